@@ -1,0 +1,10 @@
+"""Continuum models of the Vicsek flock near the onset of order.
+
+Equation numbers are those of Bonilla and Trenado, "Crossover between parabolic and hyperbolic
+scaling, oscillatory modes and resonances near flocking".
+"""
+
+from .coefficients import Coefficients, exact_coefficients, paper_coefficients
+from .flock import Flock, Forcing
+
+__all__ = ["Coefficients", "Flock", "Forcing", "exact_coefficients", "paper_coefficients"]

@@ -1,0 +1,103 @@
+"""The coefficients of the amplitude equations (43–44): as printed, and at finite M."""
+
+import math
+from dataclasses import dataclass
+from math import pi
+
+from . import enskog
+from .enskog import bessel, noise_factor, poisson_integral
+from .flock import interaction_radius
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """The numbers in eqs. 43–44 with ε = 1, where Γ(r) = λ − β r².
+
+        ∂t r + ∇·[(1 + γ3 r/2π) w] = 0
+        ∂t w = −½∇[(1 − γ3 r/4π) r + A|w|²] + B (w·∇)w + C w ∇·w + δ∇²w
+               + [γ3 r/π + λ − β r² − μ|w|²/4π²] w
+
+    `gamma4` stands for the paper's γ3 inside A, B and C. `eta_c` and `Q_eta` (eq. 41) describe
+    the onset, and do not enter the equations.
+    """
+
+    eta_c: float
+    Q_eta: float
+    gamma1: float
+    gamma2: float
+    gamma3: float
+    gamma4: float
+    mu: float
+    delta: float
+    beta: float
+    lambda_: float
+
+    @property
+    def A(self) -> float:
+        return (2 * self.gamma1 - self.gamma2 - self.gamma4) / (2 * pi)
+
+    @property
+    def B(self) -> float:
+        return (2 * self.gamma1 + self.gamma2 - self.gamma4) / (2 * pi)
+
+    @property
+    def C(self) -> float:
+        return (2 * self.gamma1 - self.gamma2 + self.gamma4) / (2 * pi)
+
+
+def paper_coefficients(M: float, rho0: float, eta: float | None = None) -> Coefficients:
+    """Eq. 23 and appendix B as printed, for large M. Without `eta`, at onset."""
+    if M <= 4 / pi:
+        raise ValueError(f"the paper's eq. 23 has no critical noise for M ≤ 4/π, and M is {M:g}")
+    root = math.sqrt(pi * M)
+    eta_c = enskog.noise_at_unit_gain(root / 2)
+    Q_eta = _noise_slope(eta_c)
+    gamma0 = 1 / (1 - math.cos(eta_c / 2) / root)
+    disc = (pi * interaction_radius(M, rho0)) ** 2
+    return Coefficients(
+        eta_c=eta_c,
+        Q_eta=Q_eta,
+        gamma1=disc * (1 + 1 / (8 * M) - gamma0),
+        gamma2=gamma0 * disc / (4 * M),
+        gamma3=disc / (2 * M),
+        gamma4=disc / (2 * M),
+        mu=gamma0 * disc**2 / M,
+        delta=(2 * gamma0 - 1) / 8,
+        beta=1 / (6 * rho0**2),
+        lambda_=0.0 if eta is None else Q_eta * (eta - eta_c),
+    )
+
+
+def exact_coefficients(M: float, rho0: float, eta: float | None = None) -> Coefficients:
+    """Eq. 41 from the Enskog operator at finite M, with λ = ln Q_1(η). Without `eta`, at onset."""
+    if eta is not None and eta >= 2 * pi:
+        raise ValueError("λ = ln Q_1 needs eta below 2π, where Q_1 vanishes")
+    eta_c = enskog.critical_noise(M)
+    g1, g2 = noise_factor(1, eta_c), noise_factor(2, eta_c)
+    J0, J1, J2 = bessel(0), bessel(1), bessel(2)
+    disc = M / rho0
+    Q2 = enskog.multiplier(2, M, eta_c)
+    # ∂Q_1/∂ρ0 and ∂²Q_1/∂ρ0², at fixed R0.
+    a = g1 * disc * poisson_integral(J1 * (J0 + (1 + M * J0) * (J0 - 1)), M)
+    aa = g1 * disc**2 * poisson_integral(J1 * (J0 - 1) * (2 * J0 + (1 + M * J0) * (J0 - 1)), M)
+    # The couplings m1² → m2, m̄1 m2 → m1 and |m1|² m1 → m1.
+    q = g2 * disc * poisson_integral(J1**2 * (2 + M * J0), M)
+    S = -g1 * disc * poisson_integral(J1 * J2 * (2 + M * J0), M)
+    G = -g1 * disc**2 * poisson_integral(J1**3 * (3 + M * J0), M) / 2
+    return Coefficients(
+        eta_c=eta_c,
+        Q_eta=_noise_slope(eta_c),
+        gamma1=pi * a / 4 - pi * q / (1 - Q2),
+        gamma2=-pi * S / (1 - Q2),
+        gamma3=pi * a,
+        gamma4=pi * a / 2,
+        mu=-4 * pi**2 * (G + S * q / (1 - Q2)),
+        delta=(1 + Q2) / (8 * (1 - Q2)) + disc / pi * g1 * enskog.neighbour_part(1, M) / 8,
+        beta=(a**2 - aa) / 2,
+        lambda_=0.0 if eta is None else math.log(enskog.multiplier(1, M, eta)),
+    )
+
+
+def _noise_slope(eta: float) -> float:
+    """Q_η = ∂ ln Q_1/∂η (eq. 41), to which only g_1 contributes."""
+    return 1 / (2 * math.tan(eta / 2)) - 1 / eta

@@ -1,0 +1,69 @@
+"""The Enskog operator (eq. 14) about disorder, at finite M, as integrals of Bessel functions."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import brentq
+from scipy.special import erfc, jv
+
+Array = NDArray[np.float64]
+
+
+@cache
+def _rule() -> tuple[Array, Array]:
+    """Nodes and weights for ∫₀^∞ f dq/q, where f is a product of Bessel functions.
+
+    A smooth cut-off at Q removes the oscillating part of the tail. The rest is a series in 1/Q,
+    which Richardson's extrapolation over four cut-offs removes to third order.
+    """
+    cutoffs = 60.0 * 2.0 ** np.arange(4)
+    blend = np.linalg.solve(np.vander(1 / cutoffs, increasing=True).T, [1.0, 0, 0, 0])
+    # Panels shrink towards 0, where the integrand has width 1/√M.
+    edges = np.concatenate([[0], 2.0 ** np.arange(-14, 0), np.arange(1, 2 * cutoffs[-1])])
+    x, w = np.polynomial.legendre.leggauss(12)
+    half = np.diff(edges)[:, None] / 2
+    q = (edges[:-1, None] + half * (1 + x)).ravel()
+    window = erfc(6 * (q[:, None] / cutoffs - 1)) @ blend / 2
+    return q, (half * w).ravel() * window / q
+
+
+@cache
+def bessel(order: int) -> Array:
+    """J_order at the nodes of `poisson_integral`."""
+    return jv(order, _rule()[0])
+
+
+def poisson_integral(f: Array, M: float) -> float:
+    """∫₀^∞ f E dq/q, where E = exp(M(J0 − 1)) is the characteristic function of the neighbours."""
+    return float(np.sum(_rule()[1] * f * np.exp(M * (bessel(0) - 1))))
+
+
+def noise_factor(j: int, eta: float) -> float:
+    """g_j, the j-th harmonic of the noise distribution (eq. 3)."""
+    return float(np.sinc(j * eta / (2 * np.pi)))
+
+
+def self_part(j: int, M: float) -> float:
+    """s_j: how much of a particle's own j-th harmonic survives alignment."""
+    return j * poisson_integral(bessel(j), M)
+
+
+def neighbour_part(j: int, M: float) -> float:
+    """n_j: how much of its neighbours' j-th harmonic a particle takes up."""
+    return j * M * poisson_integral(bessel(j) * bessel(0), M)
+
+
+def multiplier(j: int, M: float, eta: float) -> float:
+    """Q_j, the gain a step of a uniform disturbance in harmonic j ≥ 1 (eqs. 21–22)."""
+    return noise_factor(j, eta) * (self_part(j, M) + neighbour_part(j, M))
+
+
+def noise_at_unit_gain(gain: float) -> float:
+    """The η at which g_1 · gain = 1, for a noiseless gain above one."""
+    return float(brentq(lambda eta: noise_factor(1, eta) * gain - 1, 0, 2 * np.pi, xtol=1e-14))
+
+
+def critical_noise(M: float) -> float:
+    """η_c, where Q_1 = 1."""
+    return noise_at_unit_gain(multiplier(1, M, 0))
