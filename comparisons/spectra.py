@@ -1,0 +1,114 @@
+"""Power spectra in angular frequency, and the distance between two of them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+from scipy import fft
+from scipy.special import chdtri
+
+from .statistics import Array
+
+BAND_EDGES = np.geomspace(0.02, 2, 9)
+# Long enough to put two frequencies in the lowest band.
+SEGMENT_TIME = 1024.0
+FEWEST_SAMPLES = 16
+# Under a Hann window: the correlation of power in neighbouring frequencies, from two below to
+# two above, and in segments that overlap by half.
+NEIGHBOUR_CORRELATION = np.array([1 / 36, 4 / 9, 1, 4 / 9, 1 / 36])
+OVERLAP_CORRELATION = 1 / 36
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """One-sided power per unit angular frequency: Σ density·Δω is the variance.
+
+    Each value scatters about the truth as χ² with `dof` degrees of freedom.
+    """
+
+    omega: Array
+    density: Array
+    dof: float
+
+    def interval(self, level: float = 0.95) -> tuple[Array, Array]:
+        """The lower and upper confidence limits at each frequency."""
+        tail = (1 - level) / 2
+        low, high = self.dof / chdtri(self.dof, [tail, 1 - tail])
+        return low * self.density, high * self.density
+
+    def bands(self) -> tuple[Array, Array] | None:
+        """The mean density in each band and its standard error; None if a band is out of reach."""
+        step = self.omega[1]
+        if step > BAND_EDGES[0] or self.omega[-1] < BAND_EDGES[-1]:
+            return None
+        low, high = BAND_EDGES[:-1, None], BAND_EDGES[1:, None]
+        inside = np.minimum(self.omega + step / 2, high) - np.maximum(self.omega - step / 2, low)
+        parts = inside.clip(min=0) / (high - low) * self.density
+        spread = [part @ np.convolve(part, NEIGHBOUR_CORRELATION, "same") for part in parts]
+        return parts.sum(axis=1), np.sqrt(2 / self.dof * np.array(spread))
+
+
+@dataclass(frozen=True)
+class Distance:
+    """The rms over the bands of 10 log10 of the ratio of two spectra, in dB.
+
+    Two runs of one process, as long as these, would be `chance` apart in rms, and less than
+    `chance_95` apart 19 times in 20.
+    """
+
+    db: float
+    chance: float
+    chance_95: float
+
+
+def welch(series: ArrayLike, interval: float, segment_time: float = SEGMENT_TIME) -> Spectrum:
+    """Welch's estimate from a real or complex series, (time) or (replica, time).
+
+    Segments have a Hann window and overlap by half. The power of a complex series at −ω is
+    added to that at ω.
+    """
+    x = np.atleast_2d(np.asarray(series))
+    replicas, n = x.shape
+    if n < FEWEST_SAMPLES:
+        raise ValueError(f"a spectrum needs {FEWEST_SAMPLES} samples, and there are {n}")
+    half = min(max(round(segment_time / interval / 2), 32), n // 3)
+    window = np.sin(np.pi * np.arange(2 * half) / (2 * half)) ** 2
+    power = np.zeros(2 * half)
+    for row in x:
+        segments = sliding_window_view(row - row.mean(), 2 * half)[::half]
+        power += np.mean(np.abs(fft.fft(segments * window)) ** 2, axis=0)
+    folded = power[: half + 1].copy()
+    folded[1:half] += power[:half:-1]
+    count = len(segments)
+    dof = 2 * replicas * count / (1 + 2 * OVERLAP_CORRELATION * (count - 1) / count)
+    return Spectrum(
+        omega=np.pi * np.arange(half + 1) / (half * interval),
+        density=folded * interval / (2 * np.pi * replicas * (window @ window)),
+        dof=dof,
+    )
+
+
+def dft_amplitudes(series: ArrayLike, interval: float) -> tuple[Array, Array]:
+    """ω and |DFT|/n of one series, as in the paper's Fig. 3: the value at ω = 0 is the mean."""
+    x = np.asarray(series, dtype=float)
+    return 2 * np.pi * fft.rfftfreq(x.size, interval), np.abs(fft.rfft(x)) / x.size
+
+
+def distance(a: Spectrum, b: Spectrum) -> Distance | None:
+    """How far apart two spectra are; None if either misses a band."""
+    bands_a, bands_b = a.bands(), b.bands()
+    if bands_a is None or bands_b is None:
+        return None
+    (mean_a, error_a), (mean_b, error_b) = bands_a, bands_b
+    decibel = 10 / math.log(10)
+    variances = decibel**2 * ((error_a / mean_a) ** 2 + (error_b / mean_b) ** 2)
+    chance = math.sqrt(variances.mean())
+    # Satterthwaite: a sum of unequal χ² is nearly one χ², with this many degrees of freedom.
+    dof = variances.sum() ** 2 / (variances @ variances)
+    return Distance(
+        db=decibel * math.sqrt(np.mean(np.log(mean_a / mean_b) ** 2)),
+        chance=chance,
+        chance_95=chance * math.sqrt(chdtri(dof, 0.05) / dof),
+    )
