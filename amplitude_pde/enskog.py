@@ -3,9 +3,8 @@
 from functools import cache
 
 import numpy as np
+import scipy  # loads each submodule at its first use, which keeps start-up quick
 from numpy.typing import NDArray
-from scipy.optimize import brentq
-from scipy.special import erfc, jv
 
 Array = NDArray[np.float64]
 
@@ -24,14 +23,14 @@ def _rule() -> tuple[Array, Array]:
     x, w = np.polynomial.legendre.leggauss(12)
     half = np.diff(edges)[:, None] / 2
     q = (edges[:-1, None] + half * (1 + x)).ravel()
-    window = erfc(6 * (q[:, None] / cutoffs - 1)) @ blend / 2
+    window = scipy.special.erfc(6 * (q[:, None] / cutoffs - 1)) @ blend / 2
     return q, (half * w).ravel() * window / q
 
 
 @cache
 def bessel(order: int) -> Array:
     """J_order at the nodes of `poisson_integral`."""
-    return jv(order, _rule()[0])
+    return scipy.special.jv(order, _rule()[0])
 
 
 def poisson_integral(f: Array, M: float) -> float:
@@ -61,7 +60,7 @@ def multiplier(j: int, M: float, eta: float) -> float:
 
 def noise_at_unit_gain(gain: float) -> float:
     """The η at which g_1 · gain = 1, for a noiseless gain above one."""
-    return float(brentq(lambda eta: noise_factor(1, eta) * gain - 1, 0, 2 * np.pi, xtol=1e-14))
+    return scipy.optimize.brentq(lambda x: noise_factor(1, x) * gain - 1, 0, 2 * np.pi, xtol=1e-14)
 
 
 def critical_noise(M: float) -> float:

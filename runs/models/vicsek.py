@@ -1,0 +1,99 @@
+"""The scenario entry of the particle model."""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from ..setting import Setting
+from ..values import Flag, Invalid, Strict, Word
+from .base import Cost, Model, Solver, Start
+
+# A GSD file holds its box in single precision.
+SAME_BOX = 1e-5
+
+
+class FromFile(Strict):
+    file: str = Field(alias="from")
+    """A stored run or a GSD file, relative to the scenario; its last frame is used."""
+
+
+class VicsekModel(Model):
+    """Particles that follow the Vicsek rule (eqs. 2 and 4)."""
+
+    kind: Literal["vicsek"]
+    update: Annotated[Literal["forward", "backward"], Word] = "forward"
+    """Whether a particle moves with its new heading or its old one."""
+    mixing: Flag = False
+    """Redraw the positions every step, which enforces molecular chaos."""
+    initial: Annotated[Literal["disordered", "ordered"], Word] | FromFile = "disordered"
+    """Random headings, all along x, or the end of another run."""
+
+    axes: ClassVar = dict.fromkeys(("x", "y", "theta", "image_x", "image_y"), ("particle",))
+
+    def resolved(self, setting: Setting) -> Self:
+        if not 1 <= _count(setting) < 2**31:
+            raise Invalid("flock", f"holds {setting.flock.N:.3g} particles; need 1 to 2e9")
+        return super().resolved(setting)
+
+    def solver(self, setting: Setting, replica: int, start: Start | None) -> Solver:
+        from particles import Vicsek
+
+        flock, forcing = setting.flock, setting.forcing
+        positions = None
+        headings: Any = 0.0 if self.initial == "ordered" else None
+        if start:
+            positions = np.column_stack([start.snapshot["x"], start.snapshot["y"]])
+            headings = start.snapshot["theta"]
+        return Vicsek(
+            _count(setting),
+            (flock.Lx, flock.Ly),
+            flock.R0,
+            flock.eta,
+            seed=setting.seed,
+            replica=replica,
+            update=self.update,
+            mixing=self.mixing,
+            h=forcing.h if forcing else 0.0,
+            omega=forcing.omega if forcing else 0.0,
+            modes=setting.mode_list,
+            positions=positions,
+            headings=headings,
+        )
+
+    def cost(self, setting: Setting) -> Cost:
+        N, modes = _count(setting), len(setting.mode_list)
+        return Cost(
+            memory=120 * N,
+            sample=24 + 16 * modes,
+            snapshot=32 * N,
+            state=48 * N,
+            seconds=N * (13 + setting.flock.M) * 1e-9,
+        )
+
+    @property
+    def start_file(self) -> str | None:
+        return self.initial.file if isinstance(self.initial, FromFile) else None
+
+    def check_start(self, setting: Setting, start: Start) -> None:
+        if start.kind != self.kind or start.flock is None:
+            raise Invalid("initial", f"the file holds a {start.kind} run, not particles")
+        flock, other = setting.flock, start.flock
+        if round(other.N) != _count(setting):
+            raise Invalid("initial", f"the file has {other.N:.0f} particles, not {flock.N:.0f}")
+        if not np.allclose([other.Lx, other.Ly], [flock.Lx, flock.Ly], rtol=SAME_BOX):
+            raise Invalid(
+                "initial",
+                f"the file's box is {other.Lx:.7g} × {other.Ly:.7g}, "
+                f"not {flock.Lx:.7g} × {flock.Ly:.7g}",
+            )
+
+    def notes(self, setting: Setting) -> list[str]:
+        if math.isclose(_count(setting), setting.flock.N, rel_tol=1e-9):
+            return []
+        return [f"rho0 and L give {setting.flock.N:.6g} particles; using {_count(setting)}"]
+
+
+def _count(setting: Setting) -> int:
+    return round(setting.flock.N)

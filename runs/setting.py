@@ -1,0 +1,181 @@
+"""The keys that all models share: the flock, the forcing, and what is recorded when."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from amplitude_pde import Flock, Forcing
+
+from .values import (
+    AsInteger,
+    AsNumber,
+    Count,
+    Invalid,
+    NonNegative,
+    Number,
+    Positive,
+    Strict,
+    whole_multiple,
+)
+
+# N, rho0 and L may all be given, rounded to about four digits.
+AGREEMENT = 1e-3
+
+
+def _noise(eta: float) -> float:
+    # 2π may be typed rounded up, as 6.2832.
+    if not 0 <= eta <= 6.2832:
+        raise ValueError(f"{eta:g} is outside 0…2π; eta is the noise's full width, in radians")
+    return min(eta, 2 * math.pi)
+
+
+def _both_sides(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
+Sides = Annotated[
+    tuple[Positive, Positive],
+    BeforeValidator(_both_sides, json_schema_input_type=float | tuple[float, float]),
+]
+
+
+class FlockKeys(Strict):
+    """Two of N, rho0 and L; one of M and R0; and eta."""
+
+    N: Count | None = None
+    """The number of particles."""
+    rho0: Positive | None = None
+    """Particles per unit area."""
+    L: Sides | None = None
+    """The side of the periodic box, or [Lx, Ly], in steps of a particle."""
+    M: Annotated[float, Field(ge=1e-3, le=1e4), AsNumber] | None = None
+    """The mean number of neighbours, rho0 π R0²."""
+    R0: Positive | None = None
+    """The interaction radius."""
+    eta: Annotated[Number, AfterValidator(_noise)]
+    """The full width of the angular noise, in radians, from 0 to 2π."""
+
+    def build(self) -> Flock:
+        """The flock that these keys fix; raises `Invalid` if they fix none."""
+        if self.L and self.rho0:
+            rho0, sides = self.rho0, self.L
+            implied = rho0 * math.prod(sides)
+            if self.N and not math.isclose(self.N, implied, rel_tol=AGREEMENT):
+                raise Invalid(
+                    "flock.N",
+                    f"N, rho0 and L contradict each other: rho0 and L give N = {implied:.6g}, "
+                    f"not {self.N}; give two of the three",
+                )
+        elif self.N and self.L:
+            rho0, sides = self.N / math.prod(self.L), self.L
+        elif self.N and self.rho0:
+            rho0, sides = self.rho0, (math.sqrt(self.N / self.rho0),) * 2
+        else:
+            raise Invalid("flock", "give two of N, rho0 and L")
+        return Flock(self._neighbours(rho0), rho0, self.eta, *sides)
+
+    def _neighbours(self, rho0: float) -> float:
+        if self.R0 is None:
+            if self.M is None:
+                raise Invalid("flock", "give one of M and R0")
+            return self.M
+        implied = rho0 * math.pi * self.R0**2
+        if self.M and not math.isclose(self.M, implied, rel_tol=AGREEMENT):
+            raise Invalid(
+                "flock.R0",
+                f"M and R0 contradict each other: R0 gives M = {implied:.6g}, not {self.M:g}; "
+                "give one of the two",
+            )
+        if not 1e-3 <= implied <= 1e4:
+            raise Invalid("flock.R0", f"gives M = {implied:.3g} neighbours, outside 0.001…10000")
+        return self.M or implied
+
+
+class ForcingKeys(Strict):
+    """A turn of every heading by h cos(omega t) a step (eq. 74)."""
+
+    h: Number
+    """The amplitude, in radians."""
+    omega: NonNegative
+    """The angular frequency."""
+
+
+class Setting(Strict):
+    """What a model runs in. Each of these keys can also be given in a model, for it alone."""
+
+    flock_keys: FlockKeys | None = Field(None, alias="flock")
+    forcing_keys: ForcingKeys | None = Field(None, alias="forcing")
+    duration: Positive
+    """The length of the run; for a flock, in Vicsek steps."""
+    burn_in: NonNegative | None = None
+    """The time left out of statistics; by default a tenth of the duration."""
+    sample_every: Positive = 1.0
+    """The time between samples."""
+    snapshot_every: Positive | None = None
+    """The time between snapshots; by default only the final state is stored."""
+    modes: Annotated[int, Field(ge=0, le=64), AsInteger] = 2
+    """Record the density modes with |n| and |m| up to this."""
+    replicas: Annotated[int, Field(ge=1, le=10_000), AsInteger] = 1
+    """Independent repeats of the run."""
+    seed: Annotated[int, Field(ge=0, lt=2**64), AsInteger] = 0
+    """With the replica, fixes every random number."""
+
+    @property
+    def flock(self) -> Flock:
+        if self.flock_keys is None:
+            raise Invalid("flock", "is missing, and this model needs one")
+        return self.flock_keys.build()
+
+    @property
+    def forcing(self) -> Forcing | None:
+        keys = self.forcing_keys
+        return Forcing(keys.h, keys.omega) if keys and keys.h else None
+
+    @property
+    def settling_time(self) -> float:
+        return self.duration / 10 if self.burn_in is None else self.burn_in
+
+    @property
+    def samples(self) -> int:
+        """How many samples there are, with the one at t = 0."""
+        return round(self.duration / self.sample_every) + 1
+
+    @property
+    def snapshot_samples(self) -> range:
+        """The samples with a snapshot, beside the last, which always has one."""
+        if self.snapshot_every is None:
+            return range(0)
+        return range(0, self.samples - 1, round(self.snapshot_every / self.sample_every))
+
+    @property
+    def mode_list(self) -> NDArray[np.int64]:
+        """The recorded (n, m): half the plane, since the density is real."""
+        span = range(-self.modes, self.modes + 1)
+        half = [(n, m) for n in span for m in span if (n, m) > (0, 0)]
+        half.sort(key=lambda mode: (mode[0] ** 2 + mode[1] ** 2, -mode[0], -mode[1]))
+        return np.array(half, np.int64).reshape(-1, 2)
+
+    def times(self, samples: Any) -> NDArray[np.float64]:
+        """The times of these samples, each rounded once: 3 × 0.1 is 0.3."""
+        step = Fraction(self.sample_every).limit_denominator(10**9)
+        if float(step) != self.sample_every:
+            return np.asarray(samples, float) * self.sample_every
+        return np.asarray(samples, float) * step.numerator / step.denominator
+
+    def faults(self) -> Iterator[Invalid]:
+        """What is wrong between the keys."""
+        for key in ("duration", "snapshot_every"):
+            span = getattr(self, key)
+            if span is not None and not whole_multiple(span, self.sample_every):
+                cause = f"{span:g} is not a multiple of sample_every, {self.sample_every:g}"
+                yield Invalid(key, cause)
+        if self.settling_time >= self.duration:
+            yield Invalid(
+                "burn_in",
+                f"{self.settling_time:g} leaves nothing of the duration, {self.duration:g}",
+            )
