@@ -1,0 +1,203 @@
+"""The Vicsek model as an object: its parameters, state and records."""
+
+import math
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Literal
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import kernel
+from .cells import UX, UY, X, Y, make_grid
+from .motion import Rule
+from .observables import CHUNK, make_waves
+
+# Below this many particles, threads cost about as much as they gain.
+_THREADED_FROM = 50_000
+# Compiled code cannot be interrupted, so it returns after about this many particle-steps.
+_WORK_PER_CALL = 20_000_000
+
+
+class Vicsek:
+    """N particles of unit speed in a periodic box (Lx, Ly), with angular noise of full width `eta`.
+
+    A step from t to t + 1 turns each particle to the mean heading within `R0`, its own included,
+    plus the noise and h cos(omega t) (eqs. 2 and 74). It then moves along its new heading (eq. 4),
+    or along its old one if `update` is "backward"; with `mixing` it goes to a random place instead.
+
+    `positions` (N, 2) and `headings` (radians: N of them, or one for all) are random by default.
+    `modes` holds the integers (n, m) of the density modes to record. Each pair of `seed` and
+    `replica` has its own random numbers.
+    """
+
+    def __init__(
+        self,
+        N: int,
+        box: tuple[float, float],
+        R0: float,
+        eta: float,
+        *,
+        seed: int = 0,
+        replica: int = 0,
+        update: Literal["forward", "backward"] = "forward",
+        mixing: bool = False,
+        h: float = 0.0,
+        omega: float = 0.0,
+        modes: ArrayLike | None = None,
+        positions: ArrayLike | None = None,
+        headings: ArrayLike | None = None,
+    ) -> None:
+        self._N = N = _integer("N", N, 1, 10**9)
+        Lx, Ly = _finite("box", box, (2,)).tolist()
+        R0, eta = float(_finite("R0", R0)), float(_finite("eta", eta))
+        h, omega = float(_finite("h", h)), float(_finite("omega", omega))
+        for name, length in ("Lx", Lx), ("Ly", Ly), ("R0", R0):
+            if not 1e-100 <= length <= 1e100:  # their squares must exist
+                raise ValueError(f"{name} must be positive, from 1e-100 to 1e100, not {length}")
+        if not 0 <= eta <= math.tau:
+            raise ValueError(f"eta must be from 0 to 2π, not {eta}")
+        if update not in ("forward", "backward"):
+            raise ValueError(f"update must be 'forward' or 'backward', not {update!r}")
+
+        entropy = np.random.SeedSequence(
+            _integer("seed", seed, 0, 2**64 - 1), spawn_key=[_integer("replica", replica)]
+        )
+        noise_key, x_key, y_key, heading_key = entropy.generate_state(4, np.uint64)
+        self._rule = Rule(
+            eta, h, omega, update == "backward", bool(mixing), noise_key, x_key, y_key
+        )
+        self._grid = make_grid(N, Lx, Ly, R0)
+        self._waves = make_waves(_modes(modes), Lx, Ly)
+        self._arrays = kernel.allocate(N, self._grid)
+        self._place(positions)
+        self._aim(headings, heading_key)
+
+    def advance(self, steps: int) -> None:
+        """Take `steps` steps."""
+        steps = _integer("steps", steps)
+        most = self._steps_per_call
+        for done in range(0, steps, most):
+            self._run(min(most, steps - done), np.zeros((1, 0), complex))
+
+    def record(self, samples: int, every: int) -> dict[str, np.ndarray]:
+        """`samples` times, take `every` steps and observe. `record(1, 0)` observes the present.
+
+        Returns the mean heading `Zx`, `Zy`, its length `W`, and the density modes `rho_k`, shaped
+        (sample, mode): Σ exp(−i k·x)/(Lx Ly) with k = 2π(n/Lx, m/Ly).
+        """
+        samples, every = _integer("samples", samples), _integer("every", every)
+        sums = np.zeros((samples, 1 + len(self._waves.factors)), complex)
+        last = min(every, self._steps_per_call)
+        rows = self._steps_per_call // max(last, 1)
+        for row in range(0, samples, rows):
+            self.advance(every - last)
+            self._run(last, sums[row : row + rows])
+        Zx, Zy = sums[:, 0].real / self._N, sums[:, 0].imag / self._N
+        rho_k = sums[:, 1:] / (self._grid.Lx * self._grid.Ly)
+        return {"Zx": Zx, "Zy": Zy, "W": np.sqrt(Zx * Zx + Zy * Zy), "rho_k": rho_k}
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        """`x`, `y`, `theta` and the net box crossings `image_x`, `image_y`, in original order."""
+        a = self._arrays
+        x, y, ux, uy = a.particles[:, : self._N]
+        snapshot = {}
+        for name, values in ("x", x), ("y", y), ("theta", np.arctan2(uy, ux)):
+            snapshot[name] = np.empty(self._N)
+            snapshot[name][a.identity] = values
+        return snapshot | {"image_x": a.images[X].copy(), "image_y": a.images[Y].copy()}
+
+    def state(self) -> dict[str, np.ndarray]:
+        """A copy of all that `restore` needs to carry on bit for bit."""
+        return {name: array.copy() for name, array in self._state().items()}
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        """Carry on from the `state` of a flock with the same N and box."""
+        own = self._state()
+        for name, array in own.items():
+            if name not in state:
+                raise ValueError(f"the state lacks {name!r}")
+            _finite(f"the state's {name!r}", state[name], array.shape)
+        # The kernel indexes with these, unchecked.
+        for axis, length in (X, self._grid.Lx), (Y, self._grid.Ly):
+            if state["particles"][axis].min() < 0 or state["particles"][axis].max() >= length:
+                raise ValueError("the state has particles outside the box")
+        if not np.array_equal(np.sort(state["identity"]), np.arange(self._N, dtype=np.uint32)):
+            raise ValueError("the state's 'identity' must number each particle once")
+        for name, array in own.items():
+            array[...] = state[name]
+        self._locate()
+
+    def _state(self) -> dict[str, np.ndarray]:
+        # The particles stay in their sorted order, because that sets the order of every sum.
+        a = self._arrays
+        return {
+            "step": a.clock.reshape(()),
+            "particles": a.particles[:, : self._N],
+            "identity": a.identity,
+            "images": a.images,
+        }
+
+    def _place(self, positions: ArrayLike | None) -> None:
+        a, box = self._arrays, (self._grid.Lx, self._grid.Ly)
+        if positions is None:
+            kernel.draw_initial(self._rule.x_key, box[X], a.identity, a.particles[X])
+            kernel.draw_initial(self._rule.y_key, box[Y], a.identity, a.particles[Y])
+        else:
+            wrapped = _finite("positions", positions, (self._N, 2)) % box
+            wrapped[wrapped == box] = 0.0  # −5e-17 % L is L
+            a.particles[[X, Y], : self._N] = wrapped.T
+        self._locate()
+
+    def _aim(self, headings: ArrayLike | None, key: np.uint64) -> None:
+        a = self._arrays
+        if headings is None:
+            theta = np.empty(self._N)
+            kernel.draw_initial(key, math.tau, a.identity, theta)
+        else:
+            theta = _finite("headings", headings, (self._N,) if np.ndim(headings) else ())
+        np.cos(theta, out=a.particles[UX, : self._N])
+        np.sin(theta, out=a.particles[UY, : self._N])
+
+    def _locate(self) -> None:
+        a = self._arrays
+        kernel.locate_all(self._grid, a.particles[X], a.particles[Y], a.cell)
+
+    @property
+    def _steps_per_call(self) -> int:
+        return 1 + _WORK_PER_CALL // max(self._N, 100)
+
+    def _run(self, every: int, sums: np.ndarray) -> None:
+        threads = numba.get_num_threads() if self._N >= _THREADED_FROM else 1
+        tables = np.empty((threads, len(self._waves.axis), 2, CHUNK))
+        partial = np.empty((math.ceil(self._N / kernel.BLOCK), sums.shape[1]), complex)
+        run = kernel.run_threaded if threads > 1 else kernel.run
+        run(self._grid, self._rule, self._waves, self._arrays, every, tables, partial, sums)
+
+
+def _integer(name: str, value: int, low: int = 0, high: int = 2**63 - 1) -> int:
+    if not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise ValueError(f"{name} must be an integer from {low} to {high}, not {value!r}")
+    return int(value)
+
+
+def _finite(name: str, value: ArrayLike, shape: tuple[int, ...] = ()) -> np.ndarray:
+    try:
+        array = np.asarray(value, float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be numeric: {error}") from None
+    if array.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite")
+    return array
+
+
+def _modes(modes: ArrayLike | None) -> np.ndarray:
+    array = np.asarray([] if modes is None else modes)
+    if array.size == 0:
+        return np.empty((0, 2), np.int64)
+    if array.shape[1:] != (2,) or array.dtype.kind not in "iu":
+        raise ValueError("modes must be pairs of integers (n, m)")
+    return array.astype(np.int64)
