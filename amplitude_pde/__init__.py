@@ -4,7 +4,14 @@ Equation numbers are those of Bonilla and Trenado, "Crossover between parabolic 
 scaling, oscillatory modes and resonances near flocking".
 """
 
-from .coefficients import Coefficients, exact_coefficients, paper_coefficients
+from .coefficients import Coefficients, exact_coefficients, local_coefficients, paper_coefficients
 from .flock import Flock, Forcing
 
-__all__ = ["Coefficients", "Flock", "Forcing", "exact_coefficients", "paper_coefficients"]
+__all__ = [
+    "Coefficients",
+    "Flock",
+    "Forcing",
+    "exact_coefficients",
+    "local_coefficients",
+    "paper_coefficients",
+]

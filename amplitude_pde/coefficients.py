@@ -1,4 +1,4 @@
-"""The coefficients of the amplitude equations (43–44): as printed, and at finite M."""
+"""The coefficients of the amplitude equations (43–44): printed, at finite M, and off onset."""
 
 import math
 from dataclasses import dataclass
@@ -70,14 +70,35 @@ def paper_coefficients(M: float, rho0: float, eta: float | None = None) -> Coeff
 
 def exact_coefficients(M: float, rho0: float, eta: float | None = None) -> Coefficients:
     """Eq. 41 from the Enskog operator at finite M, with λ = ln Q_1(η). Without `eta`, at onset."""
+    return _enskog_coefficients(M, rho0, eta, m2_eta=None)
+
+
+def local_coefficients(M: float, rho0: float, eta: float | None = None) -> Coefficients:
+    """The same with the collision taken at the actual η. Without `eta`, at onset.
+
+    A collision multiplies w = m1 by a gain, and the rate in eq. 44 is its logarithm. Expanding
+    that about ln Q_1(η) divides the gain's other terms by Q_1(η), which cancels the factor g_1(η)
+    in each: they keep their values at onset. What does change is the second harmonic, slaved as
+    m2 = (q w² − ½(∂x + i∂y)w)/(1 − Q_2), since q and Q_2 are proportional to g_2(η).
+    """
+    return _enskog_coefficients(M, rho0, eta, m2_eta=eta)
+
+
+def _enskog_coefficients(
+    M: float, rho0: float, eta: float | None, m2_eta: float | None
+) -> Coefficients:
+    """Eq. 41, with λ at the noise `eta` and the second harmonic at `m2_eta`. None is onset."""
     if eta is not None and eta >= 2 * pi:
         raise ValueError("λ = ln Q_1 needs eta below 2π, where Q_1 vanishes")
     eta_c = enskog.critical_noise(M)
-    g1, g2 = noise_factor(1, eta_c), noise_factor(2, eta_c)
+    if m2_eta is None:
+        m2_eta = eta_c
+    # g_1(η_c) is g_1/Q_1 at any η.
+    g1, g2 = noise_factor(1, eta_c), noise_factor(2, m2_eta)
     J0, J1, J2 = bessel(0), bessel(1), bessel(2)
     disc = M / rho0
-    Q2 = enskog.multiplier(2, M, eta_c)
-    # ∂Q_1/∂ρ0 and ∂²Q_1/∂ρ0², at fixed R0.
+    Q2 = enskog.multiplier(2, M, m2_eta)
+    # ∂Q_1/∂ρ0 and ∂²Q_1/∂ρ0² at fixed R0, over Q_1.
     a = g1 * disc * poisson_integral(J1 * (J0 + (1 + M * J0) * (J0 - 1)), M)
     aa = g1 * disc**2 * poisson_integral(J1 * (J0 - 1) * (2 * J0 + (1 + M * J0) * (J0 - 1)), M)
     # The couplings m1² → m2, m̄1 m2 → m1 and |m1|² m1 → m1.
