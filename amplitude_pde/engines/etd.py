@@ -1,0 +1,59 @@
+"""Exponential Runge–Kutta methods for u′ = Lu + N(u, t), with a 3×3 matrix L for each mode.
+
+Stage i is U_i = exp(c_i h L) u + h Σ_j a_ij N(U_j), and the last is the new u. A tableau lists
+c_i and, for each j, the multiples of (φ1, φ2, φ3)(c_i h L) that make up a_ij.
+"""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+from scipy.linalg import expm
+
+from .lattice import Spectrum
+
+Tableau = list[tuple[float, list[tuple[float, float, float]]]]
+
+# Cox and Matthews (2002), second order.
+ETDRK2: Tableau = [
+    (1, [(1, 0, 0)]),
+    (1, [(1, -1, 0), (0, 1, 0)]),
+]
+# Krogstad (2005), fourth order.
+ETDRK4: Tableau = [
+    (1 / 2, [(1 / 2, 0, 0)]),
+    (1 / 2, [(1 / 2, -1, 0), (0, 1, 0)]),
+    (1, [(1, -2, 0), (0, 0, 0), (0, 2, 0)]),
+    (1, [(1, -3, 4), (0, 2, -4), (0, 2, -4), (0, -1, 4)]),
+]
+
+# L couples the first two components, and so does any function of it: five entries are not zero.
+_ROWS, _COLUMNS = [0, 0, 1, 1, 2], [0, 1, 0, 1, 2]
+
+
+def stage_weights(tableau: Tableau, L: NDArray, h: float) -> list[NDArray]:
+    """For each stage, the matrices that multiply u, N_1, N_2…, shaped (term, entry, mode)."""
+    phi = {c: _phi_functions(c * h * L) for c in {c for c, _ in tableau}}
+    return [
+        np.concatenate([phi[c][:1], h * np.einsum("jp,pem->jem", row, phi[c][1:])])
+        for c, row in tableau
+    ]
+
+
+def _phi_functions(L: NDArray) -> NDArray:
+    """exp, φ1, φ2 and φ3 of each L: the top blocks of one larger exponential, safe near L = 0."""
+    augmented = np.tile(np.eye(12, k=3), (len(L), 1, 1))
+    augmented[:, :3, :3] = L
+    blocks = expm(augmented)[:, :3].reshape(-1, 3, 4, 3)
+    return blocks.transpose(2, 1, 3, 0)[:, _ROWS, _COLUMNS]
+
+
+@njit(cache=True)
+def combine(weights: NDArray, terms: Spectrum, out: Spectrum) -> None:
+    """A stage, from its weights and the terms u, N_1, N_2…"""
+    out[:] = 0
+    for j in range(len(weights)):
+        a, u = weights[j], terms[j]
+        for i in range(out.shape[1]):
+            out[0, i] += a[0, i] * u[0, i] + a[1, i] * u[1, i]
+            out[1, i] += a[2, i] * u[0, i] + a[3, i] * u[1, i]
+            out[2, i] += a[4, i] * u[2, i]

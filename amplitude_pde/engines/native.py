@@ -1,0 +1,149 @@
+"""The native engine: exponential time differencing, FFTW and numba.
+
+Its variables are r and the longitudinal and transverse parts of the current, l = i k̂·w and
+t = i k̂×w. Then ∇·w = k l and ∇×w = k t, and sound, diffusion and λ form a real matrix for each
+mode, which the time step integrates exactly.
+"""
+
+from math import cos, pi
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from . import etd
+from .grid import Grid
+from .lattice import Spectrum
+from .noise import Noise
+from .solver import Solver
+
+
+class NativeSolver(Solver):
+    """The fast engine for one core. See `Solver` for its arguments and methods.
+
+    Its methods are ETDRK2 and, as the high-order one, ETDRK4. A stage takes five transforms to
+    the grid and five back, and allocates no array.
+    """
+
+    def _start(self, spectrum: Spectrum) -> None:
+        problem, lattice = self.problem, self._lattice
+        k = lattice.k
+        # Any direction will do for k = 0.
+        unit = np.divide([lattice.kx, lattice.ky], k, where=k > 0, out=np.outer([1, 0], k + 1))
+        self._geometry = np.array([k, *unit])
+        self._constants = self._nonlinear_constants()
+
+        tableau = etd.ETDRK4 if self._high_order else etd.ETDRK2
+        distinct, index = np.unique(k, return_inverse=True)
+        weights = etd.stage_weights(tableau, self._linear_operator(distinct), self.dt)
+        starts = [0, *(c for c, _ in tableau[:-1])]
+        self._terms = np.zeros((1 + len(tableau), 3, lattice.size), complex)
+        self._u, self._stage = self._terms[0], np.zeros_like(spectrum)
+        self._stages = [
+            (start, slope, weight.take(index, axis=-1))
+            for start, slope, weight in zip(starts, self._terms[1:], weights, strict=True)
+        ]
+        self._grid = Grid(lattice, 5)
+        self._work = np.zeros((5, lattice.size), complex)
+        self._silence = np.zeros((2, lattice.size), complex)
+        self._noise = None
+        if problem.fluctuations:
+            self._noise = Noise(problem, lattice.n, lattice.m, self.dt, self._seed, self._replica)
+
+        r, wx, wy = spectrum
+        self._u[:] = r, 1j * (unit[0] * wx + unit[1] * wy), 1j * (unit[0] * wy - unit[1] * wx)
+
+    def _linear_operator(self, k: NDArray) -> NDArray:
+        """∂t r = −∇·w and ∂t w = −½∇r + δ∇²w + λw, for (r, l, t)."""
+        c = self.problem.coefficients
+        L = np.zeros((len(k), 3, 3))
+        L[:, 0, 1], L[:, 1, 0] = -k, k / 2
+        if self.problem.equations == "full":
+            L[:, 1, 1] = L[:, 2, 2] = c.lambda_ - c.delta * k**2
+        return L
+
+    def _nonlinear_constants(self) -> NDArray:
+        """The numbers in `_products`. Eqs. 51–52 and 57–58 keep one of its terms each."""
+        c = self.problem.coefficients
+        coupling = c.gamma3 / pi
+        constants = np.zeros(9)
+        match self.problem.equations:
+            case "full":
+                constants[:7] = coupling, coupling / 2, c.A, c.B, c.C, c.beta, c.mu / (4 * pi**2)
+            case "hyperbolic":
+                constants[0] = coupling
+            case "linear":
+                constants[7:] = coupling * np.array(self._w0)
+        return constants
+
+    def _step(self) -> None:
+        grid, work, geometry, forcing = self._grid, self._work, self._geometry, self.problem.forcing
+        noise = self._noise.draw(self.steps) if self._noise else self._silence
+        stage = self._u
+        for start, slope, weights in self._stages:
+            turn = (
+                forcing.h * cos(forcing.omega * (self.steps + start) * self.dt) if forcing else 0.0
+            )
+            _expand(stage, geometry, work)
+            grid.load(work)
+            _products(grid.values, self._constants, turn)
+            grid.transform(work)
+            _assemble(work, noise, geometry, slope)
+            stage = self._stage
+            etd.combine(weights, self._terms, stage)
+        self._u[:] = stage
+
+    def _spectrum(self) -> Spectrum:
+        _expand(self._u, self._geometry, self._work)
+        return self._work[:3]
+
+    def _save(self) -> NDArray:
+        return self._u.copy()
+
+    def _load(self, u: NDArray) -> None:
+        self._u[:] = u
+
+
+@njit(cache=True)
+def _expand(u: Spectrum, geometry: NDArray, out: Spectrum) -> None:
+    """From (r, l, t) to r, wx, wy, ∇·w and ∇×w."""
+    for i in range(u.shape[1]):
+        k, ex, ey = geometry[0, i], geometry[1, i], geometry[2, i]
+        l, t = u[1, i], u[2, i]
+        out[0, i] = u[0, i]
+        out[1, i] = -1j * (ex * l - ey * t)
+        out[2, i] = -1j * (ey * l + ex * t)
+        out[3, i] = k * l
+        out[4, i] = k * t
+
+
+@njit(cache=True)
+def _products(values: NDArray, constants: NDArray, turn: float) -> None:
+    """The rest of eqs. 43–44, as ∂t r = −∇·flux and ∂t w = force − ∇pressure.
+
+    It takes r, wx, wy, ∇·w and ∇×w, and leaves flux, force and pressure in their place.
+    (w·∇)w = ½∇|w|² + (∇×w)(−wy, wx) spares two transforms.
+    """
+    coupling, mobility, A, B, C, beta, cubic, drift_x, drift_y = constants
+    f0, f1, f2, f3, f4 = values[0], values[1], values[2], values[3], values[4]
+    for i in range(values.shape[1]):
+        r, wx, wy, divergence, curl = f0[i], f1[i], f2[i], f3[i], f4[i]
+        w2 = wx * wx + wy * wy
+        gain = C * divergence + coupling * r - beta * r * r - cubic * w2
+        spin = B * curl + turn
+        f0[i] = mobility * r * wx
+        f1[i] = mobility * r * wy
+        f2[i] = gain * wx - spin * wy + drift_x * r
+        f3[i] = gain * wy + spin * wx + drift_y * r
+        f4[i] = (A - B) / 2 * w2 - mobility / 4 * r * r
+
+
+@njit(cache=True)
+def _assemble(products: Spectrum, noise: Spectrum, geometry: NDArray, slope: Spectrum) -> None:
+    """From flux, force, pressure and ξ to the rates of change of (r, l, t)."""
+    for i in range(slope.shape[1]):
+        k, ex, ey = geometry[0, i], geometry[1, i], geometry[2, i]
+        fx, fy = products[2, i] + noise[0, i], products[3, i] + noise[1, i]
+        slope[0, i] = -1j * k * (ex * products[0, i] + ey * products[1, i])
+        slope[1, i] = 1j * (ex * fx + ey * fy) + k * products[4, i]
+        slope[2, i] = 1j * (ex * fy - ey * fx)

@@ -1,0 +1,64 @@
+"""The shot noise ξ, as a function of seed, replica, step and wave vector alone."""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from ..problem import Problem
+from .lattice import Spectrum
+
+Words = NDArray[np.uint64]
+
+# A complex Gaussian is a Rayleigh radius times a uniform phase. With the phase from this table its
+# moments are exact up to order 2047, and it needs no sine.
+_PHASES = np.exp(2j * np.pi * (np.arange(2048) + 0.5) / 2048)
+
+
+class Noise:
+    """The Fourier-series coefficients of (ξ_x, ξ_y) at the modes (n, m), where n ≥ 0.
+
+    ξ is constant during a step, so E|ξ_k|² = (ρ0/2) K̂(k)/(Lx Ly dt).
+    """
+
+    def __init__(
+        self, problem: Problem, n: NDArray, m: NDArray, dt: float, seed: int, replica: int
+    ) -> None:
+        flock = problem.flock
+        k2 = (2 * np.pi) ** 2 * ((n / flock.Lx) ** 2 + (m / flock.Ly) ** 2)
+        rms = np.sqrt(flock.rho0 / (2 * flock.area * dt) * np.exp(-k2 * problem.noise_length**2))
+        # ξ is real: (0, −m) is the conjugate of (0, m), and (0, 0) has no imaginary part.
+        sign = np.where(n == 0, np.sign(m), 1)
+        self._scale = np.array([rms * np.where(sign == 0, np.sqrt(2), 1), rms * sign])
+        modes = (n.astype(np.int64) << 32) + sign * m.astype(np.int64)
+        self._labels = _mix(np.array([2 * modes, 2 * modes + 1]).view(np.uint64))
+        self._key = _mix(_mix(np.array([seed], np.uint64)) + np.uint64(replica))
+        self._values = np.zeros((2, n.size), complex)
+
+    def draw(self, step: int) -> Spectrum:
+        """ξ during `step`, in an array that the next call reuses."""
+        _draw(self._key, step, self._labels, self._scale, _PHASES, self._values)
+        return self._values
+
+
+@njit(cache=True)
+def _mix(z: Words) -> Words:
+    """SplitMix64's output function, of a word or an array of words."""
+    z = z + np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@njit(cache=True)
+def _draw(
+    key: Words, step: int, labels: Words, scale: NDArray, phases: Spectrum, out: Spectrum
+) -> None:
+    step_key = _mix(key[0] + np.uint64(step))
+    for a in range(2):
+        for i in range(out.shape[1]):
+            bits = _mix(step_key ^ labels[a, i])
+            uniform = (np.int64(bits >> np.uint64(11)) + 1) * 2.0**-53
+            radius, phase = np.sqrt(-np.log(uniform)), phases[bits & np.uint64(2047)]
+            out[a, i] = complex(
+                radius * scale[0, i] * phase.real, radius * scale[1, i] * phase.imag
+            )

@@ -1,0 +1,46 @@
+"""What an engine solves: a flock, its coefficients, and which terms take part."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from .coefficients import Coefficients
+from .flock import Flock, Forcing
+
+Equations = Literal["full", "hyperbolic", "linear"]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The amplitude equations in the periodic box of `flock`, with ε = 1.
+
+    `equations` is `full` (43–44), `hyperbolic` (51–52) or `linear` (57–58, about the initial mean
+    current). `fluctuations` adds the shot noise ξ of N particles to ∂t w:
+
+        ⟨ξ_a(x, t) ξ_b(x′, t′)⟩ = (ρ0/2) δ_ab δ(t − t′) K(x − x′),    K̂(k) = exp(−k²ℓ²)
+
+    The strength is derived, but the length ℓ = `smoothing` · R0 is a modelling choice.
+    `forcing` adds h cos(ωt) (−w_y, w_x), which is eq. 74 for small h.
+    """
+
+    flock: Flock
+    coefficients: Coefficients
+    equations: Equations = "full"
+    fluctuations: bool = False
+    smoothing: float = 1.0
+    forcing: Forcing | None = None
+
+    def __post_init__(self) -> None:
+        if self.equations not in get_args(Equations):
+            raise ValueError(f"equations are full, hyperbolic or linear, not {self.equations!r}")
+        if self.fluctuations and self.equations != "full":
+            raise ValueError(
+                f"the {self.equations} equations have no damping to balance fluctuations: "
+                "use the full equations, or no fluctuations"
+            )
+        if not self.smoothing > 0:
+            raise ValueError(f"smoothing must be positive, and is {self.smoothing:g}")
+
+    @property
+    def noise_length(self) -> float:
+        """ℓ."""
+        return self.smoothing * self.flock.R0
