@@ -1,0 +1,129 @@
+"""The collision operators (eqs. 13 and 14), acting on the harmonics m_j = ∫ f exp(ijθ) dθ.
+
+With D_j the integral of m_j over the interaction disc, and the characteristic function
+φ[m](q, α) = Σ_k i^k J_k(q) m_k exp(−ikα), the whole sum of eq. 14 is, for j > 0,
+
+    m′_j = g_j j (−i)^j ∫dq/q ∫dα/2π exp(ijα) φ[m] exp(φ[D] − D_0).
+
+Particles with no neighbour or one make the integral converge slowly. Their terms are taken out of
+it and added in closed form, and they are all of the binary operator:
+
+    m′_j = g_j p [m_j + Σ_k sinc(k − j/2) m_k D_{j−k}],  p = exp(−D_0), or 1/(1 + D_0) in eq. 13.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.special import jv, roots_legendre
+
+from ..enskog import Array, noise_factor
+
+Complex = NDArray[np.complex128]
+Kind = Literal["enskog", "binary"]
+
+
+@dataclass(frozen=True)
+class Truncation:
+    """Harmonics up to |j| = `harmonics`; `radii` nodes in q up to `cutoff`; `angles` nodes in α."""
+
+    harmonics: int
+    cutoff: float
+    radii: int
+    angles: int
+
+    @classmethod
+    def choose(cls, M: float, eta: float, refinement: float = 1.0) -> "Truncation":
+        """Enough for an error of about 1e-5 a step in a flock near its uniform state.
+
+        The sum of the headings in a disc is about √M long in disorder, which sets the cut-off.
+        In order it is about M long, and the integrand oscillates that much faster.
+        """
+        order = noise_factor(1, eta)
+        harmonics = 4 * math.ceil((1 + 2 / max(eta, 0.2)) * (1 + refinement) / 2)
+        cutoff = 24 * refinement * min(1, math.sqrt(10 / M))
+        longest = M + 4 * math.sqrt(M)
+        radii = 24 * refinement + cutoff * (0.5 + longest * order**3 / 4)
+        spread = 12 * refinement * math.sqrt(M) * order**4 / max(eta, 1e-9)
+        angles = 2 * harmonics + 2 + min(spread, cutoff * (longest + 3))
+        return cls(harmonics, cutoff, math.ceil(radii * refinement**0.25), 2 * round(angles / 2))
+
+
+@dataclass(frozen=True)
+class Collision:
+    """Alignment and noise, truncated. Vectors of harmonics run from j = −J to J."""
+
+    kind: Kind
+    eta: float
+    truncation: Truncation
+
+    @property
+    def j(self) -> NDArray[np.int64]:
+        return np.arange(-self.truncation.harmonics, self.truncation.harmonics + 1)
+
+    @cached_property
+    def noise(self) -> Array:
+        """g_j (eq. 3)."""
+        return np.sinc(self.j * self.eta / (2 * np.pi))
+
+    @cached_property
+    def pair(self) -> Array:
+        """sinc(k − j/2), indexed (j, k): the weight of m_k D_{j−k} when two particles align."""
+        return np.sinc(self.j - self.j[:, None] / 2)
+
+    def linearise(self, m: Complex, D: Complex) -> tuple[Complex, Complex]:
+        """The matrices ∂m′/∂m and ∂m′/∂D at one point. The first, times m, is m′ itself."""
+        J, j = self.truncation.harmonics, self.j
+        difference = j[:, None] - j
+        own, neighbours = (self.pair * np.pad(a, J)[difference + 2 * J] for a in (D, m))
+        own = own + np.eye(j.size)
+        D0 = D[J].real
+        p = math.exp(-D0) if self.kind == "enskog" else 1 / (1 + D0)
+        own, neighbours = p * own, p * neighbours
+        neighbours[:, J] -= (1 if self.kind == "enskog" else p) * (own @ m)
+        if self.kind == "enskog":
+            crowd_own, crowd_neighbours = self._crowds(m, D)
+            own += crowd_own
+            neighbours += crowd_neighbours
+            neighbours[:, J] -= crowd_own @ m
+        own[J], neighbours[J] = j == 0, 0  # eq. 12
+        return self.noise[:, None] * own, self.noise[:, None] * neighbours
+
+    def _crowds(self, m: Complex, D: Complex) -> tuple[Complex, Complex]:
+        """The same for two or more neighbours, at a fixed factor exp(−D_0)."""
+        J, j, angles = self.truncation.harmonics, self.j, self.truncation.angles
+        bessel, weights = radial_rule(self.truncation)
+        power = 1j ** (abs(j) % 4)
+        waves, weights = power[:, None] * bessel[abs(j)], weights[abs(j)] / power[:, None]
+        turn = np.exp(-2j * np.pi / angles * np.outer(j, np.arange(angles)))
+        phi_m, phi_D = ((a[:, None] * waves).T @ turn for a in (m, D))
+        p = math.exp(-D[J].real)
+        some = np.exp(phi_D - D[J].real) - p
+        difference = (j[:, None] - j) % angles
+        own, neighbours = (
+            np.einsum("jq,kq,jkq->jk", weights, waves, fft.ifft(integrand).T[difference])
+            for integrand in (some - p * phi_D, phi_m * some)
+        )
+        return own, neighbours
+
+
+@lru_cache(maxsize=16)
+def radial_rule(truncation: Truncation) -> tuple[Array, Array]:
+    """J_j(q) and the weights of j ∫dq/q, indexed (j ≥ 0, node).
+
+    The integrand's tail oscillates with period 2π, which a taper over two periods averages out.
+    A bump on the taper makes up for the steady part of the tail, which is ∝ 1/q³.
+    """
+    cutoff = truncation.cutoff
+    x, w = roots_legendre(truncation.radii)
+    q, w = cutoff * (1 + x) / 2, cutoff * w / 2
+    u = np.maximum(0, 1 - (cutoff - q) / min(4 * np.pi, 0.7 * cutoff))
+    taper, bump = u - np.sin(2 * np.pi * u) / (2 * np.pi), np.sin(np.pi * u) ** 2
+    lost = np.sum(w * taper / q**3) + 1 / (2 * cutoff**2)
+    window = 1 - taper + bump * lost / np.sum(w * bump / q**3)
+    j = np.arange(truncation.harmonics + 1)[:, None]
+    return jv(j, q), j * w * window / q

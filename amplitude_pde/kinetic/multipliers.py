@@ -1,0 +1,28 @@
+"""Small waves on a uniform state of the kinetic equation."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import jv
+
+from ..flock import interaction_radius
+from ..stability import disc_average
+from .collision import Complex
+from .uniform import FixedPoint
+
+__all__ = ["growth_rates"]
+
+
+def growth_rates(state: FixedPoint, rho0: float, kx: ArrayLike, ky: ArrayLike) -> Complex:
+    """The rates σ = ln Q of waves exp(i k·x + σt), fastest first on a new last axis.
+
+    This is eq. 17 about any uniform state, and the counterpart of `ordered.growth_rates`.
+    """
+    k = (np.asarray(kx, float) + 1j * np.asarray(ky, float))[..., None]
+    size = len(state.own)
+    d = np.arange(1 - size, size)
+    waves = jv(d, abs(k)) * np.exp(-1j * d * (np.angle(k) + np.pi / 2))
+    streaming = waves[..., np.arange(size) - np.arange(size)[:, None] + size - 1]
+    disc = disc_average(abs(k) * interaction_radius(state.M, rho0))[..., None]
+    Q = np.linalg.eigvals(streaming @ (state.own + disc * state.neighbours))
+    with np.errstate(divide="ignore"):
+        return np.log(np.take_along_axis(Q, np.argsort(-abs(Q)), -1).astype(complex))

@@ -1,0 +1,149 @@
+"""The uniform flock: its polarisation, its waves, and the boxes in which it survives."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import pi
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import brentq
+
+from .coefficients import Coefficients, paper_coefficients
+from .enskog import Array, noise_factor
+from .flock import Flock
+
+__all__ = [
+    "Mode",
+    "critical_size",
+    "fastest_mode",
+    "growth_rates",
+    "pitchfork",
+    "pitchfork_eq49",
+    "pitchfork_eq50",
+]
+
+Complex = NDArray[np.complex128]
+# Growth rates at (kx, ky) of a flock that heads along x, fastest first on a new last axis.
+Dispersion = Callable[[ArrayLike, ArrayLike], Complex]
+
+# Rates below this are not told from the neutral modes of mass and heading.
+_NEUTRAL = 1e-8
+# Where growing waves are looked for: wavelengths from 1.6 to 630.
+_WAVENUMBERS = np.geomspace(0.01, 4, 64)
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The wave exp(i k·x + rate t) of a box, with k = 2π(n/Lx, m/Ly)."""
+
+    n: int
+    m: int
+    rate: complex
+
+    @property
+    def grows(self) -> bool:
+        return self.rate.real > _NEUTRAL
+
+
+def pitchfork(flock: Flock, coefficients: Coefficients) -> float:
+    """W of the uniform flock by the amplitude equations (eq. 47), and 0 above onset."""
+    return _current(coefficients.lambda_, coefficients.mu) / flock.rho0
+
+
+def pitchfork_eq49(flock: Flock) -> float:
+    """W by eq. 49, with the printed coefficients."""
+    return pitchfork(flock, paper_coefficients(flock.M, flock.rho0, flock.eta))
+
+
+def pitchfork_eq50(flock: Flock, a: float = 0.0) -> float:
+    """W by eq. 50 with the printed Q_1 and μ, or by eq. 69 with the shift a² = ⟨r²⟩/6ρ0²."""
+    Q1 = math.sqrt(pi * flock.M) / 2 * noise_factor(1, flock.eta)
+    return _current(Q1 - 1 - a**2, paper_coefficients(flock.M, flock.rho0).mu) / flock.rho0
+
+
+def growth_rates(coefficients: Coefficients, kx: ArrayLike, ky: ArrayLike) -> Complex:
+    """The three rates σ of waves exp(i k·x + σt) on the uniform state of eqs. 43–44.
+
+    The flock heads along x; above onset the state is disorder. The rates lie on a new last
+    axis, fastest first, and a wave's frequency is −Im σ.
+    """
+    c = coefficients
+    dx, dy = np.broadcast_arrays(1j * np.asarray(kx, float), 1j * np.asarray(ky, float))
+    w = _current(c.lambda_, c.mu)
+    saturation = c.mu * w**2 / (4 * pi**2)
+    diagonal = c.lambda_ - saturation + c.B * w * dx + c.delta * (dx**2 + dy**2)
+    along = diagonal - 2 * saturation + (c.C - c.A) * w * dx
+    rows = [  # acting on (r, wx, wy)
+        [-c.gamma3 / (2 * pi) * w * dx, -dx, -dy],
+        [c.gamma3 / pi * w - dx / 2, along, c.C * w * dy],
+        [-dy / 2, -c.A * w * dy, diagonal],
+    ]
+    rates = np.linalg.eigvals(np.moveaxis(np.array(rows), (0, 1), (-2, -1)))
+    return np.take_along_axis(rates, np.argsort(-rates.real), -1).astype(complex)
+
+
+def fastest_mode(rates: Dispersion, Lx: float, Ly: float, heading: float = 0.0) -> Mode:
+    """The wave of a periodic box that grows fastest. If it `grows`, the uniform flock breaks up.
+
+    `rates` is `partial(growth_rates, coefficients)` or its kinetic counterpart, and `heading`
+    the flock's angle to the x axis.
+    """
+    n, m = _indices(Lx), _indices(Ly)
+    n, m = (a.ravel() for a in np.meshgrid(n, np.concatenate([m, -m[1:]])))
+    half_plane = (n > 0) | (m > 0)
+    n, m = n[half_plane], m[half_plane]
+    rate = _leading(rates, 2 * pi * (n / Lx + 1j * m / Ly), heading)
+    # Rounding lets the first of two mirror images win.
+    best = np.argmax(rate.real.round(12))
+    return Mode(int(n[best]), int(m[best]), complex(rate[best]))
+
+
+def critical_size(rates: Dispersion, heading: float = 0.0) -> float:
+    """L*, the side of the smallest square box in which a wave grows on the uniform flock.
+
+    The arguments are those of `fastest_mode`. It looks at modes with |n|, |m| ≤ 3 and
+    wavelengths up to 630, and is infinite if none of them grows.
+    """
+    # Multiples of a mode need a larger box, and mirror images the same one.
+    lowest = 0 if heading == 0 else -3
+    modes = [complex(n, m) for n in range(4) for m in range(lowest, 4) if math.gcd(n, m) == 1]
+    size = math.inf
+    for mode in sorted(modes, key=abs):
+        smallest = 2 * pi * abs(mode) / size
+        K = _last_growing(rates, mode / abs(mode), heading, smallest)
+        if smallest < K:
+            size = 2 * pi * abs(mode) / K
+    return size
+
+
+def _current(gain: float, mu: float) -> float:
+    """|w0| of eq. 56."""
+    return 2 * pi * math.sqrt(max(gain, 0) / mu)
+
+
+def _leading(rates: Dispersion, k: ArrayLike, heading: float) -> Complex:
+    """The fastest rate at k = kx + i ky in the frame of the box."""
+    k = np.asarray(k) * np.exp(-1j * heading)
+    return rates(k.real, k.imag)[..., 0]
+
+
+def _indices(L: float) -> NDArray[np.int64]:
+    """Mode numbers of a side: all the low ones, then steps of about 15%."""
+    highest = max(1.0, _WAVENUMBERS[-1] * L / (2 * pi))
+    count = 2 + math.ceil(math.log(highest, 1.15))
+    return np.unique(np.append(0, np.geomspace(1, highest, count).round().astype(int)))
+
+
+def _last_growing(rates: Dispersion, direction: complex, heading: float, above: float) -> float:
+    """The largest wavenumber that grows along a direction, or 0 if none does `above`."""
+
+    def growth(K: ArrayLike) -> Array:
+        return _leading(rates, np.multiply(K, direction), heading).real - _NEUTRAL
+
+    K = np.append(max(above, _WAVENUMBERS[0]), _WAVENUMBERS[above < _WAVENUMBERS])
+    growing = np.flatnonzero(growth(K) > 0)
+    if not growing.size:
+        return 0.0
+    last = growing[-1]
+    return float(K[last] if last == K.size - 1 else brentq(growth, K[last], K[last + 1], xtol=1e-9))

@@ -1,0 +1,104 @@
+"""Linear stability of disorder under the Enskog equation (eqs. 17–26 and 70)."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import brentq
+from scipy.special import jv
+
+from . import enskog
+from .enskog import Array, critical_noise, multiplier
+from .flock import interaction_radius
+
+__all__ = [
+    "critical_noise",
+    "critical_noise_eq23",
+    "critical_noise_eq70",
+    "critical_wavenumbers",
+    "critical_wavenumbers_eq26",
+    "disc_average",
+    "multiplier",
+    "multiplier_eq26",
+    "multipliers",
+]
+
+_HARMONICS = 16
+_WAVENUMBERS = np.linspace(1e-3, 8, 321)
+
+
+def critical_noise_eq23(M: float) -> float | None:
+    """η_c by eq. 23, the paper's large-M formula. None for M ≤ 4/π, where it has no root."""
+    return _root(math.sqrt(math.pi * M) / 2)
+
+
+def critical_noise_eq70(M: float) -> float | None:
+    """η_c by eq. 70, the paper's correction of eq. 23. None where it has no root."""
+    correction = 1 - 1 / (8 * M) - 7 / (128 * M**2) - 5 / (128 * M**3)
+    return _root(correction * math.sqrt(math.pi * M) / 2)
+
+
+def disc_average(KR0: ArrayLike) -> Array:
+    """2 J1(K R0)/(K R0), the mean of a plane wave over the interaction disc (eq. 18)."""
+    return jv(0, KR0) + jv(2, KR0)
+
+
+def multipliers(M: float, rho0: float, eta: float, K: ArrayLike) -> NDArray[np.complex128]:
+    """The gains Q a step of disturbances with wavenumber K (eq. 20), largest modulus first.
+
+    The result has the shape of K and one more axis.
+    """
+    K = np.asarray(K, float)
+    j = np.arange(-_HARMONICS, _HARMONICS + 1)
+    bessel = jv(np.arange(-2 * _HARMONICS, 2 * _HARMONICS + 1), K[..., None])
+    streaming = bessel[..., j[:, None] - j + 2 * _HARMONICS]
+    Q = np.linalg.eigvals(streaming * _collision(M, rho0, eta, K)[..., None, abs(j)])
+    return np.take_along_axis(Q, np.argsort(-abs(Q)), -1).astype(complex)
+
+
+def multiplier_eq26(M: float, rho0: float, eta: float, K: ArrayLike) -> Array:
+    """Q_1 by the paper's perturbation formula, eq. 26, which leaves out the density mode."""
+    K = np.asarray(K, float)
+    c = _collision(M, rho0, eta, K)
+    c1, c2, J0, J1 = c[..., 1], c[..., 2], jv(0, K), jv(1, K)
+    return c1 / (J0 + J1**2 * c1 / (J0 * (c1 - c2)))
+
+
+def critical_wavenumbers(M: float, rho0: float, eta: float) -> list[float]:
+    """The K below 8 at which max |Q| = 1. Disorder is unstable from 0 to the first."""
+    return _zeros(lambda K: np.abs(multipliers(M, rho0, eta, K)[..., 0]) - 1)
+
+
+def critical_wavenumbers_eq26(M: float, rho0: float, eta: float) -> list[float]:
+    """The K below 8 at which eq. 26 gives Q_1 = 1: the paper's Fig. 1."""
+    return _zeros(lambda K: multiplier_eq26(M, rho0, eta, K) - 1)
+
+
+def _root(gain: float) -> float | None:
+    return enskog.noise_at_unit_gain(gain) if gain > 1 else None
+
+
+@cache
+def _alignment(M: float) -> Array:
+    """s_j and n_j from j = 0, where the density is kept."""
+    parts = [
+        (enskog.self_part(j, M), enskog.neighbour_part(j, M)) for j in range(1, _HARMONICS + 1)
+    ]
+    return np.array([(1.0, 0.0), *parts]).T
+
+
+def _collision(M: float, rho0: float, eta: float, K: Array) -> Array:
+    """C⁽¹⁾[e^{ijθ}]_j of eq. 21, for j ≥ 0 on the last axis."""
+    own, neighbours = _alignment(M)
+    noise = np.array([enskog.noise_factor(j, eta) for j in range(_HARMONICS + 1)])
+    return noise * (own + neighbours * disc_average(K[..., None] * interaction_radius(M, rho0)))
+
+
+def _zeros(f: Callable[[Array], Array]) -> list[float]:
+    K = _WAVENUMBERS
+    crossings = np.flatnonzero(np.diff(f(K) > 0))
+    roots = [brentq(f, K[i], K[i + 1]) for i in crossings]
+    # Eq. 26 also changes sign at its poles.
+    return [root for root in roots if abs(f(root)) < 1e-6]
