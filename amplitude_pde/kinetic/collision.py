@@ -14,7 +14,7 @@ it and added in closed form, and they are all of the binary operator:
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +43,10 @@ class Truncation:
         The sum of the headings in a disc is about √M long in disorder, which sets the cut-off.
         In order it is about M long, and the integrand oscillates that much faster.
         """
+        if not (M > 0 and 0 <= eta <= 2 * math.pi):
+            raise ValueError(f"need M > 0 and eta from 0 to 2π, not M = {M:g} and eta = {eta:g}")
+        if not refinement >= 0.5:
+            raise ValueError(f"refinement must be at least 0.5, not {refinement:g}")
         order = noise_factor(1, eta)
         harmonics = 4 * math.ceil((1 + 2 / max(eta, 0.2)) * (1 + refinement) / 2)
         cutoff = 24 * refinement * min(1, math.sqrt(10 / M))
@@ -60,6 +64,10 @@ class Collision:
     kind: Kind
     eta: float
     truncation: Truncation
+
+    def __post_init__(self) -> None:
+        if self.kind not in get_args(Kind):
+            raise ValueError(f"the collision is 'enskog' or 'binary', not {self.kind!r}")
 
     @property
     def j(self) -> NDArray[np.int64]:

@@ -1,0 +1,137 @@
+"""The operator of `collision.py` at many points, compiled.
+
+Points go through in blocks of a fixed size, which fill the vector lanes and make the result
+independent of the number of threads. The integrand at α + π is the conjugate of that at α, so half
+the angles suffice, and the even and odd harmonics need only its real and imaginary part.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit, prange
+
+from ..enskog import Array
+from .collision import Collision, Complex, radial_rule
+
+BLOCK = 64
+_EXP = tuple(1 / math.factorial(n) for n in range(8, -1, -1))
+_COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(4, -1, -1))
+_SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(3, -1, -1))
+
+_compiled = njit(cache=True, fastmath={"contract"}, error_model="numpy")
+
+
+class Tables(NamedTuple):
+    enskog: bool
+    noise: Array  # (j ≥ 0)
+    pair: Array  # (j ≥ 0, k + J)
+    bessel: Array  # (q, j), with the sign of i^j
+    weights: Array  # (q, j), likewise, and with the weight of an angle
+    turns: Complex  # (α, j): exp(ijα)
+
+
+def tables(collision: Collision) -> Tables:
+    J, angles = collision.truncation.harmonics, collision.truncation.angles
+    j = np.arange(J + 1)
+    sign = (-1.0) ** (j // 2)
+    bessel, weights = (np.ascontiguousarray(a.T * sign) for a in radial_rule(collision.truncation))
+    turns = np.exp(2j * np.pi / angles * np.outer(np.arange(angles // 2), j))
+    enskog = collision.kind == "enskog"
+    return Tables(
+        enskog, collision.noise[J:], collision.pair[J:], bessel, 2 / angles * weights, turns
+    )
+
+
+@njit(cache=True, parallel=True)
+def collide(m: Complex, D: Complex, t: Tables) -> Complex:
+    """m′ from m and its integral D over the disc, each shaped (j ≥ 0, point)."""
+    out = np.empty_like(m)
+    for block in prange(-(-m.shape[1] // BLOCK)):
+        _collide_block(m, D, t, block * BLOCK, out)
+    return out
+
+
+@_compiled
+def _collide_block(m: Complex, D: Complex, t: Tables, first: int, out: Complex) -> None:
+    J, count = m.shape[0] - 1, min(BLOCK, m.shape[1] - first)
+    new = np.zeros((J + 1, BLOCK), np.complex128)
+    p = np.empty(BLOCK)
+    for i in range(count):
+        D0 = D[0, first + i].real
+        p[i] = math.exp(-D0) if t.enskog else 1 / (1 + D0)
+    if t.enskog:
+        _crowds(m, D, t, first, count, p, new)
+    for i in range(count):
+        x = first + i
+        out[0, x] = m[0, x]
+        for j in range(1, J + 1):
+            few = m[j, x]
+            for k in range(j - J, J + 1):
+                own = m[k, x] if k >= 0 else m[-k, x].conjugate()
+                other = D[j - k, x] if k <= j else D[k - j, x].conjugate()
+                few += t.pair[j, k + J] * own * other
+            out[j, x] = t.noise[j] * (new[j, i] + p[i] * few)
+
+
+@_compiled
+def _crowds(
+    m: Complex, D: Complex, t: Tables, first: int, count: int, p: Array, new: Complex
+) -> None:
+    """Add the integral for two or more neighbours. J is a multiple of four."""
+    J = m.shape[0] - 1
+    # The harmonics, projected on the direction α, and the integral over q at that α.
+    a, b, total = np.empty((J + 1, BLOCK)), np.empty((J + 1, BLOCK)), np.empty((J + 1, BLOCK))
+    # The real and imaginary parts of φ[m], then of the integrand; and those of φ[D].
+    ax, ay, bx, by = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
+    for turn in t.turns:
+        for j in range(J + 1):
+            back = turn[j].conjugate() * (2 if j else 1)
+            for i in range(count):
+                a[j, i], b[j, i] = (m[j, first + i] * back).real, (D[j, first + i] * back).real
+                total[j, i] = 0
+        for q in range(len(t.bessel)):
+            c0 = t.bessel[q, 0]
+            for i in range(count):
+                ax[i], ay[i], bx[i], by[i] = c0 * a[0, i], 0, c0 * b[0, i], 0
+            for j in range(1, J, 4):
+                c1, c2 = t.bessel[q, j], t.bessel[q, j + 1]
+                c3, c4 = t.bessel[q, j + 2], t.bessel[q, j + 3]
+                # With more arrays in one loop, the compiler no longer vectorises it.
+                for i in range(count):
+                    ax[i] += c2 * a[j + 1, i] + c4 * a[j + 3, i]
+                    ay[i] += c1 * a[j, i] + c3 * a[j + 2, i]
+                for i in range(count):
+                    bx[i] += c2 * b[j + 1, i] + c4 * b[j + 3, i]
+                    by[i] += c1 * b[j, i] + c3 * b[j + 2, i]
+            for i in range(count):
+                x, y = _exp(bx[i] - b[0, i], by[i])
+                x, y = x - p[i] * (1 + bx[i]), y - p[i] * by[i]
+                ax[i], ay[i] = ax[i] * x - ay[i] * y, ax[i] * y + ay[i] * x
+            for j in range(1, J, 2):
+                c1, c2 = t.weights[q, j], t.weights[q, j + 1]
+                for i in range(count):
+                    total[j, i] += c1 * ay[i]
+                    total[j + 1, i] += c2 * ax[i]
+        for j in range(1, J + 1):
+            for i in range(count):
+                new[j, i] += turn[j] * total[j, i]
+
+
+@_compiled
+def _exp(x: float, y: float) -> tuple[float, float]:
+    """exp(x + iy) to 1e-12 for x ≤ 0, as a 32nd power. Unlike libm's, it vectorises."""
+    x, y = max(x, -40.0) / 32, (y - 2 * np.pi * np.floor(y * (0.5 / np.pi) + 0.5)) / 32
+    size = _polynomial(_EXP, x)
+    re, im = size * _polynomial(_COS, y * y), size * y * _polynomial(_SIN, y * y)
+    for _ in range(5):
+        re, im = re * re - im * im, 2 * re * im
+    return re, im
+
+
+@_compiled
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    value = coefficients[0]
+    for coefficient in coefficients[1:]:
+        value = value * x + coefficient
+    return value
