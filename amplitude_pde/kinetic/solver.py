@@ -113,7 +113,7 @@ class Kinetic:
         self._kept = (abs(n) <= n_max) & (abs(m) <= m_max)
         self._disc = flock.M / flock.rho0 * disc_average(K * flock.R0)
         self._tail = (3 * abs(n) > 2 * n_max) | (3 * abs(m) > 2 * m_max)
-        self._recorded = (abs(self._modes) <= [n_max, m_max]).all(axis=1)
+        self._recorded = (abs(self._modes[:, 0]) <= n_max) & (abs(self._modes[:, 1]) <= m_max)
         self._opposite = np.ix_(self._j[1:], -np.arange(ny), -np.arange(nx))
         # Streaming couples harmonics up to about K apart, and none may wrap around.
         reach = K.max() + 9 * K.max() ** (1 / 3) + 3

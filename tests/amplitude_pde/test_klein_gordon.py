@@ -40,12 +40,12 @@ def test_the_shift_of_appendix_D():
 @pytest.mark.parametrize("method", ["series", "periodic"])
 def test_both_solutions_solve_eqs_57_and_58(method, w0):
     solution, h = getattr(bump(w0, order=4), method), 1e-4
-    t, x, y = 9.0, 3.0, 11.0
+    point = np.array([9.0, 3.0, 11.0])  # t, x, y
     dt, dx, dy = (
-        (solution(*(step + (t, x, y))) - solution(*((t, x, y) - step))).ravel() / (2 * h)
+        (solution(*(point + step)) - solution(*(point - step))).ravel() / (2 * h)
         for step in h * np.eye(3)
     )
-    r = solution(t, x, y)[0].item()
+    r = solution(*point)[0].item()
     force = -np.array([dx[0], dy[0]]) / 2 + GAMMA3 / np.pi * np.array(w0) * r
     assert dt[1:] == pytest.approx(force, abs=1e-8)
     if method == "periodic":
