@@ -1,18 +1,10 @@
-"""Random numbers, sines and cosines as plain arithmetic, so that loops over them vectorise.
-
-Nothing in this package allows fast-math or fused multiply-adds. That is why the bits do not
-depend on how the compiler splits a loop, or for which CPU.
-"""
+"""Random numbers, sines and cosines as plain arithmetic, so that loops over them vectorise."""
 
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
-# Stages allocate nothing and are called only from compiled code. Without reference counts, zero
-# checks and Python wrappers they run faster and compile sooner.
-stage = register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)
-inlined = register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, forceinline=True)
+from .compiled import inlined
 
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(11))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(11))
@@ -34,13 +26,20 @@ def uniform(key: np.uint64, counter: int) -> np.float64:
 
 
 @inlined
+def _polynomial(c: tuple[float, ...], x: float) -> float:
+    """Estrin's scheme: unlike Horner's, it leaves the CPU several things to do at once."""
+    x2 = x * x
+    x4 = x2 * x2
+    low = c[0] + c[1] * x + (c[2] + c[3] * x) * x2
+    middle = c[4] + c[5] * x + (c[6] + c[7] * x) * x2
+    high = c[8] + c[9] * x + c[10] * x2
+    return low + (middle + high * x4) * x4
+
+
+@inlined
 def cos_sin(angle: float) -> tuple[float, float]:
     """Cosine and sine to 1e-15 for |angle| ≤ π, from the Taylor series of half the angle."""
     half = 0.5 * angle
     square = half * half
-    cos, sin = _COSINE[10], _SINE[10]
-    for k in range(9, -1, -1):
-        cos = cos * square + _COSINE[k]
-        sin = sin * square + _SINE[k]
-    sin *= half
+    cos, sin = _polynomial(_COSINE, square), half * _polynomial(_SINE, square)
     return (cos - sin) * (cos + sin), 2.0 * sin * cos

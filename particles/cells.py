@@ -9,10 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arithmetic import inlined, stage
+from .compiled import entry, inlined, stage
 from .lanes import WIDTH, Lanes, absolute, lane, load, store, where_less, zeros
 
 X, Y, UX, UY = range(4)
+
+# Particles are updated and summed in blocks of this size. Threads share out whole blocks, and so
+# change no bit.
+BLOCK = 2048
 
 # Cells are this much larger than they need be, so that round-off never hides a neighbour.
 _MARGIN = 1e-6
@@ -48,7 +52,7 @@ def _index(coordinate: float, per_length: float, count: int) -> int:
     return index if index < count else count - 1
 
 
-@stage
+@entry
 def locate(grid: Grid, x: np.ndarray, y: np.ndarray, cell: np.ndarray) -> None:
     for i in range(len(cell)):
         row = _index(y[i], grid.rows_per_length, grid.rows)
@@ -56,46 +60,45 @@ def locate(grid: Grid, x: np.ndarray, y: np.ndarray, cell: np.ndarray) -> None:
 
 
 @stage
-def count_cells(cell: np.ndarray, start: np.ndarray, low: int, high: int) -> None:
-    """Set start[c] to where cell c will end in the sorted order, for low ≤ c < high."""
+def count_cells(cell: np.ndarray, start: np.ndarray, low: int, high: int) -> tuple[int, int]:
+    """Set start[c] to where cell c will end in the sorted order, for low ≤ c < high.
+
+    Returns where this band of cells will begin and end.
+    """
     band = start[low:high]
     for c in range(len(band)):
         band[c] = 0
-    total = 0
+    first = 0
     for i in range(len(cell)):
         if cell[i] < low:
-            total += 1
+            first += 1
         elif cell[i] < high:
             start[cell[i]] += 1
+    end = first
     for c in range(len(band)):
-        total += band[c]
-        band[c] = total
+        end += band[c]
+        band[c] = end
+    return first, end
 
 
 @stage
-def fill_cells(
-    cell: np.ndarray,
-    start: np.ndarray,
-    low: int,
-    high: int,
-    particles: np.ndarray,
-    ordered: np.ndarray,
-    identity: np.ndarray,
-    ordered_identity: np.ndarray,
-) -> None:
-    """Copy the particles of those cells into place, which takes start[c] to the cell's start.
+def fill_cells(cell: np.ndarray, start: np.ndarray, low: int, high: int, order: np.ndarray) -> None:
+    """List the particles of those cells in `order`, which takes start[c] to where c begins.
 
     The sort is stable, so its result does not depend on how threads share out the cells.
     """
     for back in range(len(cell)):
         i = np.uint64(len(cell) - 1 - back)
-        c = cell[i]
-        if low <= c < high:
-            j = np.uint32(start[c] - 1)
-            start[c] = j
-            for component in range(4):
-                ordered[component, j] = particles[component, i]
-            ordered_identity[j] = identity[i]
+        if low <= cell[i] < high:
+            place = np.uint32(start[cell[i]] - 1)
+            start[cell[i]] = place
+            order[place] = i
+
+
+@stage
+def gather(values: np.ndarray, order: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(order)):
+        out[i] = values[order[i]]
 
 
 @inlined
@@ -106,18 +109,39 @@ def _nearest_image(difference: Lanes, length: float) -> Lanes:
 
 
 @inlined
+def _span(start: np.ndarray, row_offset: int, left: int, right: int) -> tuple[np.int64, np.int64]:
+    """The first sorted particle in the columns left ≤ c < right of a row, and their number."""
+    first = np.int64(start[np.uint64(row_offset + left)])
+    return first, start[np.uint64(row_offset + right)] - first
+
+
+@inlined
 def _add_neighbours(
     grid: Grid,
     ordered: np.ndarray,
-    candidates: tuple[int, int],
+    start: np.ndarray,
+    group: int,
+    window: tuple[int, int, int],
     at_edge: bool,
-    position: tuple[Lanes, Lanes],
     sums: tuple[Lanes, Lanes],
 ) -> tuple[Lanes, Lanes]:
-    """Add the heading of each candidate to the sums of the lanes that are within R0 of it."""
-    x, y = position
+    """Add to the sums of the eight particles from `group` on their neighbours in a window.
+
+    The window is the columns left ≤ c < right of a row and of the rows on either side of it.
+    """
+    row, left, right = window
+    rows, columns = grid.rows, grid.columns
+    a, in_a = _span(start, row * columns, left, right)
+    b, in_b = _span(start, (row + 1 if row + 1 < rows else 0) * columns, left, right)
+    c, in_c = _span(start, (row - 1 if row > 0 else rows - 1) * columns, left, right)
+    in_b, in_c = in_b * (rows > 1), in_c * (rows > 2)  # no row twice
+
+    x, y = load(ordered[X], group), load(ordered[Y], group)
     sum_x, sum_y = sums
-    for j in range(*candidates):
+    # One loop that jumps from span to span, since the CPU mispredicts the end of every loop.
+    jump_to_b, jump_to_c = b - (a + in_a), c - (b + in_b)
+    for k in range(in_a + in_b + in_c):
+        j = np.uint64(a + k + (k >= in_a) * jump_to_b + (k >= in_a + in_b) * jump_to_c)
         dx, dy = x - ordered[X, j], y - ordered[Y, j]
         if at_edge:
             dx, dy = _nearest_image(dx, grid.Lx), _nearest_image(dy, grid.Ly)
@@ -128,34 +152,13 @@ def _add_neighbours(
 
 
 @inlined
-def _sum_group(
-    grid: Grid, ordered: np.ndarray, start: np.ndarray, row: int, first: int, last: int
-) -> tuple[Lanes, Lanes]:
-    """The neighbours' sums of the particles `first` to `last`, all in one row.
-
-    No cell is visited twice, so in a narrow box each neighbour counts once.
-    """
-    rows, columns = grid.rows, grid.columns
-    left = _index(ordered[X, first], grid.columns_per_length, columns) - grid.reach
-    right = _index(ordered[X, last], grid.columns_per_length, columns) + grid.reach + 1
-    at_edge = left < 0 or right > columns or row == 0 or row == rows - 1
-    if right - left >= columns:
-        left, right = 0, columns
-    elif left < 0:
-        left, right = left + columns, right + columns
-
-    position = load(ordered[X], first), load(ordered[Y], first)
-    sums = zeros(), zeros()
-    other = row - 1 if row > 0 else rows - 1
-    for _ in range(3 if rows > 3 else rows):
-        cells = start[other * columns :]
-        if right > columns:
-            wrapped = cells[0], cells[right - columns]
-            sums = _add_neighbours(grid, ordered, wrapped, at_edge, position, sums)
-        candidates = cells[left], cells[right if right < columns else columns]
-        sums = _add_neighbours(grid, ordered, candidates, at_edge, position, sums)
-        other = other + 1 if other + 1 < rows else 0
-    return sums
+def _columns(grid: Grid, first_x: float, last_x: float) -> tuple[int, int]:
+    """The columns left ≤ c < right within reach of a group. `right` may pass the box's edge."""
+    left = _index(first_x, grid.columns_per_length, grid.columns) - grid.reach
+    right = _index(last_x, grid.columns_per_length, grid.columns) + grid.reach + 1
+    if right - left >= grid.columns:  # no column twice
+        return 0, grid.columns
+    return (left, right) if left >= 0 else (left + grid.columns, right + grid.columns)
 
 
 @stage
@@ -166,8 +169,15 @@ def sum_neighbours(
     i = low
     while i < high:
         row = _index(ordered[Y, i], grid.rows_per_length, grid.rows)
-        end = min(i + WIDTH, high, np.int64(start[(row + 1) * grid.columns]))
-        sum_x, sum_y = _sum_group(grid, ordered, start, row, i, end - 1)
+        end = min(i + WIDTH, high, start[(row + 1) * grid.columns])
+        left, right = _columns(grid, ordered[X, i], ordered[X, end - 1])
+        at_edge = left == 0 or right >= grid.columns or row == 0 or row == grid.rows - 1
+        sums = zeros(), zeros()
+        while left < right:  # twice, if the columns wrap around
+            window = row, left, min(right, grid.columns)
+            sums = _add_neighbours(grid, ordered, start, i, window, at_edge, sums)
+            left, right = 0, right - grid.columns
+        sum_x, sum_y = sums
         if i + WIDTH <= high:  # the next group overwrites any spare lanes
             store(out[UX], i, sum_x)
             store(out[UY], i, sum_y)

@@ -1,22 +1,28 @@
-"""The compiled loops that put the stages of a step together, on one thread or on several.
+"""The loops that put the stages of a step together, on one thread or on several."""
 
-Particles are updated and summed in blocks of a fixed size, whatever the number of threads, so
-threads change no bit. numba's cache notices changes to this file only: after editing a stage in
-another, delete `__pycache__`.
-"""
-
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit, prange
 
-from .arithmetic import stage
-from .cells import UX, UY, Grid, X, Y, count_cells, fill_cells, locate, sum_neighbours
-from .lanes import WIDTH
+from .cells import (
+    BLOCK,
+    UX,
+    UY,
+    Grid,
+    X,
+    Y,
+    count_cells,
+    fill_cells,
+    gather,
+    locate,
+    sum_neighbours,
+)
+from .compiled import entry
+from .lanes import WIDTH, aligned
 from .motion import Rule, draw, move, turn
-from .observables import Waves, sum_block
-
-BLOCK = 2048
+from .observables import Waves, add_blocks, sum_blocks
 
 
 class Arrays(NamedTuple):
@@ -29,67 +35,61 @@ class Arrays(NamedTuple):
     cell: np.ndarray  # (N,)
     start: np.ndarray  # (cells + 1,): where each cell begins in the sorted order
     ordered: np.ndarray  # `particles`, sorted by cell
-    ordered_identity: np.ndarray
+    ordered_identity: np.ndarray  # during the sort, where each particle comes from
 
 
 def allocate(N: int, grid: Grid) -> Arrays:
+    padded = (N // WIDTH + 2) * WIDTH
     return Arrays(
         clock=np.zeros(1, np.int64),
-        particles=np.zeros((4, N + WIDTH)),
+        particles=aligned((4, padded)),
         identity=np.arange(N, dtype=np.uint32),
         images=np.zeros((2, N), np.int32),
         cell=np.zeros(N, np.uint32),
         start=np.full(grid.rows * grid.columns + 1, N, np.uint32),
-        ordered=np.zeros((4, N + WIDTH)),
+        ordered=aligned((4, padded)),
         ordered_identity=np.zeros(N, np.uint32),
     )
 
 
-@stage
-def _sort(a: Arrays, part: int, parts: int) -> None:
-    """Sort the particles that lie in one band of cells."""
+@entry
+def sort(a: Arrays, part: int, parts: int) -> None:
+    """Copy the particles of one band of cells to their places in the sorted order."""
     cells = len(a.start) - 1
     low, high = cells * part // parts, cells * (part + 1) // parts
-    count_cells(a.cell, a.start, low, high)
-    fill_cells(a.cell, a.start, low, high, a.particles, a.ordered, a.identity, a.ordered_identity)
+    first, end = count_cells(a.cell, a.start, low, high)
+    fill_cells(a.cell, a.start, low, high, a.ordered_identity)
+    order = a.ordered_identity[first:end]
+    for component in range(4):
+        gather(a.particles[component], order, a.ordered[component][first:end])
+    gather(a.identity, order, order)
 
 
-@stage
-def _update(grid: Grid, rule: Rule, a: Arrays, block: int) -> None:
-    """Take one block of the sorted particles from time t to t + 1."""
-    low, high = block * BLOCK, min((block + 1) * BLOCK, len(a.identity))
-    t, old, new, here = a.clock[0], a.ordered, a.particles, slice(low, high)
-    identity, ordered_identity = a.identity[here], a.ordered_identity[here]
-    for i in range(len(identity)):
-        identity[i] = ordered_identity[i]
+@entry
+def update(grid: Grid, rule: Rule, a: Arrays, part: int, parts: int) -> None:
+    """Take one part of the blocks of sorted particles from time t to t + 1."""
+    t, old, new, N = a.clock[0], a.ordered, a.particles, len(a.identity)
+    moving = old if rule.backward else new
+    blocks = (N + BLOCK - 1) // BLOCK
+    for block in range(blocks * part // parts, blocks * (part + 1) // parts):
+        low, high = block * BLOCK, min((block + 1) * BLOCK, N)
+        here = slice(low, high)
+        identity, x, y = a.identity[here], new[X][here], new[Y][here]
+        for i, number in enumerate(a.ordered_identity[here]):
+            identity[i] = number
 
-    sum_neighbours(grid, old, a.start, low, high, new)
-    turn(rule, t, identity, old[UX][here], old[UY][here], new[UX][here], new[UY][here])
-    x, y = new[X][here], new[Y][here]
-    if rule.mixing:
-        draw(rule.x_key, t + 1, grid.Lx, identity, x)
-        draw(rule.y_key, t + 1, grid.Ly, identity, y)
-    else:
-        moving = old if rule.backward else new
-        move(old[X][here], moving[UX][here], grid.Lx, identity, x, a.images[X])
-        move(old[Y][here], moving[UY][here], grid.Ly, identity, y, a.images[Y])
-    locate(grid, x, y, a.cell[here])
-
-
-@stage
-def _observe(waves: Waves, a: Arrays, block: int, table: np.ndarray, out: np.ndarray) -> None:
-    low, high = block * BLOCK, min((block + 1) * BLOCK, len(a.identity))
-    sum_block(waves, a.particles, low, high, table, out)
+        sum_neighbours(grid, old, a.start, low, high, new)
+        turn(rule, t, identity, old[UX][here], old[UY][here], new[UX][here], new[UY][here])
+        if rule.mixing:
+            draw(rule.x_key, t + 1, grid.Lx, identity, x)
+            draw(rule.y_key, t + 1, grid.Ly, identity, y)
+        else:
+            move(old[X][here], moving[UX][here], grid.Lx, identity, x, a.images[X])
+            move(old[Y][here], moving[UY][here], grid.Ly, identity, y, a.images[Y])
+        locate(grid, x, y, a.cell[here])
 
 
-@stage
-def _add_blocks(partial: np.ndarray, out: np.ndarray) -> None:
-    for block in range(len(partial)):
-        for k in range(len(out)):
-            out[k] += partial[block, k]
-
-
-@njit(cache=True, nogil=True)
+@entry
 def run(
     grid: Grid,
     rule: Rule,
@@ -97,29 +97,24 @@ def run(
     a: Arrays,
     every: int,
     tables: np.ndarray,
-    partial: np.ndarray,
+    sums: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """For each row of `out`, take `every` steps and add the sums of `sum_block` to the row.
+    """For each row of `out`, take `every` steps and add up the sums of `sum_blocks` in the row.
 
-    Rows of length zero ask for no sums. `partial` is scratch space with such a row for each block,
-    and `tables` has one table of phase factors for each thread.
+    A row of length zero asks for no sums. `tables` and `sums` are scratch space.
     """
-    blocks, parts = len(partial), len(tables)
+    part, parts = np.int64(0), np.int64(1)  # as literals they would compile everything twice
     for sample in range(len(out)):
         for _ in range(every):
-            for part in range(parts):
-                _sort(a, part, parts)
-            for block in range(blocks):
-                _update(grid, rule, a, block)
+            sort(a, part, parts)
+            update(grid, rule, a, part, parts)
             a.clock[0] += 1
         if out.shape[1]:
-            for block in range(blocks):
-                _observe(waves, a, block, tables[0], partial[block])
-            _add_blocks(partial, out[sample])
+            sum_blocks(grid, waves, a.particles, len(a.cell), tables, sums, part, parts)
+            add_blocks(sums, out[sample])
 
 
-@njit(cache=True, nogil=True, parallel=True)
 def run_threaded(
     grid: Grid,
     rule: Rule,
@@ -127,30 +122,32 @@ def run_threaded(
     a: Arrays,
     every: int,
     tables: np.ndarray,
-    partial: np.ndarray,
+    sums: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """`run` on threads. It is a function of its own so that small flocks never compile it."""
-    blocks, parts = len(partial), len(tables)
-    for sample in range(len(out)):
-        for _ in range(every):
-            for part in prange(parts):
-                _sort(a, np.int64(part), parts)
-            for block in prange(blocks):
-                _update(grid, rule, a, np.int64(block))
-            a.clock[0] += 1
-        if out.shape[1]:
-            for part in prange(parts):
-                for block in range(part, blocks, parts):
-                    _observe(waves, a, block, tables[part], partial[block])
-            _add_blocks(partial, out[sample])
+    """`run`, with a thread for each table.
 
+    The threads call the same machine code, without the GIL. `prange` would compile it all again,
+    which takes longer than it did the first time.
+    """
+    parts = len(tables)
 
-@njit(cache=True)
-def locate_all(grid: Grid, x: np.ndarray, y: np.ndarray, cell: np.ndarray) -> None:
-    locate(grid, x, y, cell)
+    def share(function: Callable, *args: object) -> None:
+        others = [pool.submit(function, *args, part, parts) for part in range(1, parts)]
+        function(*args, 0, parts)
+        for other in others:
+            other.result()
 
+    def loop() -> None:
+        for row in out:
+            for _ in range(every):
+                share(sort, a)
+                share(update, grid, rule, a)
+                a.clock[0] += 1
+            if len(row):
+                share(sum_blocks, grid, waves, a.particles, len(a.cell), tables, sums)
+                add_blocks(sums, row)
 
-@njit(cache=True)
-def draw_initial(key: np.uint64, length: float, identity: np.ndarray, out: np.ndarray) -> None:
-    draw(key, 0, length, identity, out)
+    # Off the main thread, Ctrl-C cannot stop the loop halfway through a step.
+    with ThreadPoolExecutor(parts - 1) as pool, ThreadPoolExecutor(1) as leader:
+        leader.submit(loop).result()

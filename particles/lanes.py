@@ -4,19 +4,30 @@ They are generic LLVM vectors, which compile to whatever the CPU has, with the s
 `+`, `-` and `*` work lane by lane, and a float fills all eight.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 Lanes = Any  # exists only in compiled code
+intrinsic: Any = extending.intrinsic  # its own annotation keeps the context argument
+
+
+def aligned(shape: tuple[int, ...]) -> np.ndarray:
+    """Zeros that begin on a cache line, so that whole lanes load in one go."""
+    size = math.prod(shape)
+    memory = np.zeros(size + WIDTH)
+    skip = -memory.ctypes.data // 8 % WIDTH
+    return memory[skip : skip + size].reshape(shape)
 
 
 class _LanesType(types.Type):

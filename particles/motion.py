@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arithmetic import cos_sin, inlined, random_bits, stage, uniform
+from .arithmetic import cos_sin, random_bits, uniform
+from .compiled import entry, inlined, stage
 
 # Opposite headings cancel only to round-off (sin π is 1e-16), so a sum this short counts as zero.
 _ZERO_SUM = 1e-12
@@ -75,7 +76,7 @@ def move(
         new[i] = x
 
 
-@stage
+@entry
 def draw(key: np.uint64, t: int, length: float, identity: np.ndarray, out: np.ndarray) -> None:
     """Fill `out` with the particles' random numbers for time t, uniform in [0, length)."""
     key = random_bits(key, t)

@@ -5,30 +5,43 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arithmetic import cos_sin, inlined, stage
-from .cells import UX, UY
-from .lanes import WIDTH, Lanes, lane, load, zeros
+from .arithmetic import cos_sin
+from .cells import BLOCK, UX, UY, Grid, X, Y
+from .compiled import entry, inlined, stage
+from .lanes import WIDTH, Lanes, aligned, lane, load, store, zeros
 
 # Particles whose phase factors are tabulated at once: few enough to stay in the first cache.
 CHUNK = 256
 
 
 class Waves(NamedTuple):
-    """Modes as products of two factors exp(−i k x), each along one axis and shared among modes."""
+    """How to get every mode's exp(−i k·x) from one sine and cosine along each axis.
 
-    axis: np.ndarray  # of each factor
-    cycles: np.ndarray  # of each factor, per unit length
-    factors: np.ndarray  # (mode, 2): which two factors make the mode
+    A table holds the waves (1, 0), (−1, 0), (0, 1), (0, −1) and then their powers. Each power, and
+    each mode, is the product of two earlier rows.
+    """
+
+    powers: np.ndarray  # (power, 2)
+    modes: np.ndarray  # (mode, 2)
 
 
-def make_waves(modes: np.ndarray, Lx: float, Ly: float) -> Waves:
-    n, of_x = np.unique(modes[:, 0], return_inverse=True)
-    m, of_y = np.unique(modes[:, 1], return_inverse=True)
-    return Waves(
-        axis=np.repeat([0, 1], [len(n), len(m)]),
-        cycles=np.concatenate([n / Lx, m / Ly]),
-        factors=np.column_stack([of_x, len(n) + of_y]),
-    )
+def make_waves(modes: np.ndarray) -> Waves:
+    rows = {(1, 0): 0, (-1, 0): 1, (0, 1): 2, (0, -1): 3, (0, 0): 4}
+    powers = [(0, 1)]
+
+    def row(n: int, m: int) -> int:
+        if (n, m) not in rows:
+            powers.append((row(n // 2, m // 2), row(n - n // 2, m - m // 2)))
+            rows[n, m] = len(rows)
+        return rows[n, m]
+
+    pairs = [(row(n, 0), row(0, m)) for n, m in modes.tolist()]
+    return Waves(np.array(powers, np.int64), np.array(pairs, np.int64).reshape(-1, 2))
+
+
+def make_tables(waves: Waves, count: int) -> np.ndarray:
+    """Scratch space for `count` threads, shaped (thread, wave, real or imaginary, particle)."""
+    return aligned((count, 4 + len(waves.powers), 2, CHUNK))
 
 
 @inlined
@@ -52,39 +65,75 @@ def _sum(values: np.ndarray) -> float:
 
 
 @stage
-def _tabulate(x: np.ndarray, cycles: float, real: np.ndarray, imag: np.ndarray) -> None:
-    """exp(−2πi cycles x), padded with zeros."""
+def _tabulate(x: np.ndarray, length: float, wave: np.ndarray, conjugate: np.ndarray) -> None:
+    """exp(∓2πi x/length), padded with zeros."""
+    k = math.tau / length
     for i in range(len(x)):
-        turns = cycles * x[i]
-        real[i], imag[i] = cos_sin(math.tau * (np.rint(turns) - turns))
+        cos, sin = cos_sin(k * x[i] - math.pi)
+        wave[0, i], wave[1, i] = -cos, sin
     for i in range(len(x), CHUNK):
-        real[i] = imag[i] = 0.0
+        wave[0, i] = wave[1, i] = 0.0
+    for i in range(0, CHUNK, WIDTH):
+        store(conjugate[0], i, load(wave[0], i))
+        store(conjugate[1], i, -1.0 * load(wave[1], i))
+
+
+@inlined
+def _product(a: np.ndarray, b: np.ndarray, i: int) -> tuple[Lanes, Lanes]:
+    a_real, a_imag, b_real, b_imag = load(a[0], i), load(a[1], i), load(b[0], i), load(b[1], i)
+    return a_real * b_real - a_imag * b_imag, a_real * b_imag + a_imag * b_real
+
+
+@stage
+def _multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    for i in range(0, a.shape[1], WIDTH):
+        real, imag = _product(a, b, i)
+        store(out[0], i, real)
+        store(out[1], i, imag)
 
 
 @stage
 def _sum_products(a: np.ndarray, b: np.ndarray) -> complex:
-    real, imag = zeros(), zeros()
-    for i in range(0, CHUNK, WIDTH):
-        a_real, a_imag, b_real, b_imag = load(a[0], i), load(a[1], i), load(b[0], i), load(b[1], i)
-        real = real + (a_real * b_real - a_imag * b_imag)
-        imag = imag + (a_real * b_imag + a_imag * b_real)
-    return complex(_total(real), _total(imag))
+    sum_real, sum_imag = zeros(), zeros()
+    for i in range(0, a.shape[1], WIDTH):
+        real, imag = _product(a, b, i)
+        sum_real, sum_imag = sum_real + real, sum_imag + imag
+    return complex(_total(sum_real), _total(sum_imag))
 
 
-@stage
-def sum_block(
-    waves: Waves, particles: np.ndarray, low: int, high: int, table: np.ndarray, out: np.ndarray
+@entry
+def sum_blocks(
+    grid: Grid,
+    waves: Waves,
+    particles: np.ndarray,
+    N: int,
+    tables: np.ndarray,
+    out: np.ndarray,
+    part: int,
+    parts: int,
 ) -> None:
-    """Σ exp(iθ), then Σ exp(−i k·x) for each mode, over the particles low ≤ i < high.
+    """Fill out[block] with Σ exp(iθ) and each mode's Σ exp(−i k·x), for one part of the blocks."""
+    powers, modes = waves
+    table = tables[part]
+    for block in range(len(out) * part // parts, len(out) * (part + 1) // parts):
+        low, high = block * BLOCK, min((block + 1) * BLOCK, N)
+        out[block, 0] = complex(_sum(particles[UX][low:high]), _sum(particles[UY][low:high]))
+        if len(modes) == 0:
+            continue
+        for k in range(len(modes)):
+            out[block, 1 + k] = 0.0
+        for first in range(low, high, CHUNK):
+            chunk = slice(first, min(first + CHUNK, high))
+            _tabulate(particles[X][chunk], grid.Lx, table[0], table[1])
+            _tabulate(particles[Y][chunk], grid.Ly, table[2], table[3])
+            for k in range(len(powers)):
+                _multiply(table[powers[k, 0]], table[powers[k, 1]], table[4 + k])
+            for k in range(len(modes)):
+                out[block, 1 + k] += _sum_products(table[modes[k, 0]], table[modes[k, 1]])
 
-    `table` is scratch space, shaped (factor, 2, CHUNK).
-    """
-    out[0] = complex(_sum(particles[UX, low:high]), _sum(particles[UY, low:high]))
-    for k in range(1, len(out)):
-        out[k] = 0.0
-    for first in range(low, high, CHUNK):
-        for f in range(len(table)):
-            x = particles[waves.axis[f], first : min(first + CHUNK, high)]
-            _tabulate(x, waves.cycles[f], table[f, 0], table[f, 1])
-        for k in range(len(waves.factors)):
-            out[k + 1] += _sum_products(table[waves.factors[k, 0]], table[waves.factors[k, 1]])
+
+@entry
+def add_blocks(sums: np.ndarray, out: np.ndarray) -> None:
+    for block in range(len(sums)):
+        for k in range(len(out)):
+            out[k] += sums[block, k]

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import kernel
-from .cells import UX, UY, X, Y, make_grid
-from .motion import Rule
-from .observables import CHUNK, make_waves
+from .cells import BLOCK, UX, UY, X, Y, locate, make_grid
+from .motion import Rule, draw
+from .observables import make_tables, make_waves
 
-# Below this many particles, threads cost about as much as they gain.
-_THREADED_FROM = 50_000
+# With fewer particles than this, a thread costs about as much as it gains.
+_PARTICLES_PER_THREAD = 25_000
 # Compiled code cannot be interrupted, so it returns after about this many particle-steps.
 _WORK_PER_CALL = 20_000_000
 
@@ -53,7 +53,7 @@ class Vicsek:
         Lx, Ly = _finite("box", box, (2,)).tolist()
         R0, eta = float(_finite("R0", R0)), float(_finite("eta", eta))
         h, omega = float(_finite("h", h)), float(_finite("omega", omega))
-        for name, length in ("Lx", Lx), ("Ly", Ly), ("R0", R0):
+        for name, length in ("box: Lx", Lx), ("box: Ly", Ly), ("R0", R0):
             if not 1e-100 <= length <= 1e100:  # their squares must exist
                 raise ValueError(f"{name} must be positive, from 1e-100 to 1e100, not {length}")
         if not 0 <= eta <= math.tau:
@@ -69,7 +69,7 @@ class Vicsek:
             eta, h, omega, update == "backward", bool(mixing), noise_key, x_key, y_key
         )
         self._grid = make_grid(N, Lx, Ly, R0)
-        self._waves = make_waves(_modes(modes), Lx, Ly)
+        self._waves = make_waves(_modes(modes))
         self._arrays = kernel.allocate(N, self._grid)
         self._place(positions)
         self._aim(headings, heading_key)
@@ -88,11 +88,11 @@ class Vicsek:
         (sample, mode): Σ exp(−i k·x)/(Lx Ly) with k = 2π(n/Lx, m/Ly).
         """
         samples, every = _integer("samples", samples), _integer("every", every)
-        sums = np.zeros((samples, 1 + len(self._waves.factors)), complex)
+        sums = np.zeros((samples, 1 + len(self._waves.modes)), complex)
         last = min(every, self._steps_per_call)
         rows = self._steps_per_call // max(last, 1)
         for row in range(0, samples, rows):
-            self.advance(every - last)
+            self.advance(every - last)  # nothing, unless one sample alone needs several calls
             self._run(last, sums[row : row + rows])
         Zx, Zy = sums[:, 0].real / self._N, sums[:, 0].imag / self._N
         rho_k = sums[:, 1:] / (self._grid.Lx * self._grid.Ly)
@@ -115,18 +115,17 @@ class Vicsek:
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         """Carry on from the `state` of a flock with the same N and box."""
         own = self._state()
-        for name, array in own.items():
-            if name not in state:
-                raise ValueError(f"the state lacks {name!r}")
-            _finite(f"the state's {name!r}", state[name], array.shape)
+        if missing := own.keys() - state.keys():
+            raise ValueError(f"the state lacks {', '.join(sorted(missing))}")
+        given = {name: _finite(f"the state's {name}", state[name], own[name].shape) for name in own}
         # The kernel indexes with these, unchecked.
         for axis, length in (X, self._grid.Lx), (Y, self._grid.Ly):
-            if state["particles"][axis].min() < 0 or state["particles"][axis].max() >= length:
+            if given["particles"][axis].min() < 0 or given["particles"][axis].max() >= length:
                 raise ValueError("the state has particles outside the box")
-        if not np.array_equal(np.sort(state["identity"]), np.arange(self._N, dtype=np.uint32)):
-            raise ValueError("the state's 'identity' must number each particle once")
+        if not np.array_equal(np.sort(given["identity"]), np.arange(self._N)):
+            raise ValueError("the state's identity must number each particle once")
         for name, array in own.items():
-            array[...] = state[name]
+            array[...] = given[name]
         self._locate()
 
     def _state(self) -> dict[str, np.ndarray]:
@@ -142,8 +141,8 @@ class Vicsek:
     def _place(self, positions: ArrayLike | None) -> None:
         a, box = self._arrays, (self._grid.Lx, self._grid.Ly)
         if positions is None:
-            kernel.draw_initial(self._rule.x_key, box[X], a.identity, a.particles[X])
-            kernel.draw_initial(self._rule.y_key, box[Y], a.identity, a.particles[Y])
+            draw(self._rule.x_key, 0, box[X], a.identity, a.particles[X])
+            draw(self._rule.y_key, 0, box[Y], a.identity, a.particles[Y])
         else:
             wrapped = _finite("positions", positions, (self._N, 2)) % box
             wrapped[wrapped == box] = 0.0  # −5e-17 % L is L
@@ -154,7 +153,7 @@ class Vicsek:
         a = self._arrays
         if headings is None:
             theta = np.empty(self._N)
-            kernel.draw_initial(key, math.tau, a.identity, theta)
+            draw(key, 0, math.tau, a.identity, theta)
         else:
             theta = _finite("headings", headings, (self._N,) if np.ndim(headings) else ())
         np.cos(theta, out=a.particles[UX, : self._N])
@@ -162,18 +161,19 @@ class Vicsek:
 
     def _locate(self) -> None:
         a = self._arrays
-        kernel.locate_all(self._grid, a.particles[X], a.particles[Y], a.cell)
+        locate(self._grid, a.particles[X], a.particles[Y], a.cell)
 
     @property
     def _steps_per_call(self) -> int:
         return 1 + _WORK_PER_CALL // max(self._N, 100)
 
-    def _run(self, every: int, sums: np.ndarray) -> None:
-        threads = numba.get_num_threads() if self._N >= _THREADED_FROM else 1
-        tables = np.empty((threads, len(self._waves.axis), 2, CHUNK))
-        partial = np.empty((math.ceil(self._N / kernel.BLOCK), sums.shape[1]), complex)
+    def _run(self, every: int, out: np.ndarray) -> None:
+        useful = self._N // _PARTICLES_PER_THREAD
+        threads = min(useful, numba.get_num_threads()) if useful > 1 else 1
+        tables = make_tables(self._waves, threads)
+        sums = np.empty((math.ceil(self._N / BLOCK), out.shape[1]), complex)
         run = kernel.run_threaded if threads > 1 else kernel.run
-        run(self._grid, self._rule, self._waves, self._arrays, every, tables, partial, sums)
+        run(self._grid, self._rule, self._waves, self._arrays, every, tables, sums, out)
 
 
 def _integer(name: str, value: int, low: int = 0, high: int = 2**63 - 1) -> int:

@@ -1,0 +1,42 @@
+"""Mean W at N = 1000, M = 7, ρ0 = 5 against independent codes. `pytest -s` prints the values."""
+
+import math
+
+import pytest
+
+from particles import Vicsek
+
+OPTIONS = {"forward": {}, "backward": {"update": "backward"}, "mixing": {"mixing": True}}
+
+# (mean, standard error) from a separate prototype. Where there are two, the second is from the
+# C++ and Fortran codes of jordi-torrents/speed_comparison_on_vicsek.
+REFERENCES = {
+    ("forward", 2.0): [(0.7932, 0.0001), (0.7931, 0.0001)],
+    ("forward", 3.0): [(0.5558, 0.0002), (0.5559, 0.0003)],
+    ("forward", 3.5): [(0.3060, 0.0008), (0.3034, 0.0014)],
+    ("forward", 3.7): [(0.1700, 0.0006), (0.1686, 0.0009)],
+    ("forward", 3.9): [(0.0945, 0.0005)],
+    ("backward", 2.0): [(0.7963, 0.0004)],
+    ("backward", 3.0): [(0.5821, 0.0005)],
+    ("backward", 3.5): [(0.4435, 0.0008)],
+    ("backward", 3.7): [(0.3747, 0.0012)],
+    ("mixing", 2.0): [(0.8166, 0.0001)],
+    ("mixing", 3.0): [(0.6114, 0.0002)],
+    ("mixing", 3.5): [(0.4812, 0.0003)],
+    ("mixing", 3.7): [(0.4177, 0.0005)],
+    ("mixing", 3.9): [(0.3387, 0.0007)],
+}
+BATCHES, BATCH = 32, 2500
+
+
+@pytest.mark.parametrize(("rule", "eta"), REFERENCES)
+def test_mean_order_matches_the_references(rule, eta):
+    side = math.sqrt(1000 / 5)
+    flock = Vicsek(1000, (side, side), math.sqrt(7 / (5 * math.pi)), eta, **OPTIONS[rule])
+    flock.advance(BATCH)
+    means = flock.record(BATCHES * BATCH, 1)["W"].reshape(BATCHES, BATCH).mean(axis=1)
+    W, error = means.mean(), means.std(ddof=1) / math.sqrt(BATCHES)
+    print(f"{rule}, eta = {eta}: W = {W:.5f} ± {error:.5f}")
+    for reference, reference_error in REFERENCES[rule, eta]:
+        # Of 18 comparisons, one would stray this far by chance about once in forty seeds.
+        assert abs(W - reference) < 3.5 * math.hypot(error, reference_error)

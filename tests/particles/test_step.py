@@ -1,0 +1,132 @@
+"""One step against brute force."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from particles import Vicsek
+
+
+def splitmix64(key, counter):
+    z = (key + (counter + 1) * 0x9E3779B97F4A7C15) % 2**64
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+    z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+    return z ^ z >> 31
+
+
+def noise(N, eta, seed, t):
+    key = int(np.random.SeedSequence(seed, spawn_key=[0]).generate_state(1, np.uint64)[0])
+    return eta * (np.array([splitmix64(splitmix64(key, t), i) / 2**64 for i in range(N)]) - 0.5)
+
+
+def neighbour_sums(snapshot, box, R0):
+    square = 0.0
+    for x, L in zip((snapshot["x"], snapshot["y"]), box, strict=True):
+        d = x[:, None] - x
+        square = square + (d - L * np.round(d / L)) ** 2
+    return (square < R0**2) @ np.exp(1j * snapshot["theta"])
+
+
+def check_steps(N, box, R0, eta=2.0, steps=3, seed=0, h=0.0, omega=0.0, **options):
+    flock = Vicsek(N, box, R0, eta, seed=seed, h=h, omega=omega, **options)
+    for t in range(steps):
+        old = flock.snapshot()
+        flock.advance(1)
+        new = flock.snapshot()
+
+        sums = neighbour_sums(old, box, R0)
+        theta = np.where(abs(sums) < 1e-12, old["theta"], np.angle(sums))
+        heading = np.exp(1j * (theta + noise(N, eta, seed, t) + h * math.cos(omega * t)))
+        assert abs(np.exp(1j * new["theta"]) - heading).max() < 1e-12
+
+        velocity = np.exp(1j * old["theta"]) if options.get("update") == "backward" else heading
+        for axis, L, v in ("x", box[0], velocity.real), ("y", box[1], velocity.imag):
+            assert np.all((new[axis] >= 0) & (new[axis] < L))
+            if not options.get("mixing"):
+                crossed = new[f"image_{axis}"] - old[f"image_{axis}"]
+                error = abs(new[axis] + L * crossed - old[axis] - v).max()
+                assert error < max(1e-12, 2 * np.spacing(L))
+
+
+def test_the_reference_generator_gives_the_published_splitmix64_values():
+    assert [splitmix64(1234567, i) for i in range(2)] == [6457827717110365317, 3203168211198807973]
+
+
+@pytest.mark.parametrize("options", [{}, {"update": "backward"}, {"mixing": True}], ids=str)
+@pytest.mark.parametrize(
+    ("N", "box", "R0"),
+    [
+        pytest.param(1000, (14.142, 14.142), 0.6676, id="standard"),
+        pytest.param(2100, (25.0, 17.0), 0.6676, id="two blocks"),
+        pytest.param(1, (5.0, 5.0), 1.0, id="alone"),
+        pytest.param(60, (2.9, 2.5), 1.0, id="under 3 R0"),
+        pytest.param(60, (3.0, 2.0), 1.0, id="exactly 3 and 2 R0"),
+        pytest.param(60, (1.5, 1.9), 1.0, id="under 2 R0"),
+        pytest.param(60, (0.3, 0.01), 0.05, id="under a step"),
+        pytest.param(60, (4.0, 4.0), 1e50, id="all to all"),
+        pytest.param(300, (500.0, 0.4), 1.0, id="wide"),
+        pytest.param(300, (0.4, 500.0), 1.0, id="tall"),
+        pytest.param(300, (1e9, 1e9), 1e-3, id="sparse"),
+    ],
+)
+def test_a_step_equals_brute_force(N, box, R0, options):
+    check_steps(N, box, R0, **options)
+
+
+@settings(max_examples=200)
+@given(
+    N=st.integers(1, 150),
+    box=st.tuples(st.floats(0.05, 20), st.floats(0.05, 20)),
+    R0=st.floats(0.05, 4),
+    eta=st.floats(0, math.tau),
+    seed=st.integers(0, 2**64 - 1),
+)
+def test_a_step_equals_brute_force_in_any_box(N, box, R0, eta, seed):
+    check_steps(N, box, R0, eta, steps=2, seed=seed)
+
+
+@pytest.mark.parametrize("h", [0.01, 5.0, -100.0])
+def test_forcing_of_any_size(h):
+    check_steps(200, (6.0, 7.0), 0.7, eta=math.tau, steps=5, h=h, omega=0.89)
+
+
+def test_a_cluster_on_the_corner_of_a_sparse_box():
+    positions = np.random.default_rng(0).uniform(-3, 3, (200, 2))
+    check_steps(200, (1e6, 1e3), 1.0, positions=positions)
+
+
+@pytest.mark.parametrize("L", [0.5, 1.0, 3.0, 10.0, 14.142])
+def test_particles_on_the_edges(L):
+    edges = [-5e-17, -0.0, 0.0, L, np.nextafter(L, 0), 0.3, -0.3, 7 * L + 0.1]
+    positions = [(x, y) for x in edges for y in edges]
+    check_steps(len(positions), (L, L), 0.65, positions=positions)
+
+
+@pytest.mark.parametrize(("x", "heading"), [(0.0, math.pi / 2 + 3e-16), (9.0, 0.0), (1.0, math.pi)])
+def test_a_step_that_lands_on_an_edge(x, heading):
+    check_steps(1, (10.0, 10.0), 1.0, eta=0.0, positions=[(x, 5.0)], headings=heading)
+
+
+def test_particles_exactly_R0_apart_are_not_neighbours():
+    lattice = [(x, y) for x in range(6) for y in range(6)]
+    flock = Vicsek(36, (6, 6), 1.0, 0.0, positions=lattice)
+    before = flock.snapshot()["theta"]
+    flock.advance(1)
+    assert flock.snapshot()["theta"] == pytest.approx(before, abs=1e-14)
+
+
+@pytest.mark.parametrize(
+    "headings", [[0, math.pi], [0.4, 0.4 - math.pi], [0, math.tau / 3, -math.tau / 3]]
+)
+def test_a_zero_sum_keeps_the_heading(headings):
+    N = len(headings)
+    start = {"positions": np.ones((N, 2)), "headings": headings}
+    flock = Vicsek(N, (5, 5), 1.0, 0.0, **start)
+    flock.advance(1)
+    assert (
+        abs(np.exp(1j * flock.snapshot()["theta"]) - np.exp(1j * np.array(headings))).max() < 1e-14
+    )
+    check_steps(N, (5, 5), 1.0, steps=1, **start)

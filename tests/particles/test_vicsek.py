@@ -1,0 +1,232 @@
+"""Records, initial states, reproducibility and bad input."""
+
+import math
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tracemalloc
+
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+from particles import Vicsek, kernel, vicsek
+
+MODES = [(1, 0), (0, 1), (2, -1), (-3, 2), (0, -5), (37, 11), (1, 0), (0, 0)]
+OPTIONS = [{}, {"update": "backward", "h": 5.0, "omega": 0.3}, {"mixing": True}]
+
+
+def make(N=500, **options):
+    side = math.sqrt(N / 5)
+    return Vicsek(N, (1.25 * side, 0.8 * side), 0.6676, 3.0, **{"modes": MODES} | options)
+
+
+def assert_same_bits(a, b):
+    assert a.keys() == b.keys()
+    for name in a:
+        assert a[name].tobytes() == b[name].tobytes(), name
+
+
+@pytest.mark.parametrize("N", [1, 7, 256, 1000, 4500])
+def test_records_equal_direct_sums(N):
+    box = (13.0, 7.0)
+    flock = Vicsek(N, box, 0.3, 2.0, modes=MODES)
+    record, state = flock.record(3, 2), flock.snapshot()
+    Z = np.exp(1j * state["theta"]).mean()
+    phases = 2 * np.pi * np.divide(MODES, box) @ [state["x"], state["y"]]
+    assert record["rho_k"].shape == (3, len(MODES))
+    assert record["rho_k"][-1] == pytest.approx(np.exp(-1j * phases).sum(1) / 91, abs=1e-12)
+    assert [record[name][-1] for name in ("Zx", "Zy", "W")] == pytest.approx(
+        [Z.real, Z.imag, abs(Z)], abs=1e-14
+    )
+
+
+@pytest.mark.parametrize("modes", [None, [], np.empty((0, 2), int)])
+def test_records_without_modes_or_samples(modes):
+    flock = make(modes=modes, headings=0.5)
+    assert flock.record(0, 5)["W"].shape == (0,)
+    record = flock.record(1, 0)
+    assert record["rho_k"].shape == (1, 0)
+    assert record["Zy"] == pytest.approx([math.sin(0.5)])
+
+
+def test_given_positions_are_wrapped_and_keep_their_order():
+    positions = [(3.5, -0.5), (-5e-17, 2.0), (1.0, 1.5)]
+    state = Vicsek(3, (3, 2), 1.0, 1.0, positions=positions, headings=[1, 7, -2]).snapshot()
+    assert state["x"].tolist() == [0.5, 0.0, 1.0]
+    assert state["y"].tolist() == [1.5, 0.0, 1.5]
+    assert state["theta"] == pytest.approx([1, 7 - math.tau, -2])
+    assert state["image_x"].dtype == state["image_y"].dtype == np.int32
+
+
+def test_random_positions_and_headings_are_uniform_and_independent():
+    N = 20_000
+    flock = Vicsek(N, (30, 70), 0.1, math.tau, mixing=True)
+    samples = []
+    for _ in range(3):
+        state = flock.snapshot()
+        samples += [state["x"] / 30, state["y"] / 70, state["theta"] / math.tau + 0.5]
+        flock.advance(1)
+    assert min(stats.kstest(sample, "uniform").pvalue for sample in samples) > 1e-4
+    assert abs(np.corrcoef(samples) - np.eye(9)).max() < 4 / math.sqrt(N)
+
+
+def test_every_seed_and_replica_has_its_own_numbers():
+    keys = [(1, 0), (1 + 2**40, 0), (1 + 2**32, 0), (0, 1), (1, 1), (2**64 - 1, 0)]
+    noise = [make(seed=s, replica=r, headings=0).record(1, 1)["W"][0] for s, r in keys]
+    starts = [make(seed=s, replica=r).snapshot()["x"][0] for s, r in keys]
+    assert len(set(noise)) == len(set(starts)) == len(keys)
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+def test_splitting_observing_and_restoring_change_no_bit(options):
+    whole, first, second = make(**options), make(**options), make(**options)
+    expected = whole.record(10, 3)
+
+    head = first.record(4, 3)
+    first.snapshot()
+    first.record(1, 0)
+    first.advance(2)
+    state = first.state()
+    first.advance(5)  # the state is a copy
+    second.restore(state)
+    parts = [head, second.record(1, 1), second.record(5, 3)]
+
+    assert_same_bits(expected, {key: np.concatenate([p[key] for p in parts]) for key in expected})
+    assert_same_bits(whole.snapshot(), second.snapshot())
+    assert_same_bits(whole.state(), second.state())
+
+
+@pytest.mark.parametrize("every", [0, 1, 3, 4, 11])
+def test_the_size_of_compiled_calls_changes_no_bit(every, monkeypatch):
+    expected = make().record(7, every)
+    monkeypatch.setattr(vicsek, "_WORK_PER_CALL", 1500)
+    assert_same_bits(expected, make().record(7, every))
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+def test_threads_change_no_bit(options, monkeypatch):
+    results, used = [], []
+    run_threaded = kernel.run_threaded
+
+    def spy(*args):
+        used.append(len(args[5]))
+        run_threaded(*args)
+
+    monkeypatch.setattr(kernel, "run_threaded", spy)
+    for threads in 1, 2, 3:
+        monkeypatch.setattr(numba, "get_num_threads", lambda threads=threads: threads)
+        flock = make(80_001, **options)
+        results.append(flock.record(3, 2) | flock.state())
+    assert used == [2, 3]
+    assert_same_bits(results[0], results[1])
+    assert_same_bits(results[0], results[2])
+
+
+def test_ctrl_c_leaves_threads_at_a_whole_step(monkeypatch):
+    stopped, expected, update = make(60_000), make(60_000), kernel.update
+    expected.advance(5)
+
+    def interrupt(grid, rule, arrays, part, parts):
+        update(grid, rule, arrays, part, parts)
+        if part == 0 and arrays.clock[0] == 2:
+            os.kill(os.getpid(), signal.SIGINT)
+
+    monkeypatch.setattr(numba, "get_num_threads", lambda: 2)
+    monkeypatch.setattr(kernel, "update", interrupt)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            stopped.advance(5)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert_same_bits(expected.state(), stopped.state())
+
+
+RESUME = """
+import pickle, sys
+from particles import Vicsek
+arguments, modes, state = pickle.load(sys.stdin.buffer)
+flock = Vicsek(*arguments, modes=modes)
+flock.restore(state)
+pickle.dump(flock.record(20, 5) | flock.state(), sys.stdout.buffer)
+"""
+
+
+def test_a_new_process_compiled_for_a_generic_cpu_carries_on_bit_for_bit(pytestconfig):
+    arguments = (2500, (25.0, 20.0), 0.6676, 3.0)
+    flock = Vicsek(*arguments, modes=MODES)
+    flock.advance(10)
+    child = subprocess.run(
+        [sys.executable, "-c", RESUME],
+        input=pickle.dumps((arguments, MODES, flock.state())),
+        env=os.environ | {"NUMBA_CPU_NAME": "generic"},
+        cwd=pytestconfig.rootpath,
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    assert_same_bits(flock.record(20, 5) | flock.state(), pickle.loads(child.stdout))
+
+
+@pytest.mark.parametrize("box", [(200, 200), (1e7, 1e7), (1e9, 0.1), (0.1, 1e9)])
+def test_memory_is_bounded_in_any_box(box):
+    N = 200_000
+    make().advance(1)  # compile first
+    tracemalloc.start()
+    Vicsek(N, box, 0.6676, 3.0, modes=MODES).record(1, 1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 32 * N < peak < 110 * N
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("N", 0),
+        ("N", 2.5),
+        ("box", 3.0),
+        ("box", (3.0, 0.0)),
+        ("box", (3.0, math.inf)),
+        ("R0", -1.0),
+        ("R0", "wide"),
+        ("eta", 6.3),
+        ("eta", math.nan),
+        ("seed", -1),
+        ("seed", 2**64),
+        ("replica", -1),
+        ("update", "sideways"),
+        ("h", math.inf),
+        ("modes", [(0.5, 1)]),
+        ("modes", [1, 2]),
+        ("positions", np.zeros((2, 4))),
+        ("positions", np.full((4, 2), math.nan)),
+        ("headings", [0.0, 1.0]),
+    ],
+)
+def test_bad_arguments_are_named(name, value):
+    with pytest.raises(ValueError, match=f"^{name}"):
+        Vicsek(**{"N": 4, "box": (3, 3), "R0": 1, "eta": 1} | {name: value})
+
+
+def test_bad_counts_are_named():
+    with pytest.raises(ValueError, match="steps"):
+        make().advance(-1)
+    with pytest.raises(ValueError, match="every"):
+        make().record(1, 0.5)
+
+
+def test_a_foreign_state_is_refused_and_changes_nothing():
+    flock = make()
+    state = flock.state()
+    for bad, message in [
+        ({}, "lacks"),
+        (make(400).state(), "shape"),
+        (Vicsek(500, (99, 99), 1, 1).state(), "outside the box"),
+        (state | {"step": np.array(9), "identity": np.zeros(500, int)}, "each particle once"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            flock.restore(bad)
+    assert_same_bits(state, flock.state())
