@@ -1,0 +1,117 @@
+"""The particle step against a plain kernel and pyvicsek; its records, threads and memory."""
+
+import importlib.util
+import math
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+
+import numba
+import numpy as np
+
+from benchmarks import plain_vicsek
+from benchmarks.timing import best_times
+from particles import Vicsek
+
+M, RHO0, ETA = 7.0, 5.0, 3.7
+R0 = math.sqrt(M / (math.pi * RHO0))
+MODES = [(n, m) for n in range(3) for m in range(-2, 3) if (n, m) > (0, 0)]
+
+
+def side(N: int) -> float:
+    return math.sqrt(N / RHO0)
+
+
+def ours(N: int) -> Vicsek:
+    return Vicsek(N, (side(N), side(N)), R0, ETA, modes=MODES)
+
+
+def plain_step(N: int) -> Callable[[], None]:
+    random = np.random.default_rng(0)
+    x, y = random.uniform(0, side(N), (2, N))
+    return partial(plain_vicsek.step, x, y, random.uniform(0, math.tau, N), side(N), R0, ETA)
+
+
+def pyvicsek_step(N: int) -> Callable[[], None]:
+    """Its noise is vectorial, and this strong so that no dense bands slow it down."""
+    import vicsek
+
+    if not vicsek.kernel_available():
+        print("pyvicsek lacks its C++ kernel here, which flatters us")
+    particles = vicsek.initialize_random_particles(
+        n_particles=N, box_length=side(N), speed=1.0, n_dimensions=2, seed=0
+    )
+    return vicsek.Vicsek(side(N), particles, R0, speed=1.0, noise_factor=1.5, seed=0).step
+
+
+def repeat(step: Callable[[], None], steps: int) -> None:
+    for _ in range(steps):
+        step()
+
+
+def one_core(N: int, steps: int, repeats: int) -> None:
+    flock = ours(N)
+    peers = {"plain kernel": plain_step(N)}
+    if importlib.util.find_spec("vicsek"):
+        peers["pyvicsek"] = pyvicsek_step(N)
+    else:
+        print("pyvicsek is not installed: it comes with the extra [bench]")
+    tasks: dict[str, Callable[[], object]] = {
+        "step": partial(flock.advance, steps),
+        "recorded": partial(flock.record, steps, 1),
+    }
+    tasks |= {name: partial(repeat, step, steps) for name, step in peers.items()}
+    ns = {name: 1e9 * t / (N * steps) for name, t in best_times(tasks, repeats).items()}
+    print(f"N = {N:,}, one core: {ns['step']:.1f} ns a particle-step")
+    for name in peers:
+        print(f"  {ns[name] / ns['step']:.1f} times as fast as {name} ({ns[name]:.0f} ns)")
+    print(f"  recording Z and {len(MODES)} modes adds {ns['recorded'] / ns['step'] - 1:.0%}")
+
+
+def two_threads(N: int, steps: int) -> None:
+    flock = ours(N)
+
+    def advance(threads: int) -> None:
+        numba.set_num_threads(threads)
+        flock.advance(steps)
+
+    tasks = {"one": partial(advance, 1), "two": partial(advance, 2)}
+    wall = best_times(tasks, clock=time.perf_counter)
+    cpu = best_times(tasks)
+    print(
+        f"N = {N:,}, two threads: {wall['one'] / wall['two']:.2f} times as fast (on a quiet"
+        f" machine only), for {cpu['two'] / cpu['one']:.2f} times the CPU time"
+    )
+
+
+def memory(N: int) -> None:
+    tracemalloc.start()
+    flock = ours(N)
+    flock.record(1, 1)
+    running = tracemalloc.get_traced_memory()[1]
+    copies = flock.state(), flock.snapshot()
+    storing = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    del copies
+    print(
+        f"N = {N:,}, peak memory: {running / N:.0f} bytes a particle,"
+        f" {storing / N:.0f} with a state and a snapshot"
+    )
+
+
+def main() -> None:
+    threads = numba.get_num_threads()
+    numba.set_num_threads(1)
+    one_core(1000, steps=300, repeats=9)
+    one_core(10**6, steps=1, repeats=3)
+    memory(10**6)
+    if threads > 1:
+        two_threads(10**6, steps=10)
+    else:
+        print("Two threads: not measured, since numba has only one")
+    numba.set_num_threads(threads)
+
+
+if __name__ == "__main__":
+    main()
