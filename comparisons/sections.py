@@ -1,8 +1,12 @@
 """What a study hands to the report. All text is plain: the page escapes it."""
 
-from collections.abc import Sequence
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from .records import Record
 
@@ -54,3 +58,18 @@ def cell_text(value: Any) -> str:
     if value is None:
         return "–"
     return f"{value:.4g}".replace("-", "−") if isinstance(value, float) else str(value)
+
+
+def strict_json(value: Any) -> Any:
+    """`value` in JSON's own types, with null for what is not finite."""
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, complex):
+        value = [value.real, value.imag]
+    if isinstance(value, Mapping):
+        return {str(key): strict_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -61,6 +61,16 @@ def figure(
     return fig, np.asarray(fig.subplots(rows, columns, squeeze=False, **sharing))
 
 
+def panels(count: int, height: float, **sharing: Any) -> tuple[Figure, list[Any]]:
+    """A figure with `count` axes, up to three a row."""
+    columns = min(count, 3)
+    width = COLUMN if count == 1 else PAGE
+    fig, axes = figure(-(-count // columns), columns, width, height, **sharing)
+    for spare in axes.flat[count:]:
+        spare.remove()
+    return fig, list(axes.flat[:count])
+
+
 def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 

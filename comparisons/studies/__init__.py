@@ -7,7 +7,26 @@ from collections.abc import Callable, Sequence
 
 from ..records import Record
 from ..sections import Section
+from .agreement import agreement
+from .carleman import carleman
+from .claims import claims
+from .density import density
+from .oscillations import oscillations
+from .resonance import resonance
+from .shift import shift
+from .sweep import sweep
+from .transition import transition
 
 Study = Callable[[Sequence[Record]], Section | None]
 
-STUDIES: list[Study] = []
+STUDIES: list[Study] = [
+    claims,
+    transition,
+    shift,
+    oscillations,
+    resonance,
+    agreement,
+    sweep,
+    density,
+    carleman,
+]

@@ -1,0 +1,120 @@
+"""The density modes ρ_k(t): their spectra, their peaks and their power."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.optimize import least_squares
+
+from .records import Record
+from .spectra import FEWEST_SAMPLES, NEIGHBOUR_CORRELATION, Spectrum, welch
+from .statistics import CONSTANT_BELOW, Array, Estimate, mean_with_error
+
+# Nothing travels faster than the particles, so no peak lies far above ω = k.
+FASTEST_WAVE = 1.3
+FEWEST_FREQUENCIES = 10
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A Lorentzian on a flat floor, fitted from `span[0]` to `span[1]`.
+
+    `width` is the full width at half height, and cannot be less than the spectrum's resolution.
+    """
+
+    omega: Estimate
+    width: Estimate
+    height: float
+    floor: float
+    span: tuple[float, float]
+
+    def curve(self, omega: Array) -> Array:
+        return _lorentzian(omega, self.omega.mean, self.width.mean, self.height, self.floor)
+
+
+@dataclass(frozen=True)
+class Shell:
+    """The modes that the box's symmetries make alike, pooled: (1, 0) with (0, 1) in a square.
+
+    `power` is ⟨|ρ_k|²⟩ of one mode, shot noise included. A still mode has no spectrum.
+    """
+
+    mode: tuple[int, int]
+    k: float
+    power: Estimate
+    spectrum: Spectrum | None
+    peak: Peak | None
+
+
+def fit_peak(spectrum: Spectrum, highest: float) -> Peak | None:
+    """The main peak between ω = 0 and `highest`; None if none stands out of the scatter."""
+    omega, step = spectrum.omega, spectrum.omega[1]
+    # Weighting by ω keeps a mound at ω = 0 from hiding the peak.
+    weighted = omega * gaussian_filter1d(spectrum.density, 1.5)
+    top = int(weighted[omega <= highest].argmax())
+    low, high = 0.5 * omega[top], min(1.5 * omega[top], omega[-2])
+    inside = (omega >= low) & (omega <= high) & (spectrum.density > 0)
+    if inside.sum() < FEWEST_FREQUENCIES or not low < omega[top] < high:
+        return None
+    x, density = omega[inside], spectrum.density[inside] / spectrum.density[top]
+    # In the logarithm, every frequency scatters alike.
+    fit = least_squares(
+        lambda p: np.log(_lorentzian(x, *p) / density),
+        [omega[top], max(omega[top] / 5, 2 * step), 1, density.min() / 2],
+        bounds=([low, step, 0, 0], [high, np.inf, np.inf, np.inf]),
+        x_scale=[step, step, 1, 1],
+    )
+    centre, width, height, floor = fit.x
+    at_low, at_centre, at_high = _lorentzian(np.array([low, centre, high]), *fit.x)
+    # A floor at zero is no longer free, and would only blur the errors.
+    jacobian = fit.jac[:, : 4 if floor > 1e-3 * density.min() else 3]
+    variance = NEIGHBOUR_CORRELATION.sum() * 2 * fit.cost / (x.size - 4)
+    errors = np.sqrt(np.diag(np.linalg.pinv(jacobian.T @ jacobian)) * variance)
+    if at_centre < 1.5 * max(at_low, at_high) or height < 3 * errors[2]:
+        return None
+    scale = spectrum.density[top]
+    return Peak(
+        Estimate(float(centre), float(errors[0])),
+        Estimate(float(width), float(errors[1])),
+        float(height * scale),
+        float(floor * scale),
+        (float(low), float(high)),
+    )
+
+
+def shells(record: Record) -> list[Shell]:
+    """The recorded density modes of a flock, from the longest wave on."""
+    flock = record.flock
+    if flock is None or not record.usable or not len(record.modes):
+        return []
+    alike = np.abs(record.modes)
+    if flock.Lx == flock.Ly:
+        alike = np.sort(alike)[:, ::-1]
+    rho = record.settled("rho_k")
+    found = []
+    for n, m in dict.fromkeys(map(tuple, alike.tolist())):
+        members = rho[:, :, (alike == (n, m)).all(axis=1)]
+        rows = np.concatenate(list(np.moveaxis(members, 2, 0)))
+        k = 2 * np.pi * float(np.hypot(n / flock.Lx, m / flock.Ly))
+        moves = rows.shape[1] >= FEWEST_SAMPLES and rows.std(axis=1).max() > CONSTANT_BELOW
+        spectrum = welch(rows, record.interval) if moves else None
+        peak = fit_peak(spectrum, FASTEST_WAVE * k) if spectrum else None
+        power = mean_with_error(np.mean(np.abs(members) ** 2, axis=2))
+        found.append(Shell((n, m), k, power, spectrum, peak))
+    return sorted(found, key=lambda shell: shell.k)
+
+
+def shot_noise(record: Record) -> float:
+    """⟨|ρ_k|²⟩ of particles scattered at random; a field has none."""
+    return record.flock.rho0 / record.flock.area if record.flock and record.kind == "vicsek" else 0
+
+
+def mode_variance(record: Record, largest: int) -> Estimate:
+    """The part of ⟨r²⟩ in the modes with |n|, |m| up to `largest`, less the shot noise."""
+    rho = record.settled("rho_k")[:, :, np.abs(record.modes).max(axis=1) <= largest]
+    # Each recorded mode stands for k and −k.
+    return mean_with_error(2 * np.sum(np.abs(rho) ** 2 - shot_noise(record), axis=2))
+
+
+def _lorentzian(omega: Array, centre: float, width: float, height: float, floor: float) -> Array:
+    return height / (1 + (2 * (omega - centre) / width) ** 2) + floor

@@ -1,0 +1,130 @@
+"""From records to the report: a page, its figures, and a summary."""
+
+import base64
+import dataclasses
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jinja2
+
+from . import style
+from .records import Record, describe, group
+from .sections import Section, Table, cell_text, strict_json
+from .studies import STUDIES
+
+
+@dataclass(frozen=True)
+class Report:
+    """`page` is self-contained HTML, `figures` are bytes by file name, `summary` is strict JSON."""
+
+    page: str
+    figures: dict[str, bytes]
+    summary: dict[str, Any]
+
+
+def build_report(title: str, records: Sequence[Record]) -> Report:
+    """Apply every study to the records."""
+    with style.house_style():
+        sections = [section for study in STUDIES if (section := study(records))]
+    findings = _failures(records) + [text for section in sections for text in section.findings]
+    warnings = [f"{record.name}: {text}" for record in records for text in record.warnings]
+    warnings = list(dict.fromkeys(warnings + [text for s in sections for text in s.warnings]))
+
+    figures: dict[str, bytes] = {}
+    shown = {}
+    uses: Counter[str] = Counter()
+    for plot in (plot for section in sections for plot in section.plots):
+        uses[plot.name] += 1
+        name = plot.name if uses[plot.name] == 1 else f"{plot.name}-{uses[plot.name]}"
+        images = style.render(plot.figure)
+        figures |= {f"{name}.{suffix}": image for suffix, image in images.items()}
+        shown[id(plot)] = {
+            "name": name,
+            "png": base64.b64encode(images["png"]).decode(),
+            "width": round(100 * min(1, plot.figure.get_figwidth() / style.PAGE)),
+        }
+
+    summary: dict[str, Any] = {"title": title, "findings": findings, "warnings": warnings}
+    summary |= {"runs": [_entry(record, sections) for record in records], "comparisons": []}
+    for section in sections:
+        summary |= section.summary
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("comparisons", "."), autoescape=True, trim_blocks=True
+    )
+    page = environment.get_template("report.html").render(
+        title=title,
+        findings=findings,
+        sections=sections,
+        warnings=warnings,
+        parameters=_parameters(records),
+        shown=lambda plot: shown[id(plot)],
+        cell=cell_text,
+    )
+    return Report(page, figures, strict_json(summary))
+
+
+def _failures(records: Sequence[Record]) -> list[str]:
+    counts = Counter(record.status for record in records)
+    words = {"diverged": "diverged, and give no statistics", "unfinished": "are not finished"}
+    return [
+        f"{counts[status]} of {len(records)} runs {text}; see the warnings."
+        for status, text in words.items()
+        if counts[status]
+    ]
+
+
+def _entry(record: Record, sections: Sequence[Section]) -> dict[str, Any]:
+    entry = {key: getattr(record, key) for key in ("model", "kind", "point", "file", "status")}
+    entry |= {"W": record.W, "r2": record.r2, "stop": record.stop or None}
+    for section in sections:
+        entry |= section.runs.get(record, {})
+    return entry
+
+
+def _parameters(records: Sequence[Record]) -> list[Table]:
+    """What was run, a column a model, leaving the values of a sweep to the list of runs."""
+    columns = {}
+    for model, runs in group(records, lambda record: record.model).items():
+        facts = [_facts(record) for record in runs]
+        columns[model] = {
+            key: value if all(other.get(key) == value for other in facts) else "varies"
+            for key, value in facts[0].items()
+        }
+    keys = dict.fromkeys(key for column in columns.values() for key in column)
+    parameters = [(key, *(column.get(key) for column in columns.values())) for key in keys]
+    runs_table = [(r.name, r.status, r.W, r.r2, r.file) for r in records]
+    versions = sorted({item for record in records for item in record.versions.items()})
+    tables = [
+        Table("Parameters", ("", *columns), parameters),
+        Table("Runs", ("model", "status", "mean W", "⟨r²⟩", "file"), runs_table),
+        Table("Versions", ("library", "version"), versions),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def _facts(record: Record) -> dict[str, Any]:
+    facts: dict[str, Any] = {"kind": record.kind}
+    if record.flock:
+        facts |= {"N": record.flock.N, "R0": record.flock.R0, **dataclasses.asdict(record.flock)}
+    if record.forcing:
+        facts |= dataclasses.asdict(record.forcing)
+    facts |= {
+        "duration": record.t[-1],
+        "burn_in": record.burn_in,
+        "sample_every": record.interval,
+        "seed": record.seed,
+    }
+    facts |= {key: value for key, value in record.options.items() if value is not None}
+    if record.coefficients:
+        facts |= {k.rstrip("_"): v for k, v in dataclasses.asdict(record.coefficients).items()}
+    return {key: _text(value) for key, value in facts.items()}
+
+
+def _text(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return describe({key: item for key, item in value.items() if item not in (None, [])})
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.7g}" if isinstance(value, float) else value

@@ -1,0 +1,127 @@
+"""Do the models agree on W(t)? Means, spectra and snapshots, for every pair at a point."""
+
+from collections.abc import Sequence
+
+from .. import flock_figures as figures
+from ..matching import Comparison, by_point, compare_all
+from ..records import Record, describe
+from ..sections import Plot, Section, Table
+from ..snapshots import side_by_side
+from ..statistics import doubts
+
+# With more points than this, the sweep's curves take the place of figures of single runs.
+MOST_DETAILED_POINTS = 3
+METHOD = (
+    "W is the polarisation (eq. 6). Statistics leave out the burn-in and pool the replicas; each ± "
+    "is one standard error, allowing for autocorrelation. The distance between two spectra is the "
+    "rms of their ratio in dB over eight logarithmic bands from ω = 0.02 to 2. Chance is the rms "
+    "distance between two runs of one model, as long as these."
+)
+
+
+def agreement(records: Sequence[Record]) -> Section | None:
+    points = by_point(records)
+    if not points:
+        return None
+    pairs = compare_all(records)
+    section = Section("Polarisation W(t)", method=METHOD)
+    section.summary["comparisons"] = [pair.summary() for pair in pairs]
+    for record in (record for point in points for record in point):
+        section.runs[record] = {"W_constant": record.constant}
+        if record.status != "diverged":
+            section.warnings += [f"{record.name}: {d}" for d in doubts(record.settled("W"), "W")]
+    section.warnings += [
+        f"{pair.a.model} and {pair.b.model} are not runs of the same thing: "
+        + "; ".join(pair.mismatches)
+        for pair in pairs
+        if pair.mismatches
+    ]
+    if len(points) <= MOST_DETAILED_POINTS:
+        for point in points:
+            section.findings += _findings(point, [pair for pair in pairs if pair.a in point])
+            section.plots += _plots(point)
+    if pairs:
+        section.tables.append(_table(pairs))
+    return section
+
+
+def at(record: Record) -> str:
+    """The opening of a sentence about one point of a sweep."""
+    return f"At {describe(record.point)}: " if record.point else ""
+
+
+def _findings(point: list[Record], pairs: list[Comparison]) -> list[str]:
+    means = [
+        f"{record.W.mean:.6f} and constant in {record.model}"
+        if record.constant
+        else f"{record.W} in {record.model}"
+        for record in point
+        if record.W
+    ]
+    found = [f"Mean W is {', '.join(means)}."] if means else []
+    # Particles are what the other models try to explain.
+    against_particles = [pair for pair in pairs if "vicsek" in (pair.a.kind, pair.b.kind)]
+    found += [_verdict(pair) for pair in against_particles or pairs if pair.W_difference]
+    return [at(point[0]) + sentence for sentence in found]
+
+
+def _verdict(pair: Comparison) -> str:
+    gap, apart = pair.W_difference, pair.distance
+    assert gap
+    level = "within" if abs(gap.mean) <= 2 * gap.error else "more than"
+    start = f"{pair.a.model} minus {pair.b.model} in mean W is {gap}, {level} two standard errors"
+    if apart:
+        size = "consistent with" if apart.db <= apart.chance_95 else "more than"
+        return (
+            f"{start}; their spectra are {apart.db:.2f} dB apart, {size} chance "
+            f"({apart.chance:.2f} dB rms, under {apart.chance_95:.2f} dB 19 times in 20)."
+        )
+    if still := [record.model for record in (pair.a, pair.b) if record.constant]:
+        return (
+            f"{start}; W is constant in {' and '.join(still)}, so there are no spectra to compare."
+        )
+    return f"{start}; the runs are too short or too coarsely sampled to compare spectra."
+
+
+def _plots(point: list[Record]) -> list[Plot]:
+    first = "first replica; the burn-in is shaded"
+    found = [("W-series", f"W(t), {first}.", figures.traces(point, "W", "$W$"))]
+    if any(record.usable and not record.constant for record in point):
+        caption = "The distribution of W. A vertical line marks a W that hardly varies."
+        found.append(("W-distribution", caption, figures.distribution(point)))
+    if any(record.spectrum for record in point):
+        caption = (
+            "Welch spectra of W(t) per unit angular frequency, with 95% confidence bands; "
+            "where there are several, also the ratio of their band means, with standard errors."
+        )
+        found.append(("W-spectrum", caption, figures.spectra(point)))
+        caption = (
+            "The discrete Fourier transform of one W(t), divided by its length, as in the paper's "
+            "Fig. 3. The dot at ω = 0 is the mean."
+        )
+        found.append(("W-dft", caption, figures.transforms(point)))
+    if pictured := [record for record in point if record.flock and len(record.snapshot_t)]:
+        caption = (
+            "The last snapshots. Colour is the density disturbance, for particles smoothed by a "
+            "Gaussian of width R0. Arrows are the current, scaled in each panel, or the particles."
+        )
+        found.append(("snapshots", caption, side_by_side(pictured)))
+    if any("r2" in record.series for record in point):
+        caption = f"The box average of r², {first}."
+        found.append(("r2-series", caption, figures.traces(point, "r2", r"$\langle r^2\rangle$")))
+    return [Plot(name, at(point[0]) + caption, figure) for name, caption, figure in found]
+
+
+def _table(pairs: list[Comparison]) -> Table:
+    rows = [
+        (
+            pair.a.name,
+            pair.b.model,
+            pair.W_difference,
+            pair.distance and f"{pair.distance.db:.2f}",
+            pair.distance and f"{pair.distance.chance:.2f}",
+        )
+        for pair in pairs
+    ]
+    header = ("model", "against", "difference in W", "distance of spectra (dB)", "chance (dB)")
+    return Table("Each pair of models", header, rows)

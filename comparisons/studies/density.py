@@ -1,0 +1,124 @@
+"""How much the density varies, and at which frequencies."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from amplitude_pde.klein_gordon import frequency
+
+from .. import style
+from ..matching import by_point
+from ..peaks import Shell, mode_variance, shells
+from ..records import Record
+from ..sections import Plot, Section, Table
+from .agreement import MOST_DETAILED_POINTS, at
+
+MOST_SHELLS_DRAWN = 3
+METHOD = (
+    "ρ_k is the Fourier-series coefficient of the density; modes that the box's symmetries make "
+    "alike are pooled. A peak is a Lorentzian on a flat floor, and its width is the full width at "
+    "half height. Particles have no ⟨r²⟩ without a smoothing length, so the two sides are compared "
+    "in the recorded modes, with the particles' shot noise ρ0/(Lx Ly) taken from each mode."
+)
+
+
+def density(records: Sequence[Record]) -> Section | None:
+    points = by_point(record for record in records if record.flock and record.usable)
+    section = Section("Density: ⟨r²⟩ and the modes ρ_k(t)", method=METHOD)
+    variances, peaks = [], []
+    for point in points:
+        found = {record: shells(record) for record in point}
+        largest = min((int(np.abs(r.modes).max()) for r in point if found[r]), default=0)
+        for record, its in found.items():
+            variance = mode_variance(record, largest) if its else None
+            entries = [_entry(record, shell) for shell in its]
+            section.runs[record] = {"mode_variance": variance, "density_modes": entries}
+            if record.r2 or variance:
+                variances.append((record.name, record.r2, largest if its else None, variance))
+            peaks += [(record.name, *entry.values()) for entry in entries if entry["peak_omega"]]
+        if len(points) <= MOST_DETAILED_POINTS:
+            section.findings += [at(point[0]) + text for text in _findings(point, section)]
+            if any(shell.spectrum for its in found.values() for shell in its):
+                caption = (
+                    "Spectra of the longest density modes, with their fitted peaks in black. "
+                    "The grey lines are the frequency of sound, k/√2, and that of eq. 73 with "
+                    f"the mean W of {point[-1].model}."
+                )
+                section.plots.append(Plot("density-spectra", at(point[0]) + caption, _draw(found)))
+    if variances:
+        header = ("model", "⟨r²⟩", "|n|, |m| up to", "⟨r²⟩ in those modes")
+        section.tables.append(Table("Density variance", header, variances))
+    if peaks:
+        header_of_peaks = ("model", "mode", "⟨|ρ_k|²⟩", "peak ω", "width", "k/√2", "eq. 73")
+        section.tables.append(Table("Peaks of the density modes", header_of_peaks, peaks))
+    return section if variances else None
+
+
+def _entry(record: Record, shell: Shell) -> dict[str, Any]:
+    assert record.W
+    return {
+        "mode": shell.mode,
+        "power": shell.power,
+        "peak_omega": shell.peak and shell.peak.omega,
+        "peak_width": shell.peak and shell.peak.width,
+        "sound_omega": shell.k / math.sqrt(2),
+        "eq73_omega": float(frequency(shell.k, record.W.mean)),
+    }
+
+
+def _findings(point: list[Record], section: Section) -> list[str]:
+    def listed(values: dict[str, Any]) -> str:
+        return ", ".join(f"{value} in {model}" for model, value in values.items() if value)
+
+    results = {record.model: section.runs[record] for record in point}
+    found = []
+    if whole := listed({record.model: record.r2 for record in point}):
+        found.append(f"⟨r²⟩ is {whole}.")
+    if recorded := listed({model: run["mode_variance"] for model, run in results.items()}):
+        found.append(f"The recorded modes hold a density variance of {recorded}.")
+    longest = {
+        model: run["density_modes"][0] for model, run in results.items() if run["density_modes"]
+    }
+    if longest:
+        model, last = [*longest.items()][-1]
+        alike = {m: e for m, e in longest.items() if e["sound_omega"] == last["sound_omega"]}
+        if peaks := listed({m: entry["peak_omega"] for m, entry in alike.items()}):
+            found.append(
+                f"The {last['mode']} density mode peaks at ω = {peaks}; k/√2 is "
+                f"{last['sound_omega']:.3f}, and eq. 73 gives {last['eq73_omega']:.3f} for {model}."
+            )
+    return [" ".join(found)] if found else []
+
+
+def _draw(found: dict[Record, list[Shell]]) -> Figure:
+    moving = {s.mode: s.k for its in found.values() for s in its if s.spectrum}
+    modes = sorted(moving, key=moving.__getitem__)[:MOST_SHELLS_DRAWN]
+    fig, (axes,) = style.figure(1, len(modes), style.PAGE if modes[1:] else style.COLUMN, 2.6)
+    W = [*found][-1].W
+    assert W
+    legend = {}
+    for ax, mode in zip(axes, modes, strict=True):
+        k, tops = moving[mode], []
+        for i, (record, its) in enumerate(found.items()):
+            shell = next((shell for shell in its if shell.mode == mode), None)
+            if shell is None or shell.spectrum is None:
+                continue
+            shown = shell.spectrum.omega <= max(1.6 * k, shell.spectrum.omega[4])
+            omega, power = shell.spectrum.omega[shown], shell.spectrum.density[shown]
+            (legend[style.label(record.model)],) = ax.semilogy(
+                omega, power, color=style.colour(i), lw=0.8
+            )
+            tops.append(power.max())
+            if shell.peak:
+                omega = np.linspace(*shell.peak.span, 200)
+                ax.plot(omega, shell.peak.curve(omega), color="black", lw=0.5)
+        legend[r"$k/\sqrt{2}$"] = ax.axvline(k / math.sqrt(2), color=style.THEORY, ls="--", lw=0.7)
+        legend["eq. 73"] = ax.axvline(frequency(k, W.mean), color=style.THEORY, ls=":", lw=0.9)
+        ax.set(xlabel=r"angular frequency $\omega$", title=f"mode {mode}", xmargin=0)
+        ax.set_ylim(max(ax.get_ylim()[0], 1e-5 * max(tops)), 2 * max(tops))
+    axes[0].set_ylabel(r"$S_\rho(k, \omega)$")
+    fig.legend(legend.values(), legend, loc="outside upper center", ncols=2 * len(modes))
+    return fig
