@@ -1,13 +1,14 @@
 """The keys that all models share: the flock, the forcing, and what is recorded when."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 
 from amplitude_pde import Flock, Forcing
 
@@ -20,6 +21,7 @@ from .values import (
     Number,
     Positive,
     Strict,
+    exact_number,
     whole_multiple,
 )
 
@@ -167,15 +169,30 @@ class Setting(Strict):
             return np.asarray(samples, float) * self.sample_every
         return np.asarray(samples, float) * step.numerator / step.denominator
 
-    def faults(self) -> Iterator[Invalid]:
-        """What is wrong between the keys."""
-        for key in ("duration", "snapshot_every"):
-            span = getattr(self, key)
-            if span is not None and not whole_multiple(span, self.sample_every):
-                cause = f"{span:g} is not a multiple of sample_every, {self.sample_every:g}"
-                yield Invalid(key, cause)
-        if self.settling_time >= self.duration:
-            yield Invalid(
-                "burn_in",
-                f"{self.settling_time:g} leaves nothing of the duration, {self.duration:g}",
-            )
+
+def faults_between(typed: Mapping[str, Any]) -> Iterator[Invalid]:
+    """What is wrong between the keys of a setting, even while single keys are wrong too."""
+    times = (
+        {"sample_every": Setting.model_fields["sample_every"].default}
+        if "sample_every" not in typed
+        else {}
+    )
+    for key in ("duration", "burn_in", "sample_every", "snapshot_every"):
+        with suppress(ValueError):
+            if (value := float(exact_number(typed.get(key)))) > 0:
+                times[key] = value
+    for key in ("duration", "snapshot_every"):
+        if {key, "sample_every"} <= times.keys():
+            span, step = times[key], times["sample_every"]
+            if not whole_multiple(span, step):
+                yield Invalid(key, f"{span:g} is not a multiple of sample_every, {step:g}")
+    burn_in, duration = times.get("burn_in", 0), times.get("duration", math.inf)
+    if burn_in >= duration:
+        yield Invalid("burn_in", f"{burn_in:g} leaves nothing of the duration, {duration:g}")
+    if isinstance(flock := typed.get("flock"), dict):
+        try:
+            FlockKeys.model_validate(flock | {"eta": 0}).build()
+        except ValidationError:
+            return
+        except Invalid as fault:
+            yield fault

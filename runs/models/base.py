@@ -19,6 +19,9 @@ Arrays = Mapping[str, NDArray[Any]]
 
 
 class Solver(Protocol):
+    def advance(self, steps: int) -> None:
+        """Take steps towards the next sample. If it diverges, the next `record` is empty."""
+
     def record(self, samples: int, every: int) -> Arrays:
         """Take `every` steps and observe, `samples` times; fewer rows mean that it diverged."""
 

@@ -1,0 +1,1 @@
+"""Files that come from other tools, or go to them."""

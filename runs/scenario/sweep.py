@@ -1,0 +1,88 @@
+"""The points of a sweep, and the folder of each."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import quote
+
+from ..values import exact_number, natural
+from .document import Document, Key
+from .schema import Range, validate
+
+MOST_POINTS = 10_000
+LONGEST_FOLDER = 150
+
+# The value of each swept key, as typed.
+Point = dict[str, Any]
+
+
+def points(document: Document, at: Key, sweep: Any) -> list[Point]:
+    """The grid that `sweep` spans, the last key changing fastest; empty after a fault."""
+    if not isinstance(sweep, dict | None):
+        document.fault(at, "expected keys with their values, as in {flock.eta: [3.7, 3.9]}")
+        return []
+    axes = {key: _values(document, (*at, key), given) for key, given in (sweep or {}).items()}
+    count = math.prod(map(len, axes.values()))
+    if count > MOST_POINTS:
+        document.fault(at, f"has {count:,} points, over the limit of {MOST_POINTS:,}")
+        return []
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def forth_and_back(grid: list[Point]) -> list[list[Point]]:
+    """Chains along the last key, as listed and then in reverse, each point with its direction."""
+    chains = []
+    for _, line in itertools.groupby(grid, lambda point: [*point.values()][:-1]):
+        forth = list(line)
+        first, last = (natural([*point.values()][-1]) for point in (forth[0], forth[-1]))
+        falls = all(isinstance(value, int | float) for value in (first, last)) and last < first
+        out, back = ("down", "up") if falls else ("up", "down")
+        chains.append(
+            [point | {"direction": out} for point in forth]
+            + [point | {"direction": back} for point in reversed(forth)]
+        )
+    return chains
+
+
+def folder_name(point: Mapping[str, Any]) -> str:
+    """A name such as `flock.eta=3.7`, which cannot leave the folder whatever the values are."""
+    text = ",".join(f"{key}={_text(value)}" for key, value in point.items())
+    name = quote(text, safe="=,+", errors="backslashreplace")
+    if len(name) <= LONGEST_FOLDER:
+        return name
+    return f"{name[:LONGEST_FOLDER]}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "_".join(f"{key}-{_text(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return "_".join(map(_text, value))
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _values(document: Document, at: Key, given: Any) -> list[Any]:
+    if isinstance(given, dict):
+        span = validate(Range, given, lambda key, cause: document.fault((*at, *key), cause))
+        if span is None:
+            return []
+        if span.count > MOST_POINTS:
+            document.fault(at, f"has {span.count:,} points, over the limit of {MOST_POINTS:,}")
+            return []
+        # In fractions, so that 3.5 to 4.4 passes through 3.8 and not beside it.
+        start, end = exact_number(given["from"]), exact_number(given["to"])
+        steps = (start + (end - start) * i / max(1, span.count - 1) for i in range(span.count))
+        given = [str(step) if step.denominator == 1 else repr(float(step)) for step in steps]
+    if not isinstance(given, list) or not given:
+        document.fault(at, "expected a list of values, or {from: ..., to: ..., count: ...}")
+        return []
+    seen = set()
+    for value in given:
+        text = _text(natural(value))
+        if text.lower() in seen:
+            document.fault(at, f"has the value {text} twice")
+            return []
+        seen.add(text.lower())
+    return given

@@ -1,0 +1,23 @@
+description: The amplitude equations against particles, near onset
+flock: {N: 1000, M: 7, rho0: 5, eta: 3.9}
+duration: 6000
+burn_in: 200
+sample_every: 1
+snapshot_every: 1000
+replicas: 2
+seed: 1
+models:
+  pde:                     # finite-M coefficients, with the particles' shot noise
+    kind: amplitude
+    coefficients: exact
+    fluctuations: true
+  pde_paper:               # eqs. 43–44 as printed: deterministic, so one short run will do
+    kind: amplitude
+    coefficients: paper
+    duration: 1500
+    burn_in: 750
+    replicas: 1
+  particles:               # cheap, so they run longer
+    kind: vicsek
+    duration: 50000
+    snapshot_every: 10000
