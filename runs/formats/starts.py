@@ -1,0 +1,38 @@
+"""The end of a stored run, or a GSD frame, as the start of another run."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import BadInput
+from ..models import KINDS
+from ..models.base import Start
+from ..run import options_of, setting_of
+from ..store.files import reading
+from ..store.load import read_description
+from ..store.parts import SNAPSHOT, find_replica, snapshot_names
+
+
+def read_start(path: Path, replica: int) -> Start:
+    """Replicas start from the file's replicas in turn."""
+    try:
+        if path.suffix.lower() == ".gsd":
+            from .gsd_files import read_frame
+
+            return read_frame(path)
+        return _from_run(path, replica)
+    except OSError as error:
+        raise BadInput(f"{path}: {error.strerror}") from None
+
+
+def _from_run(path: Path, replica: int) -> Start:
+    description = read_description(path)
+    setting, options = setting_of(description), options_of(description)
+    kind, row = options.pop("kind"), replica % setting.replicas
+    stored = find_replica(path, row)
+    if stored.position.stop:
+        raise BadInput(f"{path}: the run ended early, so it has no final state to start from")
+    with reading(path) as file:
+        snapshot = {name: file[SNAPSHOT + name][row, -1] for name in snapshot_names(file)}
+        state = {name: np.asarray(data[()]) for name, data in file[f"state/{row}"].items()}
+    return Start(kind, setting.flock if KINDS[kind].needs_flock else None, options, snapshot, state)

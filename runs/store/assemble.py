@@ -1,0 +1,167 @@
+"""Joining the parts of a run into its one file, which xarray can open."""
+
+import json
+import platform
+import shutil
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from comparisons.records import Record
+
+from ..run import Run
+from .files import creating, reading
+from .load import Lazy, joined, logical_names
+from .parts import SNAPSHOT, Replica, find_replica, parts_folder, snapshot_names
+
+_LIBRARIES = ("nearflock", "numpy", "scipy", "numba", "pyfftw", "dedalus", "h5py")
+# netCDF's mark for an axis that has no values of its own.
+_BARE_AXIS = "This is a netCDF dimension but not a netCDF variable."
+
+
+def assemble(folder: Path, run: Run) -> None:
+    """Write the run's file, and remove its parts."""
+    path, setting = folder / run.file, run.setting
+    replicas = [find_replica(path, i) for i in range(setting.replicas)]
+    counts = [replica.position.samples for replica in replicas]
+    stops = [replica.position.stop for replica in replicas]
+    status = run.model.early_status if any(stops) else "done"
+    t = setting.times(np.arange(max(counts)))
+
+    with creating(path) as file:
+        axes = _Axes(
+            file, run.model.coordinates(setting) | {"time": t, "replica": np.arange(len(counts))}
+        )
+        axes.write("t", ("time",), t)
+        axes.write("samples", ("replica",), np.array(counts))
+        names = _copy_series(axes, run, replicas)
+        _copy_snapshots(axes, run, replicas)
+        if "rho_k_real" in names:
+            for name, column in zip(("mode_n", "mode_m"), setting.mode_list.T, strict=True):
+                axes.write(name, ("mode",), column)
+        for i, replica in enumerate(replicas):
+            assert replica.state_at
+            with reading(replica.state_at[0]) as source:
+                source.copy(replica.state_at[1], file.require_group("state"), str(i))
+
+        common, settled = min(counts), int(np.searchsorted(t, setting.settling_time))
+        series = Lazy(
+            logical_names(names), lambda name: joined(names, name, lambda n: file[n][:, :common])
+        )
+        record = Record(run.name, t[:common], series, setting.settling_time, status=status)
+        if spectrum := record.spectrum:
+            axes.coordinates["omega"] = spectrum.omega
+            low, high = spectrum.interval(0.95)
+            for name, values in (("", spectrum.density), ("_low", low), ("_high", high)):
+                axes.write(f"spectrum{name}", ("omega",), values)
+            file["spectrum"].attrs["dof"] = spectrum.dof
+        judged = settled < common
+        warnings = run.model.warnings(setting, Lazy([*series], record.settled)) if judged else []
+
+        description = run.description()
+        file.attrs.update(
+            status=status,
+            model=run.name,
+            kind=run.model.kind,
+            engine=getattr(run.model, "engine", "numba"),
+            scenario=json.dumps(description.pop("scenario")),
+            coefficients=json.dumps(description.pop("coefficients")),
+            run=json.dumps(description),
+            series=json.dumps(names),
+            warnings=json.dumps(warnings),
+            versions=json.dumps(_versions()),
+        )
+    shutil.rmtree(parts_folder(path), ignore_errors=True)
+
+
+class _Axes:
+    """Creates arrays with named axes."""
+
+    def __init__(self, file: h5py.File, coordinates: Mapping[str, NDArray[Any]]) -> None:
+        self.file, self.coordinates = file, dict(coordinates)
+
+    def create(
+        self, name: str, axes: Sequence[str], shape: Sequence[int], dtype: Any
+    ) -> h5py.Dataset:
+        """An array that reads as NaN where it is not written."""
+        fill = np.nan if np.issubdtype(dtype, np.floating) else None
+        data = self.file.create_dataset(name, shape, dtype, fillvalue=fill)
+        for dimension, axis, length in zip(data.dims, axes, shape, strict=True):
+            dimension.attach_scale(self.scale(axis, length))
+        return data
+
+    def write(self, name: str, axes: Sequence[str], values: NDArray[Any]) -> None:
+        self.create(name, axes, values.shape, values.dtype)[...] = values
+
+    def scale(self, axis: str, length: int) -> h5py.Dataset:
+        if axis not in self.file:
+            if axis in self.coordinates:
+                self.file.create_dataset(axis, data=self.coordinates[axis]).make_scale(axis)
+            else:
+                self.file.create_dataset(axis, (length,), "f4").make_scale(
+                    f"{_BARE_AXIS}{length:10}"
+                )
+        return self.file[axis]
+
+
+def _copy_series(axes: _Axes, run: Run, replicas: list[Replica]) -> list[str]:
+    names: list[str] = []
+    for i, replica in enumerate(replicas):
+        for piece in replica.pieces:
+            with reading(piece.path) as source:
+                names = json.loads(source.attrs["series"])
+                for name in names:
+                    data = source[name]
+                    if name not in axes.file:
+                        shape = (len(replicas), len(axes.coordinates["time"]), *data.shape[2:])
+                        inner = _inner_axes(run, logical_names([name])[0], data.ndim - 2)
+                        axes.create(name, ("replica", "time", *inner), shape, data.dtype)
+                    count = piece.end - piece.first
+                    axes.file[name][i, piece.first : piece.end] = data[piece.row, :count]
+    return names
+
+
+def _copy_snapshots(axes: _Axes, run: Run, replicas: list[Replica]) -> None:
+    # The last snapshot of a run that was then extended is not among these.
+    planned = np.array([*run.setting.snapshot_samples, run.setting.samples - 1])
+    planned = planned[planned < len(axes.coordinates["time"])]
+    axes.coordinates["snapshot"] = planned
+    axes.write("snapshot_t", ("snapshot",), run.setting.times(planned))
+    for i, replica in enumerate(replicas):
+        for source, row, samples in replica.snapshots():
+            count = int(np.isin(samples, planned).sum())
+            if not count:
+                continue
+            first = int(np.searchsorted(planned, samples[0]))
+            for name in snapshot_names(source):
+                data = source[SNAPSHOT + name]
+                if SNAPSHOT + name not in axes.file:
+                    shape = (len(replicas), len(planned), *data.shape[2:])
+                    inner = _inner_axes(run, name, data.ndim - 2)
+                    axes.create(SNAPSHOT + name, ("replica", "snapshot", *inner), shape, data.dtype)
+                block = max(1, 2**22 // int(np.prod(data.shape[2:])))
+                for start in range(0, count, block):
+                    end = min(count, start + block)
+                    axes.file[SNAPSHOT + name][i, first + start : first + end] = data[
+                        row, start:end
+                    ]
+
+
+def _inner_axes(run: Run, name: str, count: int) -> tuple[str, ...]:
+    return run.model.axes.get(name) or (("mode",) if name == "rho_k" else ("y", "x")[2 - count :])
+
+
+@cache
+def _versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            found[library] = metadata.version(library)
+    return found

@@ -1,0 +1,84 @@
+"""Writing a file all at once or not at all, and opening HDF5 files without locks."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import h5py
+
+from ..errors import BadInput
+
+FORMAT_VERSION = 1
+GENERATOR = "nearflock"
+TEMPORARY = ".nearflock-*.tmp"
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SUPERBLOCK_BYTES = 96
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path, which takes the place of `path` if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(TEMPORARY.replace("*", os.urandom(6).hex()))
+    try:
+        yield temporary
+        with temporary.open("rb") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
+
+
+@contextmanager
+def creating(path: Path) -> Iterator[h5py.File]:
+    """A new HDF5 file of ours."""
+    with replacing(path) as temporary, h5py.File(temporary, "w", locking=False) as file:
+        file.attrs.update(generator=GENERATOR, format_version=FORMAT_VERSION)
+        yield file
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[h5py.File]:
+    """An HDF5 file of ours; raises `BadInput` saying whether it is damaged, foreign or newer."""
+    # Through a stream, HDF5 neither takes a lock nor minds how others have opened the file.
+    with path.open("rb") as stream, _open(path, stream) as file:
+        try:
+            _check_format(path, file)
+            yield file
+        except (KeyError, OSError, RuntimeError) as error:
+            # An error with a number comes from the system, and not from this file's content.
+            if getattr(error, "errno", None):
+                raise
+            raise BadInput(f"{path}: the file is damaged ({error})") from None
+
+
+def _open(path: Path, stream: BinaryIO) -> h5py.File:
+    start = stream.read(_SUPERBLOCK_BYTES)
+    try:
+        return h5py.File(stream, "r")
+    except (OSError, ValueError, OverflowError) as error:
+        if not _SIGNATURE.startswith(start[: len(_SIGNATURE)]):
+            cause = "not an HDF5 file, so not a nearflock run"
+        elif "truncated" in str(error) or len(start) < _SUPERBLOCK_BYTES:
+            cause = "the file is truncated; copy it again, or redo the run"
+        else:
+            cause = f"the file is damaged ({error})"
+        raise BadInput(f"{path}: {cause}") from None
+
+
+def _check_format(path: Path, file: h5py.File) -> None:
+    if str(file.attrs.get("generator")) != GENERATOR:
+        raise BadInput(f"{path}: a foreign HDF5 file, not written by nearflock")
+    version = file.attrs["format_version"]
+    if version > FORMAT_VERSION:
+        raise BadInput(
+            f"{path}: has the newer format {version}, and this nearflock reads up to "
+            f"{FORMAT_VERSION}; upgrade nearflock"
+        )

@@ -1,0 +1,169 @@
+"""A results folder: who may write to it, which runs it holds, and what in it is ours."""
+
+import dataclasses
+import errno
+import fcntl
+import json
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from comparisons.records import Record
+
+from ..errors import BadInput
+from ..run import options_of, setting_of
+from .files import FORMAT_VERSION, GENERATOR, TEMPORARY, write_bytes
+from .load import Description, load_record, read_description
+from .parts import parts_folder
+
+MANIFEST, SUMMARY, REPORT, FIGURES = "nearflock.json", "summary.json", "report.html", "figures"
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder for one run. The system lets go of the lock however the run ends."""
+    path = folder / ".nearflock.lock"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = path.open("a")
+    except OSError as error:
+        raise BadInput(f"{folder}: cannot write results there: {error.strerror}") from None
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            # The last holder may have removed the file between our opening and our locking it.
+            taken = not os.path.samestat(os.fstat(lock.fileno()), path.stat())
+        except OSError as error:
+            # Some cluster file systems have no locks at all.
+            taken = error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+        if taken:
+            raise BadInput(f"{folder}: another run is writing there; wait for it, or use -o")
+        try:
+            yield
+        finally:
+            path.unlink(missing_ok=True)
+
+
+def write_manifest(folder: Path, title: str, descriptions: Sequence[Description]) -> None:
+    content = {"generator": GENERATOR, "format_version": FORMAT_VERSION, "title": title}
+    write_bytes(folder / MANIFEST, json.dumps(content | {"runs": descriptions}, indent=1).encode())
+
+
+def read_manifest(folder: Path) -> tuple[str, list[Description]] | None:
+    """The title and the runs that were planned in the folder."""
+    path = folder / MANIFEST
+    if not path.exists():
+        return None
+    try:
+        content = json.loads(path.read_bytes())
+        if content["format_version"] > FORMAT_VERSION:
+            raise BadInput(f"{path}: has a newer format than this nearflock reads; upgrade it")
+        for run in content["runs"]:
+            setting_of(run), options_of(run)
+            if not _stays_inside(run["file"], ".h5"):
+                raise ValueError(run["file"])
+        return content["title"], content["runs"]
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise BadInput(f"{path}: the file is damaged; remove it to read the runs alone") from None
+
+
+def contents(folder: Path) -> tuple[str, list[Description]]:
+    """The folder's title and runs. Without a manifest, the runs are the files found in it."""
+    if not folder.is_dir():
+        raise BadInput(f"{folder}: {'not a folder' if folder.exists() else 'no such folder'}")
+    if manifest := read_manifest(folder):
+        return manifest
+    paths = sorted([*folder.glob("*.h5"), *folder.glob("*=*/*.h5")])
+    if not paths:
+        raise BadInput(f"{folder}: holds no nearflock runs")
+    runs = [read_description(p) | {"file": p.relative_to(folder).as_posix()} for p in paths]
+    return folder.resolve().name, runs
+
+
+def load_folder(folder: Path) -> tuple[str, list[Record]]:
+    """The folder's title, and a record of each run that has data."""
+    title, runs = contents(folder)
+    records = {run["file"]: load_record(folder / run["file"], run) for run in runs}
+    for run in runs:
+        if checked := records.get(run["check_of"]):
+            doubled = records.pop(run["file"])
+            records[run["check_of"]] = dataclasses.replace(checked, doubled=doubled)
+    return title, [record for record in records.values() if record]
+
+
+def load_file(path: Path) -> Record:
+    """One run, which may still be running if its folder's manifest names it."""
+    description = describe_file(path)
+    record = load_record(path, description | {"file": str(path)})
+    if record is None:
+        raise BadInput(f"{path}: the run has not reached its first checkpoint yet")
+    return record
+
+
+def describe_file(path: Path) -> Description:
+    if not path.exists() or parts_folder(path).exists():
+        for folder in path.absolute().parents[:3]:
+            _, runs = read_manifest(folder) or ("", [])
+            for run in runs:
+                if folder / run["file"] == path.absolute():
+                    return run
+    try:
+        return read_description(path)
+    except OSError as error:
+        raise BadInput(f"{path}: {error.strerror}") from None
+
+
+def report_files(folder: Path) -> list[Path]:
+    """The files of the folder's report; raises `BadInput` if someone else's are in their place."""
+    found = []
+    if (page := folder / REPORT).exists():
+        with page.open("rb") as file:
+            if f'name="generator" content="{GENERATOR}"'.encode() not in file.read(1000):
+                raise not_ours(page)
+        found.append(page)
+    if (summary := folder / SUMMARY).exists():
+        try:
+            content: dict[str, Any] = json.loads(summary.read_bytes())
+            if content["generator"] != GENERATOR:
+                raise not_ours(summary)
+            names = [name for name in content["figures"] if _stays_inside(name, (".png", ".pdf"))]
+        except (ValueError, LookupError, TypeError):
+            raise not_ours(summary) from None
+        found += [*(folder / FIGURES / name for name in names), summary]
+    return found
+
+
+def not_ours(path: Path) -> BadInput:
+    return BadInput(
+        f"{path}: nearflock did not write this, and will not replace it; move it, or use -o"
+    )
+
+
+def remove_results(folder: Path, files: Sequence[str]) -> None:
+    """Remove the report and these runs, and the folders that this leaves empty."""
+    paths = [*report_files(folder), *(folder / file for file in files)]
+    for file in files:
+        shutil.rmtree(parts_folder(folder / file), ignore_errors=True)
+    for path in paths:
+        path.unlink(missing_ok=True)
+    remove_leftovers(folder, files)
+    for inner in sorted(
+        {p for path in paths for p in path.parents if folder in p.parents}, reverse=True
+    ):
+        with suppress(OSError):
+            inner.rmdir()
+
+
+def remove_leftovers(folder: Path, files: Sequence[str]) -> None:
+    """Remove the temporary files that a kill left beside these runs."""
+    for inner in {(folder / file).parent for file in files}:
+        for path in inner.glob(TEMPORARY):
+            path.unlink(missing_ok=True)
+
+
+def _stays_inside(relative: str, suffix: str | tuple[str, ...]) -> bool:
+    path = Path(relative)
+    return relative.endswith(suffix) and not path.is_absolute() and ".." not in path.parts
