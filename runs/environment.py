@@ -1,0 +1,27 @@
+"""Settings that must be in place before the numerical libraries load. Workers inherit them."""
+
+import os
+import tempfile
+from pathlib import Path
+
+
+def set_up() -> None:
+    # Parallel work is ours to hand out, and Dedalus warns unless OpenMP has one thread.
+    os.environ["OMP_NUM_THREADS"] = "1"
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # numba refuses to run if it can cache neither beside the code nor under the home folder.
+    home = os.path.expanduser("~")
+    if not (os.access(Path(__file__).parent, os.W_OK) or os.access(home, os.W_OK)):
+        os.environ.setdefault("NUMBA_CACHE_DIR", str(_private_folder() / "numba"))
+    if not os.access(home, os.W_OK):
+        os.environ.setdefault("MPLCONFIGDIR", str(_private_folder() / "matplotlib"))
+
+
+def _private_folder() -> Path:
+    """A folder of this user's alone, since a cache holds code that will be run."""
+    folder = Path(tempfile.gettempdir(), f"nearflock-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if status.st_uid == os.getuid() and not status.st_mode & 0o077:
+        return folder
+    return Path(tempfile.mkdtemp(prefix="nearflock-"))

@@ -1,0 +1,1 @@
+"""Running a plan: in worker processes, or over MPI ranks."""

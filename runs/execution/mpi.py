@@ -1,0 +1,100 @@
+"""Runs under mpiexec. Rank 0 alone plans, prints and decides; the others serve it.
+
+A sweep's replicas go to the other ranks through mpi4py's executor. Otherwise each replica runs
+in turn, and a Dedalus box is shared by all the ranks.
+"""
+
+import os
+import traceback
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from ..errors import BadInput
+from ..models.base import Model, Solver, Start
+from ..setting import Setting
+
+_LAUNCHER_MARKS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
+
+
+def world() -> Any:
+    """MPI's world, if this process is one of several ranks; else None."""
+    if not any(mark in os.environ for mark in _LAUNCHER_MARKS):
+        return None
+    try:
+        from mpi4py import MPI
+    except ImportError:
+        if "1" in (os.environ.get("OMPI_COMM_WORLD_SIZE"), os.environ.get("PMI_SIZE")):
+            return None
+        raise BadInput("running under MPI needs mpi4py: pip install mpi4py") from None
+    return MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None
+
+
+def serve(comm: Any) -> None:
+    """The life of a rank other than 0: do as told until dismissed."""
+    from mpi4py.futures import MPICommExecutor
+
+    from .pool import halting_on_signals
+
+    solver = None
+    try:
+        with halting_on_signals():
+            while order := comm.bcast(None):
+                name, arguments = order
+                if name == "work":
+                    with MPICommExecutor(comm):
+                        pass
+                elif name == "build":
+                    solver = _shared_solver(comm, *arguments)
+                else:
+                    getattr(solver, name)(*arguments)
+    except Exception:
+        # The other ranks would wait for this one for ever.
+        traceback.print_exc()
+        comm.Abort(1)
+
+
+def dismiss(comm: Any) -> None:
+    comm.bcast(None)
+
+
+@contextmanager
+def rank_pool(comm: Any, sweep: bool) -> Iterator[Executor]:
+    from mpi4py.futures import MPICommExecutor
+
+    if sweep:
+        comm.bcast(("work", ()))
+    with MPICommExecutor(comm) if sweep else ThreadPoolExecutor(1) as pool:
+        yield pool
+
+
+def build_shared(
+    comm: Any, model: Model, setting: Setting, stream: int, start: Start | None
+) -> Solver:
+    """A solver on all the ranks if the model can share its box, else on rank 0."""
+    if not model.spreads_over_ranks:
+        return model.solver(setting, stream, start)
+    comm.bcast(("build", (model, setting, stream, start)))
+    leader: Any = _Leader(comm, _shared_solver(comm, model, setting, stream, start))
+    return leader
+
+
+def _shared_solver(comm: Any, model: Any, *arguments: Any) -> Solver:
+    return model.solver(*arguments, comm=comm)
+
+
+class _Leader:
+    """Rank 0's solver, which has the other ranks make each call with it."""
+
+    def __init__(self, comm: Any, solver: Solver) -> None:
+        self._comm, self._solver = comm, solver
+
+    def __getattr__(self, name: str) -> Any:
+        found = getattr(self._solver, name)
+        return partial(self._call, name) if callable(found) else found
+
+    def _call(self, name: str, *arguments: Any) -> Any:
+        self._comm.bcast((name, arguments))
+        return getattr(self._solver, name)(*arguments)

@@ -1,0 +1,79 @@
+"""What the terminal shows: results on stdout, progress and remarks on stderr."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from rich.cells import cell_len
+from rich.console import Console
+
+if TYPE_CHECKING:
+    from .run import Run
+
+# A log file gets a line of progress this often.
+LOG_SECONDS = 15
+
+
+def remark(text: str) -> None:
+    Console(stderr=True).print(
+        _printable(text), markup=False, highlight=False, emoji=False, soft_wrap=True
+    )
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Plain columns, never wrapped, so that a pipe gets what the eye does."""
+    lines = [[_printable(cell) for cell in line] for line in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)
+        )
+        print("  ".join(cells).rstrip())
+
+
+@contextmanager
+def progress(runs: Sequence["Run"]) -> Iterator[Callable[["Run", int, float], None]]:
+    """A bar for each model, with the time remaining; yields the function that moves them."""
+    from rich import progress as bars
+
+    console = Console(stderr=True)
+    display = bars.Progress(
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeRemainingColumn(elapsed_when_finished=True),
+        console=console,
+        disable=not console.is_terminal,
+    )
+    weights = {run: max(run.seconds, 1e-6) for run in runs}
+    totals: dict[Any, float] = {}
+    for run in runs:
+        totals[run.name] = totals.get(run.name, 0) + weights[run] * run.setting.replicas
+    # Sums of weights round, and a bar must end all the same.
+    tasks = {
+        name: display.add_task(name, total=total * (1 - 1e-9)) for name, total in totals.items()
+    }
+    whole = display.add_task("all", total=sum(totals.values()) * (1 - 1e-9), visible=len(tasks) > 1)
+    reached: dict[tuple[Run, int], float] = {}
+    logged = time.monotonic()
+
+    def show(run: "Run", replica: int, fraction: float) -> None:
+        nonlocal logged
+        gain = fraction - reached.get((run, replica), 0)
+        if gain > 0:
+            reached[run, replica] = fraction
+            display.advance(tasks[run.name], gain * weights[run])
+            display.advance(whole, gain * weights[run])
+        state = display.tasks[whole]
+        if display.disable and time.monotonic() - logged > LOG_SECONDS and state.time_remaining:
+            remark(f"{state.percentage:.0f}% done, about {state.time_remaining:.0f} s remaining")
+            logged = time.monotonic()
+
+    with display:
+        yield show
+
+
+def _printable(text: str) -> str:
+    """A user's text, without the power to steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
