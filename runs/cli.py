@@ -1,0 +1,179 @@
+"""The command line. Each command imports what it needs, so that help and errors come at once."""
+
+import json
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from . import environment
+from .errors import BadInput, Failure, Interrupted
+
+app = typer.Typer(
+    help="The Vicsek model near the onset of flocking: amplitude equations against particles.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+Force = Annotated[bool, Option("--force", help="Replace what nearflock wrote there before.")]
+
+
+def _output(help: str, metavar: str = "DIR") -> typer.models.OptionInfo:
+    return Option("-o", "--output", metavar=metavar, help=help)
+
+
+@app.command()
+def run(
+    scenario: Annotated[str, Argument(help="A YAML file, or a bundled name.")],
+    output: Annotated[Path | None, _output("The results folder [default: results/NAME].")] = None,
+    overrides: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key.")
+    ] = None,
+    jobs: Annotated[
+        int | None, Option(min=1, metavar="N", help="Processes [default: the cores available].")
+    ] = None,
+    resume: Annotated[bool, Option("--resume", help="Carry on, or extend, what is there.")] = False,
+    force: Force = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only show the resolved values and the space needed.")
+    ] = False,
+    checkpoint_every: Annotated[
+        float, Option(min=0, metavar="SECONDS", help="Wall time between checkpoints.")
+    ] = 30,
+) -> None:
+    """Run a scenario, store it, and write its report."""
+    from .commands.run import run_scenario
+
+    if resume and force:
+        raise BadInput("--resume keeps the results and --force removes them; give one of the two")
+    run_scenario(scenario, output, overrides or [], jobs, resume, force, dry_run, checkpoint_every)
+
+
+@app.command()
+def compare(
+    a: Annotated[Path, Argument(help="A stored run, or W(t) as text or .npy.")],
+    b: Annotated[Path, Argument(help="Another.")],
+    output: Annotated[
+        Path | None, _output("The report's folder [default: results/A-vs-B].")
+    ] = None,
+    burn_in: Annotated[
+        float | None,
+        Option(min=0, metavar="TIME", help="Leave this much out [default: a run's own; else 0]."),
+    ] = None,
+    sample_every: Annotated[
+        float, Option(metavar="TIME", help="The time between values of a series that has no t.")
+    ] = 1,
+    force: Force = False,
+) -> None:
+    """Compare two stored runs, or a series of your own."""
+    from .commands.compare import compare_files
+
+    compare_files(a, b, output, burn_in, sample_every, force)
+
+
+@app.command()
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
+    """Redo the analysis from the stored files, also while they grow."""
+    from .reporting import publish
+    from .store.folder import load_folder
+
+    title, records = load_folder(folder)
+    if not records:
+        raise BadInput(f"{folder}: no run has reached its first checkpoint yet")
+    publish(folder, title, records)
+
+
+@app.command()
+def show(
+    path: Annotated[Path, Argument(help="A stored run or a results folder.")],
+    as_json: AsJson = False,
+) -> None:
+    """Say what a file or folder holds, also while it runs."""
+    from .commands.show import show_path
+
+    show_path(path, as_json)
+
+
+@app.command()
+def theory(
+    M: Annotated[float, Option("--M", help="The mean number of neighbours.")],
+    rho0: Annotated[float, Option(help="The density.")],
+    eta: Annotated[float | None, Option(help="The noise: full width, in radians.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print the coefficients of the amplitude equations, as printed and exact."""
+    from .theory import print_theory
+
+    print_theory(M, rho0, eta, as_json)
+
+
+@app.command("list")
+def list_scenarios() -> None:
+    """List the bundled scenarios."""
+    from .commands.scenarios import print_bundled
+
+    print_bundled()
+
+
+@app.command()
+def new(
+    name: Annotated[str, Argument(help="The file to write; .yaml is added.")],
+    like: Annotated[
+        str | None, Option(metavar="NAME", help="Copy this bundled scenario instead.")
+    ] = None,
+) -> None:
+    """Write a commented scenario to start from."""
+    from .commands.scenarios import write_new
+
+    write_new(name, like)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a scenario, for editors."""
+    from .scenario.schema import json_schema
+
+    print(json.dumps(json_schema(), indent=1))
+
+
+@app.command()
+def export(
+    file: Annotated[Path, Argument(help="A stored run.")],
+    output: Annotated[
+        Path, _output("Series to .csv, particles to .gsd, snapshots to .gif.", "OUT")
+    ],
+    force: Annotated[bool, Option("--force", help="Replace OUT if it exists.")] = False,
+) -> None:
+    """Write a stored run for other tools."""
+    from .commands.export import export_run
+
+    export_run(file, output, force)
+
+
+def main() -> None:
+    environment.set_up()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A terminal that lacks a Greek letter still gets the rest of the line.
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        try:
+            app()
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno else str(error)
+            raise Failure(f"{error.filename}: {cause}" if error.filename else cause) from None
+        except KeyboardInterrupt:
+            raise Interrupted("interrupted") from None
+    except Failure as failure:
+        from .terminal import remark
+
+        for line in failure.args:
+            remark(f"nearflock: {line}")
+        sys.exit(failure.status)

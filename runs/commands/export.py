@@ -1,0 +1,65 @@
+"""`nearflock export`."""
+
+import csv
+import os
+from pathlib import Path
+
+import numpy as np
+
+from comparisons.records import Record
+
+from ..errors import BadInput
+from ..store.files import replacing
+from ..store.folder import load_file
+
+
+def export_run(file: Path, output: Path, force: bool) -> None:
+    suffix = output.suffix.lower()
+    if suffix not in _WRITERS:
+        raise BadInput(f"{output}: the name must end in {', '.join(_WRITERS)}")
+    if os.path.lexists(output) and not (force and output.is_file()):
+        raise BadInput(f"{output}: already exists; replace it with --force, or choose another name")
+    record = load_file(file)
+    if suffix == ".gsd" and record.kind != "vicsek":
+        raise BadInput(f"{file}: a GSD file holds particles, and this run's kind is {record.kind}")
+    if suffix != ".csv" and not len(record.snapshot_t):
+        raise BadInput(f"{file}: has no snapshots; set snapshot_every in the scenario")
+    with replacing(output) as temporary:
+        _WRITERS[suffix](temporary, record)
+    print(output)
+
+
+def _write_csv(path: Path, record: Record) -> None:
+    """A row for each replica and time, with every digit."""
+    columns = {}
+    for name in sorted(record.series, key=lambda name: (name != "W", name == "rho_k")):
+        values = record.series[name]
+        if values.ndim == 2:
+            columns[name] = values
+        elif name == "rho_k":
+            for (n, m), mode in zip(record.modes, np.moveaxis(values, 2, 0), strict=True):
+                columns |= {f"rho_{n}_{m}_real": mode.real, f"rho_{n}_{m}_imag": mode.imag}
+        else:
+            flat = values.reshape(*values.shape[:2], -1)
+            columns |= {f"{name}_{i}": flat[:, :, i] for i in range(flat.shape[2])}
+    with path.open("w", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["t", "replica", *columns])
+        for replica, series in enumerate(zip(*columns.values(), strict=True)):
+            for t, *row in zip(record.t, *series, strict=True):
+                writer.writerow([t, replica, *row])
+
+
+def _write_gsd(path: Path, record: Record) -> None:
+    from ..formats.gsd_files import write_gsd
+
+    write_gsd(path, record)
+
+
+def _write_gif(path: Path, record: Record) -> None:
+    from comparisons.snapshots import animation
+
+    path.write_bytes(animation(record))
+
+
+_WRITERS = {".csv": _write_csv, ".gsd": _write_gsd, ".gif": _write_gif}

@@ -1,0 +1,33 @@
+# A nearflock scenario. Lengths and times are in Vicsek steps (v0 = τ = 1).
+# `nearflock run FILE --dry-run` checks it, and shows every default.
+
+flock:
+  N: 1000              # give two of N, rho0 and L (a side, or [Lx, Ly])
+  rho0: 5
+  M: 7                 # mean neighbours; or the radius R0
+  eta: 3.9             # full width of the angular noise, in radians: 0 to 2π
+
+# forcing: {h: 0.05, omega: 0.3}    # turns every heading by h cos(omega t) a step
+
+duration: 3000
+# burn_in: 300         # left out of statistics; a tenth of the duration by default
+sample_every: 1        # above 1.5, the spectra miss the bands that they are compared in
+# snapshot_every: 500  # by default only the final state
+modes: 2               # density modes recorded: |n| and |m| up to this
+replicas: 2
+seed: 1
+
+models:                # any names; a model may override any key above
+  pde:
+    kind: amplitude
+    engine: native     # native | dedalus | auto
+    coefficients: exact    # exact | paper | local
+    fluctuations: true     # the particles' shot noise
+  particles:
+    kind: vicsek
+    update: forward    # forward | backward
+  # enskog: {kind: kinetic}
+  # chaos: {kind: carleman, knudsen: 1.04, inflow: [1.0, 0.9], cells: 200}
+
+# sweep:               # any key; several make a grid
+#   flock.eta: {from: 3.5, to: 4.4, count: 10}

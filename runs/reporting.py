@@ -1,0 +1,79 @@
+"""Writing a report to its folder, and its gist to the terminal."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from comparisons.records import Record, describe
+from comparisons.report import build_report
+from comparisons.statistics import Estimate
+
+from . import terminal
+from .store.files import GENERATOR, write_bytes
+from .store.folder import FIGURES, REPORT, SUMMARY, report_files
+
+MOST_ROWS = 24
+MOST_WARNINGS = 6
+_COLUMNS = {"W": "W", "r2": "⟨r²⟩", "lyapunov": "Lyapunov exponent", "regime": "regime"}
+
+
+def publish(folder: Path, title: str, records: Sequence[Record]) -> None:
+    stale = set(report_files(folder))
+    report = build_report(title, records)
+    summary = {"generator": GENERATOR} | report.summary | {"figures": [*report.figures]}
+    files = {folder / FIGURES / name: image for name, image in report.figures.items()}
+    files[folder / SUMMARY] = json.dumps(summary, indent=1, allow_nan=False).encode()
+    files[folder / REPORT] = report.page.encode(errors="replace")
+    for path, content in files.items():
+        write_bytes(path, content)
+    for path in stale - files.keys():
+        path.unlink(missing_ok=True)
+
+    warnings = summary["warnings"]
+    for warning in warnings[:MOST_WARNINGS]:
+        terminal.remark(f"warning: {warning}")
+    if warnings[MOST_WARNINGS:]:
+        terminal.remark(f"and {len(warnings) - MOST_WARNINGS} more warnings, in the report")
+    _print_gist(summary)
+    print(f"\nReport: {folder / REPORT}")
+
+
+def _print_gist(summary: dict[str, Any]) -> None:
+    runs = summary["runs"]
+    if len(runs) > MOST_ROWS:
+        print(*(f"- {finding}" for finding in summary["findings"]), sep="\n")
+        return
+    shown = [key for key in _COLUMNS if any(run.get(key) for run in runs)]
+    rows = [
+        [_name(run["model"], run), run["status"], *(_text(run.get(k)) for k in shown)]
+        for run in runs
+    ]
+    terminal.print_table(["model", "status", *map(_COLUMNS.__getitem__, shown)], rows)
+    if pairs := summary["comparisons"][:MOST_ROWS]:
+        print()
+        terminal.print_table(
+            ["pair", "difference in W", "distance of spectra", "by chance"],
+            (
+                [
+                    _name(" – ".join(pair["models"]), pair),
+                    _text(pair["W_difference"]),
+                    *(_text(pair[f"{key}_distance_db"]) for key in ("spectrum", "chance")),
+                ]
+                for pair in pairs
+            ),
+        )
+
+
+def _name(name: str, entry: dict[str, Any]) -> str:
+    return f"{name} at {describe(entry['point'])}" if entry["point"] else name
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return str(
+            Estimate(*(float("nan") if value[k] is None else value[k] for k in ("mean", "error")))
+        )
+    if isinstance(value, float):
+        return f"{value:.2f} dB"
+    return "–" if value is None else str(value)
