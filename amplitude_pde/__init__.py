@@ -6,11 +6,13 @@ scaling, oscillatory modes and resonances near flocking".
 
 from .coefficients import Coefficients, exact_coefficients, local_coefficients, paper_coefficients
 from .flock import Flock, Forcing
+from .problem import Problem
 
 __all__ = [
     "Coefficients",
     "Flock",
     "Forcing",
+    "Problem",
     "exact_coefficients",
     "local_coefficients",
     "paper_coefficients",

@@ -1,17 +1,47 @@
 """The resolution and time step that a problem needs."""
 
 import math
+from math import pi
 
-from .initial import Resolution
+from .initial import Resolution, highest_mode
 from .problem import Problem
+
+LONGEST_STEP = 0.25
 
 
 def default_resolution(problem: Problem) -> Resolution:
-    """Modes along x and y."""
-    nx, ny = (8 * math.ceil(L * 1.65 / 8) for L in (problem.flock.Lx, problem.flock.Ly))
+    """Enough modes along x and y for the fronts of bands, and for the noise."""
+    # A front is about δ/(its speed) wide. The bounds serve coefficients far from the usual ones.
+    k = max(3, 0.66 / max(problem.coefficients.delta, 0.05))
+    if problem.fluctuations:
+        k = max(k, 3.1 / problem.noise_length)  # where K̂ is below 1e-4
+    nx, ny = (
+        fast_length(max(8, 2 * math.ceil(k * side / (2 * pi)) + 1))
+        for side in (problem.flock.Lx, problem.flock.Ly)
+    )
     return nx, ny
 
 
 def default_step(problem: Problem, resolution: Resolution, interval: float = 1.0) -> float:
     """The longest stable and accurate step that divides `interval`."""
-    return interval / math.ceil(interval / 0.25)
+    flock, c, forcing = problem.flock, problem.coefficients, problem.forcing
+    n_max, m_max = (max(1, highest_mode(points)) for points in resolution)
+    k_max = 2 * pi * math.hypot(n_max / flock.Lx, m_max / flock.Ly)
+    # Accuracy: the step resolves the longest sound wave, the forcing and the growth of order.
+    rates = [2 * pi / max(flock.Lx, flock.Ly) / math.sqrt(2)]
+    if forcing:
+        rates += [abs(forcing.h), abs(forcing.omega)]
+    if problem.equations == "full":
+        rates.append(abs(c.lambda_))
+        # Stability, at |w| = ρ0: transport is explicit, and diffusion tames only that of w.
+        speed_r, speed_w = flock.rho0 * abs(c.gamma3) / (2 * pi), flock.rho0 * abs(c.B)
+        fastest = max(speed_r * k_max / 1.6, speed_w / max(1 / k_max, 2 * c.delta / (speed_w or 1)))
+    else:
+        fastest = 2 * k_max  # nothing damps the shortest waves, so they must be accurate too
+    steps = interval * max(1 / LONGEST_STEP, max(rates) / 0.3, fastest)
+    return interval / math.ceil(steps * (1 - 1e-12))
+
+
+def fast_length(least: int) -> int:
+    """The next of 2ᵖ, 3·2ᵖ and 5·2ᵖ. FFTW's estimated plans are poor for other lengths."""
+    return min(odd << ((least - 1) // odd).bit_length() for odd in (1, 3, 5))

@@ -64,6 +64,14 @@ class Wave:
         if self.field == "r" and self.n == self.m == 0 and self.cos:
             raise ValueError("r has no uniform part (eq. 45): change rho0 instead")
 
+    def check_fits(self, resolution: Resolution) -> None:
+        n_max, m_max = map(highest_mode, resolution)
+        if abs(self.n) > n_max or abs(self.m) > m_max:
+            raise ValueError(
+                f"the wave (n, m) = ({self.n}, {self.m}) does not fit resolution "
+                f"{list(resolution)}, which holds |n| ≤ {n_max} and |m| ≤ {m_max}"
+            )
+
 
 def highest_mode(points: int) -> int:
     """The largest wave number on an axis; the Nyquist mode has no sine, and is dropped."""
@@ -78,11 +86,7 @@ def from_waves(
     x, y = np.meshgrid(np.arange(nx) / nx, np.arange(ny) / ny)
     fields = {"r": 0 * x, "wx": 0 * x + w[0], "wy": 0 * x + w[1]}
     for wave in waves:
-        if abs(wave.n) > highest_mode(nx) or abs(wave.m) > highest_mode(ny):
-            raise ValueError(
-                f"the wave (n, m) = ({wave.n}, {wave.m}) does not fit resolution [{nx}, {ny}], "
-                f"which holds |n| ≤ {highest_mode(nx)} and |m| ≤ {highest_mode(ny)}"
-            )
+        wave.check_fits(resolution)
         phase = 2 * np.pi * (wave.n * x + wave.m * y)
         fields[wave.field] += wave.cos * np.cos(phase) + wave.sin * np.sin(phase)
     return Fields(**fields)

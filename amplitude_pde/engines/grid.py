@@ -8,6 +8,7 @@ import pyfftw
 from numba import njit
 from numpy.typing import NDArray
 
+from ..defaults import fast_length
 from .lattice import Lattice, Spectrum
 
 
@@ -23,7 +24,7 @@ class Grid:
 
     def __init__(self, lattice: Lattice, count: int) -> None:
         m_max = lattice.m_max
-        columns, rows = _fast_length(2 * lattice.n_max + 1), _fast_length(4 * m_max + 1)
+        columns, rows = fast_length(2 * lattice.n_max + 1), fast_length(4 * m_max + 1)
         self.points = 2 * columns * rows
         # Rows that lie a large power of two apart would compete for the same cache lines.
         stride = columns + 4 if columns > 32 and columns % 16 == 0 else columns
@@ -54,11 +55,6 @@ class Grid:
         for plan in self._forward:
             plan.execute()
         _unpack(self._buffer, self._unpacking, self._columns, spectrum)
-
-
-def _fast_length(least: int) -> int:
-    """The next of 2ᵖ, 3·2ᵖ and 5·2ᵖ. FFTW's estimated plans are poor for other lengths."""
-    return min(odd << ((least - 1) // odd).bit_length() for odd in (1, 3, 5))
 
 
 def _plan(source: NDArray, target: NDArray, axis: int, direction: str) -> pyfftw.FFTW:

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from . import etd
 from .grid import Grid
 from .lattice import Spectrum
-from .noise import Noise
 from .solver import Solver
 
 
@@ -26,8 +25,7 @@ class NativeSolver(Solver):
     """
 
     def _start(self, spectrum: Spectrum) -> None:
-        problem, lattice = self.problem, self._lattice
-        k = lattice.k
+        lattice, k = self._lattice, self._lattice.k
         # Any direction will do for k = 0.
         unit = np.divide([lattice.kx, lattice.ky], k, where=k > 0, out=np.outer([1, 0], k + 1))
         self._geometry = np.array([k, *unit])
@@ -46,9 +44,7 @@ class NativeSolver(Solver):
         self._grid = Grid(lattice, 5)
         self._work = np.zeros((5, lattice.size), complex)
         self._silence = np.zeros((2, lattice.size), complex)
-        self._noise = None
-        if problem.fluctuations:
-            self._noise = Noise(problem, lattice.n, lattice.m, self.dt, self._seed, self._replica)
+        self._noise = self._noise_at(lattice.n, lattice.m)
 
         r, wx, wy = spectrum
         self._u[:] = r, 1j * (unit[0] * wx + unit[1] * wy), 1j * (unit[0] * wy - unit[1] * wx)

@@ -13,6 +13,7 @@ from ..initial import Fields, Resolution, disordered
 from ..problem import Problem
 from .diagnostics import BUDGET, SERIES, Observer
 from .lattice import Lattice, Spectrum
+from .noise import Noise
 
 
 class Solver(ABC):
@@ -116,6 +117,11 @@ class Solver(ABC):
             raise ValueError("this state comes from another engine or another resolution")
         self.steps = int(state["steps"])
         self._load(u)
+
+    def _noise_at(self, n: NDArray, m: NDArray) -> Noise | None:
+        if not self.problem.fluctuations:
+            return None
+        return Noise(self.problem, n, m, self.dt, self._seed, self._replica)
 
     @cached_property
     def _observer(self) -> Observer:

@@ -1,8 +1,12 @@
 """The kinds of model that a scenario can name."""
 
+from .amplitude import AmplitudeModel
 from .base import Model
+from .carleman import CarlemanModel
 from .vicsek import VicsekModel
 
 KINDS: dict[str, type[Model]] = {
+    "amplitude": AmplitudeModel,
     "vicsek": VicsekModel,
+    "carleman": CarlemanModel,
 }

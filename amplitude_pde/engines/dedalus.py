@@ -1,0 +1,164 @@
+"""The Dedalus engine, which can spread one box over MPI ranks."""
+
+import logging
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..initial import Fields
+from ..problem import Problem
+from .lattice import Spectrum
+from .solver import Solver
+
+# Dedalus integrates the left sides implicitly and the right sides explicitly.
+EQUATIONS = {
+    # Eqs. 43–44, in five transforms each way: rw, r2 and w2 are formed once, (w·∇)w is
+    # ½∇|w|² + (∇×w) skew(w), and Coeff keeps the gradient from being taken back to the grid.
+    "full": (
+        "dt(r) + div(w) = -gamma3/(2*pi)*div(rw)",
+        "dt(w) + grad(r)/2 - delta*lap(w) - lambda_*w"
+        " = grad(gamma3/(8*pi)*r2 + (B - A)/2*w2)"
+        " + Coeff(skew(B*curl*w) + gamma3/pi*rw + (C*div(w) - beta*r2 - mu/(4*pi**2)*w2)*w{turn})",
+    ),
+    # Eqs. 51–52.
+    "hyperbolic": (
+        "dt(r) + div(w) = 0",
+        "dt(w) + grad(r)/2 = gamma3/pi*rw{turn}",
+    ),
+    # Eqs. 57–58, for the whole current w = w0 + w̃.
+    "linear": (
+        "dt(r) + div(w) = 0",
+        "dt(w) + grad(r)/2 = gamma3/pi*r*w0{turn}",
+    ),
+}
+TURN = " + skew(h*cos(omega*t)*w)"  # eq. 74 for small h
+NOISE = " + xi"
+
+
+class DedalusSolver(Solver):
+    """The engine for many cores. See `Solver` for its arguments and methods.
+
+    Its methods are RK222 and, as the high-order one, RK443, which is of third order.
+
+    `comm` is the MPI communicator to spread the box over, by default `COMM_SELF`. With several
+    ranks the constructor and every method are collective: all ranks pass the same global
+    arguments, and all get the same global results.
+    """
+
+    def __init__(
+        self, problem: Problem, initial: Fields | None = None, *, comm: Any = None, **options: Any
+    ) -> None:
+        self._d3 = _import_dedalus()
+        from mpi4py import MPI
+
+        self.comm = MPI.COMM_SELF if comm is None else comm
+        super().__init__(problem, initial, **options)
+
+    def _start(self, spectrum: Spectrum) -> None:
+        d3, problem, lattice = self._d3, self.problem, self._lattice
+        coords = d3.CartesianCoordinates("x", "y")
+        dist = d3.Distributor(coords, dtype=np.float64, comm=self.comm)
+        axes = ("x", lattice.n_max, problem.flock.Lx), ("y", lattice.m_max, problem.flock.Ly)
+        # scipy's transforms beat FFTW's unless FFTW times its plans, which changes the last bits.
+        bases = [
+            d3.RealFourier(coords[name], 2 * (top + 1), (0, side), dealias=2, library="scipy")
+            for name, top, side in axes
+        ]
+        self._r = dist.Field(name="r", bases=bases)
+        self._w = dist.VectorField(coords, name="w", bases=bases)
+        # Locked to its coefficients, ξ is never transformed.
+        self._xi = d3.Coeff(dist.VectorField(coords, name="xi", bases=bases)).evaluate()
+        self._solver = self._equations(dist, coords).build_solver(
+            d3.RK443 if self._high_order else d3.RK222,
+            # One matrix for all modes saves a Python loop over them, but needs them on one rank.
+            matrix_coupling=[self.comm.size == 1, True],
+            enforce_real_cadence=None,
+        )
+        # This rank's share of the coefficients.
+        self._rows = dist.coeff_layout.slices(self._r.domain, scales=1)[0]
+        n = np.arange(lattice.n_max + 1)
+        self._n = n.repeat(2)[self._rows][::2]
+        mine = np.isin(lattice.n, self._n)
+        self._noise = self._noise_at(lattice.n[mine], lattice.m[mine])
+        self._load(_to_real(spectrum.reshape(3, *lattice.shape), n))
+
+    def _equations(self, dist: Any, coords: Any) -> Any:
+        d3, problem, r, w = self._d3, self.problem, self._r, self._w
+        t, w0 = dist.Field(name="t"), dist.VectorField(coords, name="w0")
+        w0["g"] = np.reshape(self._w0, (2, 1, 1))
+        c, forcing = problem.coefficients, problem.forcing
+        names = asdict(c) | {"A": c.A, "B": c.B, "C": c.C} | (asdict(forcing) if forcing else {})
+        names |= {"t": t, "w0": w0, "xi": self._xi, "pi": np.pi, "cos": np.cos}
+        names |= {"rw": r * w, "r2": r * r, "w2": d3.trace(w * w), "curl": -d3.div(d3.skew(w))}
+        mass, current = EQUATIONS[problem.equations]
+        current = current.format(turn=TURN if forcing else "")
+        ivp = d3.IVP([r, w], time=t, namespace=names)
+        ivp.add_equation(mass)
+        ivp.add_equation(current + NOISE if problem.fluctuations else current)
+        return ivp
+
+    def _step(self) -> None:
+        if self._noise:
+            xi = self._noise.draw(self.steps).reshape(2, self._lattice.shape[0], len(self._n))
+            self._xi["c"] = _to_real(xi, self._n)
+        self._solver.sim_time = self.time
+        self._solver.step(self.dt)
+
+    def _spectrum(self) -> Spectrum:
+        return _to_complex(self._save()).reshape(3, -1)
+
+    def _save(self) -> NDArray:
+        local = np.concatenate([self._r["c"][None], self._w["c"]])
+        if self.comm.size == 1:
+            return local
+        return np.concatenate(self.comm.allgather(local), axis=1)
+
+    def _load(self, u: NDArray) -> None:
+        self._r["c"], self._w["c"] = u[0, self._rows], u[1:, self._rows]
+
+    def _observe(self, row: NDArray, rho_k: Spectrum) -> bool:
+        # Only rank 0 spends memory on a grid of the whole box.
+        spectrum = self._spectrum()
+        good = self.comm.rank == 0 and self._observer.observe(spectrum, row, rho_k)
+        if self.comm.size > 1:
+            good, row[:], rho_k[:] = self.comm.bcast((good, row, rho_k))
+        return good
+
+
+def _to_real(c: Spectrum, n: NDArray) -> NDArray:
+    """From coefficients of exp(ik·x), (field, m, n), to Dedalus's, (field, x, y).
+
+    Along each axis Dedalus interleaves the coefficients of cos and −sin.
+    """
+    m_max = c.shape[1] // 2
+    c = c.transpose(0, 2, 1) * np.where(n > 0, 2.0, 1.0)[:, None]
+    up, down = c[..., m_max:], c[..., m_max::-1]
+    pairs = np.empty((*up.shape, 2), complex)
+    pairs[..., 0], pairs[..., 1] = up + down, -1j * (up - down)
+    pairs[..., 0, 0] /= 2
+    return np.stack([pairs.real, pairs.imag], axis=2).reshape(len(c), 2 * len(n), 2 * m_max + 2)
+
+
+def _to_complex(u: NDArray) -> Spectrum:
+    """The inverse of `_to_real`, for all n."""
+    along_x = (u[:, ::2] + 1j * u[:, 1::2]) / 4
+    along_x[:, 0] *= 2
+    cos, sin = along_x[..., ::2], 1j * along_x[..., 1::2]
+    c = np.concatenate([(cos - sin)[..., :0:-1], 2 * cos[..., :1], (cos + sin)[..., 1:]], axis=2)
+    return np.ascontiguousarray(c.transpose(0, 2, 1))
+
+
+def _import_dedalus() -> Any:
+    """Dedalus's public module, without what its import does to the logging of the process."""
+    root = logging.root
+    level, handlers, disabled = root.level, root.handlers[:], root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        import dedalus.public as d3
+    finally:
+        logging.disable(disabled)
+        root.setLevel(level)
+        root.handlers[:] = handlers
+    return d3

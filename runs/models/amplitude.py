@@ -1,0 +1,212 @@
+"""The scenario entry of the amplitude equations."""
+
+import dataclasses
+import importlib.util
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field
+
+from amplitude_pde import Coefficients, exact_coefficients, local_coefficients, paper_coefficients
+from amplitude_pde.defaults import default_resolution, default_step, fast_length
+from amplitude_pde.ordered import pitchfork
+from amplitude_pde.problem import Equations, Problem
+
+from ..setting import Setting
+from ..values import Flag, Invalid, NonNegative, Number, Positive, Strict, Word, whole_multiple
+from .base import Arrays, Cost, Solver, Start
+from .fields import FieldModel, InitialFields
+
+SETS = {"exact": exact_coefficients, "paper": paper_coefficients, "local": local_coefficients}
+SetName = Annotated[Literal["exact", "paper", "local"], Word]
+
+# Near this tail, ⟨r²⟩ and W begin to move by a per cent when the resolution is raised.
+LARGE_TAIL = 0.01
+# A smaller share of the box is a rare dip, and is only recorded.
+LARGE_AREA = 1e-4
+LARGE_TURN = 0.3  # radians a step
+
+INSTALL_DEDALUS = (
+    "Dedalus is not installed. It needs MPI and FFTW: on Debian or Ubuntu, "
+    "`apt install libopenmpi-dev openmpi-bin libfftw3-dev libfftw3-mpi-dev` and then "
+    "`CC=mpicc pip install dedalus`; or `conda install -c conda-forge dedalus`. "
+    "Or set engine: native, which solves the same equations"
+)
+
+
+class CoefficientKeys(Strict):
+    """A set of coefficients, with single values replaced."""
+
+    set: SetName = "exact"
+    gamma1: Number | None = None
+    gamma2: Number | None = None
+    gamma3: Number | None = None
+    gamma4: Number | None = None
+    """Stands for the paper's γ3 in the terms quadratic in w; it does not follow gamma3."""
+    mu: NonNegative | None = None
+    delta: NonNegative | None = None
+    beta: Number | None = None
+    lambda_: Number | None = Field(default=None, alias="lambda")
+
+
+class AmplitudeModel(FieldModel):
+    """The amplitude equations (43–44), with ε = 1."""
+
+    kind: Literal["amplitude"]
+    engine: Annotated[Literal["auto", "dedalus", "native"], Word] = "auto"
+    """auto is Dedalus where it is installed; native is much faster on one core."""
+    coefficients: SetName | CoefficientKeys = "exact"
+    """At finite M and at onset, as printed, or at finite M and the actual eta."""
+    equations: Annotated[Equations, Word] = "full"
+    """Eqs. 43–44, 51–52 or 57–58."""
+    fluctuations: Flag = False
+    """Add the shot noise of N particles."""
+    smoothing: Positive = 1.0
+    """The noise's correlation length, in units of R0: a modelling choice."""
+    dt: Positive | None = None
+    """The time step, which must divide sample_every; by default from stability and accuracy."""
+    budget: Flag = False
+    """Also record each term that drives the mean current."""
+
+    def resolved(self, setting: Setting) -> Self:
+        engine = self._engine()
+        problem = self.problem(setting)
+        if self.initial == "ordered" and not problem.coefficients.mu > 0:
+            raise Invalid("initial", "there is no ordered state unless mu is positive")
+        resolution = self.chosen_resolution(default_resolution(problem))
+        dt = self.dt or default_step(problem, resolution, setting.sample_every)
+        model = self.model_copy(update={"engine": engine, "resolution": resolution, "dt": dt})
+        model.steps_per_sample(setting)
+        return model
+
+    def _engine(self) -> str:
+        if self.engine == "native":
+            return "native"
+        if importlib.util.find_spec("dedalus"):
+            return "dedalus"
+        if self.engine == "dedalus":
+            raise Invalid("engine", INSTALL_DEDALUS)
+        return "native"
+
+    def coefficient_set(self, setting: Setting) -> Coefficients:
+        keys, flock = self.coefficients, setting.flock
+        if isinstance(keys, str):
+            keys = CoefficientKeys(set=keys)
+        try:
+            found = SETS[keys.set](flock.M, flock.rho0, flock.eta)
+        except ValueError as error:
+            raise Invalid("coefficients", str(error)) from None
+        return dataclasses.replace(found, **keys.model_dump(exclude={"set"}, exclude_none=True))
+
+    def problem(self, setting: Setting) -> Problem:
+        flock, coefficients = setting.flock, self.coefficient_set(setting)
+        try:
+            return Problem(
+                flock,
+                coefficients,
+                self.equations,
+                self.fluctuations,
+                self.smoothing,
+                setting.forcing,
+            )
+        except ValueError as error:
+            raise Invalid("fluctuations", str(error)) from None
+
+    def steps_per_sample(self, setting: Setting) -> int:
+        assert self.dt
+        if steps := whole_multiple(setting.sample_every, self.dt):
+            return steps
+        raise Invalid(
+            "dt",
+            f"{self.dt:g} does not divide sample_every, {setting.sample_every:g}; "
+            f"try {setting.sample_every:g}/{math.ceil(setting.sample_every / self.dt)}",
+        )
+
+    def solver(
+        self, setting: Setting, replica: int, start: Start | None, comm: Any = None
+    ) -> Solver:
+        from amplitude_pde.engines import DedalusSolver, NativeSolver
+
+        problem, current = self.problem(setting), 0.0
+        if self.initial == "ordered":
+            current = setting.flock.rho0 * pitchfork(setting.flock, problem.coefficients)
+        fields = self.initial_fields(setting, replica, start, current)
+        options: dict[str, Any] = {
+            "dt": self.dt,
+            "seed": setting.seed,
+            "replica": replica,
+            "modes": setting.mode_list,
+            "budget": self.budget,
+        }
+        if self.engine == "dedalus":
+            return DedalusSolver(problem, fields, comm=comm, **options)
+        return NativeSolver(problem, fields, **options)
+
+    @property
+    def spreads_over_ranks(self) -> bool:
+        return self.engine == "dedalus"
+
+    def cost(self, setting: Setting) -> Cost:
+        modes, stages = math.prod(self.grid), 2 if self.fluctuations else 4
+        dedalus = self.engine == "dedalus"
+        stage = 1e-3 + 8e-7 * modes if dedalus else 5e-6 + 8e-8 * modes
+        return Cost(
+            memory=(5000 if dedalus else 1000) * modes,
+            sample=8 * (13 if self.budget else 7) + 16 * len(setting.mode_list),
+            snapshot=24 * modes,
+            state=24 * modes,
+            seconds=stages * stage * self.steps_per_sample(setting) / setting.sample_every,
+        )
+
+    def notes(self, setting: Setting) -> list[str]:
+        notes = []
+        if self.engine == "auto":
+            notes.append(
+                "using the Dedalus engine; engine: native is faster on one core"
+                if self._engine() == "dedalus"
+                else "using the native engine, since Dedalus is not installed"
+            )
+        given = isinstance(self.initial, InitialFields) and not self.start_file
+        if setting.replicas > 1 and given and not self.fluctuations:
+            notes.append("with given fields and no fluctuations, all replicas are the same")
+        if self.equations == "linear" and self.initial == "disordered":
+            notes.append("from disorder, eqs. 57–58 have w0 ≈ 0; did you mean initial: ordered?")
+        return notes
+
+    def warnings(self, setting: Setting, settled: Arrays) -> list[str]:
+        found = []
+        if (tail := settled["tail"].mean()) > LARGE_TAIL:
+            found.append(
+                f"under-resolved: the outer modes hold {tail:.1%} of the fluctuating energy; "
+                f"try resolution {self._finer}"
+            )
+        if (area := settled["negative_area"].mean()) > LARGE_AREA:
+            found.append(f"the density is negative in {area:.2%} of the box, on average")
+        if self.equations == "full" and (area := settled["elliptic_area"].mean()) > LARGE_AREA:
+            found.append(
+                f"|r| > 2π/γ3, where the equations are not hyperbolic, in {area:.2%} of the box, "
+                "on average"
+            )
+        if setting.forcing and abs(setting.forcing.h) > LARGE_TURN:
+            found.append(
+                f"the forcing h = {setting.forcing.h:g} is large: the amplitude equations hold it "
+                "only to first order in h; a kinetic model or particles hold it in full"
+            )
+        return found
+
+    def early_stop(self, setting: Setting, solver: Any) -> dict[str, Any]:
+        if self.equations != "full":
+            advice = (
+                f"nothing damps the {self.equations} equations, so they suit short runs only; "
+                "shorten the duration, or use equations: full"
+            )
+        else:
+            advice = (
+                f"try dt {solver.dt / 2:.15g} and resolution {self._finer}. If it still diverges, "
+                "the equations themselves blow up, as they can far below onset"
+            )
+        return {"message": f"the solution diverged by t = {solver.time:.6g}; {advice}"}
+
+    @property
+    def _finer(self) -> list[int]:
+        return [fast_length(3 * points // 2) if points > 1 else 1 for points in self.grid]

@@ -1,0 +1,117 @@
+"""The keys that the continuum models of a flock share: `resolution` and `initial`."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from amplitude_pde import initial
+from amplitude_pde.defaults import fast_length
+from amplitude_pde.initial import Fields, Resolution
+
+from ..setting import Setting
+from ..values import AsInteger, Integer, Invalid, Number, Strict, Word
+from .base import Arrays, Model, Start
+
+FIELDS = ("r", "wx", "wy")
+
+
+def _both_axes(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
+Points = Annotated[int, Field(ge=1, le=2**16), AsInteger]
+Axes = Annotated[
+    tuple[Points, Points], BeforeValidator(_both_axes, json_schema_input_type=int | tuple[int, int])
+]
+
+
+class FieldWave(Strict):
+    """Adds cos·cos(k·x) + sin·sin(k·x) to a field, with k = 2π(n/Lx, m/Ly)."""
+
+    field: Annotated[Literal["r", "wx", "wy"], Word]
+    n: Integer = 0
+    m: Integer = 0
+    cos: Number = 0.0
+    sin: Number = 0.0
+
+    def build(self) -> initial.Wave:
+        return initial.Wave(self.field, self.n, self.m, self.cos, self.sin)
+
+
+class InitialFields(Strict):
+    """A uniform current plus waves, or else the end of a stored run."""
+
+    w: tuple[Number, Number] | None = None
+    """The uniform current, rho0 times Z."""
+    modes: tuple[FieldWave, ...] = ()
+    """Waves added to it."""
+    file: str | None = Field(default=None, alias="from")
+    """A stored run of fields in the same box, relative to the scenario, at any resolution."""
+
+
+class FieldModel(Model):
+    """A model of r = ρ − ρ0 and the current w, on a periodic grid."""
+
+    resolution: Axes | None = None
+    """Modes a side, or [nx, ny], where 1 makes an axis flat; by default as the physics needs."""
+    initial: Annotated[Literal["disordered", "ordered"], Word] | InitialFields = "disordered"
+    """Rest or a uniform flock along x, both slightly disturbed; or given fields."""
+
+    @property
+    def grid(self) -> Resolution:
+        """The resolution of a resolved model."""
+        assert self.resolution
+        return self.resolution
+
+    def chosen_resolution(self, default: Resolution) -> Resolution:
+        """The given resolution, or else `default` with room for the products of the initial waves.
+
+        Raises `Invalid` if `initial` is faulty or does not fit.
+        """
+        given = self.initial if isinstance(self.initial, InitialFields) else InitialFields()
+        if given.file is not None and (given.w or given.modes):
+            raise Invalid("initial", "give either from, or w and modes")
+        nx, ny = default
+        for wave in given.modes:
+            nx = max(nx, fast_length(4 * abs(wave.n) + 1))
+            ny = max(ny, fast_length(4 * abs(wave.m) + 1))
+        resolution = self.resolution or (nx, ny)
+        for i, wave in enumerate(given.modes):
+            try:
+                wave.build().check_fits(resolution)
+            except ValueError as error:
+                raise Invalid(f"initial.modes.{i}", str(error)) from None
+        return resolution
+
+    def initial_fields(
+        self, setting: Setting, replica: int, start: Start | None, current: float
+    ) -> Fields:
+        """The fields at t = 0; `current` is that of the model's own ordered state."""
+        if start:
+            return Fields(*(start.snapshot[name] for name in FIELDS)).resampled(self.grid)
+        if isinstance(self.initial, InitialFields):
+            waves = [wave.build() for wave in self.initial.modes]
+            return initial.from_waves(self.grid, self.initial.w or (0, 0), waves)
+        if self.initial == "ordered":
+            return initial.ordered(setting.flock, self.grid, current, setting.seed, replica)
+        return initial.disordered(setting.flock, self.grid, setting.seed, replica)
+
+    @property
+    def start_file(self) -> str | None:
+        return self.initial.file if isinstance(self.initial, InitialFields) else None
+
+    def check_start(self, setting: Setting, start: Start) -> None:
+        if start.flock is None or not set(FIELDS) <= set(start.snapshot):
+            raise Invalid("initial", f"the file holds a {start.kind} run, not the fields r and w")
+        flock, other = setting.flock, start.flock
+        if not np.allclose([other.Lx, other.Ly], [flock.Lx, flock.Ly], rtol=1e-5):
+            raise Invalid(
+                "initial",
+                f"the file's box is {other.Lx:.7g} × {other.Ly:.7g}, "
+                f"not {flock.Lx:.7g} × {flock.Ly:.7g}",
+            )
+
+    def coordinates(self, setting: Setting) -> Arrays:
+        (nx, ny), flock = self.grid, setting.flock
+        return {"x": np.arange(nx) * flock.Lx / nx, "y": np.arange(ny) * flock.Ly / ny}
