@@ -29,8 +29,8 @@ Dispersion = Callable[[ArrayLike, ArrayLike], Complex]
 
 # Rates below this are not told from the neutral modes of mass and heading.
 _NEUTRAL = 1e-8
-# Where growing waves are looked for: wavelengths from 1.6 to 630.
-_WAVENUMBERS = np.geomspace(0.01, 4, 64)
+# Where growing waves are looked for: wavelengths from 0.4 to 630.
+_WAVENUMBERS = np.geomspace(0.01, 16, 72)
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ def critical_size(rates: Dispersion, heading: float = 0.0) -> float:
     """L*, the side of the smallest square box in which a wave grows on the uniform flock.
 
     The arguments are those of `fastest_mode`. It looks at modes with |n|, |m| ≤ 3 and
-    wavelengths up to 630, and is infinite if none of them grows.
+    wavelengths from 0.4 to 630, and is infinite if none of them grows.
     """
     # Multiples of a mode need a larger box, and mirror images the same one.
     lowest = 0 if heading == 0 else -3
@@ -117,6 +117,11 @@ def critical_size(rates: Dispersion, heading: float = 0.0) -> float:
     return size
 
 
+def in_flock_frame(k: ArrayLike, heading: float) -> Complex:
+    """The wave vector kx + i ky of the box, along and across a flock with this heading."""
+    return np.multiply(k, np.exp(-1j * heading))
+
+
 def _current(gain: float, mu: float) -> float:
     """|w0| of eq. 56."""
     return 2 * pi * math.sqrt(max(gain, 0) / mu)
@@ -124,13 +129,13 @@ def _current(gain: float, mu: float) -> float:
 
 def _leading(rates: Dispersion, k: ArrayLike, heading: float) -> Complex:
     """The fastest rate at k = kx + i ky in the frame of the box."""
-    k = np.asarray(k) * np.exp(-1j * heading)
+    k = in_flock_frame(k, heading)
     return rates(k.real, k.imag)[..., 0]
 
 
 def _indices(L: float) -> NDArray[np.int64]:
-    """Mode numbers of a side: all the low ones, then steps of about 15%."""
-    highest = max(1.0, _WAVENUMBERS[-1] * L / (2 * pi))
+    """Mode numbers of a side: all the low ones, then steps of about 15% up to K = 4."""
+    highest = max(1.0, 4 * L / (2 * pi))
     count = 2 + math.ceil(math.log(highest, 1.15))
     return np.unique(np.append(0, np.geomspace(1, highest, count).round().astype(int)))
 

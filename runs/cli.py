@@ -107,12 +107,19 @@ def theory(
     M: Annotated[float, Option("--M", help="The mean number of neighbours.")],
     rho0: Annotated[float, Option(help="The density.")],
     eta: Annotated[float | None, Option(help="The noise: full width, in radians.")] = None,
+    N: Annotated[float | None, Option("--N", help="The particles in a square box.")] = None,
+    sides: Annotated[
+        list[float] | None, Option("--L", help="The side of a box; twice for Lx and Ly.")
+    ] = None,
+    heading: Annotated[float, Option(help="The flock's angle to the x axis.")] = 0,
+    output: Annotated[Path | None, _output("Draw the figures there.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace figures that exist.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Print the coefficients of the amplitude equations, as printed and exact."""
+    """Print a flock's coefficients, onset, waves and critical box size, by each theory."""
     from .theory import print_theory
 
-    print_theory(M, rho0, eta, as_json)
+    print_theory(M, rho0, eta, N, sides or [], heading, output, force, as_json)
 
 
 @app.command("list")

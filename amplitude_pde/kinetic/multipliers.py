@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import jv
 
+from ..enskog import Array
 from ..flock import interaction_radius
 from ..stability import disc_average
 from .collision import Complex
@@ -16,6 +17,7 @@ def growth_rates(state: FixedPoint, rho0: float, kx: ArrayLike, ky: ArrayLike) -
     """The rates σ = ln Q of waves exp(i k·x + σt), fastest first on a new last axis.
 
     This is eq. 17 about any uniform state, and the counterpart of `ordered.growth_rates`.
+    Below η ≈ 0.3 the slowest rates are smaller than their truncation error.
     """
     k = (np.asarray(kx, float) + 1j * np.asarray(ky, float))[..., None]
     size = len(state.own)
@@ -23,6 +25,16 @@ def growth_rates(state: FixedPoint, rho0: float, kx: ArrayLike, ky: ArrayLike) -
     waves = jv(d, abs(k)) * np.exp(-1j * d * (np.angle(k) + np.pi / 2))
     streaming = waves[..., np.arange(size) - np.arange(size)[:, None] + size - 1]
     disc = disc_average(abs(k) * interaction_radius(state.M, rho0))[..., None]
-    Q = np.linalg.eigvals(streaming @ (state.own + disc * state.neighbours))
+    Q = np.linalg.eigvals(streaming @ (_isotropic_own(state) + disc * state.neighbours))
     with np.errstate(divide="ignore"):
         return np.log(np.take_along_axis(Q, np.argsort(-abs(Q)), -1).astype(complex))
+
+
+def _isotropic_own(state: FixedPoint) -> Array:
+    """`state.own`, such that a turn of the whole flock is neutral in spite of the quadrature."""
+    if not state.W:
+        return state.own
+    j = np.arange(1 - len(state.harmonics), len(state.harmonics))
+    turn = j * state.harmonics[abs(j)]
+    defect = turn - (state.own + state.neighbours) @ turn
+    return state.own + np.outer(defect, turn) / (turn @ turn)

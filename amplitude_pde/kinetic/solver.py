@@ -15,6 +15,7 @@ from ..initial import Fields, highest_mode
 from ..stability import disc_average
 from . import kernel
 from .collision import Collision, Complex, Kind, Truncation
+from .start import initial_harmonics
 
 __all__ = ["Kinetic"]
 
@@ -50,7 +51,8 @@ class Kinetic:
         self._modes = np.asarray(modes, np.int64).reshape(-1, 2)
         self._lay_out(*initial.resolution)
         self._step = 0
-        self._modal = self._kept * fft.fft2(_start(flock, initial, t.harmonics, harmonics))
+        start = initial_harmonics(initial, flock.rho0, t.harmonics, harmonics)
+        self._modal = self._kept * fft.fft2(start)
 
     def advance(self, steps: int) -> None:
         """Take `steps` steps, or fewer if the solution stops being finite."""
@@ -169,16 +171,3 @@ class Kinetic:
         coarse = kernel.collide(m, D, self._tables)
         error = abs(fine - coarse)[1:3].max() / max(abs(m[0, 0]), self.flock.rho0)
         return float(np.nan_to_num(error, nan=1, posinf=1))
-
-
-def _start(flock: Flock, initial: Fields, J: int, harmonics: ArrayLike | None) -> Complex:
-    rho, w = flock.rho0 + initial.r, initial.wx + 1j * initial.wy
-    if not np.all(abs(w) <= rho * (1 + 1e-12)):
-        raise ValueError("particles of unit speed need |w| ≤ rho0 + r everywhere")
-    j = np.arange(J + 1)[:, None, None]
-    m = rho * (abs(w) / np.maximum(rho, 1e-300)) ** (j * j) * np.exp(1j * j * np.angle(w))
-    if harmonics is not None:
-        given = np.asarray(harmonics)[2 : J + 1]
-        m[2:] = 0
-        m[2 : 2 + len(given)] = given[:, None, None] if given.ndim == 1 else given
-    return m

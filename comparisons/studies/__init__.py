@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from ..records import Record
 from ..sections import Section
 from .agreement import agreement
+from .bands import bands
 from .carleman import carleman
 from .claims import claims
 from .density import density
@@ -16,6 +17,7 @@ from .resonance import resonance
 from .shift import shift
 from .sweep import sweep
 from .transition import transition
+from .validity import validity
 
 Study = Callable[[Sequence[Record]], Section | None]
 
@@ -25,6 +27,8 @@ STUDIES: list[Study] = [
     shift,
     oscillations,
     resonance,
+    validity,
+    bands,
     agreement,
     sweep,
     density,

@@ -48,8 +48,11 @@ def test_reference_rate_and_critical_size_of_the_ordered_state():
 
 
 def test_mass_and_heading_are_neutral():
-    assert growth_rates(fixed_point(7, 3.0), 5, 0, 0)[:2] == pytest.approx([0, 0], abs=1e-9)
+    state = fixed_point(7, 3.0)
+    Q = np.sort(np.linalg.eigvals(state.own + state.neighbours).real)
+    assert Q[-2:] == pytest.approx([1, 1], abs=1e-9)
 
 
-def test_far_from_onset_the_flock_survives_in_any_box():
-    assert ordered.critical_size(partial(growth_rates, fixed_point(7, 2.5), 5)) == math.inf
+@pytest.mark.parametrize(("M", "eta"), [(7, 2.5), (40, 0.5)])
+def test_far_from_onset_the_flock_survives_in_any_box(M, eta):
+    assert ordered.critical_size(partial(growth_rates, fixed_point(M, eta), 5)) == math.inf

@@ -1,0 +1,28 @@
+"""A distribution of headings for a given density and current."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..initial import Fields
+from .collision import Complex
+
+
+def initial_harmonics(
+    fields: Fields, rho0: float, J: int, given: ArrayLike | None = None
+) -> Complex:
+    """m_0 … m_J on the grid. From m_2 on they are `given`, or else those of a wrapped normal."""
+    rho, w = rho0 + fields.r, fields.wx + 1j * fields.wy
+    excess = np.max(abs(w) - rho)
+    if not excess <= 1e-12 * rho0:
+        raise ValueError(
+            f"particles of unit speed need |w| ≤ rho0 + r everywhere, and here |w| is up to "
+            f"{excess:.3g} larger"
+        )
+    j = np.arange(J + 1)[:, None, None]
+    order = np.minimum(abs(w) / np.maximum(rho, 1e-100), 1)
+    m = rho * order ** (j * j) * np.exp(1j * j * np.angle(w))
+    if given is not None:
+        higher = np.asarray(given)[2 : J + 1]
+        m[2:] = 0
+        m[2 : 2 + len(higher)] = higher[:, None, None] if higher.ndim == 1 else higher
+    return m

@@ -1,0 +1,155 @@
+"""The scenario entry of the kinetic equation."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from amplitude_pde.defaults import fast_length
+from amplitude_pde.initial import Fields
+
+from ..setting import Setting
+from ..values import AsNumber, Invalid, Word
+from .base import Arrays, Cost, Solver, Start
+from .fields import FieldModel, InitialFields
+
+if TYPE_CHECKING:
+    from amplitude_pde.kinetic.collision import Truncation
+
+# The default grid holds wavenumbers up to this, enough for the front of a band near onset.
+WAVENUMBER = 4
+LARGE_GRID_TAIL = 1e-3
+LARGE_ANGULAR_ERROR = 2e-4
+# A larger grid is left for the check of memory to refuse.
+MOST_POINTS_CHECKED = 2**24
+
+
+class KineticModel(FieldModel):
+    """The kinetic equation (eq. 8): the Vicsek rule under molecular chaos."""
+
+    kind: Literal["kinetic"]
+    collision: Annotated[Literal["enskog", "binary"], Word] = "enskog"
+    """Any number of neighbours (eq. 14), or at most one (eq. 13)."""
+    refinement: Annotated[float, Field(ge=0.5, le=8), AsNumber] = 1.0
+    """Scales the harmonics and quadrature that are chosen from M and eta."""
+
+    def resolved(self, setting: Setting) -> Self:
+        flock = setting.flock
+        k = WAVENUMBER / max(1, flock.R0)
+        nx, ny = (
+            fast_length(max(8, 2 * math.ceil(k * side / (2 * math.pi)) + 1))
+            for side in (flock.Lx, flock.Ly)
+        )
+        model = self.model_copy(update={"resolution": self.chosen_resolution((nx, ny))})
+        model.steps_per_sample(setting)
+        if isinstance(self.initial, InitialFields) and not self.start_file:
+            model._check_speed(setting, None)
+        return model
+
+    def check_start(self, setting: Setting, start: Start) -> None:
+        super().check_start(setting, start)
+        self._check_speed(setting, start)
+
+    def _check_speed(self, setting: Setting, start: Start | None) -> None:
+        from amplitude_pde.kinetic.start import initial_harmonics
+
+        if math.prod(self.grid) <= MOST_POINTS_CHECKED:
+            fields = self.initial_fields(setting, 0, start, 0.0)
+            try:
+                initial_harmonics(fields, setting.flock.rho0, 1)
+            except ValueError as error:
+                raise Invalid("initial", str(error)) from None
+
+    def solver(self, setting: Setting, replica: int, start: Start | None) -> Solver:
+        from amplitude_pde.kinetic.solver import Kinetic
+
+        fields, harmonics = self._beginning(setting, replica, start)
+        return Kinetic(
+            setting.flock,
+            fields,
+            collision=self.collision,
+            forcing=setting.forcing,
+            refinement=self.refinement,
+            harmonics=harmonics,
+            modes=setting.mode_list,
+        )
+
+    def _beginning(self, setting: Setting, replica: int, start: Start | None) -> tuple[Fields, Any]:
+        """The fields at t = 0, and the higher harmonics where they are known."""
+        from amplitude_pde.kinetic import fixed_point
+
+        flock, fields = setting.flock, self.initial_fields(setting, replica, start, 0.0)
+        if start and start.kind == self.kind and start.state["modal"].shape[1:] == fields.r.shape:
+            return fields, np.fft.ifft2(start.state["modal"])
+        if isinstance(self.initial, InitialFields):
+            return fields, None
+        harmonics, current = None, 0.0
+        if self.initial == "ordered":
+            state = fixed_point(flock.M, flock.eta, self.collision, self.refinement)
+            harmonics, current = flock.rho0 * state.harmonics, flock.rho0 * min(state.W, 1)
+        # In a dilute or well aligned flock, the whole disturbance would outrun the particles.
+        scale = min(1, 30 * (flock.rho0 - current))
+        return Fields(scale * fields.r, scale * fields.wx + current, scale * fields.wy), harmonics
+
+    def cost(self, setting: Setting) -> Cost:
+        points, t = math.prod(self.grid), self._truncation(setting)
+        nodes = t.radii * t.angles / 2 if self.collision == "enskog" else 0
+        state = 16 * (t.harmonics + 1) * points
+        # Streaming needs more directions on a finer grid, and Newton's method all nodes at once.
+        sides = setting.flock.Lx, setting.flock.Ly
+        largest_k = math.pi * math.hypot(
+            *((n - 1) / L for n, L in zip(self.grid, sides, strict=True))
+        )
+        directions = 2 * t.harmonics + 1.3 * largest_k + 25
+        newton = 200 * nodes if self.initial == "ordered" else 0
+        return Cost(
+            memory=6 * state + 48 * directions * points + newton,
+            sample=48 + 16 * len(setting.mode_list),
+            snapshot=24 * points,
+            state=state,
+            seconds=2e-4 + points * (3e-8 * directions + nodes * (24 + 2 * t.harmonics) * 1e-10),
+        )
+
+    def _truncation(self, setting: Setting) -> "Truncation":
+        from amplitude_pde.kinetic.collision import Truncation
+
+        return Truncation.choose(setting.flock.M, setting.flock.eta, self.refinement)
+
+    def notes(self, setting: Setting) -> list[str]:
+        notes = []
+        if self.collision == "binary" and setting.flock.M > 1:
+            notes.append(f"the binary operator is meant for M ≪ 1, and M is {setting.flock.M:g}")
+        if setting.replicas > 1 and isinstance(self.initial, InitialFields) and not self.start_file:
+            notes.append(
+                "the kinetic equation has no noise, so from given fields all replicas agree"
+            )
+        return notes
+
+    def warnings(self, setting: Setting, settled: Arrays) -> list[str]:
+        found = []
+        if (tail := settled["grid_tail"].mean()) > LARGE_GRID_TAIL:
+            found.append(
+                f"under-resolved: the outer modes reach {tail:.1e} of rho0; "
+                f"try resolution {self._finer}"
+            )
+        if (error := settled["angular_error"].mean()) > LARGE_ANGULAR_ERROR:
+            found.append(
+                f"the truncation in angle shows: a collision is off by up to {error:.1e}; "
+                f"try refinement {self._more_refined:g}"
+            )
+        return found
+
+    def early_stop(self, setting: Setting, solver: Any) -> dict[str, Any]:
+        return {
+            "message": "the solution is no longer finite, which only truncation can cause; try "
+            f"resolution {self._finer} and refinement {self._more_refined:g}"
+        }
+
+    @property
+    def _finer(self) -> list[int]:
+        return [fast_length(3 * points // 2) if points > 1 else 1 for points in self.grid]
+
+    @property
+    def _more_refined(self) -> float:
+        return min(8, 2 * self.refinement)
