@@ -1,0 +1,123 @@
+"""The errors of the amplitude equations against particles, and the rule that judges them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from amplitude_pde import Flock
+
+from .matching import compare
+from .records import Record, describe, group
+from .spectra import Distance
+from .statistics import Estimate
+
+W_LIMIT, DISTANCE_LIMIT, SIGMAS = 0.05, 1.5, 2
+RULE = (
+    f"A run is trusted if its mean W is within {W_LIMIT} of the particles', with {SIGMAS} standard "
+    f"errors to spare, and the spectra of W(t) are within {DISTANCE_LIMIT} dB. It fails if W is "
+    f"past its limit by {SIGMAS} standard errors, or the distance past its limit by the chance "
+    "distance. Otherwise it is undecided. Runs without fluctuations are judged on W alone."
+)
+# Swept keys that place a run on its sheet, or that the sheet's label states anyway.
+_SHOWN = ("flock.eta", "flock.rho0", "coefficients", "smoothing", "fluctuations")
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A run against the particles of its flock. `error` is in mean W, and None if it diverged."""
+
+    run: Record
+    flock: Flock
+    particles: Record
+    error: Estimate | None
+    distance: Distance | None
+
+    @property
+    def verdict(self) -> Literal["trusted", "undecided", "fails", "diverged"]:
+        error, apart = self.error, self.distance
+        if error is None:
+            return "diverged"
+        size, margin = abs(error.mean), SIGMAS * error.error
+        if size - margin > W_LIMIT or (apart and apart.db - apart.chance > DISTANCE_LIMIT):
+            return "fails"
+        spectra_agree = apart.db <= DISTANCE_LIMIT if apart else not _fluctuates(self.run)
+        return "trusted" if size + margin <= W_LIMIT and spectra_agree else "undecided"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The runs of a model over η and ρ0.
+
+    `smoothing` is None without fluctuations, and `rest` names the other swept values. `model` is
+    empty unless two sheets would otherwise have one label.
+    """
+
+    coefficients: str
+    smoothing: float | None
+    rest: str
+    model: str
+    cells: list[Cell]
+
+    @property
+    def label(self) -> str:
+        noise = "no fluctuations" if self.smoothing is None else f"ℓ = {self.smoothing:g} R0"
+        text = ", ".join(filter(None, (self.coefficients, noise, self.rest)))
+        return f"{text} ({self.model})" if self.model else text
+
+    @property
+    def trusted(self) -> int:
+        return sum(cell.verdict == "trusted" for cell in self.cells)
+
+
+def find_sheets(records: Sequence[Record]) -> list[Sheet]:
+    """The swept runs of the full equations that have particles to be held against."""
+    particles = group(filter(_is_reference, records), lambda run: (run.flock, run.forcing))
+    found: dict[tuple[str, float | None, str, str], list[Cell]] = {}
+    for run in filter(_is_judged, records):
+        if run.flock and (matches := particles.get((run.flock, run.forcing))):
+            # Sharing the point matters with hysteresis, where it holds the direction.
+            best = max(matches, key=lambda p: (p.point == run.point, p.settled("W").size))
+            pair = compare(run, best)
+            distance = pair.distance if _fluctuates(run) else None
+            cell = Cell(run, run.flock, best, pair.W_difference, distance)
+            found.setdefault(_sheet_key(run), []).append(cell)
+    sheets = [
+        Sheet(*key, sorted(cells, key=lambda cell: (cell.flock.rho0, cell.flock.eta)))
+        for key, cells in found.items()
+    ]
+    uses = Counter(replace(sheet, model="").label for sheet in sheets)
+    sheets = [s if uses[(plain := replace(s, model="")).label] > 1 else plain for s in sheets]
+    order = [sheet.coefficients for sheet in sheets]
+    return sorted(sheets, key=lambda s: (order.index(s.coefficients), s.smoothing or 0))
+
+
+def _is_reference(run: Record) -> bool:
+    """Whether these are the particles that the equations were derived for (eqs. 2 and 4)."""
+    plain = run.options.get("update") != "backward" and not run.options.get("mixing")
+    return run.kind == "vicsek" and run.usable and plain
+
+
+def _is_judged(run: Record) -> bool:
+    full = run.kind == "amplitude" and run.options.get("equations", "full") == "full"
+    return full and bool(run.point) and (run.usable or run.status == "diverged")
+
+
+def _fluctuates(run: Record) -> bool:
+    return bool(run.options.get("fluctuations"))
+
+
+def _sheet_key(run: Record) -> tuple[str, float | None, str, str]:
+    chosen = run.options["coefficients"]
+    if not isinstance(chosen, str):
+        changed = {k: v for k, v in chosen.items() if k != "set" and v is not None}
+        chosen = f"{chosen['set']} with {describe(changed)}" if changed else chosen["set"]
+    # A model's own keys begin with `models.NAME.`.
+    swept = {key.removeprefix(f"models.{run.model}."): value for key, value in run.point.items()}
+    rest = {k: v for k, v in swept.items() if not k.startswith(_SHOWN)}
+    return (
+        chosen,
+        run.options["smoothing"] if _fluctuates(run) else None,
+        describe(rest),
+        run.model,
+    )

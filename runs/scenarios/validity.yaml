@@ -1,0 +1,20 @@
+description: Where the amplitude equations can be trusted, over noise and density
+flock: {N: 1000, M: 7, rho0: 5, eta: 3.7}
+duration: 9000
+burn_in: 500
+modes: 0
+seed: 1
+models:
+  particles: {kind: vicsek, duration: 50000}
+  # At fixed N and M the box is always 21 R0 wide, so one grid serves every density.
+  exact: &pde {kind: amplitude, engine: native, fluctuations: true, resolution: 20, dt: 0.25}
+  local: {<<: *pde, coefficients: local}
+  paper: {<<: *pde, coefficients: paper}
+  # The noise's smoothing length, in units of R0, is a modelling choice: shorten and lengthen it.
+  exact-short: {<<: *pde, smoothing: 0.8}
+  local-short: {<<: *pde, coefficients: local, smoothing: 0.8}
+  exact-long: {<<: *pde, smoothing: 1.25, resolution: 16}
+  local-long: {<<: *pde, coefficients: local, smoothing: 1.25, resolution: 16}
+sweep:
+  flock.rho0: [2.5, 5, 10]
+  flock.eta: [3.0, 3.5, 3.7, 3.9, 4.2]

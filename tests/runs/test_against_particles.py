@@ -1,0 +1,68 @@
+"""The amplitude equations with fluctuations against particles: short runs, with nothing fitted."""
+
+from functools import cache
+from math import hypot
+
+import pytest
+
+from amplitude_pde import Flock, exact_coefficients, local_coefficients
+from amplitude_pde.engines import NativeSolver
+from amplitude_pde.problem import Problem
+from comparisons.spectra import distance, welch
+from comparisons.statistics import mean_with_error
+from particles import Vicsek
+
+BURN_IN = 400
+
+
+@cache
+def particles(flock, duration):
+    solver = Vicsek(round(flock.N), (flock.Lx, flock.Ly), flock.R0, flock.eta, seed=1)
+    solver.advance(BURN_IN)
+    return solver.record(duration, 1)["W"]
+
+
+def equations(flock, coefficients, duration):
+    problem = Problem(flock, coefficients(flock.M, flock.rho0, flock.eta), fluctuations=True)
+    solver = NativeSolver(problem, resolution=(16, 16), dt=0.25, seed=1)
+    solver.advance(4 * BURN_IN)
+    W = solver.record(duration, 4)["W"]
+    assert len(W) == duration, "diverged"
+    return W
+
+
+@pytest.mark.parametrize("coefficients", [exact_coefficients, local_coefficients])
+@pytest.mark.parametrize("eta", [3.7, 3.9, 4.2])
+def test_near_onset_they_are_within_the_limits(eta, coefficients):
+    flock = Flock.square(1000, 7, 5, eta)
+    ours, theirs = equations(flock, coefficients, 10_000), particles(flock, 40_000)
+    error = mean_with_error(ours) - mean_with_error(theirs)
+    assert error.error < 0.006
+    assert abs(error.mean) < 0.05 + 2 * error.error
+    apart = distance(welch(ours, 1), welch(theirs, 1))
+    # Sampling noise adds to a true distance in quadrature.
+    assert apart.db < hypot(1.5, apart.chance_95) < 1.8
+
+
+def gain_in_errors(M, rho0, eta, duration):
+    """How much nearer the particles' W the local set is than the exact, in standard errors."""
+    flock = Flock.square(1000, M, rho0, eta)
+    target = mean_with_error(particles(flock, duration))
+    exact, local = (
+        mean_with_error(equations(flock, coefficients, duration))
+        for coefficients in (exact_coefficients, local_coefficients)
+    )
+    assert max(exact.mean, local.mean) < target.mean - 3 * target.error
+    gain = local - exact
+    return gain.mean / gain.error
+
+
+@pytest.mark.parametrize(
+    ("M", "rho0", "eta", "duration"), [(7, 5, 3.0, 3000), (7, 5, 3.5, 10_000), (12, 10, 3.5, 3000)]
+)
+def test_far_from_onset_local_is_nearer_than_exact(M, rho0, eta, duration):
+    assert gain_in_errors(M, rho0, eta, duration) > 3
+
+
+def test_but_not_in_a_dense_flock_with_few_neighbours():
+    assert gain_in_errors(4, 10, 2.5, 3000) < -3
