@@ -72,8 +72,11 @@ def critical_wavenumbers(M: float, rho0: float, eta: float) -> list[float]:
 
 
 def critical_wavenumbers_eq26(M: float, rho0: float, eta: float) -> list[float]:
-    """The K below 8 at which eq. 26 gives Q_1 = 1: the paper's Fig. 1."""
-    return _zeros(lambda K: multiplier_eq26(M, rho0, eta, K) - 1)
+    """The K below 8 at which eq. 26 gives |Q_1| = 1: the paper's Fig. 1.
+
+    On its upper branch, beyond the first zero of J0, Q_1 is −1.
+    """
+    return _zeros(lambda K: np.abs(multiplier_eq26(M, rho0, eta, K)) - 1)
 
 
 def _root(gain: float) -> float | None:
@@ -99,6 +102,4 @@ def _collision(M: float, rho0: float, eta: float, K: Array) -> Array:
 def _zeros(f: Callable[[Array], Array]) -> list[float]:
     K = _WAVENUMBERS
     crossings = np.flatnonzero(np.diff(f(K) > 0))
-    roots = [brentq(f, K[i], K[i + 1]) for i in crossings]
-    # Eq. 26 also changes sign at its poles.
-    return [root for root in roots if abs(f(root)) < 1e-6]
+    return [brentq(f, K[i], K[i + 1]) for i in crossings]

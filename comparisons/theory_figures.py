@@ -15,14 +15,14 @@ LOOKS: dict[str, dict[str, Any]] = {
     "kinetic": {"color": style.colour(0), "ls": "-"},
     "exact": {"color": style.colour(1), "ls": "--"},
     "paper": {"color": style.colour(2), "ls": "-."},
-    "local": {"color": style.colour(4), "ls": (0, (5, 1, 1, 1, 1, 1))},
+    "local": {"color": style.colour(6), "lw": 0.8, "ls": (0, (5, 1, 1, 1, 1, 1))},
     "other": {"color": style.colour(3), "ls": ":", "lw": 1.4},
 }
 NAMES = {
-    "kinetic": "kinetic equation",
-    "exact": "amplitude equations, exact",
-    "local": "amplitude equations, local",
-    "paper": "amplitude equations, paper",
+    "kinetic": "kinetic",
+    "exact": "amplitude, exact",
+    "local": "amplitude, local",
+    "paper": "amplitude, paper",
 }
 
 
@@ -45,7 +45,7 @@ def phase_diagram(M: float, rho0: float) -> Figure:
     plane.legend(loc="lower right")
 
     onsets = [stability.critical_noise(M), stability.critical_noise_eq23(M)]
-    noises = np.unique([_below(onset, 0.05, 30) for onset in onsets if onset])
+    noises = np.unique([_below(onset, 0.05, 20) for onset in onsets if onset])
     curves = [polarisations(M, rho0, eta) for eta in noises]
     for key, name, look in (
         ("kinetic", NAMES["kinetic"], "kinetic"),
@@ -58,7 +58,7 @@ def phase_diagram(M: float, rho0: float) -> Figure:
             order.plot(noises, [curve[key] for curve in curves], label=name, **LOOKS[look])
     order.set(xlabel=NOISE, ylabel="polarisation $W$", ylim=(0, 1.05), title=f"$M$ = {M:g}")
     order.set_xlim(left=0)
-    order.legend(loc="lower left")
+    order.legend(loc="lower left", labelspacing=0.2)
     style.letter_panels([plane, order])
     return fig
 
@@ -68,37 +68,40 @@ def critical_curve(M: float, rho0: float) -> Figure:
     fig, ((ax,),) = style.figure(1, 1, style.COLUMN, 2.8)
     eta_c = stability.critical_noise(M)
     reach = max(stability.critical_wavenumbers(M, rho0, 0), default=8)
-    noises, K = np.append(_below(eta_c, 0, 50), 1.03 * eta_c), np.linspace(1e-3, 1.15 * reach, 100)
-    gain = np.array([abs(stability.multipliers(M, rho0, eta, K)[:, 0]) for eta in noises]).T
-    colour = LOOKS["kinetic"]["color"]
-    ax.contourf(noises, K, gain, [1, np.inf], colors=[colour], alpha=0.15)
-    ax.contour(noises, K, gain, [1], colors=[colour])
-    ax.plot([], [], label="exact; disorder is unstable in the shade", **LOOKS["kinetic"])
-    roots = [stability.critical_wavenumbers_eq26(M, rho0, eta) for eta in noises[:-2]] + [[0.0]]
-    lowest = [found[0] if found else np.nan for found in roots]
-    ax.plot(noises[:-1], lowest, label="eq. 26", **LOOKS["paper"])
-    ax.set(xlabel=NOISE, ylabel="wavenumber $K$", ylim=(0, K[-1]), title=_title(M, rho0))
-    ax.legend(loc="upper right")
+    above = np.linspace(eta_c, min(1.12 * eta_c, 2 * np.pi), 12)[1:]
+    noises, K = np.append(_below(eta_c, 0, 30), above), np.linspace(1e-3, 1.4 * reach, 120)
+    exact = np.transpose([abs(stability.multipliers(M, rho0, eta, K)[:, 0]) for eta in noises])
+    eq26 = np.transpose([abs(stability.multiplier_eq26(M, rho0, eta, K)) for eta in noises])
+    ax.contourf(noises, K, exact, [1, np.inf], colors=[LOOKS["kinetic"]["color"]], alpha=0.15)
+    for gain, name, look in (
+        (exact, "exact, unstable in the shade", LOOKS["kinetic"]),
+        (eq26, "eq. 26", LOOKS["paper"]),
+    ):
+        ax.contour(noises, K, gain, [1], colors=[look["color"]], linestyles=[look["ls"]])
+        ax.plot([], [], label=name, **look)
+    ax.set(xlabel=NOISE, ylabel="wavenumber $K$", ylim=(0, K[-1]))
+    fig.legend(loc="outside upper center", ncols=2, title=_title(M, rho0))
     return fig
 
 
 def dispersion_relation(M: float, rho0: float, eta: float) -> Figure:
     """The sound that runs with the flock, and the one that runs across it."""
     fig, axes = style.figure(2, 2, height=2.1, sharex=True, sharey="row")
-    k = np.linspace(0.004, 1, 100)
+    k = np.linspace(0, 1, 101)[1:] ** 2
+    sound = k / np.sqrt(2)
     c, W = exact_coefficients(M, rho0, eta), polarisations(M, rho0, eta)["exact"]
     for (frequency, growth), kx, ky in zip(axes.T, (k, 0 * k), (0 * k, k), strict=True):
         for name, rates in reversed(dispersions(M, rho0, eta).items()):
             rate = forward_sound(rates(kx, ky))
-            frequency.plot(k, -rate.imag, label=NAMES[name], **LOOKS[name])
+            frequency.plot(k, -rate.imag - sound, label=NAMES[name], **LOOKS[name])
             growth.plot(k, rate.real, **LOOKS[name])
         omega = klein_gordon.periodic_frequencies(kx, ky, rho0 * W, c.gamma3)[0]
-        frequency.plot(k, omega.real, label="eq. 59, periodic", color=style.THEORY, lw=0.6)
+        frequency.plot(k, omega.real - sound, label="eq. 59, periodic", color=style.THEORY, lw=0.6)
         growth.plot(k, omega.imag, color=style.THEORY, lw=0.6)
-        frequency.plot(k, klein_gordon.frequency(k, W), label="eq. 73", **LOOKS["other"])
+        frequency.plot(k, klein_gordon.frequency(k, W) - sound, label="eq. 73", **LOOKS["other"])
         growth.axhline(0, color="0.8", lw=0.5, zorder=0)
         growth.set(xlabel="wavenumber $k$", xlim=(0, 1))
-    axes[0, 0].set(ylabel=r"frequency $\omega$", title="along the flock")
+    axes[0, 0].set(ylabel=r"frequency, $\omega - k/\sqrt{2}$", title="along the flock")
     axes[0, 1].set(title="across the flock")
     axes[1, 0].set(ylabel="growth rate")
     style.letter_panels(axes.flat)
@@ -117,7 +120,7 @@ def critical_sizes(M: float, rho0: float, heading: float = 0.0) -> Figure:
     for name, onset in onsets.items():
         if not onset:
             continue
-        noises = _below(onset, 0.7, 41)[:-1]
+        noises = _below(onset, 0.7, 33)[:-1]
         theories = [dispersions(M, rho0, eta).get(name) for eta in noises]
         sizes = [ordered.critical_size(rates, heading) if rates else np.inf for rates in theories]
         if min(sizes) < np.inf:
@@ -125,9 +128,9 @@ def critical_sizes(M: float, rho0: float, heading: float = 0.0) -> Figure:
             smallest.append(min(sizes))
     ax.set_ylim(0, 3.5 * max(smallest, default=1))
     ax.set(xlabel=NOISE, ylabel="critical box side $L^*$", xlim=(0.7 * eta_c, 1.01 * eta_c))
-    ax.set_title(f"{_title(M, rho0)}, heading {heading:g}")
     if smallest:
-        fig.legend(loc="outside upper center")
+        title = f"{_title(M, rho0)}, heading {heading:g}"
+        fig.legend(loc="outside upper center", ncols=2, title=title)
     return fig
 
 

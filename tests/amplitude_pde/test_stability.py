@@ -73,8 +73,9 @@ def test_eq26_at_small_wavenumbers():
     assert loss == pytest.approx(disc + Q2 / (4 * (1 - Q2)), rel=1e-3)
 
 
-def test_eq26_curve_stays_below_two_as_in_the_paper():
-    for eta in (0.2, 2.0, 4.0):
-        (K,) = stability.critical_wavenumbers_eq26(7, 5, eta)
-        assert 0 < K < 2
-        assert stability.multiplier_eq26(7, 5, eta, K) == pytest.approx(1)
+@pytest.mark.parametrize("eta", [0.2, 2.0, 4.0])
+def test_eq26_has_the_two_branches_of_the_papers_fig_1(eta):
+    lower, *upper = stability.critical_wavenumbers_eq26(7, 5, eta)[:3]
+    assert 0 < lower < 2
+    assert min(upper) > 2.4048
+    assert stability.multiplier_eq26(7, 5, eta, [lower, *upper]) == pytest.approx([1, -1, -1])
