@@ -83,8 +83,8 @@ class CarlemanSolver:
         start = np.array(initial(self.x), dtype=float)
         if start.shape != (2, self.cells + 1):
             raise ValueError("initial must give p and m at every x")
-        # Half the ceiling, where the first half collision is still exact.
-        if not np.abs(start).max() <= self._lattice.ceiling / 2:
+        # Room for the end of any run that did not blow up, and for half a collision after it.
+        if not np.abs(start).max() <= 2 * self._lattice.ceiling:
             raise ValueError("the initial data are not finite, or too large for so few cells")
         fields = np.random.default_rng(0).random((2, 1 + exponents, self.cells + 1)) - 0.5
         fields[:, 0] = start

@@ -100,7 +100,7 @@ def hopf_points(family: Callable[[float], Carleman], values: Sequence[float]) ->
     Each branch is followed from one of `values` to the next, so a pair that crosses and returns
     between two of them is missed, as is one on a branch that ends there.
     """
-    found = []
+    found: list[HopfPoint] = []
     for low, high in pairwise(sorted(values)):
         before, after = steady_states(family(low)), steady_states(family(high))
         for start in before:
