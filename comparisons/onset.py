@@ -1,0 +1,180 @@
+"""Sweeps of the noise, and where order sets in along them."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from amplitude_pde import Flock
+from amplitude_pde.kinetic import fixed_point
+from amplitude_pde.ordered import pitchfork_eq49, pitchfork_eq50
+from amplitude_pde.stability import critical_noise, critical_noise_eq23
+
+from .records import Record, describe, group
+from .statistics import Array, Estimate, mean_with_error
+
+# Above the finite-size floor of a thousand particles, and low enough for W² to be straight.
+LEVELS = (0.35, 0.2)
+FEWEST_NOISES = 3
+DEFINITION = (
+    "The apparent critical noise η* is where W² would vanish on the straight line through the two "
+    f"noises at which mean W falls through {LEVELS[0]} and {LEVELS[1]}, as it does for a "
+    "pitchfork. Its error adds that of interpolating between the swept noises to the errors of W, "
+    "which are summed without cancelling because the points share a seed."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Unforced runs of one model that differ only in the noise, in rising order of it."""
+
+    label: str
+    flock: Flock
+    records: list[Record]
+
+    @property
+    def eta(self) -> Array:
+        return np.array([record.flock.eta for record in self.records if record.flock])
+
+    @cached_property
+    def onset(self) -> Estimate | None:
+        return apparent_critical_noise(self.eta, [r.W for r in self.records if r.W])
+
+    @property
+    def place(self) -> tuple[float, float, float, float]:
+        """What the flocks have in common: M, ρ0 and the box."""
+        return self.flock.M, self.flock.rho0, self.flock.Lx, self.flock.Ly
+
+
+def is_papers_model(record: Record) -> bool:
+    """Whether these are particles as the paper moves them (eq. 4)."""
+    options = record.options
+    return (
+        record.kind == "vicsek"
+        and not options.get("mixing")
+        and options.get("update") != "backward"
+    )
+
+
+def solves_full_equations(record: Record) -> bool:
+    return record.kind == "amplitude" and record.options.get("equations", "full") == "full"
+
+
+def place_text(flock: Flock) -> str:
+    return f"M = {flock.M:.4g}, ρ0 = {flock.rho0:.4g}, N = {flock.N:.0f}"
+
+
+def curves(records: Iterable[Record]) -> list[Curve]:
+    """The sweeps of the noise among the records. Diverged runs are left out."""
+
+    def identity(record: Record) -> tuple[str, Flock]:
+        assert record.flock
+        # The flock's own keys are told by the flock.
+        rest = {
+            key.rpartition(".")[2]: value
+            for key, value in record.point.items()
+            if "flock" not in key.split(".")
+        }
+        label = f"{record.model}, {describe(rest)}" if rest else record.model
+        return label, replace(record.flock, eta=0.0)
+
+    found = []
+    unforced = (record for record in records if record.flock and record.W and not record.forcing)
+    for (label, flock), runs in group(unforced, identity).items():
+        by_noise = {record.flock.eta: record for record in runs if record.flock}
+        if len(by_noise) >= FEWEST_NOISES:
+            found.append(Curve(label, flock, [by_noise[eta] for eta in sorted(by_noise)]))
+    return found
+
+
+def families(found: Sequence[Curve], key: Callable[[Curve], Hashable]) -> list[list[Curve]]:
+    """The curves that share a value of `key`, in the order of their first appearance."""
+    return [[c for c in found if key(c) == value] for value in dict.fromkeys(map(key, found))]
+
+
+def main_boxes(found: Sequence[Curve]) -> list[list[Curve]]:
+    """For each M and ρ0, the curves in the box that most of them share; of a tie, the largest."""
+    return [
+        max(families(alike, lambda c: c.place), key=lambda cs: (len(cs), cs[0].flock.N))
+        for alike in families(found, lambda curve: curve.place[:2])
+    ]
+
+
+def apparent_critical_noise(eta: ArrayLike, W: Sequence[Estimate]) -> Estimate | None:
+    """η* by `DEFINITION`, from rising noises; None unless W falls through both levels."""
+    eta = np.asarray(eta, float)
+    mean, error = np.array([(w.mean, w.error) for w in W]).reshape(-1, 2).T
+    upper, lower = (crossing(eta, mean**2, 2 * mean * error, level**2) for level in LEVELS)
+    if upper is None or lower is None:
+        return None
+    reach = LEVELS[1] ** 2 / (LEVELS[0] ** 2 - LEVELS[1] ** 2)
+    spread = (1 + reach) * lower.error + reach * upper.error
+    after = np.searchsorted(eta, lower.mean, "right")
+    if eta[after - 1] <= upper.mean:
+        # One step takes W through both levels, so it may jump anywhere in that step.
+        spread = max(spread, (eta[after] - eta[after - 1]) / 2)
+    return Estimate(lower.mean + reach * (lower.mean - upper.mean), float(spread))
+
+
+def crossing(x: Array, y: Array, error: Array, level: float) -> Estimate | None:
+    """Where y last falls through `level`, by linear interpolation; None if it never does."""
+    (falls,) = np.nonzero((y[:-1] >= level) & (y[1:] < level))
+    if not falls.size or len(x) < FEWEST_NOISES:
+        return None
+    i = falls[-1]
+    slope = (y[i] - y[i + 1]) / (x[i + 1] - x[i])
+    root = x[i] + (y[i] - level) / slope
+    # How far the parabolas through one more point on either side miss the level there.
+    bend = max(
+        abs(np.polyfit(x[j : j + 3] - root, y[j : j + 3], 2)[-1] - level)
+        for j in (i - 1, i)
+        if 0 <= j <= len(x) - 3
+    )
+    return Estimate(float(root), float(math.hypot(np.interp(root, x, error), bend) / slope))
+
+
+def susceptibility(W: Array, N: float) -> Estimate:
+    """χ = N (⟨W²⟩ − ⟨W⟩²), from W shaped (replica, time)."""
+    return mean_with_error(N * (W - W.mean()) ** 2)
+
+
+def binder_cumulant(W: Array) -> Estimate:
+    """1 − ⟨W⁴⟩/3⟨W²⟩²: 2/3 in order, and 1/3 for a Gaussian Z in the plane."""
+    second, fourth = np.mean(W**2), np.mean(W**4)
+    ratio = fourth / (3 * second**2)
+    linearised = ratio * (W**4 / fourth - 2 * W**2 / second)
+    return Estimate(float(1 - ratio), mean_with_error(linearised).error)
+
+
+@dataclass(frozen=True)
+class Theory:
+    """W(η) of a uniform flock, and the noise `eta_c` at which it vanishes."""
+
+    label: str
+    eta_c: float
+    W: Callable[[float], float]
+
+    @cached_property
+    def onset(self) -> Estimate | None:
+        """The curve's η*, which shows the bias of the definition."""
+        eta = self.eta_c * (1 - np.linspace(0.7, 0.02, 24) ** 2)
+        return apparent_critical_noise(eta, [Estimate(self.W(x), 0.0) for x in eta])
+
+
+def theories(flock: Flock) -> list[Theory]:
+    """The kinetic fixed point and, where eq. 23 has a root, eqs. 49 and 50."""
+    found = [Theory("kinetic fixed point", critical_noise(flock.M), partial(_kinetic, flock.M))]
+    if printed := critical_noise_eq23(flock.M):
+        found += [
+            Theory("eq. 49", printed, lambda eta: pitchfork_eq49(replace(flock, eta=eta))),
+            Theory("eq. 50", printed, lambda eta: pitchfork_eq50(replace(flock, eta=eta))),
+        ]
+    return found
+
+
+@cache
+def _kinetic(M: float, eta: float) -> float:
+    return fixed_point(M, eta).W

@@ -1,0 +1,1 @@
+"""The paper's own figures and claims, remade from whatever runs bear on them."""

@@ -1,0 +1,188 @@
+"""What the paper says about the critical noise and its shift (sections IV, VI and VII C)."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from amplitude_pde import Flock
+from amplitude_pde.stability import (
+    critical_noise,
+    critical_noise_eq23,
+    critical_noise_eq70,
+    multipliers,
+)
+
+from ..onset import Curve, curves, families, is_papers_model, main_boxes, solves_full_equations
+from ..records import Record
+from ..shift import PRINTED_A, Shift, measured_shift, predicted_shift
+from ..statistics import Estimate
+from ..verdicts import Claim, all_within, any_within, within
+from ..waves import near_onset
+
+EQ23_TOLERANCE = 0.05
+# What rounds to the printed a.
+A_TOLERANCE = 0.05
+# A state is uniform if the rms of r is below this share of ρ0.
+UNIFORM = 0.01
+
+
+def onset_claims(records: Sequence[Record]) -> Iterator[Claim]:
+    found = curves(records)
+    shifts = {
+        curve: shift
+        for curve in particle_curves(found)
+        if critical_noise_eq23(curve.flock.M) and (shift := measured_shift(curve))
+    }
+    yield from _zero_wavenumber(particle_curves(found))
+    yield from _critical_noises(found)
+    yield from _uniform_state(found)
+    if shifts:
+        yield from _shifts(shifts)
+        yield from _explanation(shifts, found)
+
+
+def particle_curves(found: list[Curve]) -> list[Curve]:
+    """The sweeps of the paper's particles, in the main box of each M and ρ0."""
+    return [
+        curve for box in main_boxes(found) for curve in box if is_papers_model(curve.records[0])
+    ]
+
+
+def is_papers_flock(flock: Flock, rho0: float) -> bool:
+    """Whether this is the flock of the paper's figures, at the given density."""
+    return np.allclose([flock.M, flock.rho0, flock.N, flock.Lx], [7, rho0, 1000, flock.Ly], 1e-3)
+
+
+def _at(curve: Curve) -> str:
+    return f"at M = {curve.flock.M:.4g}, ρ0 = {curve.flock.rho0:.4g}"
+
+
+def _zero_wavenumber(particles: list[Curve]) -> Iterator[Claim]:
+    if not particles:
+        return
+    flock, K = particles[0].flock, np.linspace(0.1, 8, 80)
+    largest = float(np.abs(multipliers(flock.M, flock.rho0, critical_noise(flock.M), K)).max())
+    yield Claim(
+        "zero_wavenumber",
+        "Disorder first becomes unstable at zero wavenumber (Fig. 1)",
+        f"by the whole of eq. 20 {_at(particles[0])}, the largest |Q| at η_c "
+        f"for 0.1 ≤ K ≤ 8 is {largest:.4f}",
+        "it is below 1",
+        within(Estimate(largest, 0), high=1),
+    )
+
+
+def _critical_noises(found: list[Curve]) -> Iterator[Claim]:
+    """Eqs. 23 and 70, against the largest flock that obeys molecular chaos."""
+    mixed = [curve for curve in found if curve.records[0].options.get("mixing") and curve.onset]
+    if not mixed:
+        return
+    largest = max(mixed, key=lambda curve: curve.flock.N)
+    M, onset = largest.flock.M, largest.onset
+    eq23, eq70 = critical_noise_eq23(M), critical_noise_eq70(M)
+    if not (onset and eq23 and eq70):
+        return
+    measured = f"η* = {onset} for {largest.flock.N:.0f} particles with redrawn positions"
+    yield Claim(
+        "eq23",
+        f"Kinetic theory orders at η_c = {eq23:.3f} for M = {M:.4g} (eq. 23)",
+        measured,
+        f"η* is within {EQ23_TOLERANCE:.0%} of it",
+        within(onset, (1 - EQ23_TOLERANCE) * eq23, (1 + EQ23_TOLERANCE) * eq23),
+    )
+    yield Claim(
+        "eq70",
+        f"η_c = {eq70:.3f} is more accurate at finite M (eq. 70)",
+        measured,
+        "η* is nearer to eq. 70 than to eq. 23",
+        within(onset, high=(eq23 + eq70) / 2),
+    )
+
+
+def _uniform_state(found: list[Curve]) -> Iterator[Claim]:
+    """A claim for each box, since the paper makes it for small boxes only."""
+    for curve in found:
+        first = curve.records[0]
+        if not solves_full_equations(first) or first.options.get("fluctuations"):
+            continue
+        near = [
+            (_lasting_r2(r), r.flock.eta) for r in curve.records if r.flock and near_onset(r.flock)
+        ]
+        if near:
+            largest, eta = max(near, key=lambda pair: pair[0].mean)
+            yield Claim(
+                "uniform_state",
+                "Near onset, in a box that is not too large, the amplitude equations settle in "
+                "the uniform flock (eq. 47)",
+                f"in {curve.label} {_at(curve)}, N = {curve.flock.N:.0f}, "
+                f"the largest ⟨r²⟩ is {largest}"
+                + (f", at η = {eta:.4g}" if largest.mean > 1e-6 else ""),
+                f"without fluctuations, the rms of r is below {UNIFORM:.0%} of ρ0 at every noise",
+                all_within([r2 for r2, _ in near], high=(UNIFORM * curve.flock.rho0) ** 2),
+            )
+
+
+def _lasting_r2(record: Record) -> Estimate:
+    """⟨r²⟩, with an error no smaller than its drift, so that a transient proves nothing."""
+    assert record.r2
+    first, second = (half.mean() for half in np.array_split(record.settled("r2"), 2, axis=1))
+    return Estimate(record.r2.mean, max(record.r2.error, float(abs(second - first))))
+
+
+def _shifts(shifts: dict[Curve, Shift]) -> Iterator[Claim]:
+    yield Claim(
+        "shift",
+        "Particles order at a lower noise than eq. 23 says (Fig. 2)",
+        "lower by " + "; ".join(f"{shift.size} {_at(curve)}" for curve, shift in shifts.items()),
+        "every shift is positive",
+        all_within([shift.size for shift in shifts.values()], low=0),
+    )
+    for alike in families([*shifts], lambda curve: (curve.flock.M, round(curve.flock.N))):
+        thin, dense = (pick(alike, key=lambda curve: curve.flock.rho0) for pick in (min, max))
+        if thin.flock.rho0 < dense.flock.rho0:
+            before, after = shifts[thin].size, shifts[dense].size
+            change = Estimate(abs(after.mean) - abs(before.mean), before.error + after.error)
+            yield Claim(
+                "density",
+                "Particles come nearer to the theory as the density rises (Fig. 2a)",
+                f"from ρ0 = {thin.flock.rho0:.4g} to {dense.flock.rho0:.4g} at M = "
+                f"{thin.flock.M:.4g}, the size of the shift changes by {change}",
+                "it falls",
+                within(change, high=0),
+            )
+    for curve, shift in shifts.items():
+        if is_papers_flock(curve.flock, rho0=10):
+            low, high = (
+                (PRINTED_A + d) ** 2 / -shift.printed.Q_eta for d in (-A_TOLERANCE, A_TOLERANCE)
+            )
+            yield Claim(
+                "a",
+                f"At ρ0 = 10 the shift has a ≈ {PRINTED_A}, so that η* ≈ 3.95 (Fig. 2b)",
+                f"η* = {shift.onset}" + (f", a = {shift.a}" if shift.a else ""),
+                f"a is within {A_TOLERANCE} of it",
+                within(shift.size, low, high),
+            )
+
+
+def _explanation(shifts: dict[Curve, Shift], found: list[Curve]) -> Iterator[Claim]:
+    shares = {}
+    for curve, shift in shifts.items():
+        solved = [
+            c for c in found if c.place == curve.place and solves_full_equations(c.records[0])
+        ]
+        predicted = [its.size for c in solved if (its := predicted_shift(c))]
+        if predicted and shift.a:
+            # The largest prediction is the kindest to the claim.
+            best, size = max(predicted, key=lambda its: its.mean), shift.size
+            share = best.mean / size.mean
+            shares[curve] = Estimate(share, math.hypot(best.error, share * size.error) / size.mean)
+    if shares:
+        yield Claim(
+            "eq69",
+            "⟨r²⟩ from the full equations may explain that shift (eq. 69)",
+            "its share of the shift is "
+            + "; ".join(f"{share} {_at(curve)}" for curve, share in shares.items()),
+            "some share is above one half",
+            any_within([*shares.values()], low=0.5),
+        )

@@ -1,0 +1,20 @@
+description: The Klein–Gordon frequencies, looked for in W(t) and in the density
+flock: {N: 1000, M: 7, rho0: 5, eta: 3.7}
+duration: 50000
+burn_in: 500
+modes: 3
+seed: 1
+sweep: {flock.eta: [3.5, 3.7]}   # two noises, to see whether the frequencies rise with W
+models:
+  pde:
+    kind: amplitude
+    engine: native
+    fluctuations: true
+    replicas: 2
+  particles:
+    kind: vicsek
+    replicas: 6
+  far_from_onset:          # the paper's Fig. 3(a, b)
+    kind: vicsek
+    modes: 0
+    sweep: {flock.eta: [0.8]}

@@ -1,0 +1,56 @@
+description: The paper's four figures, and a verdict on each of its claims
+flock: {N: 1000, M: 7, rho0: 5, eta: 3.7}
+duration: 50000
+burn_in: 500
+modes: 0
+seed: 1
+models:
+  # Fig. 2, and the shift of the critical noise
+  particles:
+    kind: vicsek
+    duration: 80000
+    sweep:
+      flock.rho0: [5, 10]
+      flock.eta: [0.8, 1.5, 2.2, 2.8, 3.1, 3.3, 3.4, 3.5, 3.6, 3.7, 3.8, 3.9, 4.0, 4.2, 4.6]
+  redrawn:                 # new positions every step: molecular chaos, as kinetic theory assumes
+    kind: vicsek
+    mixing: true
+    duration: 20000
+    sweep:
+      flock.rho0: [5]
+      flock.eta: [2.8, 3.3, 3.7, 3.8, 3.9, 4.0, 4.1, 4.2, 4.3, 4.6]
+  pde_noisy:               # with the particles' shot noise
+    kind: amplitude
+    engine: native
+    fluctuations: true
+    budget: true
+    duration: 22000
+    sweep:
+      flock.rho0: [5, 10]
+      flock.eta: [2.8, 3.1, 3.3, 3.5, 3.7, 3.9, 4.2]
+  pde_paper:               # eqs. 43–44 as printed
+    kind: amplitude
+    engine: native
+    coefficients: paper
+    duration: 2500
+    burn_in: 1500
+    sweep:
+      flock.rho0: [5, 10]
+      flock.eta: [3.5, 3.7, 3.9, 4.0, 4.1, 4.2]
+
+  # Fig. 3(c), the density waves, and the control for the forcing
+  waves:
+    kind: vicsek
+    modes: 2
+    replicas: 8
+    sweep: {flock.eta: [3.5, 3.7]}
+
+  # Figs. 3(d) and 4, and the resonance. With W = 0.17, eq. 73 gives 0.060, 0.320, 0.448, 0.631,
+  # 0.705, 0.891 and 0.944. The paper forces at 0.05 for the first. The rest lie between.
+  forced:
+    kind: vicsek
+    forcing: {h: 5, omega: 0.05}
+    replicas: 6
+    sweep:
+      forcing.omega: [0.03, 0.05, 0.06, 0.11, 0.23, 0.32, 0.385, 0.448, 0.54, 0.631, 0.668,
+                      0.705, 0.8, 0.891, 0.918, 0.944, 0.97]
