@@ -41,7 +41,8 @@ class Truncation:
         """Enough for an error of about 1e-5 a step in a flock near its uniform state.
 
         The sum of the headings in a disc is about √M long in disorder, which sets the cut-off.
-        In order it is about M long, and the integrand oscillates that much faster.
+        In order it is about M long, and the integrand oscillates that much faster. The
+        constants come from convergence tests.
         """
         if not (M > 0 and 0 <= eta <= 2 * math.pi):
             raise ValueError(f"need M > 0 and eta from 0 to 2π, not M = {M:g} and eta = {eta:g}")
@@ -51,7 +52,8 @@ class Truncation:
         harmonics = 4 * math.ceil((1 + 2 / max(eta, 0.2)) * (1 + refinement) / 2)
         cutoff = 24 * refinement * min(1, math.sqrt(10 / M))
         longest = M + 4 * math.sqrt(M)
-        radii = 24 * refinement + cutoff * (0.5 + longest * order**3 / 4)
+        frequency = max(longest * order**3, (M - 10) * order)
+        radii = 24 * refinement + cutoff * (2 + frequency) / 4
         spread = 12 * refinement * math.sqrt(M) * order**4 / max(eta, 1e-9)
         angles = 2 * harmonics + 2 + min(spread, cutoff * (longest + 3))
         return cls(harmonics, cutoff, math.ceil(radii * refinement**0.25), 2 * round(angles / 2))

@@ -162,12 +162,13 @@ class Kinetic:
         return row, np.where(self._recorded, rho[m, n], 0)
 
     def _angular_error(self) -> float:
-        """How m′_1 and m′_2 differ between a finer quadrature and two harmonics fewer."""
+        """How m′_1 and m′_2 differ between a finer quadrature and a quarter fewer harmonics."""
         m, D = self._at_points()
         worst = [np.argmax(abs(D[1]))]
         m, D = (np.ascontiguousarray(a[:, worst]) for a in (m, D))
         fine = kernel.collide(m, D, self._finer)
-        m[-2:], D[-2:] = 0, 0
+        top = self.truncation.harmonics // 4
+        m[-top:], D[-top:] = 0, 0
         coarse = kernel.collide(m, D, self._tables)
         error = abs(fine - coarse)[1:3].max() / max(abs(m[0, 0]), self.flock.rho0)
         return float(np.nan_to_num(error, nan=1, posinf=1))

@@ -39,7 +39,11 @@ def test_the_shift_of_appendix_D():
 @pytest.mark.parametrize("w0", CURRENTS)
 @pytest.mark.parametrize("method", ["series", "periodic"])
 def test_both_solutions_solve_eqs_57_and_58(method, w0):
-    solution, h = getattr(bump(w0, order=4), method), 1e-4
+    start = bump(w0, order=4).start
+    if method == "series":
+        # Otherwise eq. 57 holds only in the limit of many terms, as the next test shows.
+        start[1:] = 0
+    solution, h = getattr(kg.Disturbance(start, L, w0, GAMMA3), method), 1e-4
     point = np.array([9.0, 3.0, 11.0])  # t, x, y
     dt, dx, dy = (
         (solution(*(point + step)) - solution(*(point - step))).ravel() / (2 * h)
@@ -48,8 +52,7 @@ def test_both_solutions_solve_eqs_57_and_58(method, w0):
     r = solution(*point)[0].item()
     force = -np.array([dx[0], dy[0]]) / 2 + GAMMA3 / np.pi * np.array(w0) * r
     assert dt[1:] == pytest.approx(force, abs=1e-8)
-    if method == "periodic":
-        assert dt[0] == pytest.approx(-dx[1] - dy[2], abs=1e-8)
+    assert dt[0] == pytest.approx(-dx[1] - dy[2], abs=1e-8)
 
 
 @pytest.mark.parametrize("w0", CURRENTS)
