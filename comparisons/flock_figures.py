@@ -79,7 +79,7 @@ def spectra(records: Sequence[Record]) -> Figure:
     ratio.axhline(0, color=style.colour(last), lw=0.8)
     ratio.set(xscale="log", xlabel=r"angular frequency $\omega$")
     ratio.set_ylabel(f"band power over {style.label(records[last].model)} (dB)")
-    style.letterstyle.panels([ax, ratio])
+    style.letter_panels([ax, ratio])
     return fig
 
 

@@ -16,20 +16,23 @@ from ..errors import BadInput
 from ..models.base import Model, Solver, Start
 from ..setting import Setting
 
-_LAUNCHER_MARKS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
+# The number of ranks, as Open MPI and MPICH tell it.
+_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 
 
 def world() -> Any:
-    """MPI's world, if this process is one of several ranks; else None."""
-    if not any(mark in os.environ for mark in _LAUNCHER_MARKS):
+    """MPI's world, if a launcher started this process; else None."""
+    names = [*_SIZES, "SLURM_STEP_NUM_TASKS"] if "PMIX_RANK" in os.environ else _SIZES
+    sizes = {os.environ[name] for name in names if name in os.environ}
+    if not sizes:
         return None
     try:
         from mpi4py import MPI
     except ImportError:
-        if "1" in (os.environ.get("OMPI_COMM_WORLD_SIZE"), os.environ.get("PMI_SIZE")):
+        if sizes == {"1"}:
             return None
         raise BadInput("running under MPI needs mpi4py: pip install mpi4py") from None
-    return MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None
+    return MPI.COMM_WORLD
 
 
 def serve(comm: Any) -> None:
@@ -67,6 +70,7 @@ def rank_pool(comm: Any, sweep: bool) -> Iterator[Executor]:
     if sweep:
         comm.bcast(("work", ()))
     with MPICommExecutor(comm) if sweep else ThreadPoolExecutor(1) as pool:
+        assert pool
         yield pool
 
 

@@ -28,7 +28,7 @@ def run_all(
             terminal.remark(f"memory allows only {affordable} of {jobs} jobs at a time")
             jobs = affordable
         workers: Any = local_pool(jobs)
-    elif any(run.point for run in runs):
+    elif comm.size > 1 and any(run.point for run in runs):
         jobs, workers = comm.size - 1, mpi.rank_pool(comm, sweep=True)
     else:
         jobs, workers = 1, mpi.rank_pool(comm, sweep=False)

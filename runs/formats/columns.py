@@ -17,6 +17,7 @@ LARGEST_FILE = 256 * 2**20
 SAMPLE = 1000
 _COMMENT = re.compile(r"#(?!N/A|DIV|NUM|VALUE|REF)|!|//|^\s*[%@]")
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?|nan|inf|infinity)", re.I | re.A)
+_AS_PYTHON = str.maketrans(",dD", ".ee")
 _ANY_SEPARATOR = re.compile(r"""[\s,;|"']+""")
 
 
@@ -31,7 +32,8 @@ class Columns:
 
 def read_columns(path: Path) -> Columns:
     """Comments, empty rows and a title are passed over; anything else must be a number."""
-    above, lines, rows = "", [], []
+    above, lines = "", []
+    rows: list[str] = []
     for number, line in enumerate(read_text(path, LARGEST_FILE).replace("−", "-").split("\n"), 1):
         content = _COMMENT.split(line, 1)[0]
         words = [word for word in _ANY_SEPARATOR.split(content) if word]
@@ -120,6 +122,3 @@ def _numbers(path: Path, table: list[list[str]], lines: list[int]) -> NDArray[np
             f"{marks['.']}; use one decimal mark, and no thousands separators"
         )
     return values
-
-
-_AS_PYTHON = str.maketrans(",dD", ".ee")

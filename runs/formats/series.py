@@ -43,7 +43,7 @@ def read_series(path: Path, interval: float) -> Record:
         raise BadInput(f"{path}: the replicas differ in length")
     if not rows or len(rows[0]) < 2:
         raise BadInput(f"{path}: a series needs at least two values")
-    t = interval * np.arange(len(rows[0]))
+    t: Array = interval * np.arange(len(rows[0]), dtype=float)
     if "t" in column:
         t, *others = (_even(values[:, column["t"]], each, place) for each in rows)
         if any(not np.allclose(t, other) for other in others):

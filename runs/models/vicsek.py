@@ -33,8 +33,10 @@ class VicsekModel(Model):
     axes: ClassVar = dict.fromkeys(("x", "y", "theta", "image_x", "image_y"), ("particle",))
 
     def resolved(self, setting: Setting) -> Self:
-        if not 1 <= _count(setting) < 2**31:
-            raise Invalid("flock", f"holds {setting.flock.N:.3g} particles; need 1 to 2e9")
+        if not 1 <= _count(setting) <= 10**9:
+            raise Invalid(
+                "flock", f"holds {setting.flock.N:.3g} particles; the limits are 1 and 1e9"
+            )
         return super().resolved(setting)
 
     def solver(self, setting: Setting, replica: int, start: Start | None) -> Solver:
@@ -65,11 +67,11 @@ class VicsekModel(Model):
     def cost(self, setting: Setting) -> Cost:
         N, modes = _count(setting), len(setting.mode_list)
         return Cost(
-            memory=120 * N,
+            memory=100 * N,
             sample=24 + 16 * modes,
             snapshot=32 * N,
-            state=48 * N,
-            seconds=N * (13 + setting.flock.M) * 1e-9,
+            state=44 * N,
+            seconds=N * (18 + setting.flock.M) * 1e-9,
         )
 
     @property

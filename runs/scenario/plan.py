@@ -83,8 +83,15 @@ def load_plan(path: Path, overrides: Iterable[str] = ()) -> Plan:
 
     folders = {name: i for i, name in enumerate(dict.fromkeys(_folder(run) for run in runs))}
     runs.sort(key=lambda run: folders[_folder(run)])
-    notes = dict.fromkeys(f"{entry.name}: {note}" for entry in entries for note in entry.notes)
-    return Plan(path.stem, header.description or path.stem, [*runs, *_checks(runs)], list(notes))
+    return Plan(
+        path.stem, header.description or path.stem, [*runs, *_checks(runs)], _notes(entries)
+    )
+
+
+def _notes(entries: list["_Entry"]) -> list[str]:
+    """Each note once, with the models that it concerns."""
+    notes = dict.fromkeys(note for entry in entries for note in entry.notes)
+    return [f"{', '.join(e.name for e in entries if note in e.notes)}: {note}" for note in notes]
 
 
 def _folder(run: Run) -> str:

@@ -37,7 +37,7 @@ def assemble(folder: Path, run: Run) -> None:
 
     with creating(path) as file:
         axes = _Axes(
-            file, run.model.coordinates(setting) | {"time": t, "replica": np.arange(len(counts))}
+            file, {**run.model.coordinates(setting), "time": t, "replica": np.arange(len(counts))}
         )
         axes.write("t", ("time",), t)
         axes.write("samples", ("replica",), np.array(counts))

@@ -1,10 +1,11 @@
 """Writing a file all at once or not at all, and opening HDF5 files without locks."""
 
+import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import h5py
 
@@ -39,9 +40,41 @@ def write_bytes(path: Path, content: bytes) -> None:
 @contextmanager
 def creating(path: Path) -> Iterator[h5py.File]:
     """A new HDF5 file of ours."""
-    with replacing(path) as temporary, h5py.File(temporary, "w", locking=False) as file:
+    with (
+        replacing(path) as temporary,
+        _PatientFile(temporary, "w+") as stream,
+        h5py.File(stream, "w") as file,
+    ):
         file.attrs.update(generator=GENERATOR, format_version=FORMAT_VERSION)
         yield file
+
+
+class _PatientFile(io.FileIO):
+    """Holds back a failed write until it is closed: HDF5 cannot close cleanly on a full disk."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data).cast("B")
+        size = len(left)
+        try:
+            while left and not self.failure:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self.failure = error.with_traceback(None)
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error
+            return 0
+
+    def __exit__(self, *exception: Any) -> None:
+        self.close()
+        if self.failure:
+            raise self.failure
 
 
 @contextmanager

@@ -93,7 +93,8 @@ def _load(path: Path, description: Description) -> Record | None:
     first = min(started)
     with reading(started[first].pieces[0].path) as file:
         stored = json.loads(file.attrs["series"])
-    taken, pictured = [], []
+    taken: list[int] = []
+    pictured: list[str] = []
     for file, _, samples in started[first].snapshots():
         taken += samples.tolist()
         pictured = snapshot_names(file) or pictured

@@ -118,7 +118,7 @@ def write_segment(
     path = parts_folder(file) / str(replica) / f"{first:012}-{first + len(times):012}.h5"
     with creating(path) as segment:
         segment["t"] = times
-        names = []
+        names: list[str] = []
         for name in series[0]:
             values = np.concatenate([chunk[name] for chunk in series])[None]
             # netCDF, and so xarray, has no complex numbers.
