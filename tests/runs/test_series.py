@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from runs import BadInput
+from runs.formats.series import read_series
+
+W = [0.25, 0.5, 0.125, 0.001]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def from_content(content, interval=1):
+        path = tmp_path / ("w.npy" if isinstance(content, np.ndarray) else "w.txt")
+        if isinstance(content, np.ndarray):
+            np.save(path, content)
+        else:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_series(path, interval)
+
+    return from_content
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "0.25\n0.5\n0.125\n1e-3",
+        "0,25\n0,5\n0,125\n0,001\n",
+        "W\n0.25\n\n.5 # a remark\n0.125\n1.0D-3\n",
+        "0,0.25\n2,0.5\n4,0.125\n6,0.001",
+        "t, W\n0, 0.25\n2, 0.5\n4, 0.125\n6, 0.001",
+        "W,t\n0.25,0\n0.5,2\n0.125,4\n0.001,6",
+        "0\t0.25\n2\t0.5\n4\t0.125\n6\t0.001\n\t\n",
+        "  0.0D0   2.5D-1\n  2.0D0   5.0D-1\n  4.0D0  1.25d-1\n  6.0D0   1.0D-3",
+        "t;W;\r\n0;0,25;\r\n2;0,5;\r\n4;0,125;\r\n6;1,0E-03;\r\n;;\r\n",
+        "0 0,25\n2 0,5\n4 0,125\n6 0,001",
+        '"t","W"\n"0","0,25"\n"2","0,5"\n"4","0,125"\n"6","0,001"',
+        "2024 run of the Vicsek model\n% eta = 3.7\n# t W\n0 0.25\n2 0.5\n! half way\n4 0.125\n6 0.001",
+        "# step Zx W\n0 9 0.25\n2 9 0.5\n4 9 0.125\n6 9 0.001",
+        "Polarización\nt\tW\n0\t0.25\n2\t0.5\n4\t0.125\n6\t0.001".encode("cp1252"),
+        "t\tW\n0\t0.25\n2\t0.5\n4\t0.125\n6\t0.001".encode("utf-16"),
+        "0,0.25\n2,0.5\n4,0.125\n6,0.001".encode("utf-8-sig"),
+        np.array(W),
+        np.array([[0, 2, 4, 6], W]),
+        np.array([[0, 2, 4, 6], W]).T,
+    ],
+)
+def test_forms_of_one_series(read, content):
+    record = read(content, interval=2)
+    assert record.t.tolist() == [0, 2, 4, 6]
+    assert record.series["W"].tolist() == [W]
+
+
+def test_rounded_times_are_even(read):
+    assert read("".join(f"{i / 6:.3f} 0.5\n" for i in range(61))).interval == pytest.approx(1 / 6)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("0 .1\n1 .2\n2 .3\n5 .4\n6 .5", "w.txt:4: a gap: t goes from 2 to 5"),
+        ("0 .1\n1 .2\n2.3 .3\n3 .4\n4 .5", "w.txt:3: uneven times"),
+        ("0 .1\n1 .2\n1 .3\n2 .4", "w.txt:3: time does not increase"),
+        ("0 .1\n1 NaN\n2 .3", "w.txt:2: 'NaN' is not a finite number"),
+        ("nan\n.2\n.3", "w.txt:1: 'nan' is not a finite number"),
+        ("0,.1\n1,\n2,.3", "w.txt:2: column 2 has no value"),
+        ("0,.1\n1,#N/A\n2,.3", "w.txt:2: '#N/A' is not a number"),
+        (".1\n#N/A\n.3", "w.txt:2: '#N/A' is not a number"),
+        ("0 .1\n1 ******\n2 .3", "w.txt:2: .* is not a number"),
+        ("0,5\n1,7\n2,3", "w.txt:1: .* decimal comma"),
+        ("0,0,5\n1,0,7\n2,0,3", "w.txt:1: .* decimal comma"),
+        ("999;0.5\n1,000;0.6", "w.txt:2: .* thousands"),
+        ("0 .1 .2\n1 .2 .3", "3 columns"),
+        ("t W\n", "no rows of numbers"),
+        ("0.5", "at least two"),
+        (b"\x00\x01\x02\x03", "not a text file"),
+        (np.array([0.1, np.nan, 0.3]), "row 1: nan"),
+        (np.array([0.1j, 0.3]), "real numbers"),
+        (np.array([{}, {}]), "not a complete .npy"),
+    ],
+)
+def test_faults_are_named(read, content, message):
+    with pytest.raises(BadInput, match=message):
+        read(content)
+
+
+def test_values_that_are_no_polarisation_are_doubted(read):
+    assert "0…1" in read("1\n2\n3").warnings[0]
+
+
+PIECES = [
+    "0",
+    "1",
+    "2",
+    "0.5",
+    "0,5",
+    "1D9",
+    "1e999",
+    "nan",
+    ",",
+    ";",
+    "\t",
+    " ",
+    "\n",
+    "\n",
+    '"',
+    "#",
+    "t",
+    "W",
+    "replica",
+    "-",
+]
+
+
+@settings(max_examples=600, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.lists(st.sampled_from(PIECES), max_size=25).map("".join) | st.binary(max_size=20))
+def test_any_file_gives_a_sound_series_or_a_clean_error(read, content):
+    try:
+        record = read(content)
+    except BadInput as error:
+        sound = "w.txt" in str(error)
+    else:
+        sound = np.isfinite(record.series["W"]).all() and (np.diff(record.t) > 0).all()
+    assert sound
