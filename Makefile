@@ -1,0 +1,38 @@
+# Each step of the set-up leaves a mark in .venv, so none is done twice.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench setup
+
+demo: setup
+	$(BIN)/nearflock run demo --force
+
+test: setup .venv/.dev
+	$(BIN)/pytest -n 2
+
+lint: .venv/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: setup .venv/.bench
+	$(BIN)/python -m benchmarks
+
+setup: .venv/.base .venv/.dedalus
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/.dev .venv/.bench: .venv/.%: .venv/.base
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@
+
+# A failure is marked too: nearflock then runs on its native engine.
+.venv/.dedalus: | .venv/.base
+	@sh scripts/install-dedalus.sh $(BIN) || echo "Dedalus was not installed, so the native engine will run. To try again: rm $@"
+	@touch $@
