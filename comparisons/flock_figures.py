@@ -10,16 +10,18 @@ from . import style
 from .records import Record
 from .spectra import BAND_EDGES, dft_amplitudes
 
-LONGEST_TRACE = 20_000
+# More samples than this after the burn-in would fill the panel with ink.
+TRACE_SAMPLES = 2000
 
 
 def traces(records: Sequence[Record], name: str, axis_label: str) -> Figure:
     """A series against time, a panel a record, with the burn-in shaded."""
     having = [(i, record) for i, record in enumerate(records) if name in record.series]
     fig, axes = style.figure(len(having), height=0.95 + 0.4 / len(having), sharex=True)
+    end = max(r.t[: np.searchsorted(r.t, r.burn_in) + TRACE_SAMPLES + 1][-1] for r in records)
     for ax, (i, record) in zip(axes.flat, having, strict=True):
-        stride = len(record.t) // LONGEST_TRACE + 1
-        ax.plot(record.t[::stride], record.series[name][0, ::stride], color=style.colour(i), lw=0.6)
+        shown = record.t <= end
+        ax.plot(record.t[shown], record.series[name][0, shown], color=style.colour(i), lw=0.7)
         ax.axvspan(record.t[0], min(record.burn_in, record.t[-1]), color="0.92", lw=0, zorder=0)
         ax.set_title(style.label(record.model), loc="left", pad=2)
         ax.set(ylabel=axis_label, xmargin=0)

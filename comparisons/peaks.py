@@ -17,7 +17,7 @@ FEWEST_FREQUENCIES = 10
 
 @dataclass(frozen=True)
 class Peak:
-    """A Lorentzian on a flat floor, fitted from `span[0]` to `span[1]`.
+    """A damped oscillator's spectrum on a flat floor, fitted from `span[0]` to `span[1]`.
 
     `width` is the full width at half height, and cannot be less than the spectrum's resolution.
     """
@@ -29,7 +29,7 @@ class Peak:
     span: tuple[float, float]
 
     def curve(self, omega: Array) -> Array:
-        return _lorentzian(omega, self.omega.mean, self.width.mean, self.height, self.floor)
+        return _oscillator(omega, self.omega.mean, self.width.mean, self.height, self.floor)
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,8 @@ def fit_peak(spectrum: Spectrum, highest: float) -> Peak | None:
     # Weighting by ω keeps a mound at ω = 0 from hiding the peak.
     weighted = omega * gaussian_filter1d(spectrum.density, 1.5)
     top = int(weighted[omega <= highest].argmax())
+    if line := _line(spectrum, top):
+        return line
     low, high = 0.5 * omega[top], min(1.5 * omega[top], omega[-2])
     inside = (omega >= low) & (omega <= high) & (spectrum.density > 0)
     if inside.sum() < FEWEST_FREQUENCIES or not low < omega[top] < high:
@@ -59,13 +61,13 @@ def fit_peak(spectrum: Spectrum, highest: float) -> Peak | None:
     x, density = omega[inside], spectrum.density[inside] / spectrum.density[top]
     # In the logarithm, every frequency scatters alike.
     fit = least_squares(
-        lambda p: np.log(_lorentzian(x, *p) / density),
+        lambda p: np.log(_oscillator(x, *p) / density),
         [omega[top], max(omega[top] / 5, 2 * step), 1, density.min() / 2],
         bounds=([low, step, 0, 0], [high, np.inf, np.inf, np.inf]),
         x_scale=[step, step, 1, 1],
     )
     centre, width, height, floor = fit.x
-    at_low, at_centre, at_high = _lorentzian(np.array([low, centre, high]), *fit.x)
+    at_low, at_centre, at_high = _oscillator(np.array([low, centre, high]), *fit.x)
     # A floor at zero is no longer free, and would only blur the errors.
     jacobian = fit.jac[:, : 4 if floor > 1e-3 * density.min() else 3]
     variance = NEIGHBOUR_CORRELATION.sum() * 2 * fit.cost / (x.size - 4)
@@ -82,6 +84,17 @@ def fit_peak(spectrum: Spectrum, highest: float) -> Peak | None:
     )
 
 
+def _line(spectrum: Spectrum, top: int) -> Peak | None:
+    """A pure tone, as of a travelling pattern: it has only the window's width, and no shape."""
+    near, step = slice(top - 3, top + 4), float(spectrum.omega[1])
+    omega, density = spectrum.omega[near], spectrum.density[near]
+    around = spectrum.density[top // 2 : 2 * top].sum()
+    if top < FEWEST_FREQUENCIES or density.sum() < 0.995 * around:
+        return None
+    centre = Estimate(float(omega @ density / density.sum()), step / 2)
+    return Peak(centre, Estimate(step, step), float(density.max()), 0, (centre.mean, centre.mean))
+
+
 def shells(record: Record) -> list[Shell]:
     """The recorded density modes of a flock, from the longest wave on."""
     flock = record.flock
@@ -91,12 +104,14 @@ def shells(record: Record) -> list[Shell]:
     if flock.Lx == flock.Ly:
         alike = np.sort(alike)[:, ::-1]
     rho = record.settled("rho_k")
+    # A mode far weaker than the strongest holds only what is left of the start.
+    faint = max(CONSTANT_BELOW, 1e-3 * np.abs(rho).mean(axis=1).max())
     found = []
     for n, m in dict.fromkeys(map(tuple, alike.tolist())):
         members = rho[:, :, (alike == (n, m)).all(axis=1)]
         rows = np.concatenate(list(np.moveaxis(members, 2, 0)))
         k = 2 * np.pi * float(np.hypot(n / flock.Lx, m / flock.Ly))
-        moves = rows.shape[1] >= FEWEST_SAMPLES and rows.std(axis=1).max() > CONSTANT_BELOW
+        moves = rows.shape[1] >= FEWEST_SAMPLES and rows.std(axis=1).max() > faint
         spectrum = welch(rows, record.interval) if moves else None
         peak = fit_peak(spectrum, FASTEST_WAVE * k) if spectrum else None
         power = mean_with_error(np.mean(np.abs(members) ** 2, axis=2))
@@ -116,5 +131,6 @@ def mode_variance(record: Record, largest: int) -> Estimate:
     return mean_with_error(2 * np.sum(np.abs(rho) ** 2 - shot_noise(record), axis=2))
 
 
-def _lorentzian(omega: Array, centre: float, width: float, height: float, floor: float) -> Array:
-    return height / (1 + (2 * (omega - centre) / width) ** 2) + floor
+def _oscillator(omega: Array, centre: float, width: float, height: float, floor: float) -> Array:
+    """1/|ω0² − ω² − iΓω|², written by where it peaks and how wide it is there."""
+    return height / (1 + ((omega**2 - centre**2) / (centre * width)) ** 2) + floor

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from amplitude_pde import Coefficients, Flock, Forcing
 
 from .spectra import FEWEST_SAMPLES, Spectrum, welch
-from .statistics import Array, Estimate, is_constant, mean_with_error
+from .statistics import Array, Estimate, comes_to_rest, mean_with_error
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -91,8 +91,8 @@ class Record:
 
     @cached_property
     def constant(self) -> bool:
-        """Whether W(t) stands still after the burn-in."""
-        return self.usable and is_constant(self.settled("W"))
+        """Whether W(t) stands still, at least in the second half of the time after the burn-in."""
+        return self.usable and comes_to_rest(self.settled("W"))
 
     @cached_property
     def spectrum(self) -> Spectrum | None:

@@ -77,7 +77,10 @@ def _draw(
     records: Sequence[Record], views: Sequence[View], times: Sequence[float], limit: float
 ) -> Figure:
     shape = float(np.clip(max(f.Ly / f.Lx for f in map(_flock, records)), FLATTEST, TALLEST))
-    fig, axes = style.panels(len(records), 0.65 + shape * 5.2 / np.clip(len(records), 2.2, 3))
+    height = 0.65 + shape * 5.2 / np.clip(len(records), 2.2, 3)
+    one_box = len({(f.Lx, f.Ly) for f in map(_flock, records)}) == 1
+    fig, axes = style.panels(len(records), height, sharey=one_box)
+    fig.set_layout_engine("compressed")
     for ax, record, (r, arrows), t in zip(axes, records, views, times, strict=True):
         Lx, Ly = _flock(record).Lx, _flock(record).Ly
         # Repeat the first row and column, so that the picture reaches the far walls.
@@ -97,7 +100,7 @@ def _draw(
         ax.set(xlim=(0, Lx), ylim=(0, Ly), xlabel="$x$")
         ax.set_title(f"{style.label(record.model)}, $t$ = {t:g}")
     axes[0].set_ylabel("$y$")
-    fig.colorbar(image, ax=axes, label=r"$r = \rho - \rho_0$", shrink=0.8, pad=0.02)
+    fig.colorbar(image, ax=axes, label=r"$r = \rho - \rho_0$", pad=0.02)
     return fig
 
 

@@ -36,13 +36,21 @@ class Estimate:
             return f"{self.mean:.4g} ± ?"
         if max(abs(self.mean), self.error) >= 1e6:
             return f"{self.mean:.3g} ± {self.error:.1g}".replace("-", "−")
-        decimals = min(6, max(0, 1 - math.floor(math.log10(max(self.error, 1e-9)))))
+        if self.error < 5e-7:
+            return f"{self.mean:z.6f}".replace("-", "−")
+        decimals = min(6, max(0, 1 - math.floor(math.log10(self.error))))
         return f"{self.mean:z.{decimals}f} ± {self.error:.{decimals}f}".replace("-", "−")
 
 
 def is_constant(series: ArrayLike) -> bool:
     """Whether each replica of a dimensionless series, (replica, time), stands still."""
     return bool(np.all(np.atleast_2d(series).std(axis=1) < CONSTANT_BELOW))
+
+
+def comes_to_rest(series: ArrayLike) -> bool:
+    """Whether it stands still at least through its second half."""
+    x = np.atleast_2d(series)
+    return is_constant(x[:, (x.shape[1] - 1) // 2 :])
 
 
 def correlation_time(series: ArrayLike) -> float:
@@ -84,6 +92,8 @@ def doubts(series: ArrayLike, name: str) -> list[str]:
         return [f"too short: {name} has {x.shape[1]} samples after the burn-in"]
     if is_constant(x):
         return []
+    if comes_to_rest(x):
+        return [f"still drifting: {name} comes to rest only after the burn-in; lengthen burn_in"]
     found = []
     independent = x.size / (2 * correlation_time(x))
     if independent < FEWEST_SAMPLES:

@@ -52,7 +52,7 @@ def at(record: Record) -> str:
 
 def _findings(point: list[Record], pairs: list[Comparison]) -> list[str]:
     means = [
-        f"{record.W.mean:.6f} and constant in {record.model}"
+        f"{record.series['W'][:, -1].mean():.6f} and constant in {record.model}"
         if record.constant
         else f"{record.W} in {record.model}"
         for record in point
@@ -84,8 +84,8 @@ def _verdict(pair: Comparison) -> str:
 
 
 def _plots(point: list[Record]) -> list[Plot]:
-    first = "first replica; the burn-in is shaded"
-    found = [("W-series", f"W(t), {first}.", figures.traces(point, "W", "$W$"))]
+    first = "in the first replica, up to a while after the burn-in, which is shaded"
+    found = [("W-series", f"W(t) {first}.", figures.traces(point, "W", "$W$"))]
     if any(record.usable and not record.constant for record in point):
         caption = "The distribution of W. A vertical line marks a W that hardly varies."
         found.append(("W-distribution", caption, figures.distribution(point)))
@@ -107,7 +107,7 @@ def _plots(point: list[Record]) -> list[Plot]:
         )
         found.append(("snapshots", caption, side_by_side(pictured)))
     if any("r2" in record.series for record in point):
-        caption = f"The box average of r², {first}."
+        caption = f"The box average of r² {first}."
         found.append(("r2-series", caption, figures.traces(point, "r2", r"$\langle r^2\rangle$")))
     return [Plot(name, at(point[0]) + caption, figure) for name, caption, figure in found]
 

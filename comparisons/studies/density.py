@@ -19,9 +19,10 @@ from .agreement import MOST_DETAILED_POINTS, at
 MOST_SHELLS_DRAWN = 3
 METHOD = (
     "ρ_k is the Fourier-series coefficient of the density; modes that the box's symmetries make "
-    "alike are pooled. A peak is a Lorentzian on a flat floor, and its width is the full width at "
-    "half height. Particles have no ⟨r²⟩ without a smoothing length, so the two sides are compared "
-    "in the recorded modes, with the particles' shot noise ρ0/(Lx Ly) taken from each mode."
+    "alike are pooled. A peak is fitted as a damped oscillator on a flat floor, and its width is "
+    "the full width at half height. Particles have no ⟨r²⟩ without a smoothing length, so the two "
+    "sides are compared in the recorded modes, with the particles' shot noise ρ0/(Lx Ly) taken "
+    "from each mode."
 )
 
 
@@ -79,6 +80,7 @@ def _findings(point: list[Record], section: Section) -> list[str]:
         found.append(f"⟨r²⟩ is {whole}.")
     if recorded := listed({model: run["mode_variance"] for model, run in results.items()}):
         found.append(f"The recorded modes hold a density variance of {recorded}.")
+    found = [" ".join(found)] if found else []
     longest = {
         model: run["density_modes"][0] for model, run in results.items() if run["density_modes"]
     }
@@ -90,7 +92,7 @@ def _findings(point: list[Record], section: Section) -> list[str]:
                 f"The {last['mode']} density mode peaks at ω = {peaks}; k/√2 is "
                 f"{last['sound_omega']:.3f}, and eq. 73 gives {last['eq73_omega']:.3f} for {model}."
             )
-    return [" ".join(found)] if found else []
+    return found
 
 
 def _draw(found: dict[Record, list[Shell]]) -> Figure:

@@ -15,7 +15,7 @@ models:
     kind: amplitude
     coefficients: paper
     duration: 1500
-    burn_in: 750
+    burn_in: 1000
     replicas: 1
   particles:               # cheap, so they run longer
     kind: vicsek

@@ -4,6 +4,7 @@ import scipy.signal
 
 from comparisons.records import Record
 from comparisons.spectra import BAND_EDGES, dft_amplitudes, distance, welch
+from comparisons.statistics import doubts
 
 
 def ar1_density(phi, omega):
@@ -78,6 +79,12 @@ def test_a_constant_W_has_no_spectrum(ar1):
     record = Record("flat", np.arange(5000.0), {"W": 0.3 + 1e-12 * ar1(0.5, (1, 5000))})
     assert record.constant
     assert record.spectrum is None
+
+
+def test_a_W_that_comes_to_rest_has_no_spectrum_but_a_warning():
+    W = 0.3 + 0.1 * np.exp(-np.arange(2000.0) / 40)
+    assert Record("settling", np.arange(2000.0), {"W": W[None]}).spectrum is None
+    assert "comes to rest only after" in doubts(W, "W")[0]
 
 
 def test_the_plain_transform_has_the_mean_at_zero():
