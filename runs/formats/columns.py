@@ -1,7 +1,9 @@
 """A table of numbers in a text file, as programs and spreadsheets write them."""
 
 import csv
+import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -23,15 +25,35 @@ _ANY_SEPARATOR = re.compile(r"""[\s,;|"']+""")
 
 @dataclass(frozen=True)
 class Columns:
-    """`values` are finite, (row, column). `names` is the header, if it has one for each column."""
+    """Rows of text with their line numbers, and each column's name in the header, or ""."""
 
-    values: NDArray[np.float64]
+    path: Path
+    rows: list[list[str]]
     lines: list[int]
     names: list[str]
 
+    def numbers(self, columns: Sequence[int]) -> NDArray[np.float64]:
+        """These columns as finite numbers, (row, column)."""
+        values = np.empty((len(self.rows), len(columns)))
+        marks: dict[str, int] = {}
+        for row, (line, cells) in enumerate(zip(self.lines, self.rows, strict=True)):
+            for i, column in enumerate(columns):
+                try:
+                    values[row, i] = _number(cells[column])
+                except ValueError as error:
+                    raise BadInput(f"{self.path}:{line}: column {column + 1} {error}") from None
+                for mark in set(".,").intersection(cells[column]):
+                    marks.setdefault(mark, line)
+        if len(marks) > 1:
+            raise BadInput(
+                f"{self.path}:{marks[',']}: a comma in a number here, but a decimal point on line "
+                f"{marks['.']}; use one decimal mark, and no thousands separators"
+            )
+        return values
+
 
 def read_columns(path: Path) -> Columns:
-    """Comments, empty rows and a title are passed over; anything else must be a number."""
+    """Comments, empty rows and a title are passed over; all else is a row."""
     above, lines = "", []
     rows: list[str] = []
     for number, line in enumerate(read_text(path, LARGEST_FILE).replace("−", "-").split("\n"), 1):
@@ -46,7 +68,15 @@ def read_columns(path: Path) -> Columns:
         raise BadInput(f"{path}: holds no rows of numbers")
     separator = _separator(path, rows[:SAMPLE], lines[0], above)
     table = [_cells(row, separator) for row in rows]
-    return Columns(_numbers(path, table, lines), lines, _names(above, separator, len(table[0])))
+    width = max(map(len, table))
+    names = _cells(above, separator)
+    # What has more words than there are columns is a title.
+    names = [] if any(names[width:]) else names
+    names, *table = (cells + [""] * (width - len(cells)) for cells in (names, *table))
+    # Spreadsheets pad rows with columns that are empty from top to bottom.
+    used = [i for i in range(width) if names[i] or any(cells[i] for cells in table)]
+    names, *table = ([cells[i] for i in used] for cells in (names, *table))
+    return Columns(path, table, lines, names)
 
 
 def _starts_the_data(words: list[str]) -> bool:
@@ -79,7 +109,7 @@ def _separator(path: Path, rows: list[str], first_line: int, header: str) -> str
 
 
 def _cells(row: str, separator: str) -> list[str]:
-    if separator == " ":
+    if separator == " " or not row:
         return [cell.strip("\"'") for cell in row.split()]
     if '"' in row and len(row) < csv.field_size_limit():
         cells = next(csv.reader([row], delimiter=separator, skipinitialspace=True))
@@ -88,37 +118,11 @@ def _cells(row: str, separator: str) -> list[str]:
     return [cell.strip().strip("'") for cell in cells]
 
 
-def _names(header: str, separator: str, count: int) -> list[str]:
-    names = _cells(header, separator) if header else []
-    while names and not names[-1]:
-        names.pop()
-    return names if len(names) <= count else []
-
-
-def _numbers(path: Path, table: list[list[str]], lines: list[int]) -> NDArray[np.float64]:
-    # Spreadsheets pad rows with columns that are empty from top to bottom.
-    used = sorted({i for cells in table for i, cell in enumerate(cells) if cell})
-    values = np.empty((len(table), len(used)))
-    marks: dict[str, int] = {}
-    for row, (line, cells) in enumerate(zip(lines, table, strict=True)):
-        for column, i in enumerate(used):
-            cell = cells[i] if i < len(cells) else ""
-            if not cell:
-                cause = f"column {i + 1} has no value here, though it has on other lines"
-            elif not _NUMBER.fullmatch(cell):
-                cause = f"{cell!r:.40} is not a number; start a comment with #"
-            elif not np.isfinite(value := float(cell.translate(_AS_PYTHON))):
-                cause = f"{cell!r:.40} is not a finite number; cut the series before it or after it"
-            else:
-                values[row, column] = value
-                for mark in ".,":
-                    if mark in cell:
-                        marks.setdefault(mark, line)
-                continue
-            raise BadInput(f"{path}:{line}: {cause}")
-    if len(marks) > 1:
-        raise BadInput(
-            f"{path}:{marks[',']}: a comma in a number here, but a decimal point on line "
-            f"{marks['.']}; use one decimal mark, and no thousands separators"
-        )
-    return values
+def _number(cell: str) -> float:
+    if not cell:
+        raise ValueError("has no value")
+    if not _NUMBER.fullmatch(cell):
+        raise ValueError(f"has {cell!r:.40}, which is not a number")
+    if not math.isfinite(value := float(cell.translate(_AS_PYTHON))):
+        raise ValueError(f"has {cell!r:.40}, which is not finite; cut the series there")
+    return value

@@ -26,17 +26,19 @@ _ROLES |= dict.fromkeys(("polarisation", "polarization"), "W")
 def read_series(path: Path, interval: float) -> Record:
     """One column W, sampled every `interval`; two, t and W; or more, named in a header."""
     if path.suffix.lower() == ".npy":
-        values, names, lines = _read_npy(path), [], None
+        values, lines = _read_npy(path), None
+        roles = _roles(path, [""] * values.shape[1])
     else:
         table = read_columns(path)
-        values, names, lines = table.values, table.names, table.lines
+        roles = _roles(path, table.names)
+        values, lines = table.numbers([*roles.values()]), table.lines
+    column = {role: i for i, role in enumerate(roles)}
 
     def place(row: int) -> str:
         return f"{path}:{lines[row]}" if lines else f"{path}, row {row}"
 
     if (wild := np.argwhere(~(np.abs(values) <= LARGEST))).size:
         raise BadInput(f"{place(wild[0, 0])}: {values[tuple(wild[0])]} is not a usable number")
-    column = _roles(path, names, values.shape[1])
     replica = values[:, column["replica"]] if "replica" in column else np.zeros(len(values))
     rows = [np.flatnonzero(replica == each) for each in np.unique(replica)]
     if len({len(each) for each in rows}) > 1:
@@ -73,18 +75,21 @@ def _read_npy(path: Path) -> Array:
     return values.T if len(values) <= 2 < values.shape[1] else values
 
 
-def _roles(path: Path, names: list[str], count: int) -> dict[str, int]:
-    """Which column is which."""
-    words = (re.split(r"[\s(\[/]", name.strip().lower())[0] for name in names)
+def _roles(path: Path, names: list[str]) -> dict[str, int]:
+    """Which column is which, by the header or else by their order."""
+    words = [re.split(r"[\s(\[/]", name.strip().lower())[0] for name in names]
     named = {_ROLES[word]: i for i, word in enumerate(words) if word in _ROLES}
-    if len(names) == count and "W" in named and (count != 2 or len(named) == 2):
+    if len(names) == 1 and "t" in named:
+        raise BadInput(f"{path}: has a column of times, but none of W")
+    if len(names) == 1:
+        return {"W": 0}
+    if {"t", "W"} <= named.keys():
         return named
-    if count == 2 and len(names) == 2 and named.get("W") == 0:
-        return {"W": 0, "t": 1}
-    if count in (1, 2):
-        return {"W": 0} if count == 1 else {"t": 0, "W": 1}
+    if len(names) == 2:
+        swapped = all(names) and (named.get("W") == 0 or named.get("t") == 1)
+        return {"W": 0, "t": 1} if swapped else {"t": 0, "W": 1}
     raise BadInput(
-        f"{path}: has {count} columns; give W alone, t and W, or a header that names them"
+        f"{path}: has {len(names)} columns; give W alone, t and W, or a header that names t and W"
     )
 
 

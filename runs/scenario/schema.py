@@ -29,7 +29,7 @@ class Range(Strict):
 class Header(Strict):
     """The keys that belong to the scenario as a whole."""
 
-    description: str = ""
+    description: str | None = None
     """The title of the report."""
     hysteresis: Flag = False
     """Run the last swept key forth and back, each point starting where the one before ended."""

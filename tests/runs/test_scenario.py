@@ -66,7 +66,7 @@ def test_numbers(plan, typed, meant):
     [("1e4", 10_000), ("10_000", 10_000), ("010", 10), ("1.0e3", 1000), ('"20"', 20)],
 )
 def test_whole_numbers(plan, typed, meant):
-    assert plan(TEXT.replace("1000", typed)).runs[0].setting.flock_keys.N == meant
+    assert meant == plan(TEXT.replace("1000", typed)).runs[0].setting.flock_keys.N
 
 
 def test_a_long_seed_keeps_every_digit(plan):
@@ -171,7 +171,8 @@ def test_all_faults_come_at_once_in_order_and_nothing_is_written(nearflock, here
 def test_a_model_overrides_shared_keys(plan):
     text = (
         TEXT
-        + "  other: {kind: vicsek, flock: {eta: 2}, duration: 50, forcing: null}\nforcing: {h: 1, omega: 2}"
+        + "  other: {kind: vicsek, flock: {eta: 2}, duration: 50, forcing: null}\n"
+        + "forcing: {h: 1, omega: 2}"
     )
     birds, other = (run.setting for run in plan(text).runs)
     assert (birds.flock.eta, birds.settling_time, birds.forcing.h) == (3.9, 10, 1)
@@ -188,7 +189,8 @@ def test_set_overrides_pins_a_swept_key_and_drops_a_model(plan, faults):
 
 
 def test_a_grid_of_a_range_and_a_list(plan):
-    sweep = "sweep: {flock.eta: {from: 3.5, to: 4.4, count: 10}, models.birds.update: [forward, backward]}"
+    sweep = "sweep:\n  flock.eta: {from: 3.5, to: 4.4, count: 10}\n"
+    sweep += "  models.birds.update: [forward, backward]"
     runs = plan(TEXT + sweep).runs
     assert [run.setting.flock.eta for run in runs[::2]] == [n / 10 for n in range(35, 45)]
     assert runs[7].point == {"flock.eta": 3.8, "models.birds.update": "backward"}

@@ -69,7 +69,8 @@ def test_bad_input_under_mpi_is_said_once(scenario, mpiexec):
 
 
 def test_a_point_that_diverges_is_kept_and_the_rest_go_on(scenario, nearflock, here):
-    model = "{kind: amplitude, engine: native, resolution: 8, initial: {w: [1, 0]}, coefficients: {mu: 0}}"
+    model = "{kind: amplitude, engine: native, resolution: 8, initial: {w: [1, 0]}, "
+    model += "coefficients: {mu: 0}}"
     path = scenario(pde=model, extra="duration: 400\nsweep: {flock.eta: [2, 5]}")
     outcome = nearflock("run", path, "-o", "out", "--jobs", 1)
     assert outcome.status == 3
