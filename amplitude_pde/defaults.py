@@ -35,7 +35,8 @@ def default_step(problem: Problem, resolution: Resolution, interval: float = 1.0
         rates.append(abs(c.lambda_))
         # Stability, at |w| = ρ0: transport is explicit, and diffusion tames only that of w.
         speed_r, speed_w = flock.rho0 * abs(c.gamma3) / (2 * pi), flock.rho0 * abs(c.B)
-        fastest = max(speed_r * k_max / 1.6, speed_w / max(1 / k_max, 2 * c.delta / (speed_w or 1)))
+        tamed = speed_w**2 / (2 * c.delta) if c.delta else math.inf
+        fastest = max(speed_r * k_max / 1.6, min(speed_w * k_max, tamed))
     else:
         fastest = 2 * k_max  # nothing damps the shortest waves, so they must be accurate too
     steps = interval * max(1 / LONGEST_STEP, max(rates) / 0.3, fastest)

@@ -40,7 +40,7 @@ NOISE = " + xi"
 class DedalusSolver(Solver):
     """The engine for many cores. See `Solver` for its arguments and methods.
 
-    Its methods are RK222 and, as the high-order one, RK443, which is of third order.
+    Its methods are Crank–Nicolson with Heun's and, as the high-order one, RK443, of third order.
 
     `comm` is the MPI communicator to spread the box over, by default `COMM_SELF`. With several
     ranks the constructor and every method are collective: all ranks pass the same global
@@ -71,7 +71,7 @@ class DedalusSolver(Solver):
         # Locked to its coefficients, ξ is never transformed.
         self._xi = d3.Coeff(dist.VectorField(coords, name="xi", bases=bases)).evaluate()
         self._solver = self._equations(dist, coords).build_solver(
-            d3.RK443 if self._high_order else d3.RK222,
+            d3.RK443 if self._high_order else _trapezoidal(),
             # One matrix for all modes saves a Python loop over them, but needs them on one rank.
             matrix_coupling=[self.comm.size == 1, True],
             enforce_real_cadence=None,
@@ -104,7 +104,8 @@ class DedalusSolver(Solver):
             xi = self._noise.draw(self.steps).reshape(2, self._lattice.shape[0], len(self._n))
             self._xi["c"] = _to_real(xi, self._n)
         self._solver.sim_time = self.time
-        self._solver.step(self.dt)
+        with np.errstate(all="ignore"):  # the next sample reports a divergence
+            self._solver.step(self.dt)
 
     def _spectrum(self) -> Spectrum:
         return _to_complex(self._save()).reshape(3, -1)
@@ -148,6 +149,23 @@ def _to_complex(u: NDArray) -> Spectrum:
     cos, sin = along_x[..., ::2], 1j * along_x[..., 1::2]
     c = np.concatenate([(cos - sin)[..., :0:-1], 2 * cos[..., :1], (cos + sin)[..., 1:]], axis=2)
     return np.ascontiguousarray(c.transpose(0, 2, 1))
+
+
+def _trapezoidal() -> type:
+    """Crank–Nicolson with Heun's method, which is of second order also in the mean over the noise.
+
+    Dedalus's own RK222 costs the same, but evaluates the nonlinear terms when too little of a
+    step's noise has arrived, which biases W at first order in dt.
+    """
+    from dedalus.core.timesteppers import RungeKuttaIMEX
+
+    class Trapezoidal(RungeKuttaIMEX):
+        stages = 2
+        c = np.array([0, 1, 1])
+        A = np.array([[0, 0, 0], [1, 0, 0], [1 / 2, 1 / 2, 0]])
+        H = np.array([[0, 0, 0], [1 / 2, 1 / 2, 0], [1 / 2, 0, 1 / 2]])
+
+    return Trapezoidal
 
 
 def _import_dedalus() -> Any:

@@ -53,7 +53,10 @@ def combine(weights: NDArray, terms: Spectrum, out: Spectrum) -> None:
     out[:] = 0
     for j in range(len(weights)):
         a, u = weights[j], terms[j]
+        # One loop for each component, or they are not vectorised.
         for i in range(out.shape[1]):
             out[0, i] += a[0, i] * u[0, i] + a[1, i] * u[1, i]
+        for i in range(out.shape[1]):
             out[1, i] += a[2, i] * u[0, i] + a[3, i] * u[1, i]
+        for i in range(out.shape[1]):
             out[2, i] += a[4, i] * u[2, i]

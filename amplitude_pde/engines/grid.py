@@ -40,19 +40,19 @@ class Grid:
         kept = [np.s_[:, : m_max + 1]] + ([np.s_[:, -m_max:]] if m_max else [])
         passes = [(a[block], b[block], 2) for block in kept] + [(b, a, 1)]
         with _no_wisdom():
-            self._backward = [_plan(i, o, axis, "FFTW_BACKWARD") for i, o, axis in passes]
-            self._forward = [_plan(o, i, axis, "FFTW_FORWARD") for i, o, axis in passes[::-1]]
+            self.backward = [_plan(i, o, axis, "FFTW_BACKWARD") for i, o, axis in passes]
+            self.forward = [_plan(o, i, axis, "FFTW_FORWARD") for i, o, axis in passes[::-1]]
 
     def load(self, spectrum: Spectrum) -> None:
         """Set `values` from a spectrum."""
         _pack(spectrum, self._packing, self._columns, self._buffer)
         self._padding.fill(0)
-        for plan in self._backward:
+        for plan in self.backward:
             plan.execute()
 
     def transform(self, spectrum: Spectrum) -> None:
         """Write the spectrum of `values`, which are lost."""
-        for plan in self._forward:
+        for plan in self.forward:
             plan.execute()
         _unpack(self._buffer, self._unpacking, self._columns, spectrum)
 
@@ -86,8 +86,8 @@ def _pack(spectrum: Spectrum, factors: Spectrum, columns: int, packed: Spectrum)
                 row[n] = modes[n] * factors[0, n]
             for n in range(width, columns - width + 1):
                 row[n] = 0
-            for n in range(1, width):
-                mirror[columns - n] = (modes[n] * factors[1, n]).conjugate()
+            for n in range(np.uint64(1), np.uint64(width)):
+                mirror[np.uint64(columns) - n] = (modes[n] * factors[1, n]).conjugate()
 
 
 @njit(cache=True)
@@ -100,5 +100,8 @@ def _unpack(packed: Spectrum, factors: Spectrum, columns: int, spectrum: Spectru
             modes = spectrum[field, j * width : (j + 1) * width]
             row, mirror = packed[field, m], packed[field, -m]
             modes[0] = row[0] * factors[0, 0] + mirror[0].conjugate() * factors[1, 0]
-            for n in range(1, width):
-                modes[n] = row[n] * factors[0, n] + mirror[columns - n].conjugate() * factors[1, n]
+            for n in range(np.uint64(1), np.uint64(width)):
+                modes[n] = (
+                    row[n] * factors[0, n]
+                    + mirror[np.uint64(columns) - n].conjugate() * factors[1, n]
+                )

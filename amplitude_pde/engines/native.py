@@ -103,14 +103,13 @@ class NativeSolver(Solver):
 @njit(cache=True)
 def _expand(u: Spectrum, geometry: NDArray, out: Spectrum) -> None:
     """From (r, l, t) to r, wx, wy, ∇·w and ∇×w."""
-    for i in range(u.shape[1]):
-        k, ex, ey = geometry[0, i], geometry[1, i], geometry[2, i]
-        l, t = u[1, i], u[2, i]
-        out[0, i] = u[0, i]
-        out[1, i] = -1j * (ex * l - ey * t)
-        out[2, i] = -1j * (ey * l + ex * t)
-        out[3, i] = k * l
-        out[4, i] = k * t
+    k, ex, ey = geometry[0], geometry[1], geometry[2]
+    r, l, t = u[0], u[1], u[2]
+    for i in range(len(k)):
+        out[1, i] = -1j * (ex[i] * l[i] - ey[i] * t[i])
+        out[2, i] = -1j * (ey[i] * l[i] + ex[i] * t[i])
+    for i in range(len(k)):
+        out[0, i], out[3, i], out[4, i] = r[i], k[i] * l[i], k[i] * t[i]
 
 
 @njit(cache=True)
@@ -137,9 +136,10 @@ def _products(values: NDArray, constants: NDArray, turn: float) -> None:
 @njit(cache=True)
 def _assemble(products: Spectrum, noise: Spectrum, geometry: NDArray, slope: Spectrum) -> None:
     """From flux, force, pressure and ξ to the rates of change of (r, l, t)."""
-    for i in range(slope.shape[1]):
-        k, ex, ey = geometry[0, i], geometry[1, i], geometry[2, i]
+    k, ex, ey = geometry[0], geometry[1], geometry[2]
+    for i in range(len(k)):
+        slope[0, i] = -1j * k[i] * (ex[i] * products[0, i] + ey[i] * products[1, i])
+    for i in range(len(k)):
         fx, fy = products[2, i] + noise[0, i], products[3, i] + noise[1, i]
-        slope[0, i] = -1j * k * (ex * products[0, i] + ey * products[1, i])
-        slope[1, i] = 1j * (ex * fx + ey * fy) + k * products[4, i]
-        slope[2, i] = 1j * (ex * fy - ey * fx)
+        slope[1, i] = 1j * (ex[i] * fx + ey[i] * fy) + k[i] * products[4, i]
+        slope[2, i] = 1j * (ex[i] * fy - ey[i] * fx)

@@ -22,8 +22,6 @@ SetName = Annotated[Literal["exact", "paper", "local"], Word]
 
 # Near this tail, ⟨r²⟩ and W begin to move by a per cent when the resolution is raised.
 LARGE_TAIL = 0.01
-# A smaller share of the box is a rare dip, and is only recorded.
-LARGE_AREA = 1e-4
 LARGE_TURN = 0.3  # radians a step
 
 INSTALL_DEDALUS = (
@@ -180,11 +178,11 @@ class AmplitudeModel(FieldModel):
                 f"under-resolved: the outer modes hold {tail:.1%} of the fluctuating energy; "
                 f"try resolution {self._finer}"
             )
-        if (area := settled["negative_area"].mean()) > LARGE_AREA:
-            found.append(f"the density is negative in {area:.2%} of the box, on average")
-        if self.equations == "full" and (area := settled["elliptic_area"].mean()) > LARGE_AREA:
+        if area := 100 * settled["negative_area"].mean():
+            found.append(f"the density is negative in {area:.2g}% of the box, on average")
+        if self.equations == "full" and (area := 100 * settled["elliptic_area"].mean()):
             found.append(
-                f"|r| > 2π/γ3, where the equations are not hyperbolic, in {area:.2%} of the box, "
+                f"|r| > 2π/γ3, where the equations are not hyperbolic, in {area:.2g}% of the box, "
                 "on average"
             )
         if setting.forcing and abs(setting.forcing.h) > LARGE_TURN:

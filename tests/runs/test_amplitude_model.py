@@ -1,0 +1,138 @@
+import importlib.util
+
+import numpy as np
+import pytest
+
+from amplitude_pde import exact_coefficients, paper_coefficients
+from runs.models.amplitude import AmplitudeModel
+from runs.models.base import Start
+from runs.setting import Setting
+from runs.values import Invalid
+
+FLOCK = {"N": 1000, "M": 7, "rho0": 5, "eta": 3.9}
+
+
+def setting(flock=None, **keys):
+    return Setting.model_validate({"flock": FLOCK | (flock or {}), "duration": 100} | keys)
+
+
+def model(**keys):
+    return AmplitudeModel.model_validate({"kind": "amplitude", "engine": "native"} | keys)
+
+
+def test_resolving_again_or_for_longer_changes_nothing():
+    typed = model(fluctuations=True, coefficients={"set": "local", "lambda": "0.1"})
+    resolved = typed.resolved(setting())
+    assert (resolved.resolution, resolved.dt) == ((24, 24), 0.25)
+    dump = resolved.model_dump(mode="json", by_alias=True, exclude_none=True)
+    assert model(**dump).resolved(setting()) == resolved == typed.resolved(setting(duration=1e6))
+
+
+@pytest.mark.parametrize(("every", "steps"), [(0.1, 1), (0.3, 2), (1, 4), (2.5, 10)])
+def test_the_default_step_divides_sample_every(every, steps):
+    where = setting(sample_every=every)
+    assert model().resolved(where).steps_per_sample(where) == steps
+
+
+def test_the_defaults_follow_the_box_the_coefficients_and_the_forcing():
+    assert model().resolved(setting({"N": None, "L": [60, 3]})).resolution == (96, 8)
+    assert model(coefficients="paper").resolved(setting()).resolution == (32, 32)
+    assert model(fluctuations=True, smoothing=0.5).resolved(setting()).resolution == (48, 48)
+    assert model(initial={"modes": [{"field": "r", "m": 15}]}).resolved(setting()).grid == (24, 64)
+    assert model().resolved(setting(forcing={"h": 0.1, "omega": 3})).dt == 0.1
+    assert model(resolution=256).resolved(setting()).dt < 0.1
+
+
+def test_single_coefficients_can_be_replaced():
+    found = model(coefficients={"set": "paper", "delta": 0.2, "lambda": 0}).coefficient_set(
+        setting()
+    )
+    assert vars(found) == vars(paper_coefficients(7, 5, 3.9)) | {"delta": 0.2, "lambda_": 0}
+
+
+@pytest.mark.parametrize(
+    ("keys", "flock", "key", "cause"),
+    [
+        ({"dt": 0.3}, {}, "dt", "does not divide sample_every, 1; try 1/4"),
+        ({"equations": "linear", "fluctuations": True}, {}, "fluctuations", "no damping"),
+        ({"coefficients": "paper"}, {"M": 1}, "coefficients", "no critical noise"),
+        ({}, {"eta": 6.2832}, "coefficients", "eta below 2π"),
+        ({"coefficients": {"mu": 0}, "initial": "ordered"}, {}, "initial", "no ordered state"),
+        ({"initial": {"from": "a.h5", "w": [1, 0]}}, {}, "initial", "either from"),
+        ({"initial": {"modes": [{"field": "r", "cos": 1}]}}, {}, "initial.modes.0", "uniform"),
+        (
+            {"resolution": [8, 1], "initial": {"modes": [{"field": "r", "m": 1}]}},
+            {},
+            "initial.modes.0",
+            "does not fit",
+        ),
+    ],
+)
+def test_faults_name_their_key(keys, flock, key, cause):
+    with pytest.raises(Invalid, match=cause) as fault:
+        model(**keys).resolved(setting(flock))
+    assert fault.value.key == key
+
+
+@pytest.mark.parametrize(("installed", "chosen"), [(True, "dedalus"), (False, "native")])
+def test_auto_says_which_engine_it_takes(monkeypatch, installed, chosen):
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: installed or None)
+    assert model(engine="auto").resolved(setting()).engine == chosen
+    [note] = model(engine="auto").notes(setting())
+    assert note.lower().startswith(f"using the {chosen} engine")
+
+
+def test_a_missing_dedalus_is_explained(monkeypatch):
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    with pytest.raises(Invalid, match="pip install dedalus"):
+        model(engine="dedalus").resolved(setting())
+
+
+@pytest.mark.parametrize("engine", ["native", pytest.param("dedalus", marks=pytest.mark.dedalus)])
+def test_the_ordered_start_is_the_pitchfork(engine):
+    solver = model(engine=engine, initial="ordered").resolved(setting()).solver(setting(), 0, None)
+    c = exact_coefficients(7, 5, 3.9)
+    W = 2 * np.pi * (c.lambda_ / c.mu) ** 0.5 / 5
+    assert solver.record(1, 4)["W"] == pytest.approx([W], abs=2e-4)
+
+
+def test_a_run_starts_from_another_at_any_resolution_but_only_in_its_box():
+    first = model(fluctuations=True, resolution=12).resolved(setting()).solver(setting(), 0, None)
+    end = first.record(1, 20)
+    start = Start("amplitude", setting().flock, {}, first.snapshot(), first.state())
+    later = model(resolution=[20, 15]).resolved(setting())
+    later.check_start(setting(), start)
+    beginning = later.solver(setting(), 0, start).record(1, 0)
+    for name in ("Zx", "Zy", "r2", "rho_k"):
+        np.testing.assert_allclose(beginning[name], end[name], atol=1e-13)
+    with pytest.raises(Invalid, match="box"):
+        later.check_start(setting({"N": 2000}), start)
+    with pytest.raises(Invalid, match="holds a vicsek run"):
+        later.check_start(setting(), Start("vicsek", start.flock, {}, {"x": 0}, {}))
+
+
+@pytest.mark.parametrize(
+    ("keys", "shared", "expected"),
+    [
+        ({}, {"flock": {"eta": 4.5}}, []),
+        ({"resolution": 8}, {"flock": {"eta": 4.5}}, ["under-resolved"]),
+        ({}, {"flock": {"eta": 2.5}}, ["density is negative"]),
+        ({}, {"flock": {"eta": 4.5}, "forcing": {"h": 5, "omega": 0.05}}, ["h = 5 is large"]),
+    ],
+)
+def test_warnings_come_from_the_run(keys, shared, expected):
+    where = setting(**shared)
+    resolved = model(fluctuations=True, **keys).resolved(where)
+    series = resolved.solver(where, 0, None).record(50, resolved.steps_per_sample(where))
+    found = resolved.warnings(where, series)
+    assert len(found) == len(expected)
+    assert all(part in warning for part, warning in zip(expected, found, strict=True))
+
+
+def test_a_diverged_run_says_when_and_what_to_try():
+    where = setting({"eta": 2}, sample_every=4)
+    resolved = model(fluctuations=True, dt=4).resolved(where)
+    solver = resolved.solver(where, 0, None)
+    good = len(solver.record(25, 1)["W"])
+    message = resolved.early_stop(where, solver)["message"]
+    assert f"by t = {4 * (good + 1)}; try dt 2 and resolution [40, 40]" in message
