@@ -6,7 +6,7 @@ would hold two such lattices that never meet, and give every Lyapunov exponent t
 
 Fields are indexed (p or m, vector, site), an order in which the loops vectorise. Vector 0 is the
 solution and the rest are tangent vectors. They are kept just after a collision; the value at a
-node is half a collision earlier. Without fast-math, no bit depends on the processor.
+node is half a collision earlier. Without fast-math, no bit depends on the vector width.
 """
 
 import math

@@ -55,7 +55,9 @@ class Run:
 
     @cached_property
     def check(self) -> Verdict | None:
-        return classify(self.record.doubled) if self.record.doubled else None
+        doubled = self.record.doubled
+        finished = "unfinished" not in (self.record.status, doubled and doubled.status)
+        return classify(doubled) if doubled and finished else None
 
     @property
     def changes(self) -> bool:

@@ -167,7 +167,7 @@ def _doubts(run: Run) -> Iterator[str]:
     if verdict.cycle and verdict.lyapunov and sign(verdict.lyapunov):
         yield f"the cycle's exponent is {verdict.lyapunov}, so it is tied to the grid; add cells"
     if verdict.regime == "blow-up" and not run.changes:
-        finest = record.doubled or record
+        finest = record.doubled if record.doubled and run.check else record
         x, time = finest.stop["x"], finest.stop["time"]
         at_an_end = min(x, 1 - x) * finest.options["cells"] < NEAR_THE_END
         if at_an_end and run.problem.boundary == "inflow":

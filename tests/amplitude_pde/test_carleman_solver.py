@@ -209,7 +209,7 @@ def test_maxima_are_found_between_samples():
     )
 
 
-@pytest.mark.parametrize("knudsen", [0.875, 0.85])
+@pytest.mark.parametrize("knudsen", [0.88, 0.875, 0.85])
 def test_blow_up_has_a_time_and_place_that_converge(knudsen):
     found = []
     for cells in (200, 3200):
@@ -220,12 +220,13 @@ def test_blow_up_has_a_time_and_place_that_converge(knudsen):
         assert not len(solver.record(3, 1)["r_mean"])
         found.append(solver.blow_up)
     assert_allclose(found[0], found[1], atol=3 / 200)
-    assert found[1][1] < 0.97
+    assert found[1][1] < 1 - 10 / 3200
 
 
-def test_a_tall_spike_that_leaves_the_segment_is_no_blow_up():
-    solver = CarlemanSolver(Carleman(0.89), exponents=0)
-    assert solver.record(4000, 1)["probe_plus"].max() > 150
+@pytest.mark.parametrize(("knudsen", "cells", "height"), [(0.89, 200, 150), (0.885, 1600, 600)])
+def test_a_tall_spike_that_leaves_the_segment_is_no_blow_up(knudsen, cells, height):
+    solver = CarlemanSolver(Carleman(knudsen), cells, exponents=0)
+    assert solver.record(10 * cells, 1)["probe_plus"].max() > height
     assert solver.blow_up is None
 
 
