@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from math import pi
 
 import numpy as np
+import scipy  # loads each submodule at its first use, which keeps start-up quick
 from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import brentq
 
 from .coefficients import Coefficients, paper_coefficients
 from .enskog import Array, noise_factor
@@ -152,4 +152,6 @@ def _last_growing(rates: Dispersion, direction: complex, heading: float, above: 
     if not growing.size:
         return 0.0
     last = growing[-1]
-    return float(K[last] if last == K.size - 1 else brentq(growth, K[last], K[last + 1], xtol=1e-9))
+    if last == K.size - 1:
+        return float(K[last])
+    return scipy.optimize.brentq(growth, K[last], K[last + 1], xtol=1e-9)

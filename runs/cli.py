@@ -117,7 +117,7 @@ def theory(
     as_json: AsJson = False,
 ) -> None:
     """Print a flock's coefficients, onset, waves and critical box size, by each theory."""
-    from .theory import print_theory
+    from .commands.theory import print_theory
 
     print_theory(M, rho0, eta, N, sides or [], heading, output, force, as_json)
 

@@ -1,4 +1,4 @@
-# Chaos in one dimension: the Carleman system between two inflows.
+description: Chaos in one dimension, between two inflows
 duration: 2000       # in crossings of the segment
 sample_every: 0.05
 models:

@@ -1,4 +1,4 @@
-# A map of the Carleman system's regimes, over the Knudsen number and the right inflow.
+description: The Carleman system's regimes, over Kn and the right inflow
 duration: 1000       # in crossings of the segment
 sample_every: 4      # maxima are found at every step, however rare the samples
 models:

@@ -1,4 +1,4 @@
-# The Carleman system's route to chaos: a bifurcation diagram over the Knudsen number.
+description: The Carleman system's route to chaos
 duration: 1500       # in crossings of the segment
 sample_every: 2      # maxima are found at every step, however rare the samples
 models:
