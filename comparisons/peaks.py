@@ -103,18 +103,18 @@ def shells(record: Record) -> list[Shell]:
     alike = np.abs(record.modes)
     if flock.Lx == flock.Ly:
         alike = np.sort(alike)[:, ::-1]
-    rho = record.settled("rho_k")
+    rho = np.moveaxis(record.settled("rho_k"), 2, 0)
     # A mode far weaker than the strongest holds only what is left of the start.
-    faint = max(CONSTANT_BELOW, 1e-3 * np.abs(rho).mean(axis=1).max())
+    faint = max(CONSTANT_BELOW, 1e-3 * max(np.abs(mode).mean() for mode in rho))
     found = []
     for n, m in dict.fromkeys(map(tuple, alike.tolist())):
-        members = rho[:, :, (alike == (n, m)).all(axis=1)]
-        rows = np.concatenate(list(np.moveaxis(members, 2, 0)))
+        members = [rho[i] for i in np.flatnonzero((alike == (n, m)).all(axis=1))]
+        rows = np.concatenate(members)
         k = 2 * np.pi * float(np.hypot(n / flock.Lx, m / flock.Ly))
-        moves = rows.shape[1] >= FEWEST_SAMPLES and rows.std(axis=1).max() > faint
+        moves = rows.shape[1] >= FEWEST_SAMPLES and max(map(np.std, rows)) > faint
         spectrum = welch(rows, record.interval) if moves else None
         peak = fit_peak(spectrum, FASTEST_WAVE * k) if spectrum else None
-        power = mean_with_error(np.mean(np.abs(members) ** 2, axis=2))
+        power = mean_with_error(sum(np.abs(mode) ** 2 for mode in members) / len(members))
         found.append(Shell((n, m), k, power, spectrum, peak))
     return sorted(found, key=lambda shell: shell.k)
 
@@ -126,9 +126,12 @@ def shot_noise(record: Record) -> float:
 
 def mode_variance(record: Record, largest: int) -> Estimate:
     """The part of ⟨r²⟩ in the modes with |n|, |m| up to `largest`, less the shot noise."""
-    rho = record.settled("rho_k")[:, :, np.abs(record.modes).max(axis=1) <= largest]
+    rho, chosen = (
+        record.settled("rho_k"),
+        np.flatnonzero(np.abs(record.modes).max(axis=1) <= largest),
+    )
     # Each recorded mode stands for k and −k.
-    return mean_with_error(2 * np.sum(np.abs(rho) ** 2 - shot_noise(record), axis=2))
+    return mean_with_error(2 * sum(np.abs(rho[..., i]) ** 2 - shot_noise(record) for i in chosen))
 
 
 def _oscillator(omega: Array, centre: float, width: float, height: float, floor: float) -> Array:

@@ -68,7 +68,7 @@ class Record:
 
     @property
     def settled_t(self) -> Array:
-        return self.t[self.t >= self.burn_in]
+        return self.t[np.searchsorted(self.t, self.burn_in) :]
 
     @property
     def usable(self) -> bool:
@@ -77,7 +77,7 @@ class Record:
 
     def settled(self, name: str) -> NDArray[Any]:
         """A series from the end of the burn-in on."""
-        return self.series[name][:, self.t >= self.burn_in]
+        return self.series[name][:, np.searchsorted(self.t, self.burn_in) :]
 
     @cached_property
     def W(self) -> Estimate | None:

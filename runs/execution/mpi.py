@@ -69,8 +69,8 @@ def rank_pool(comm: Any, sweep: bool) -> Iterator[Executor]:
 
     if sweep:
         comm.bcast(("work", ()))
-    with MPICommExecutor(comm) if sweep else ThreadPoolExecutor(1) as pool:
-        assert pool
+    executor: Any = MPICommExecutor(comm) if sweep else ThreadPoolExecutor(1)
+    with executor as pool:
         yield pool
 
 

@@ -121,7 +121,7 @@ class Model(Strict):
         return []
 
     def warnings(self, setting: Setting, settled: Arrays) -> list[str]:
-        """Doubts about a run, from its series after the burn-in, (replica, time, ...)."""
+        """Doubts about a run, from its real series after the burn-in, (replica, time, ...)."""
         return []
 
     def early_stop(self, setting: Setting, solver: Any) -> dict[str, Any]:

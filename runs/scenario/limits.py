@@ -15,8 +15,8 @@ MOST_STEPS = 10**12
 # Python with numba or Dedalus loaded, and the series that wait for the next checkpoint.
 PROCESS_BYTES = 400e6
 FILE_BYTES = 50e3
-# Spectra and autocorrelations hold a few copies of a run's series.
-ANALYSIS_COPIES = 4
+# Spectra and autocorrelations need about as much again as a run's series.
+ANALYSIS_COPIES = 2
 
 
 @dataclass(frozen=True)

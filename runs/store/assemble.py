@@ -18,8 +18,8 @@ from comparisons.records import Record
 
 from ..run import Run
 from .files import creating, reading
-from .load import Lazy, joined, logical_names
-from .parts import SNAPSHOT, Replica, find_replica, parts_folder, snapshot_names
+from .load import Lazy
+from .parts import SNAPSHOT, Replica, find_replica, parts_folder, snapshot_names, whole_name
 
 _LIBRARIES = ("nearflock", "numpy", "scipy", "numba", "pyfftw", "dedalus", "h5py")
 # netCDF's mark for an axis that has no values of its own.
@@ -52,9 +52,7 @@ def assemble(folder: Path, run: Run) -> None:
                 source.copy(replica.state_at[1], file.require_group("state"), str(i))
 
         common, settled = min(counts), int(np.searchsorted(t, setting.settling_time))
-        series = Lazy(
-            logical_names(names), lambda name: joined(names, name, lambda n: file[n][:, :common])
-        )
+        series = Lazy([n for n in names if n == whole_name(n)], lambda name: file[name][:, :common])
         record = Record(run.name, t[:common], series, setting.settling_time, status=status)
         if spectrum := record.spectrum:
             axes.coordinates["omega"] = spectrum.omega
@@ -121,7 +119,7 @@ def _copy_series(axes: _Axes, run: Run, replicas: list[Replica]) -> list[str]:
                     data = source[name]
                     if name not in axes.file:
                         shape = (len(replicas), len(axes.coordinates["time"]), *data.shape[2:])
-                        inner = _inner_axes(run, logical_names([name])[0], data.ndim - 2)
+                        inner = _inner_axes(run, whole_name(name), data.ndim - 2)
                         axes.create(name, ("replica", "time", *inner), shape, data.dtype)
                     count = piece.end - piece.first
                     axes.file[name][i, piece.first : piece.end] = data[piece.row, :count]

@@ -17,7 +17,7 @@ from ..errors import BadInput
 from ..models import KINDS
 from ..run import options_of, setting_of
 from .files import reading
-from .parts import SNAPSHOT, Replica, find_replica, snapshot_names
+from .parts import SNAPSHOT, Replica, find_replica, snapshot_names, whole_name
 
 Result = TypeVar("Result")
 Description = dict[str, Any]
@@ -42,15 +42,6 @@ class Lazy(Mapping[str, NDArray[Any]]):
 
     def __len__(self) -> int:
         return len(self.names)
-
-
-def logical_names(stored: Iterable[str]) -> list[str]:
-    """The names of series, with the two halves of a complex one as one."""
-    return list(dict.fromkeys(name.removesuffix("_real").removesuffix("_imag") for name in stored))
-
-
-def joined(stored: list[str], name: str, read: Callable[[str], NDArray[Any]]) -> NDArray[Any]:
-    return read(name) if name in stored else read(f"{name}_real") + 1j * read(f"{name}_imag")
 
 
 def read_description(path: Path) -> Description:
@@ -92,7 +83,13 @@ def _load(path: Path, description: Description) -> Record | None:
     count = min(replica.position.samples for replica in started.values())
     first = min(started)
     with reading(started[first].pieces[0].path) as file:
-        stored = json.loads(file.attrs["series"])
+        # An empty sample of each series, for its shape and type.
+        samples_of = {
+            whole_name(name): np.empty(
+                file[name].shape[2:], file[name].dtype if name == whole_name(name) else complex
+            )
+            for name in json.loads(file.attrs["series"])
+        }
     taken: list[int] = []
     pictured: list[str] = []
     for file, _, samples in started[first].snapshots():
@@ -100,7 +97,10 @@ def _load(path: Path, description: Description) -> Record | None:
         pictured = snapshot_names(file) or pictured
 
     def series(name: str) -> NDArray[Any]:
-        return np.stack([find_replica(path, i).series(name)[:count] for i in started])
+        values = np.empty((len(started), count, *samples_of[name].shape), samples_of[name].dtype)
+        for row, i in zip(values, started, strict=True):
+            find_replica(path, i).read_series(name, row)
+        return values
 
     def snapshots(name: str) -> NDArray[Any]:
         frames = [
@@ -125,7 +125,7 @@ def _load(path: Path, description: Description) -> Record | None:
     return Record(
         model=description["model"],
         t=setting.times(np.arange(count)),
-        series=Lazy(logical_names(stored), lambda name: joined(stored, name, series)),
+        series=Lazy(samples_of, series),
         burn_in=setting.settling_time,
         kind=kind,
         flock=setting.flock if KINDS[kind].needs_flock else None,
@@ -137,7 +137,7 @@ def _load(path: Path, description: Description) -> Record | None:
         status=status,
         stop=stops[0][1] if stops else {},
         warnings=tuple(warnings),
-        modes=setting.mode_list[: None if "rho_k_real" in stored else 0],
+        modes=setting.mode_list[: None if "rho_k" in samples_of else 0],
         snapshot_t=setting.times(taken),
         snapshots=Lazy(pictured if taken else [], snapshots),
         file=description["file"],

@@ -21,6 +21,7 @@ from .files import creating, reading
 
 SNAPSHOT = "snapshot_"
 CHECKPOINT = "state.h5"
+BLOCK = 2**14
 
 
 @dataclass(frozen=True)
@@ -56,13 +57,15 @@ class Replica:
         with reading(path) as file:
             return {key: np.asarray(data[()]) for key, data in file[name].items()}
 
-    def series(self, name: str) -> NDArray[Any]:
-        """One of the file's own arrays, over all the samples."""
-        chunks = []
+    def read_series(self, name: str, into: NDArray[Any]) -> None:
+        """Fill an array with the first samples of a series, a block at a time."""
         for piece in self.pieces:
             with reading(piece.path) as file:
-                chunks.append(file[name][piece.row, : piece.end - piece.first])
-        return np.concatenate(chunks)
+                part = into[piece.first : piece.end]
+                for start in range(0, len(part), BLOCK):
+                    block = part[start : start + BLOCK]
+                    for stored, half in halves(name, block).items():
+                        half[...] = file[stored][piece.row, start : start + len(block)]
 
     def snapshots(self) -> Iterator[tuple[h5py.File, int, NDArray[np.int64]]]:
         """Each piece's open file and row, and the samples at which it has snapshots."""
@@ -70,6 +73,17 @@ class Replica:
             with reading(piece.path) as file:
                 samples = file["snapshot"][()]
                 yield file, piece.row, samples[samples < piece.end]
+
+
+def halves(name: str, values: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    """Views of an array by their stored names: netCDF, and so xarray, has no complex numbers."""
+    if np.iscomplexobj(values):
+        return {f"{name}_real": values.real, f"{name}_imag": values.imag}
+    return {name: values}
+
+
+def whole_name(stored: str) -> str:
+    return stored.removesuffix("_real").removesuffix("_imag")
 
 
 def parts_folder(file: Path) -> Path:
@@ -121,9 +135,7 @@ def write_segment(
         names: list[str] = []
         for name in series[0]:
             values = np.concatenate([chunk[name] for chunk in series])[None]
-            # netCDF, and so xarray, has no complex numbers.
-            halves = {f"{name}_real": values.real, f"{name}_imag": values.imag}
-            stored = halves if np.iscomplexobj(values) else {name: values}
+            stored = halves(name, values)
             segment.update(stored)
             names += stored
         segment.attrs["series"] = json.dumps(names)

@@ -1,0 +1,91 @@
+import importlib.util
+import json
+
+import pytest
+
+from runs.scenario.plan import bundled
+
+
+@pytest.fixture
+def no_dedalus(monkeypatch):
+    find = importlib.util.find_spec
+    monkeypatch.setattr(
+        importlib.util,
+        "find_spec",
+        lambda name, *rest: None if name == "dedalus" else find(name, *rest),
+    )
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["run", "demo", "--set", "flock.eta=9"]])
+def test_help_and_errors_load_nothing_slow(launch, arguments):
+    _, err = launch(*arguments, env={"PYTHONPROFILEIMPORTTIME": "1"}).communicate()
+    loaded = {line.rpartition("|")[2].strip() for line in err.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"numba", "matplotlib", "dedalus", "mpi4py", "h5py", "scipy.optimize"}
+
+
+def test_new_writes_a_scenario_that_a_dry_run_resolves(nearflock, here):
+    assert nearflock("new", "my flock").status == 0
+    outcome = nearflock("run", "my flock.yaml", "--dry-run")
+    rows = dict(line.split(None, 1) for line in outcome.out.splitlines() if " " in line.strip())
+    assert (outcome.status, rows["Lx"], rows["burn_in"]) == (0, "14.14214", "300")
+    assert {"dt", "resolution", "memory:", "disk:"} <= rows.keys()
+    assert [path.name for path in here.iterdir()] == ["my flock.yaml"]
+    assert nearflock("new", "my flock").status == 2
+
+
+def test_the_disk_estimate_is_near_the_truth(scenario, store, here):
+    from runs.scenario.limits import needs
+    from runs.scenario.plan import load_plan
+
+    path = scenario("vicsek", "native", extra="duration: 2000\nsnapshot_every: 10")
+    sizes = [file.stat().st_size for file in store(path, here / "out").glob("*.h5")]
+    assert needs(load_plan(path).runs).disk == pytest.approx(sum(sizes) + max(sizes), rel=0.2)
+
+
+def test_list_and_copy_the_bundled_scenarios(nearflock, here):
+    assert [line.split()[0] for line in nearflock("list").out.splitlines()[1:]] == [*bundled()]
+    assert nearflock("new", "mine.yml", "--like", "demo").status == 0
+    assert (here / "mine.yml").read_bytes() == bundled()["demo"].read_bytes()
+    assert "did you mean demo?" in nearflock("run", "demmo").err
+
+
+@pytest.mark.usefixtures("no_dedalus")
+def test_without_dedalus(nearflock):
+    outcome = nearflock("run", "demo", "--dry-run")
+    assert outcome.status == 0
+    assert (
+        outcome.err == "pde, pde_paper: using the native engine, since Dedalus is not installed\n"
+    )
+    outcome = nearflock("run", "demo", "--set", "models.pde.engine=dedalus")
+    assert (outcome.status, "pip install dedalus" in outcome.err) == (2, True)
+
+
+def test_theory_as_json(nearflock):
+    found = json.loads(nearflock("theory", "--M", 7, "--rho0", 5, "--json").out)
+    assert found["paper"]["eta_c"] == pytest.approx(4.129224, abs=1e-6)
+    assert found["exact"]["gamma4"] == pytest.approx(0.27693 / 2, abs=1e-5)
+    assert json.loads(nearflock("theory", "--M", 1, "--rho0", 5, "--json").out)["paper"] is None
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["show", "gone"],
+        ["report", "gone"],
+        ["report", "."],
+        ["export", "gone.h5", "-o", "a.csv"],
+        ["export", "gone.h5", "-o", "a.xls"],
+        ["compare", "gone.txt", "gone.npy"],
+        ["theory", "--M", "nan", "--rho0", "5"],
+        ["run", "demo", "--resume", "--force"],
+        ["run", "demo", "--jobs", "0"],
+        ["run", "demo", "-o", "/dev/null/out"],
+        ["run", "x" * 300],
+    ],
+    ids=lambda arguments: " ".join(arguments)[:30],
+)
+def test_bad_arguments_exit_2_and_write_nothing(nearflock, here, arguments):
+    outcome = nearflock(*arguments)
+    assert (outcome.status, outcome.out, [*here.iterdir()]) == (2, "", [])
+    assert outcome.err

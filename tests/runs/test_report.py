@@ -1,0 +1,120 @@
+"""The main job, from a scenario to a page in a browser."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+
+import runs
+from comparisons import compare
+from comparisons.peaks import shells
+from runs.scenario.plan import bundled
+
+HOSTILE = "<img src=x onerror=alert(1)> $^^$ [red]"
+# The particles' spectrum at η = 3.9 in each band, from an independent code, good to 5%.
+REFERENCE_BANDS = [0.0113, 0.00944, 0.00735, 0.00415, 0.00197, 0.000781, 0.000265, 0.0000902]
+
+
+def summary_in(folder):
+    return json.loads(Path(folder, "summary.json").read_text(), parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def browser():
+    program = shutil.which("chromium") or shutil.which("google-chrome")
+    if not program:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
+
+
+def test_the_demo_agrees_with_the_particles(store, here):
+    store(bundled()["demo"], here / "out", "models.pde.engine=native", "models.pde_paper=null")
+    pde, particles = runs.load("out/pde.h5"), runs.load("out/particles.h5")
+    found = compare(pde, particles)
+    assert abs(found.W_difference.mean) < 0.015
+    assert found.distance.db < 1.2
+    for record in (pde, particles):
+        assert shells(record)[0].peak.omega.mean == pytest.approx(0.31, abs=0.02)
+    bands, errors = particles.spectrum.bands()
+    assert (abs(bands - REFERENCE_BANDS) < 3 * np.hypot(errors, 0.05 * bands)).all()
+
+
+def test_the_page_loads_with_no_error_and_no_request(scenario, nearflock, browser, here):
+    still = "{kind: amplitude, engine: native, resolution: 4, initial: {w: [0, 0]}}"
+    path = scenario("native", still=still, extra="duration: 700", **{HOSTILE: "{kind: vicsek}"})
+    outcome = nearflock("run", path)
+    assert outcome.status == 0
+    assert HOSTILE in outcome.out
+    assert outcome.out.endswith("Report: results/s/report.html\n")
+
+    summary = summary_in("results/s")
+    assert [run["W_constant"] for run in summary["runs"]] == [False, True, False]
+    distances = {tuple(c["models"]): c["spectrum_distance_db"] for c in summary["comparisons"]}
+    assert distances["native", HOSTILE] > 0
+    assert distances["native", "still"] is None
+    figures = {path.name for path in here.glob("results/s/figures/*")}
+    assert {
+        f"{name}.{kind}" for name in ("W-spectrum", "snapshots") for kind in ("png", "pdf")
+    } <= figures
+
+    # Alone in a folder, to show that it needs nothing beside it.
+    alone = Path(shutil.copy("results/s/report.html", here))
+    page, trouble = browser.new_page(offline=True), []
+    for event in ("console", "pageerror", "dialog", "requestfailed"):
+        page.on(event, lambda happened: trouble.append(happened))
+    page.on("request", lambda request: request.url == alone.as_uri() or trouble.append(request))
+    page.goto(alone.as_uri())
+    widths = page.eval_on_selector_all("img", "images => images.map(i => i.naturalWidth)")
+    assert trouble == []
+    assert len(widths) == len(figures) / 2
+    assert min(widths) > 500
+    assert HOSTILE in page.inner_text("#findings")
+    assert "constant in still" in page.inner_text("#findings")
+
+
+def test_a_sweep_is_plotted_and_report_redoes_it(scenario, store, nearflock, here):
+    path = scenario("vicsek", "native", extra="duration: 600\nsweep: {flock.eta: [3, 3.5, 4, 4.5]}")
+    store(path, here / "out")
+    assert nearflock("report", "out").status == 0
+    summary = summary_in("out")
+    assert {"sweep.pdf", "sweep-distance.png"} <= set(summary["figures"])
+    assert [c["point"] for c in summary["comparisons"]] == [
+        {"flock.eta": x} for x in (3, 3.5, 4, 4.5)
+    ]
+    W = [run["W"]["mean"] for run in summary["runs"] if run["model"] == "vicsek"]
+    assert sorted(W, reverse=True) == W
+
+
+def test_the_shortest_run_still_has_a_report(scenario, store, nearflock, here):
+    store(scenario("vicsek", "native", "kinetic", "carleman", extra="duration: 1"), here / "out")
+    outcome = nearflock("report", "out")
+    assert (outcome.status, "too short" in outcome.err) == (0, True)
+    assert len(summary_in("out")["runs"]) == 4
+
+
+def test_compare_says_what_differs(scenario, store, nearflock, here):
+    path = scenario("vicsek", extra="duration: 40\nmodes: 0")
+    store(path, here / "a")
+    store(path, here / "b", "flock.eta=3", "sample_every=2")
+    outcome = nearflock("compare", "a/vicsek.h5", "b", "-o", "out")
+    assert "sample_every is 1 against 2; eta is 3.7 against 3" in outcome.err
+    (comparison,) = summary_in("out")["comparisons"]
+    assert (comparison["models"], comparison["spectrum_distance_db"]) == (
+        ["a/vicsek.h5", "b"],
+        None,
+    )
+    assert nearflock("compare", "a", "b", "-o", "out").status == 2
+    assert nearflock("compare", "a", "b", "-o", "a", "--force").status == 2
+
+
+def test_compare_takes_a_users_own_series(scenario, store, nearflock, here):
+    store(scenario("vicsek", extra="duration: 2000\nmodes: 0"), here / "a")
+    np.savetxt("half.txt", runs.load("a/vicsek.h5").series["W"][0] / 2)
+    assert nearflock("compare", "half.txt", "a/vicsek.h5", "--burn-in", 100).status == 0
+    (comparison,) = summary_in("results/half-vs-vicsek")["comparisons"]
+    assert comparison["spectrum_distance_db"] == pytest.approx(20 * np.log10(2))
