@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from .flock import Flock
 
+__all__ = ["Fields", "Wave", "disordered", "from_waves", "ordered"]
+
 Array = NDArray[np.float64]
 Resolution = tuple[int, int]
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field
 
 from amplitude_pde import Coefficients, exact_coefficients, local_coefficients, paper_coefficients
-from amplitude_pde.defaults import default_resolution, default_step, fast_length
+from amplitude_pde.defaults import default_resolution, default_step
 from amplitude_pde.ordered import pitchfork
 from amplitude_pde.problem import Equations, Problem
 
@@ -176,7 +176,7 @@ class AmplitudeModel(FieldModel):
         if (tail := settled["tail"].mean()) > LARGE_TAIL:
             found.append(
                 f"under-resolved: the outer modes hold {tail:.1%} of the fluctuating energy; "
-                f"try resolution {self._finer}"
+                f"try resolution {self.finer}"
             )
         if area := 100 * settled["negative_area"].mean():
             found.append(f"the density is negative in {area:.2g}% of the box, on average")
@@ -200,11 +200,7 @@ class AmplitudeModel(FieldModel):
             )
         else:
             advice = (
-                f"try dt {solver.dt / 2:.15g} and resolution {self._finer}. If it still diverges, "
+                f"try dt {solver.dt / 2:.15g} and resolution {self.finer}. If it still diverges, "
                 "the equations themselves blow up, as they can far below onset"
             )
         return {"message": f"the solution diverged by t = {solver.time:.6g}; {advice}"}
-
-    @property
-    def _finer(self) -> list[int]:
-        return [fast_length(3 * points // 2) if points > 1 else 1 for points in self.grid]

@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from amplitude_pde import initial
 from amplitude_pde.defaults import fast_length
@@ -20,7 +20,14 @@ def _both_axes(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else (value, value)
 
 
-Points = Annotated[int, Field(ge=1, le=2**16), AsInteger]
+def _even(points: int) -> int:
+    # Dedalus cannot take an odd size, and a scenario should run on either engine.
+    if points > 1 and points % 2:
+        raise ValueError(f"must be even, or 1 for a flat axis; try {points + 1}")
+    return points
+
+
+Points = Annotated[int, Field(ge=1, le=2**16), AsInteger, AfterValidator(_even)]
 Axes = Annotated[
     tuple[Points, Points], BeforeValidator(_both_axes, json_schema_input_type=int | tuple[int, int])
 ]
@@ -63,6 +70,11 @@ class FieldModel(Model):
         """The resolution of a resolved model."""
         assert self.resolution
         return self.resolution
+
+    @property
+    def finer(self) -> list[int]:
+        """The resolution to suggest when this one is too low."""
+        return [fast_length(max(4, 3 * points // 2)) if points > 1 else 1 for points in self.grid]
 
     def chosen_resolution(self, default: Resolution) -> Resolution:
         """The given resolution, or else `default` with room for the products of the initial waves.

@@ -131,7 +131,7 @@ class KineticModel(FieldModel):
         if (tail := settled["grid_tail"].mean()) > LARGE_GRID_TAIL:
             found.append(
                 f"under-resolved: the outer modes reach {tail:.1e} of rho0; "
-                f"try resolution {self._finer}"
+                f"try resolution {self.finer}"
             )
         if (error := settled["angular_error"].mean()) > LARGE_ANGULAR_ERROR:
             found.append(
@@ -143,12 +143,8 @@ class KineticModel(FieldModel):
     def early_stop(self, setting: Setting, solver: Any) -> dict[str, Any]:
         return {
             "message": "the solution is no longer finite, which only truncation can cause; try "
-            f"resolution {self._finer} and refinement {self._more_refined:g}"
+            f"resolution {self.finer} and refinement {self._more_refined:g}"
         }
-
-    @property
-    def _finer(self) -> list[int]:
-        return [fast_length(3 * points // 2) if points > 1 else 1 for points in self.grid]
 
     @property
     def _more_refined(self) -> float:

@@ -100,7 +100,7 @@ def test_a_run_starts_from_another_at_any_resolution_but_only_in_its_box():
     first = model(fluctuations=True, resolution=12).resolved(setting()).solver(setting(), 0, None)
     end = first.record(1, 20)
     start = Start("amplitude", setting().flock, {}, first.snapshot(), first.state())
-    later = model(resolution=[20, 15]).resolved(setting())
+    later = model(resolution=[20, 16]).resolved(setting())
     later.check_start(setting(), start)
     beginning = later.solver(setting(), 0, start).record(1, 0)
     for name in ("Zx", "Zy", "r2", "rho_k"):
