@@ -1,0 +1,57 @@
+"""The manual's examples run, page by page, in an empty folder."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
+
+
+def commands(block):
+    """The arguments of each nearflock command, and the file that its output goes to."""
+    for line in block.replace("\\\n", " ").splitlines():
+        words = shlex.split(line.removeprefix("$ "), comments=True)
+        if words[:1] == ["nearflock"]:
+            yield (words[1:-2], words[-1]) if ">" in words else (words[1:], None)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text()], ids=lambda p: p.name)
+def test_examples(page, nearflock, here):
+    script = ""
+    for language, block in BLOCK.findall(page.read_text()):
+        if language == "python":
+            script += block
+        elif language == "yaml" and "models:" in block:
+            (here / "example.yaml").write_text(block)
+            outcome = nearflock("run", "example.yaml", "--dry-run")
+            assert outcome.status == 0, outcome.err
+        elif language in ("sh", "console"):
+            for arguments, target in commands(block):
+                # A console block holds runs that take minutes, and what needs their results.
+                if language == "console" and arguments[0] in ("run", "report", "show", "compare"):
+                    arguments += ["--dry-run" if arguments[0] == "run" else "--help"]
+                outcome = nearflock(*arguments)
+                assert outcome.status == 0, (arguments, outcome.err)
+                if target:
+                    (here / target).write_text(outcome.out)
+    finished = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, env=os.environ
+    )
+    assert finished.returncode == 0, finished.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
