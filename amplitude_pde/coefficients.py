@@ -47,7 +47,7 @@ class Coefficients:
 
 def paper_coefficients(M: float, rho0: float, eta: float | None = None) -> Coefficients:
     """Eq. 23 and appendix B as printed, for large M. Without `eta`, at onset."""
-    if M <= 4 / pi:
+    if pi * M <= 4:
         raise ValueError(f"the paper's eq. 23 has no critical noise for M ≤ 4/π, and M is {M:g}")
     root = math.sqrt(pi * M)
     eta_c = enskog.noise_at_unit_gain(root / 2)

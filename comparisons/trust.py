@@ -73,7 +73,7 @@ class Sheet:
 def find_sheets(records: Sequence[Record]) -> list[Sheet]:
     """The swept runs of the full equations that have particles to be held against."""
     particles = group(filter(_is_reference, records), lambda run: (run.flock, run.forcing))
-    found: dict[tuple[str, float | None, str, str], list[Cell]] = {}
+    found: dict[tuple[str, float | None, str, str], dict[Flock, Cell]] = {}
     for run in filter(_is_judged, records):
         if run.flock and (matches := particles.get((run.flock, run.forcing))):
             # Sharing the point matters with hysteresis, where it holds the direction.
@@ -81,9 +81,10 @@ def find_sheets(records: Sequence[Record]) -> list[Sheet]:
             pair = compare(run, best)
             distance = pair.distance if _fluctuates(run) else None
             cell = Cell(run, run.flock, best, pair.W_difference, distance)
-            found.setdefault(_sheet_key(run), []).append(cell)
+            # A sweep of another model's key repeats this run; one copy is kept.
+            found.setdefault(_sheet_key(run), {})[run.flock] = cell
     sheets = [
-        Sheet(*key, sorted(cells, key=lambda cell: (cell.flock.rho0, cell.flock.eta)))
+        Sheet(*key, sorted(cells.values(), key=lambda cell: (cell.flock.rho0, cell.flock.eta)))
         for key, cells in found.items()
     ]
     uses = Counter(replace(sheet, model="").label for sheet in sheets)
@@ -112,9 +113,8 @@ def _sheet_key(run: Record) -> tuple[str, float | None, str, str]:
     if not isinstance(chosen, str):
         changed = {k: v for k, v in chosen.items() if k != "set" and v is not None}
         chosen = f"{chosen['set']} with {describe(changed)}" if changed else chosen["set"]
-    # A model's own keys begin with `models.NAME.`.
     swept = {key.removeprefix(f"models.{run.model}."): value for key, value in run.point.items()}
-    rest = {k: v for k, v in swept.items() if not k.startswith(_SHOWN)}
+    rest = {k: v for k, v in swept.items() if not k.startswith((*_SHOWN, "models."))}
     return (
         chosen,
         run.options["smoothing"] if _fluctuates(run) else None,

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from math import ceil, hypot, nan
 from statistics import fmean
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ METHOD = (
     "Each run of the full amplitude equations is held against particles with the same flock and "
     f"forcing, and the forward update. {RULE} The noise's smoothing length ℓ is a modelling choice."
 )
-W_LABEL, DISTANCE_LABEL = "$W$, equations − particles", "distance of spectra (dB)"
+W_LABEL, DISTANCE_LABEL = "error in $W$", "distance (dB)"
 MARKS: dict[str, dict[str, Any]] = {
     "trusted": {"marker": "o", "ms": 4},
     "undecided": {"marker": "o", "ms": 4, "mfc": "none", "mew": 0.7},
@@ -180,8 +181,8 @@ def _axis(sheet: Sheet, key: str) -> list[float]:
     return sorted({getattr(cell.flock, key) for cell in sheet.cells})
 
 
-def _title(sheet: Sheet) -> str:
-    return style.label(sheet.label).replace("ℓ", r"$\ell$", 1).replace("R0", "$R_0$", 1)
+def _title(text: str) -> str:
+    return style.label(text).replace("ℓ", r"$\ell$", 1).replace("R0", "$R_0$", 1)
 
 
 def _plots(sheets: list[Sheet]) -> list[Plot]:
@@ -190,7 +191,7 @@ def _plots(sheets: list[Sheet]) -> list[Plot]:
     if maps := [s for s in sheets if len(_axis(s, "eta")) > 1 and len(_axis(s, "rho0")) > 1]:
         largest = max([W_LIMIT] + [abs(c.error.mean) for s in maps for c in s.cells if c.error])
         figure = _maps(maps, _error, W_LABEL, "RdBu", Normalize(-largest, largest), "z.2f")
-        plots.append(Plot("validity-W", f"The error in mean W. {marks}", figure))
+        plots.append(Plot("validity-W", f"Mean W less the particles'. {marks}", figure))
     if noisy := [sheet for sheet in maps if any(cell.distance for cell in sheet.cells)]:
         scale = Normalize(0, 3 * DISTANCE_LIMIT)
         figure = _maps(noisy, _distance, DISTANCE_LABEL, "Purples", scale, ".1f")
@@ -256,7 +257,7 @@ def _map(
     for axis, ticks in (ax.xaxis, etas), (ax.yaxis, densities):
         shown = range(0, len(ticks), ceil(len(ticks) / MOST_NUMBERED))
         axis.set_ticks(shown, [f"{ticks[i]:.3g}" for i in shown])
-    ax.set_title(_title(sheet), wrap=True)
+    ax.set_title(_title(fill(sheet.label, 32)))
 
 
 def _curves(sheets: list[Sheet], key: str, fixed: str) -> Figure:
@@ -277,7 +278,7 @@ def _curves(sheets: list[Sheet], key: str, fixed: str) -> Figure:
                 color=style.colour(i),
                 marker=style.marker(i + i // len(style.COLOURS)),
                 ls=style.dash(i),
-                label=f"{_title(sheet)}, ${symbol}$ = {_axis(sheet, fixed)[0]:g}",
+                label=f"{_title(sheet.label)}, ${symbol}$ = {_axis(sheet, fixed)[0]:g}",
             )
             lost = x[[cell.verdict == "diverged" for cell in sheet.cells]]
             top = np.ones(len(lost))

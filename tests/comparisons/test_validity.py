@@ -137,6 +137,14 @@ def test_labels_tell_sheets_apart_and_stay_text(run, particles):
     assert style.render(plot.figure)["png"]
 
 
+def test_a_sweep_of_another_model_repeats_nothing(run, particles):
+    runs = [run(eta, point={"models.other.dt": dt}) for dt in (0.1, 0.2) for eta in (3, 4)]
+    (sheet,) = find_sheets(runs + particles)
+    assert [cell.flock.eta for cell in sheet.cells] == [3, 4]
+    own = [run(eta, point={"models.pde.dt": dt}) for dt in (0.1, 0.2) for eta in (3, 4)]
+    assert [sheet.rest for sheet in find_sheets(own + particles)] == ["dt = 0.1", "dt = 0.2"]
+
+
 def test_only_like_is_held_against_like(run, particles):
     runs = [run(3), run(4)]
     assert validity(runs + particles)
