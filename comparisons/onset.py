@@ -3,18 +3,17 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from amplitude_pde import Flock
-from amplitude_pde.kinetic import fixed_point
-from amplitude_pde.ordered import pitchfork_eq49, pitchfork_eq50
 from amplitude_pde.stability import critical_noise, critical_noise_eq23
 
 from .records import Record, describe, group
 from .statistics import Array, Estimate, mean_with_error
+from .theories import polarisations
 
 # Above the finite-size floor of a thousand particles, and low enough for W² to be straight.
 LEVELS = (0.35, 0.2)
@@ -165,16 +164,19 @@ class Theory:
 
 
 def theories(flock: Flock) -> list[Theory]:
-    """The kinetic fixed point and, where eq. 23 has a root, eqs. 49 and 50."""
-    found = [Theory("kinetic fixed point", critical_noise(flock.M), partial(_kinetic, flock.M))]
-    if printed := critical_noise_eq23(flock.M):
-        found += [
-            Theory("eq. 49", printed, lambda eta: pitchfork_eq49(replace(flock, eta=eta))),
-            Theory("eq. 50", printed, lambda eta: pitchfork_eq50(replace(flock, eta=eta))),
-        ]
-    return found
+    """The kinetic fixed point and eqs. 49 and 50, each where it exists."""
 
+    def polarisation(key: str, eta: float) -> float:
+        return polarisations(flock.M, flock.rho0, eta)[key]
 
-@cache
-def _kinetic(M: float, eta: float) -> float:
-    return fixed_point(M, eta).W
+    exact, printed = critical_noise(flock.M), critical_noise_eq23(flock.M)
+    known = polarisations(flock.M, flock.rho0, exact / 2)
+    return [
+        Theory(label, eta_c, partial(polarisation, key))
+        for key, label, eta_c in (
+            ("kinetic", "kinetic fixed point", exact),
+            ("eq49", "eq. 49", printed),
+            ("eq50", "eq. 50", printed),
+        )
+        if eta_c and key in known
+    ]

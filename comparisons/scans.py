@@ -40,6 +40,11 @@ class Drive:
     def response(self) -> Estimate | None:
         return response(self.lines)
 
+    @property
+    def found(self) -> list[Line]:
+        """The lines that stand out when this run is taken alone."""
+        return [line for line in self.lines if line.stands_out(len(self.lines))]
+
 
 @dataclass(frozen=True, eq=False)
 class Scan:

@@ -4,11 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from amplitude_pde import Flock
 from amplitude_pde.ordered import pitchfork_eq49, pitchfork_eq50
-from amplitude_pde.stability import critical_noise, critical_wavenumbers_eq26, multipliers
 
 from .. import style
 from ..lock_in import aliased
@@ -19,6 +17,7 @@ from ..sections import Plot
 from ..shift import PRINTED_A
 from ..spectra import dft_amplitudes
 from ..statistics import Array
+from ..theory_figures import critical_curve
 from .wave_claims import FIG_4_MODES
 
 OMEGA = r"angular frequency $\omega$"
@@ -26,36 +25,11 @@ TRANSFORM = r"$|\hat W(\omega)|$"
 
 
 def figure_1(flock: Flock) -> Plot:
-    """The critical wavenumbers by eq. 26, and by the whole eigenvalue problem."""
-    M, rho0, eta_c = flock.M, flock.rho0, critical_noise(flock.M)
-    fig, ((ax,),) = style.figure(width=style.COLUMN, height=2.7)
-    noises = eta_c * (1 - np.linspace(0.01, 0.999, 120) ** 2)
-    roots = [(eta, K) for eta in noises for K in critical_wavenumbers_eq26(M, rho0, eta)]
-    ax.plot(*np.reshape(roots, (-1, 2)).T, ".", ms=2, label="$Q_1 = 1$ by eq. 26")
-
-    def threshold(K: float) -> float:
-        def excess(eta: float) -> float:
-            return float(np.abs(multipliers(M, rho0, eta, K)).max() - 1)
-
-        return brentq(excess, 0, eta_c, xtol=1e-3) if excess(0) > 0 > excess(eta_c) else 0
-
-    K = np.linspace(0, max([4, *(1.1 * K for _, K in roots)]), 150)
-    eta = np.array([eta_c, *map(threshold, K[1:])])
-    # Each branch runs on to the first wavenumber that is stable at every noise.
-    eta[np.convolve(eta, [1, 1, 1], "same") == 0] = np.nan
-    ax.plot(eta, K, color=style.colour(1), label=r"$\max|Q| = 1$ by eq. 20")
-    ax.set(
-        xlabel=style.key_label("eta"),
-        ylabel="critical wavenumber $K$",
-        xlim=(0, None),
-        ylim=(0, None),
-    )
-    ax.legend(loc="upper right", markerscale=2)
     caption = (
-        f"The paper's Fig. 1: the critical wavenumber at M = {M:.4g}, ρ0 = {rho0:.4g} by its "
-        "perturbation formula, with the solution of the whole eigenvalue problem added."
+        f"The paper's Fig. 1: the critical wavenumber at M = {flock.M:.4g}, ρ0 = {flock.rho0:.4g} "
+        "by its perturbation formula, with the solution of the whole eigenvalue problem added."
     )
-    return Plot("paper-fig1", caption, fig)
+    return Plot("paper-fig1", caption, critical_curve(flock.M, flock.rho0))
 
 
 def figure_2(particles: list[Curve]) -> Plot:
@@ -73,7 +47,7 @@ def figure_2(particles: list[Curve]) -> Plot:
                 curve.eta,
                 *W.T,
                 color=style.colour(i),
-                label=rf"$\rho_0 = {curve.flock.rho0:.4g}$",
+                label=rf"$\rho_0 = {curve.flock.rho0:.4g}$, $N = {curve.flock.N:.0f}$",
                 **look,
             )
         ax.set(xlabel=style.key_label("eta"), ylim=(0, 1.1))
@@ -117,7 +91,7 @@ def figure_3(far: Record | None, near: Record | None, forced: Drive | None) -> P
             )
         else:
             ax.plot(omega[1:], amplitude[1:], lw=0.3, rasterized=True)
-            reach = 8 * forced.omega if forced else 0.4
+            reach = 8.5 * forced.omega if forced else 0.4
             ax.set(xlim=(0, min(reach, omega[-1])), ylim=(0, 1.1 * top))
             ax.text(
                 0.98,
@@ -186,7 +160,7 @@ def _title(record: Record) -> str:
 
 def _mark_harmonics(ax: Any, drive: Drive, omega: Array, amplitude: Array) -> None:
     """Dots at the forcing's frequency, and at those of its harmonics that the lock-in finds."""
-    found = [line.seen_at for line in drive.lines if line.stands_out(len(drive.lines))]
+    found = [line.seen_at for line in drive.found]
     own = [float(aliased(drive.omega, drive.record.interval))]
     for seen, name, look in (
         (own, "forcing", {"color": style.colour(1)}),

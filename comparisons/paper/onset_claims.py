@@ -13,18 +13,30 @@ from amplitude_pde.stability import (
     multipliers,
 )
 
-from ..onset import Curve, curves, families, is_papers_model, main_boxes, solves_full_equations
+from ..onset import (
+    Curve,
+    curves,
+    families,
+    is_papers_model,
+    main_boxes,
+    place_text,
+    solves_full_equations,
+)
 from ..records import Record
 from ..shift import PRINTED_A, Shift, measured_shift, predicted_shift
 from ..statistics import Estimate
-from ..verdicts import Claim, all_within, any_within, within
-from ..waves import near_onset
+from ..verdicts import Claim, Verdict, all_within, any_within, combined, within
 
 EQ23_TOLERANCE = 0.05
 # What rounds to the printed a.
 A_TOLERANCE = 0.05
 # A state is uniform if the rms of r is below this share of ρ0.
 UNIFORM = 0.01
+# The uniform flock is a statement about the limit, so it is tested only this near to η_c.
+JUST_BELOW = 0.05
+# ⟨r²⟩ is steady if it changes by less than this share between the halves of a run.
+STEADY = 0.1
+ROUND_OFF = 1e-24
 
 
 def onset_claims(records: Sequence[Record]) -> Iterator[Claim]:
@@ -55,7 +67,7 @@ def is_papers_flock(flock: Flock, rho0: float) -> bool:
 
 
 def _at(curve: Curve) -> str:
-    return f"at M = {curve.flock.M:.4g}, ρ0 = {curve.flock.rho0:.4g}"
+    return f"at {place_text(curve.flock)}"
 
 
 def _zero_wavenumber(particles: list[Curve]) -> Iterator[Claim]:
@@ -66,8 +78,8 @@ def _zero_wavenumber(particles: list[Curve]) -> Iterator[Claim]:
     yield Claim(
         "zero_wavenumber",
         "Disorder first becomes unstable at zero wavenumber (Fig. 1)",
-        f"by the whole of eq. 20 {_at(particles[0])}, the largest |Q| at η_c "
-        f"for 0.1 ≤ K ≤ 8 is {largest:.4f}",
+        f"by the whole of eq. 20 at M = {flock.M:.4g}, ρ0 = {flock.rho0:.4g}, the largest |Q| "
+        f"at η_c for 0.1 ≤ K ≤ 8 is {largest:.4f}",
         "it is below 1",
         within(Estimate(largest, 0), high=1),
     )
@@ -106,28 +118,30 @@ def _uniform_state(found: list[Curve]) -> Iterator[Claim]:
         first = curve.records[0]
         if not solves_full_equations(first) or first.options.get("fluctuations"):
             continue
-        near = [
-            (_lasting_r2(r), r.flock.eta) for r in curve.records if r.flock and near_onset(r.flock)
-        ]
+        eta_c = first.coefficients.eta_c if first.coefficients else critical_noise(curve.flock.M)
+        runs = dict(zip(curve.eta, curve.records, strict=True))
+        near = {eta: r for eta, r in runs.items() if r.r2 and 1 - JUST_BELOW <= eta / eta_c < 1}
         if near:
-            largest, eta = max(near, key=lambda pair: pair[0].mean)
+            rho0 = curve.flock.rho0
+            rms = {eta: math.sqrt(r.r2.mean) / rho0 for eta, r in near.items() if r.r2}
             yield Claim(
                 "uniform_state",
                 "Near onset, in a box that is not too large, the amplitude equations settle in "
                 "the uniform flock (eq. 47)",
-                f"in {curve.label} {_at(curve)}, N = {curve.flock.N:.0f}, "
-                f"the largest ⟨r²⟩ is {largest}"
-                + (f", at η = {eta:.4g}" if largest.mean > 1e-6 else ""),
-                f"without fluctuations, the rms of r is below {UNIFORM:.0%} of ρ0 at every noise",
-                all_within([r2 for r2, _ in near], high=(UNIFORM * curve.flock.rho0) ** 2),
+                f"in {curve.label} {_at(curve)}, the rms of r/ρ0 is "
+                + "; ".join(f"{value:.2%} at η = {eta:.4g}" for eta, value in rms.items()),
+                f"without fluctuations and within {JUST_BELOW:.0%} of onset, it is below "
+                f"{UNIFORM:.0%} and not growing; a decaying transient leaves it undecided",
+                combined([_stays_uniform(record, rho0) for record in near.values()], all),
             )
 
 
-def _lasting_r2(record: Record) -> Estimate:
-    """⟨r²⟩, with an error no smaller than its drift, so that a transient proves nothing."""
-    assert record.r2
-    first, second = (half.mean() for half in np.array_split(record.settled("r2"), 2, axis=1))
-    return Estimate(record.r2.mean, max(record.r2.error, float(abs(second - first))))
+def _stays_uniform(record: Record, rho0: float) -> Verdict:
+    halves = np.array_split(record.settled("r2") / rho0**2, 2, axis=1)
+    first, second = (half.mean() for half in halves)
+    if second > UNIFORM**2:
+        return Verdict.FAILS if second > (1 - STEADY) * first else Verdict.UNDECIDED
+    return Verdict.HOLDS if second < (1 + STEADY) * first + ROUND_OFF else Verdict.UNDECIDED
 
 
 def _shifts(shifts: dict[Curve, Shift]) -> Iterator[Claim]:

@@ -53,8 +53,7 @@ def oscillation_claims(records: Sequence[Record]) -> Iterator[Claim]:
         yield Claim(
             "lines",
             "W(t) oscillates at the frequencies of eqs. 72–73",
-            f"near them, the spectrum {_at(near)} is at most "
-            f"{_highest(heights)} times its background",
+            f"near them, the spectrum {_at(near)} reaches {_highest(heights)} times its background",
             f"the ratio is above {PEAK} at one of them",
             any_within(heights, PEAK),
         )
@@ -89,7 +88,8 @@ def resonance_claims(scan: Scan) -> Iterator[Claim]:
                 "Forcing at mode (2, 2) raises peaks in W(t) near modes (1, 0), "
                 "(1, 1), (2, 0), (2, 2) and (3, 0) (Fig. 4)",
                 f"{at}, the spectrum over its background is "
-                + ", ".join(str(_highest(its)) for its in named),
+                + ", ".join(str(_highest(its)) for its in named)
+                + f", and {_harmonics(drive)}",
                 f"each is above {PEAK}",
                 combined(each, all),
             )
@@ -111,6 +111,11 @@ def drives_on(scan: Scan, mode: Mode) -> list[Drive]:
 def _at(record: Record) -> str:
     assert record.flock
     return f"at η = {record.flock.eta:.4g}"
+
+
+def _harmonics(drive: Drive) -> str:
+    found = ", ".join(str(line.harmonic) for line in drive.found)
+    return f"harmonics {found} of ω stand out" if found else "no harmonic of ω stands out"
 
 
 def _highest(estimates: Sequence[Estimate]) -> Estimate:
@@ -191,8 +196,12 @@ def _fundamental(drives: list[Drive], at: str) -> Iterator[Claim]:
     yield Claim(
         "fundamental",
         "Forcing at Ω_Z raises a small peak in W(t) at that frequency (Fig. 3d)",
-        f"{at}, the amplitude is "
-        + "; ".join(f"{line.estimate} at ω = {drive.omega:.4g}" for drive, line in lines.items()),
+        f"{at}, the amplitude "
+        + "; ".join(
+            f"at ω = {drive.omega:.4g} is {line.amplitude:.2g}, where noise alone gives "
+            f"{line.noise:.2g} (p = {line.p:.2g}), and {_harmonics(drive)}"
+            for drive, line in lines.items()
+        ),
         f"the lock-in finds a line; if not, it must exclude {VISIBLE} standard deviations of W",
         combined(verdicts, any),
     )

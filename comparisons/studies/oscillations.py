@@ -96,7 +96,7 @@ def _add_lines(section: Section, record: Record) -> None:
         section.tables.append(Table(caption, ("mode", "eq. 73", "height"), rows))
         section.findings.append(
             f"At the lowest {len(rows)} frequencies of eq. 73, the spectrum of W(t) in "
-            f"{record.name} is at most {max((row[2] for row in rows), key=lambda h: h.mean)} times "
+            f"{record.name} reaches {max((row[2] for row in rows), key=lambda h: h.mean)} times "
             "its background."
         )
 
@@ -124,10 +124,11 @@ def _finding(record: Record, its: list[Shell]) -> str | None:
     if len(peaks) < 2:
         return None
     k, omega = np.transpose(peaks)
-    sound, eq73, _ = (100 * (omega / theory - 1) for theory in _theories(record, k).values())
+    offsets = (omega / theory - 1 for theory in _theories(record, k).values())
+    sound, eq73, _ = (f"{x.min():+.1%} to {x.max():+.1%}".replace("-", "−") for x in offsets)
     return (
-        f"The {len(k)} peaks of S(k, ω) in {record.name} lie {sound.min():+.1f}% to "
-        f"{sound.max():+.1f}% from k/√2, and {eq73.min():+.1f}% to {eq73.max():+.1f}% from eq. 73."
+        f"The {len(k)} peaks of S(k, ω) in {record.name} "
+        f"lie {sound} from k/√2, and {eq73} from eq. 73."
     )
 
 

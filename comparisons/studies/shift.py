@@ -92,14 +92,15 @@ def _add_budgets(section: Section, records: Sequence[Record], found: list[Curve]
             else runs[len(runs) // 2]
         )
         budget = budgets[shown]
-        where = f"{shown.model} at {place_text(_flock(shown))}, η = {_flock(shown).eta:.4g}"
         largest = min(TERMS, key=lambda term: budget[term].mean)
         section.findings.append(
-            f"In the budget of {where}, λ is {budget['linear'].mean:.3f}. The largest loss is "
+            f"In the budget of {shown.name}, λ is {budget['linear'].mean:.3f}. The largest loss is "
             f"{budget[largest]} ({TERMS[largest]}); the term of eq. 69 is {budget['r2w']}, and "
             f"⟨r w⟩, which eq. 69 drops, is {budget['rw']}."
         )
-        caption = f"The budget of the mean current in {where}. The rates sum to {budget['sum']}."
+        caption = (
+            f"The budget of the mean current in {shown.name}. The rates sum to {budget['sum']}."
+        )
         figure = _draw_budget({_flock(r).eta: budgets[r] for r in runs}, _flock(shown).eta)
         section.plots.append(Plot("budget", caption, figure))
 

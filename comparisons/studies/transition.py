@@ -138,7 +138,7 @@ def _draw(boxes: list[list[Curve]], moments: dict[Record, dict[str, Any]]) -> Fi
             if eta.min() < theory.eta_c:
                 W = [*map(theory.W, x[:-1]), 0]
                 (lines[theory.label],) = top.plot(
-                    x, W, color=style.THEORY, ls=style.dash(i), lw=0.8
+                    x, W, color=style.THEORY, ls=style.dash(i), lw=0.8, zorder=3
                 )
         for curve in box:
             i = labels.index(curve.label)

@@ -32,8 +32,8 @@ models:
     kind: amplitude
     engine: native
     coefficients: paper
-    duration: 2500
-    burn_in: 1500
+    duration: 5000         # bands take long to grow
+    burn_in: 4000
     sweep:
       flock.rho0: [5, 10]
       flock.eta: [3.5, 3.7, 3.9, 4.0, 4.1, 4.2]

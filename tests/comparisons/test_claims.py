@@ -14,6 +14,7 @@ from amplitude_pde.problem import Problem
 from comparisons import style
 from comparisons.budget import rates
 from comparisons.paper import onset_claims
+from comparisons.peaks import shells
 from comparisons.records import Record
 from comparisons.report import strict_json
 from comparisons.scans import scans
@@ -21,7 +22,7 @@ from comparisons.spectra import welch
 from comparisons.studies import claims, oscillations, resonance, shift, transition
 from comparisons.studies.claims import judge
 from comparisons.verdicts import Verdict
-from comparisons.waves import PEAK, eq73_frequencies, peak_heights
+from comparisons.waves import PEAK, eq73_frequencies, peak_heights, structure_factor
 
 STUDIES = claims, transition, shift, oscillations, resonance
 NOISES = np.arange(30, 46) / 10
@@ -160,12 +161,28 @@ def test_the_budget_of_a_uniform_flock_is_growth_against_saturation():
     assert {name: rate.mean for name, rate in found.items()} == pytest.approx(expected, abs=1e-6)
 
 
+def test_the_noise_balances_the_budget_of_a_disordered_flock():
+    flock, c = Flock.square(100, 7, 5, 4.5), exact_coefficients(7, 5, 4.5)
+    solver = NativeSolver(Problem(flock, c, fluctuations=True), dt=0.125, seed=1, budget=True)
+    series = {name: values[None] for name, values in solver.record(3000, 8).items()}
+    run = record("pde", 4.5, series, options={"fluctuations": True}, coefficients=c, burn_in=50)
+    found = rates(replace(run, flock=flock))
+    assert abs(found["sum"].mean) < 3 * found["sum"].error < found["noise"].mean / 5
+
+
 def test_the_frequencies_of_eq_73_and_the_forcings_on_them():
     found = eq73_frequencies(Flock.square(1000, 7, 5, 3.7), 0.17)
     assert {mode: found[mode] for mode in ON} == pytest.approx(ON, abs=6e-4)
     (scan,) = scans(forced_world(False))
     on = {drive.omega: drive.mode for drive in scan.drives if drive.mode}
     assert on == {0.06: (0, 0), 0.32: (1, 0), 0.891: (2, 2)}
+
+
+def test_the_structure_factor_peaks_where_the_modes_ring():
+    k, omega, S = structure_factor(shells(wave_world(False)[0]))
+    assert k == pytest.approx(2 * np.pi * np.sqrt([1, 2, 4, 9]) / math.sqrt(200))
+    assert omega[S.argmax(axis=0)] == pytest.approx(0.6 * k, abs=omega[1])
+    assert S.sum(axis=0) * omega[1] == pytest.approx(1, rel=0.1)
 
 
 def test_a_control_must_be_the_same_model():
