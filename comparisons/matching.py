@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from itertools import combinations
 from typing import Any
 
-from .records import Record, describe, group
+from .records import Record, describe, families
 from .spectra import Distance, distance
 from .statistics import Estimate
 
@@ -48,7 +48,7 @@ def compare(a: Record, b: Record) -> Comparison:
 def by_point(records: Iterable[Record]) -> list[list[Record]]:
     """The records of flocks, at each point of the sweep."""
     flocks = (record for record in records if "W" in record.series)
-    return list(group(flocks, lambda record: describe(record.point)).values())
+    return families(flocks, lambda record: describe(record.point))
 
 
 def compare_all(records: Iterable[Record]) -> list[Comparison]:

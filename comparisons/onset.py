@@ -1,7 +1,7 @@
 """Sweeps of the noise, and where order sets in along them."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from amplitude_pde import Flock
 from amplitude_pde.stability import critical_noise, critical_noise_eq23
 
-from .records import Record, describe, group
+from .records import Record, describe, families, group
 from .statistics import Array, Estimate, mean_with_error
 from .theories import polarisations
 
@@ -48,20 +48,6 @@ class Curve:
         return self.flock.M, self.flock.rho0, self.flock.Lx, self.flock.Ly
 
 
-def is_papers_model(record: Record) -> bool:
-    """Whether these are particles as the paper moves them (eq. 4)."""
-    options = record.options
-    return (
-        record.kind == "vicsek"
-        and not options.get("mixing")
-        and options.get("update") != "backward"
-    )
-
-
-def solves_full_equations(record: Record) -> bool:
-    return record.kind == "amplitude" and record.options.get("equations", "full") == "full"
-
-
 def place_text(flock: Flock) -> str:
     return f"M = {flock.M:.4g}, ρ0 = {flock.rho0:.4g}, N = {flock.N:.0f}"
 
@@ -87,11 +73,6 @@ def curves(records: Iterable[Record]) -> list[Curve]:
         if len(by_noise) >= FEWEST_NOISES:
             found.append(Curve(label, flock, [by_noise[eta] for eta in sorted(by_noise)]))
     return found
-
-
-def families(found: Sequence[Curve], key: Callable[[Curve], Hashable]) -> list[list[Curve]]:
-    """The curves that share a value of `key`, in the order of their first appearance."""
-    return [[c for c in found if key(c) == value] for value in dict.fromkeys(map(key, found))]
 
 
 def main_boxes(found: Sequence[Curve]) -> list[list[Curve]]:

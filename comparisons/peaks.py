@@ -109,9 +109,9 @@ def shells(record: Record) -> list[Shell]:
     found = []
     for n, m in dict.fromkeys(map(tuple, alike.tolist())):
         members = [rho[i] for i in np.flatnonzero((alike == (n, m)).all(axis=1))]
-        rows = np.concatenate(members)
+        rows = [row for mode in members for row in mode]
         k = 2 * np.pi * float(np.hypot(n / flock.Lx, m / flock.Ly))
-        moves = rows.shape[1] >= FEWEST_SAMPLES and max(map(np.std, rows)) > faint
+        moves = len(rows[0]) >= FEWEST_SAMPLES and max(map(np.std, rows)) > faint
         spectrum = welch(rows, record.interval) if moves else None
         peak = fit_peak(spectrum, FASTEST_WAVE * k) if spectrum else None
         power = mean_with_error(sum(np.abs(mode) ** 2 for mode in members) / len(members))

@@ -13,6 +13,7 @@ from amplitude_pde import Coefficients, Flock, Forcing
 from .spectra import FEWEST_SAMPLES, Spectrum, welch
 from .statistics import Array, Estimate, comes_to_rest, mean_with_error
 
+Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
 
@@ -113,9 +114,28 @@ def describe(point: Mapping[str, Any]) -> str:
     )
 
 
-def group(records: Iterable[Record], key: Callable[[Record], Key]) -> dict[Key, list[Record]]:
-    """Records by the value of `key`, in the order of their first appearance."""
-    groups: dict[Key, list[Record]] = {}
-    for record in records:
-        groups.setdefault(key(record), []).append(record)
+def is_papers_model(record: Record) -> bool:
+    """Whether these are the particles that the equations were derived for (eqs. 2 and 4)."""
+    plain = not record.options.get("mixing") and record.options.get("update") != "backward"
+    return record.kind == "vicsek" and plain
+
+
+def solves_full_equations(record: Record) -> bool:
+    return record.kind == "amplitude" and record.options.get("equations", "full") == "full"
+
+
+def is_noisy(record: Record) -> bool:
+    return record.kind == "vicsek" or bool(record.options.get("fluctuations"))
+
+
+def group(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """Items by the value of `key`, in the order of their first appearance."""
+    groups: dict[Key, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
     return groups
+
+
+def families(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    """The groups, without their keys."""
+    return list(group(items, key).values())

@@ -14,6 +14,8 @@ from .records import Record, describe, group
 from .sections import Section, Table, cell_text, strict_json
 from .studies import STUDIES
 
+MOST_OPENING_FINDINGS = 6
+
 
 @dataclass(frozen=True)
 class Report:
@@ -29,6 +31,9 @@ def build_report(title: str, records: Sequence[Record]) -> Report:
     with style.house_style():
         sections = [section for study in STUDIES if (section := study(records))]
     findings = _failures(records) + [text for section in sections for text in section.findings]
+    # A long report opens with each study's first finding, and keeps the rest with the study.
+    brief = len(findings) <= MOST_OPENING_FINDINGS
+    leading = _failures(records) + [s.findings[0] for s in sections if s.findings]
     warnings = [f"{record.name}: {text}" for record in records for text in record.warnings]
     warnings = list(dict.fromkeys(warnings + [text for s in sections for text in s.warnings]))
 
@@ -55,7 +60,8 @@ def build_report(title: str, records: Sequence[Record]) -> Report:
     )
     page = environment.get_template("report.html").render(
         title=title,
-        findings=findings,
+        opening=findings if brief else leading[:MOST_OPENING_FINDINGS],
+        brief=brief,
         sections=sections,
         warnings=warnings,
         parameters=_parameters(records),

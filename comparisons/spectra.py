@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -69,19 +70,22 @@ def welch(series: ArrayLike, interval: float, segment_time: float = SEGMENT_TIME
     Segments have a Hann window and overlap by half. The power of a complex series at −ω is
     added to that at ω.
     """
-    x = np.atleast_2d(np.asarray(series))
-    replicas, n = x.shape
+    rows: Any = series
+    rows = rows if np.ndim(rows[0]) else [rows]
+    replicas, n = len(rows), len(rows[0])
     if n < FEWEST_SAMPLES:
         raise ValueError(f"a spectrum needs {FEWEST_SAMPLES} samples, and there are {n}")
     half = min(max(round(segment_time / interval / 2), 32), n // 3)
     window = np.sin(np.pi * np.arange(2 * half) / (2 * half)) ** 2
     power = np.zeros(2 * half)
-    for row in x:
-        segments = sliding_window_view(row - row.mean(), 2 * half)[::half]
-        power += np.mean(np.abs(fft.fft(segments * window)) ** 2, axis=0)
+    count = n // half - 1
+    for row in map(np.asarray, rows):
+        segments, mean = sliding_window_view(row, 2 * half)[::half], row.mean()
+        # A few at a time, so that a long series is never copied whole.
+        for few in np.array_split(segments, math.ceil(count / 64)):
+            power += np.sum(np.abs(fft.fft((few - mean) * window)) ** 2, axis=0) / count
     folded = power[: half + 1].copy()
     folded[1:half] += power[:half:-1]
-    count = len(segments)
     dof = 2 * replicas * count / (1 + 2 * OVERLAP_CORRELATION * (count - 1) / count)
     return Spectrum(
         omega=np.pi * np.arange(half + 1) / (half * interval),

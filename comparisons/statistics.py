@@ -14,6 +14,7 @@ WINDOW = 6
 # With fewer independent samples than this, the error bar is itself uncertain by a quarter or more.
 FEWEST_SAMPLES = 50
 DRIFT_SIGMAS = 3.5
+LONGEST = 2**17
 # Series of order one that vary by less than this hold solver error, not dynamics.
 CONSTANT_BELOW = 1e-6
 
@@ -61,6 +62,11 @@ def correlation_time(series: ArrayLike) -> float:
     """
     x = np.atleast_2d(np.asarray(series, dtype=float))
     n = x.shape[1]
+    if n > LONGEST and x.var() > 0:
+        # Means over short blocks give the whole mean the same variance, in far less memory.
+        size = math.ceil(n / LONGEST)
+        blocks = x[:, : n - n % size].reshape(len(x), -1, size).mean(axis=2)
+        return max(0.5, size * correlation_time(blocks) * float(blocks.var() / x.var()))
     length = fft.next_fast_len(2 * n)
     power = np.abs(fft.rfft(x - x.mean(), length)) ** 2
     covariance = fft.irfft(power.mean(axis=0), length)[:n]

@@ -8,7 +8,7 @@ from typing import Literal
 from amplitude_pde import Flock
 
 from .matching import compare
-from .records import Record, describe, group
+from .records import Record, describe, group, is_noisy, is_papers_model, solves_full_equations
 from .spectra import Distance
 from .statistics import Estimate
 
@@ -17,7 +17,8 @@ RULE = (
     f"A run is trusted if its mean W is within {W_LIMIT} of the particles', with {SIGMAS} standard "
     f"errors to spare, and the spectra of W(t) are within {DISTANCE_LIMIT} dB. It fails if W is "
     f"past its limit by {SIGMAS} standard errors, or the distance past its limit by the chance "
-    "distance. Otherwise it is undecided. Runs without fluctuations are judged on W alone."
+    "distance. Otherwise it is undecided, as is a run without fluctuations whose W is right: it "
+    "has no spectrum to compare."
 )
 # Swept keys that place a run on its sheet, or that the sheet's label states anyway.
 _SHOWN = ("flock.eta", "flock.rho0", "coefficients", "smoothing", "fluctuations")
@@ -41,7 +42,7 @@ class Cell:
         size, margin = abs(error.mean), SIGMAS * error.error
         if size - margin > W_LIMIT or (apart and apart.db - apart.chance > DISTANCE_LIMIT):
             return "fails"
-        spectra_agree = apart.db <= DISTANCE_LIMIT if apart else not _fluctuates(self.run)
+        spectra_agree = apart and apart.db <= DISTANCE_LIMIT
         return "trusted" if size + margin <= W_LIMIT and spectra_agree else "undecided"
 
 
@@ -79,7 +80,7 @@ def find_sheets(records: Sequence[Record]) -> list[Sheet]:
             # Sharing the point matters with hysteresis, where it holds the direction.
             best = max(matches, key=lambda p: (p.point == run.point, p.settled("W").size))
             pair = compare(run, best)
-            distance = pair.distance if _fluctuates(run) else None
+            distance = pair.distance if is_noisy(run) else None
             cell = Cell(run, run.flock, best, pair.W_difference, distance)
             # A sweep of another model's key repeats this run; one copy is kept.
             found.setdefault(_sheet_key(run), {})[run.flock] = cell
@@ -94,18 +95,12 @@ def find_sheets(records: Sequence[Record]) -> list[Sheet]:
 
 
 def _is_reference(run: Record) -> bool:
-    """Whether these are the particles that the equations were derived for (eqs. 2 and 4)."""
-    plain = run.options.get("update") != "backward" and not run.options.get("mixing")
-    return run.kind == "vicsek" and run.usable and plain
+    return is_papers_model(run) and run.usable
 
 
 def _is_judged(run: Record) -> bool:
-    full = run.kind == "amplitude" and run.options.get("equations", "full") == "full"
-    return full and bool(run.point) and (run.usable or run.status == "diverged")
-
-
-def _fluctuates(run: Record) -> bool:
-    return bool(run.options.get("fluctuations"))
+    ended = run.usable or run.status == "diverged"
+    return solves_full_equations(run) and bool(run.point) and ended
 
 
 def _sheet_key(run: Record) -> tuple[str, float | None, str, str]:
@@ -117,7 +112,7 @@ def _sheet_key(run: Record) -> tuple[str, float | None, str, str]:
     rest = {k: v for k, v in swept.items() if not k.startswith((*_SHOWN, "models."))}
     return (
         chosen,
-        run.options["smoothing"] if _fluctuates(run) else None,
+        run.options["smoothing"] if is_noisy(run) else None,
         describe(rest),
         run.model,
     )

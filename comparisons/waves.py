@@ -10,9 +10,8 @@ from amplitude_pde import Flock
 from amplitude_pde.klein_gordon import frequency
 from amplitude_pde.stability import critical_noise
 
-from .onset import is_papers_model
 from .peaks import Shell
-from .records import Record
+from .records import Record, is_papers_model
 from .spectra import NEIGHBOUR_CORRELATION, Spectrum
 from .statistics import Array, Estimate
 

@@ -13,16 +13,8 @@ from amplitude_pde.stability import (
     multipliers,
 )
 
-from ..onset import (
-    Curve,
-    curves,
-    families,
-    is_papers_model,
-    main_boxes,
-    place_text,
-    solves_full_equations,
-)
-from ..records import Record
+from ..onset import Curve, curves, main_boxes, place_text
+from ..records import Record, families, is_papers_model, solves_full_equations
 from ..shift import PRINTED_A, Shift, measured_shift, predicted_shift
 from ..statistics import Estimate
 from ..verdicts import Claim, Verdict, all_within, any_within, combined, within

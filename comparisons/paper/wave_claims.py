@@ -8,9 +8,8 @@ import numpy as np
 
 from amplitude_pde.klein_gordon import frequency
 
-from ..onset import is_papers_model
 from ..peaks import shells
-from ..records import Record, group
+from ..records import Record, group, is_papers_model
 from ..scans import Drive, Scan
 from ..spectra import dft_amplitudes
 from ..statistics import Estimate

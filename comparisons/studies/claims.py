@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from amplitude_pde.stability import critical_noise_eq23
 
-from ..onset import curves, is_papers_model
+from ..onset import curves
 from ..paper import figures
 from ..paper.onset_claims import onset_claims, particle_curves
 from ..paper.wave_claims import drives_on, oscillation_claims, resonance_claims
-from ..records import Record
+from ..records import Record, is_papers_model
 from ..scans import Scan, scans
 from ..sections import Plot, Section, Table
 from ..verdicts import FALSE_ALARM, Claim, Verdict

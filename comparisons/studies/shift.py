@@ -11,8 +11,8 @@ from amplitude_pde.stability import critical_noise_eq23
 
 from .. import style
 from ..budget import TERMS, rates
-from ..onset import Curve, curves, is_papers_model, main_boxes, place_text, solves_full_equations
-from ..records import Record, group
+from ..onset import Curve, curves, main_boxes, place_text
+from ..records import Record, group, is_papers_model, solves_full_equations
 from ..sections import Plot, Section, Table
 from ..shift import PRINTED_A, Shift, measured_shift, parameter_a, predicted_shift, shift_at
 from ..statistics import Estimate

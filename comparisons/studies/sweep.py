@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from .. import style
 from ..matching import Comparison, compare_all
-from ..records import Record, describe, group
+from ..records import Record, describe, group, is_noisy, is_papers_model
 from ..sections import Plot, Section
 from ..statistics import Estimate
 
@@ -56,20 +56,15 @@ def _curves(family: list[Record], key: str, read: Callable[[Record], Estimate | 
 
 def _distances(pairs: list[Comparison], key: str) -> Curves:
     curves: Curves = {}
-    against_particles = [
-        pair for pair in pairs if _plain_particles(pair.a) or _plain_particles(pair.b)
-    ]
-    for pair in against_particles or pairs:
+    # A run without noise is tens of dB from any other, which would flatten the curves that matter.
+    noisy = [pair for pair in pairs if is_noisy(pair.a) and is_noisy(pair.b)]
+    for pair in [p for p in noisy if is_papers_model(p.a) or is_papers_model(p.b)] or noisy:
         assert pair.distance
         label = _label(f"{pair.a.model} – {pair.b.model}", pair.a, key)
         curves.setdefault(label, []).append(
             (pair.a, Estimate(pair.distance.db, pair.distance.chance))
         )
     return curves
-
-
-def _plain_particles(record: Record) -> bool:
-    return record.kind == "vicsek" and not record.options.get("mixing")
 
 
 def _finding(family: list[Record], key: str) -> str:

@@ -14,13 +14,12 @@ from ..onset import (
     Curve,
     binder_cumulant,
     curves,
-    families,
     main_boxes,
     place_text,
     susceptibility,
     theories,
 )
-from ..records import Record
+from ..records import Record, families, is_noisy
 from ..sections import Plot, Section, Table
 from ..statistics import Estimate
 
@@ -37,7 +36,7 @@ def transition(records: Sequence[Record]) -> Section | None:
     if not found:
         return None
     section = Section("The transition", method=METHOD)
-    for record in (record for curve in found for record in curve.records if _fluctuates(record)):
+    for record in (r for curve in found for r in curve.records if is_noisy(r) and not r.constant):
         assert record.flock
         W = record.settled("W")
         section.runs[record] = {
@@ -79,11 +78,6 @@ def _rows(found: list[Curve]) -> list[tuple[Any, ...]]:
         rows += [(c.label, flock.M, flock.rho0, round(c.flock.N), c.onset, None) for c in family]
         rows += [(t.label, flock.M, flock.rho0, None, t.onset, t.eta_c) for t in theories(flock)]
     return rows
-
-
-def _fluctuates(record: Record) -> bool:
-    noisy = record.kind == "vicsek" or bool(record.options.get("fluctuations"))
-    return noisy and not record.constant
 
 
 def _finding(box: list[Curve]) -> str | None:

@@ -56,7 +56,7 @@ def verdicts(section):
         (0.0, 1.9, True, "undecided"),
         (0.0, 2.1, True, "fails"),
         (0.0, None, True, "undecided"),
-        (0.0, None, False, "trusted"),
+        (0.0, None, False, "undecided"),
         (0.071, None, False, "fails"),
     ],
 )
