@@ -48,7 +48,8 @@ def main() -> None:
         )
     seconds, memory, size = run("particles", 1e7, 10)
     print(
-        f"N = 1e7, 10 steps: {seconds:.0f} s, {memory / 1e9:.2f} GB at peak, {size / 1e9:.2f} GB stored"
+        f"N = 1e7, 10 steps: {seconds:.0f} s, "
+        f"{memory / 1e9:.2f} GB at peak, {size / 1e9:.2f} GB stored"
     )
 
 

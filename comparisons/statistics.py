@@ -38,7 +38,8 @@ class Estimate:
         if max(abs(self.mean), self.error) >= 1e6:
             return f"{self.mean:.3g} ± {self.error:.1g}".replace("-", "−")
         if self.error < 5e-7:
-            return f"{self.mean:z.6f}".replace("-", "−")
+            # A steady value has no scatter, but the solver's own error is still in it.
+            return f"{round(self.mean, 6):z.4g}".replace("-", "−")
         decimals = min(6, max(0, 1 - math.floor(math.log10(self.error))))
         return f"{self.mean:z.{decimals}f} ± {self.error:.{decimals}f}".replace("-", "−")
 

@@ -52,7 +52,7 @@ def at(record: Record) -> str:
 
 def _findings(point: list[Record], pairs: list[Comparison]) -> list[str]:
     means = [
-        f"{record.series['W'][:, -1].mean():.6f} and constant in {record.model}"
+        f"{record.series['W'][:, -1].mean():.4f} and constant in {record.model}"
         if record.constant
         else f"{record.W} in {record.model}"
         for record in point

@@ -34,4 +34,4 @@ def test_short_and_drifting_runs_are_named(ar1):
 def test_an_estimate_shows_two_digits_of_its_error():
     assert str(Estimate(0.094512, 0.00213)) == "0.0945 ± 0.0021"
     assert str(Estimate(-1234.5, 56)) == "−1234 ± 56"
-    assert str(Estimate(0.3, 0)) == "0.300000"
+    assert str(Estimate(1 / 3, 0)) == "0.3333"
