@@ -88,5 +88,5 @@ def test_the_section_reports_and_draws_the_band():
     run = record(travelling(1, 0, 0.68))
     section = bands([run, Record("series", T, {"W": np.ones((1, 401))})])
     assert section.runs[run]["band"]["speed"].mean == pytest.approx(0.68)
-    assert "0.680000" in section.findings[0]
+    assert "speed 0.68;" in section.findings[0]
     assert all(style.render(plot.figure)["png"] for plot in section.plots)
