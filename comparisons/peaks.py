@@ -113,10 +113,15 @@ def shells(record: Record) -> list[Shell]:
         k = 2 * np.pi * float(np.hypot(n / flock.Lx, m / flock.Ly))
         moves = len(rows[0]) >= FEWEST_SAMPLES and max(map(np.std, rows)) > faint
         spectrum = welch(rows, record.interval) if moves else None
-        peak = fit_peak(spectrum, FASTEST_WAVE * k) if spectrum else None
+        peak = fit_peak(spectrum, FASTEST_WAVE * k) if spectrum and not aliased(record, k) else None
         power = mean_with_error(sum(np.abs(mode) ** 2 for mode in members) / len(members))
         found.append(Shell((n, m), k, power, spectrum, peak))
     return sorted(found, key=lambda shell: shell.k)
+
+
+def aliased(record: Record, k: float) -> bool:
+    """Whether the samples are too far apart to follow a wave of this wavenumber."""
+    return k * record.interval >= np.pi
 
 
 def shot_noise(record: Record) -> float:

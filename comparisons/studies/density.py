@@ -11,7 +11,7 @@ from amplitude_pde.klein_gordon import frequency
 
 from .. import style
 from ..matching import by_point
-from ..peaks import Shell, mode_variance, shells
+from ..peaks import Shell, aliased, mode_variance, shells
 from ..records import Record
 from ..sections import Plot, Section, Table
 from .agreement import MOST_DETAILED_POINTS, at
@@ -37,6 +37,11 @@ def density(records: Sequence[Record]) -> Section | None:
             variance = mode_variance(record, largest) if its else None
             entries = [_entry(record, shell) for shell in its]
             section.runs[record] = {"mode_variance": variance, "density_modes": entries}
+            if missed := [shell.mode for shell in its if aliased(record, shell.k)]:
+                section.warnings.append(
+                    f"{record.model}: sample_every is too long for the waves from mode {missed[0]} "
+                    "on, so their spectra are aliased and no peak is fitted"
+                )
             if record.r2 or variance:
                 variances.append((record.name, record.r2, largest if its else None, variance))
             peaks += [(record.name, *entry.values()) for entry in entries if entry["peak_omega"]]

@@ -53,6 +53,14 @@ def test_scattered_particles_have_no_variance_beyond_shot_noise():
     assert [shell.mode for shell in shells(record)] == [(1, 0), (0, 1), (1, 1)]
 
 
+@pytest.mark.parametrize(("interval", "found"), [(2, True), (10, False)])
+def test_an_aliased_wave_has_no_peak(interval, found):
+    t = interval * np.arange(3000.0)
+    series = {"W": np.zeros((1, 3000)), "rho_k": np.exp(0.5j * t)[None, :, None]}
+    record = Record("wave", t, series, flock=Flock(7, 5, 3.9, 8, 8), modes=np.array([(1, 0)]))
+    assert bool(shells(record)[0].peak) == found
+
+
 def test_the_variance_of_a_wave():
     rho = np.full((1, 50, 1), 0.3 / 2 + 0j)
     series, flock = {"W": np.zeros((1, 50)), "rho_k": rho}, Flock(7, 5, 3.9, 8, 8)
