@@ -70,7 +70,8 @@ def nonlinear_problem(epsilon):
 @cache
 def kinetic_end(epsilon):
     flock, start, steps = nonlinear_problem(epsilon)
-    solver = Kinetic(flock, start, refinement=3)
+    # At 3, the error of the quadrature would already show in the order.
+    solver = Kinetic(flock, start, refinement=6)
     solver.advance(steps)
     return np.array(list(solver.snapshot().values()))
 
@@ -88,9 +89,9 @@ def test_a_nonlinear_run_converges_at_second_order_with_the_derived_coefficients
     def order(change):
         return np.log2(field_error(0.02, change) / field_error(0.01, change))
 
-    assert order(derived) == pytest.approx(2, abs=0.15)
+    assert order(derived) == pytest.approx(2, abs=0.1)
     for change in (printed_gamma4, printed_delta):
-        assert order(change) == pytest.approx(1, abs=0.15)
+        assert order(change) == pytest.approx(1, abs=0.1)
 
 
 def test_mixed_particles_converge_to_the_kinetic_fixed_point():
