@@ -18,7 +18,6 @@ __all__ = [
     "critical_size",
     "fastest_mode",
     "growth_rates",
-    "in_flock_frame",
     "pitchfork",
     "pitchfork_eq49",
     "pitchfork_eq50",

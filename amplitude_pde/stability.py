@@ -19,7 +19,6 @@ __all__ = [
     "critical_noise_eq70",
     "critical_wavenumbers",
     "critical_wavenumbers_eq26",
-    "disc_average",
     "multiplier",
     "multiplier_eq26",
     "multipliers",

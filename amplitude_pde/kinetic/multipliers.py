@@ -10,8 +10,6 @@ from ..stability import disc_average
 from .collision import Complex
 from .uniform import FixedPoint
 
-__all__ = ["growth_rates"]
-
 
 def growth_rates(state: FixedPoint, rho0: float, kx: ArrayLike, ky: ArrayLike) -> Complex:
     """The rates σ = ln Q of waves exp(i k·x + σt), fastest first on a new last axis.

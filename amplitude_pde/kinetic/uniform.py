@@ -7,8 +7,6 @@ import numpy as np
 from ..enskog import Array
 from .collision import Collision, Kind, Truncation
 
-__all__ = ["FixedPoint", "fixed_point"]
-
 
 @dataclass(frozen=True, eq=False)
 class FixedPoint:
