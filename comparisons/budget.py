@@ -9,7 +9,7 @@ from math import pi
 
 import numpy as np
 
-from .records import Record
+from .records import Record, solves_full_equations
 from .statistics import Estimate, mean_with_error
 
 TERMS = {
@@ -26,7 +26,12 @@ FAINTEST = 1e-8
 
 
 def rates(record: Record) -> dict[str, Estimate] | None:
-    """The rates of `TERMS` and their `sum`; None without a recorded budget or a mean current."""
+    """The rates of `TERMS` and their `sum`; None without a recorded budget or a mean current.
+
+    Only the full equations have this budget.
+    """
+    if not solves_full_equations(record):
+        return None
     flock, coefficients = record.flock, record.coefficients
     if not (record.usable and flock and coefficients and "budget_linear" in record.series):
         return None
