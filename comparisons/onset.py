@@ -3,26 +3,36 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from amplitude_pde import Flock
+from amplitude_pde.ordered import pitchfork_eq49, pitchfork_eq50
 from amplitude_pde.stability import critical_noise, critical_noise_eq23
 
-from .records import Record, describe, families, group
+from .records import Record, describe, families, group, is_noisy
 from .statistics import Array, Estimate, mean_with_error
-from .theories import polarisations
+from .theories import LARGEST_KINETIC_M, polarisations
 
 # Above the finite-size floor of a thousand particles, and low enough for W² to be straight.
 LEVELS = (0.35, 0.2)
 FEWEST_NOISES = 3
+# Disorder has W = √(π/4N). Unless the lower level is this many times that, η* reads high.
+FLOORS = 5
+FEWEST_PARTICLES = math.ceil(math.pi / 4 * (FLOORS / LEVELS[1]) ** 2)
 DEFINITION = (
     "The apparent critical noise η* is where W² would vanish on the straight line through the two "
     f"noises at which mean W falls through {LEVELS[0]} and {LEVELS[1]}, as it does for a "
     "pitchfork. Its error adds that of interpolating between the swept noises to the errors of W, "
     "which are summed without cancelling because the points share a seed."
+)
+ALLOWANCE = (
+    "Where η* is held against a theory, its error also takes in how far η* of the kinetic fixed "
+    "point is from its true η_c, which grows with M. The error is unknown, and verdicts on η* are "
+    f"undecided, where that cannot be measured, and for fewer than {FEWEST_PARTICLES} particles."
 )
 
 
@@ -43,6 +53,26 @@ class Curve:
         return apparent_critical_noise(self.eta, [r.W for r in self.records if r.W])
 
     @property
+    def doubt(self) -> str | None:
+        """Why η* says nothing of the critical noise, if it does not."""
+        if is_noisy(self.records[0]) and round(self.flock.N) < FEWEST_PARTICLES:
+            return (
+                f"with fewer than {FEWEST_PARTICLES} particles, W = {LEVELS[1]} is less than "
+                f"{FLOORS} times the W of disorder, so η* reads high"
+            )
+        if math.isnan(bias(self.flock.M)):
+            return "the bias of η* cannot be measured on the kinetic fixed point at this M"
+        return None
+
+    @cached_property
+    def critical_noise(self) -> Estimate | None:
+        """η* with the error of `ALLOWANCE`, to be held against a theory's η_c."""
+        if self.onset is None:
+            return None
+        allowance = math.nan if self.doubt else bias(self.flock.M)
+        return Estimate(self.onset.mean, math.hypot(self.onset.error, allowance))
+
+    @property
     def place(self) -> tuple[float, float, float, float]:
         """What the flocks have in common: M, ρ0 and the box."""
         return self.flock.M, self.flock.rho0, self.flock.Lx, self.flock.Ly
@@ -52,19 +82,32 @@ def place_text(flock: Flock) -> str:
     return f"M = {flock.M:.4g}, ρ0 = {flock.rho0:.4g}, N = {flock.N:.0f}"
 
 
+def swept_keys(record: Record) -> dict[str, Any]:
+    """The swept keys that bear on this run, without `models.NAME.` before the model's own."""
+    own = f"models.{record.model}."
+    return {
+        key.removeprefix(own): value
+        for key, value in record.point.items()
+        if key.startswith(own) or not key.startswith("models.")
+    }
+
+
+def sweep_label(record: Record, *told: str) -> str:
+    """The model and its swept values, but for those in the sections `told`, such as `flock`."""
+    rest = {
+        key.rpartition(".")[2]: value
+        for key, value in swept_keys(record).items()
+        if key.partition(".")[0] not in told
+    }
+    return f"{record.model}, {describe(rest)}" if rest else record.model
+
+
 def curves(records: Iterable[Record]) -> list[Curve]:
     """The sweeps of the noise among the records. Diverged runs are left out."""
 
     def identity(record: Record) -> tuple[str, Flock]:
         assert record.flock
-        # The flock's own keys are told by the flock.
-        rest = {
-            key.rpartition(".")[2]: value
-            for key, value in record.point.items()
-            if "flock" not in key.split(".")
-        }
-        label = f"{record.model}, {describe(rest)}" if rest else record.model
-        return label, replace(record.flock, eta=0.0)
+        return sweep_label(record, "flock"), replace(record.flock, eta=0.0)
 
     found = []
     unforced = (record for record in records if record.flock and record.W and not record.forcing)
@@ -144,20 +187,28 @@ class Theory:
         return apparent_critical_noise(eta, [Estimate(self.W(x), 0.0) for x in eta])
 
 
+@cache
+def bias(M: float) -> float:
+    """η* less η_c on the kinetic fixed point; NaN where that has no η*."""
+    theory = _kinetic(M)
+    return theory.onset.mean - theory.eta_c if theory and theory.onset else math.nan
+
+
 def theories(flock: Flock) -> list[Theory]:
     """The kinetic fixed point and eqs. 49 and 50, each where it exists."""
+    found = [theory] if (theory := _kinetic(flock.M)) else []
+    if printed := critical_noise_eq23(flock.M):
+        found += [
+            Theory("eq. 49", printed, lambda eta: pitchfork_eq49(replace(flock, eta=eta))),
+            Theory("eq. 50", printed, lambda eta: pitchfork_eq50(replace(flock, eta=eta))),
+        ]
+    return found
 
-    def polarisation(key: str, eta: float) -> float:
-        return polarisations(flock.M, flock.rho0, eta)[key]
 
-    exact, printed = critical_noise(flock.M), critical_noise_eq23(flock.M)
-    known = polarisations(flock.M, flock.rho0, exact / 2)
-    return [
-        Theory(label, eta_c, partial(polarisation, key))
-        for key, label, eta_c in (
-            ("kinetic", "kinetic fixed point", exact),
-            ("eq49", "eq. 49", printed),
-            ("eq50", "eq. 50", printed),
-        )
-        if eta_c and key in known
-    ]
+def _kinetic(M: float) -> Theory | None:
+    if M > LARGEST_KINETIC_M:
+        return None
+    # Its W does not depend on the density.
+    return Theory(
+        "kinetic fixed point", critical_noise(M), lambda eta: polarisations(M, 1, eta)["kinetic"]
+    )

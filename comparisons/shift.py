@@ -32,8 +32,9 @@ class Shift:
 
 
 def measured_shift(curve: Curve) -> Shift | None:
-    """The shift of a model's own apparent critical noise."""
-    return Shift(curve.onset, _printed(curve.flock)) if curve.onset else None
+    """The shift of a model's own apparent critical noise, allowing for its bias."""
+    onset = curve.critical_noise
+    return Shift(onset, _printed(curve.flock)) if onset else None
 
 
 def predicted_shift(curve: Curve) -> Shift | None:

@@ -1,15 +1,17 @@
 """The errors of the amplitude equations against particles, and the rule that judges them."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 from amplitude_pde import Flock
 
 from .matching import compare
+from .onset import swept_keys
 from .records import Record, describe, group, is_noisy, is_papers_model, solves_full_equations
-from .spectra import Distance
+from .spectra import BAND_EDGES, Distance
 from .statistics import Estimate
 
 W_LIMIT, DISTANCE_LIMIT, SIGMAS = 0.05, 1.5, 2
@@ -44,6 +46,22 @@ class Cell:
             return "fails"
         spectra_agree = apart and apart.db <= DISTANCE_LIMIT
         return "trusted" if size + margin <= W_LIMIT and spectra_agree else "undecided"
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why a run with fluctuations has no spectral distance, and so cannot be trusted."""
+        if self.error is None or self.distance or not is_noisy(self.run):
+            return None
+        longest = math.pi / BAND_EDGES[-1]
+        if max(self.run.interval, self.particles.interval) > longest:
+            return (
+                f"spectra are compared up to ω = {BAND_EDGES[-1]:g}, so sample_every must be at "
+                f"most {longest:.2f} in the equations and the particles"
+            )
+        return (
+            f"spectra are compared down to ω = {BAND_EDGES[0]:g}, which needs a longer duration "
+            "after the burn-in in the equations and the particles"
+        )
 
 
 @dataclass(frozen=True)
@@ -94,6 +112,14 @@ def find_sheets(records: Sequence[Record]) -> list[Sheet]:
     return sorted(sheets, key=lambda s: (order.index(s.coefficients), s.smoothing or 0))
 
 
+def changed_coefficients(run: Record) -> dict[str, Any]:
+    """The values that the user put in place of those of a named set."""
+    chosen = run.options.get("coefficients", "")
+    if isinstance(chosen, str):
+        return {}
+    return {key: value for key, value in chosen.items() if key != "set" and value is not None}
+
+
 def _is_reference(run: Record) -> bool:
     return is_papers_model(run) and run.usable
 
@@ -106,10 +132,9 @@ def _is_judged(run: Record) -> bool:
 def _sheet_key(run: Record) -> tuple[str, float | None, str, str]:
     chosen = run.options["coefficients"]
     if not isinstance(chosen, str):
-        changed = {k: v for k, v in chosen.items() if k != "set" and v is not None}
+        changed = changed_coefficients(run)
         chosen = f"{chosen['set']} with {describe(changed)}" if changed else chosen["set"]
-    swept = {key.removeprefix(f"models.{run.model}."): value for key, value in run.point.items()}
-    rest = {k: v for k, v in swept.items() if not k.startswith((*_SHOWN, "models."))}
+    rest = {key: value for key, value in swept_keys(run).items() if not key.startswith(_SHOWN)}
     return (
         chosen,
         run.options["smoothing"] if is_noisy(run) else None,

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from amplitude_pde import Flock
+from amplitude_pde.ordered import pitchfork
 from amplitude_pde.stability import (
     critical_noise,
     critical_noise_eq23,
@@ -17,6 +18,7 @@ from ..onset import Curve, curves, main_boxes, place_text
 from ..records import Record, families, is_papers_model, solves_full_equations
 from ..shift import PRINTED_A, Shift, measured_shift, predicted_shift
 from ..statistics import Estimate
+from ..trust import changed_coefficients
 from ..verdicts import Claim, Verdict, all_within, any_within, combined, within
 
 EQ23_TOLERANCE = 0.05
@@ -28,6 +30,10 @@ UNIFORM = 0.01
 JUST_BELOW = 0.05
 # ⟨r²⟩ is steady if it changes by less than this share between the halves of a run.
 STEADY = 0.1
+# A run has ordered if it ends with a W within this share of that of eq. 47.
+ORDERED = 0.1
+# The paper leaves large boxes out. Its own largest, with N = 1000 and ρ0 = 5, counts as small.
+SMALL_SIDE = 14.15
 ROUND_OFF = 1e-24
 
 
@@ -58,6 +64,11 @@ def is_papers_flock(flock: Flock, rho0: float) -> bool:
     return np.allclose([flock.M, flock.rho0, flock.N, flock.Lx], [7, rho0, 1000, flock.Ly], 1e-3)
 
 
+def _solves_derived_equations(curve: Curve) -> bool:
+    first = curve.records[0]
+    return solves_full_equations(first) and not changed_coefficients(first)
+
+
 def _at(curve: Curve) -> str:
     return f"at {place_text(curve.flock)}"
 
@@ -83,7 +94,7 @@ def _critical_noises(found: list[Curve]) -> Iterator[Claim]:
     if not mixed:
         return
     largest = max(mixed, key=lambda curve: curve.flock.N)
-    M, onset = largest.flock.M, largest.onset
+    M, onset = largest.flock.M, largest.critical_noise
     eq23, eq70 = critical_noise_eq23(M), critical_noise_eq70(M)
     if not (onset and eq23 and eq70):
         return
@@ -105,12 +116,13 @@ def _critical_noises(found: list[Curve]) -> Iterator[Claim]:
 
 
 def _uniform_state(found: list[Curve]) -> Iterator[Claim]:
-    """A claim for each box, since the paper makes it for small boxes only."""
-    for curve in found:
+    """A claim for each small box, since the paper makes it for those only."""
+    for curve in filter(_solves_derived_equations, found):
         first = curve.records[0]
-        if not solves_full_equations(first) or first.options.get("fluctuations"):
+        large = max(curve.flock.Lx, curve.flock.Ly) > SMALL_SIDE
+        if large or first.options.get("fluctuations") or not first.coefficients:
             continue
-        eta_c = first.coefficients.eta_c if first.coefficients else critical_noise(curve.flock.M)
+        eta_c = first.coefficients.eta_c
         runs = dict(zip(curve.eta, curve.records, strict=True))
         near = {eta: r for eta, r in runs.items() if r.r2 and 1 - JUST_BELOW <= eta / eta_c < 1}
         if near:
@@ -123,17 +135,24 @@ def _uniform_state(found: list[Curve]) -> Iterator[Claim]:
                 f"in {curve.label} {_at(curve)}, the rms of r/ρ0 is "
                 + "; ".join(f"{value:.2%} at η = {eta:.4g}" for eta, value in rms.items()),
                 f"without fluctuations and within {JUST_BELOW:.0%} of onset, it is below "
-                f"{UNIFORM:.0%} and not growing; a decaying transient leaves it undecided",
-                combined([_stays_uniform(record, rho0) for record in near.values()], all),
+                f"{UNIFORM:.0%} and not growing, and W is within {ORDERED:.0%} of eq. 47; a "
+                "transient, or a start with no disturbance, leaves it undecided",
+                combined([*map(_stays_uniform, near.values())], all),
             )
 
 
-def _stays_uniform(record: Record, rho0: float) -> Verdict:
-    halves = np.array_split(record.settled("r2") / rho0**2, 2, axis=1)
+def _stays_uniform(record: Record) -> Verdict:
+    flock, coefficients = record.flock, record.coefficients
+    assert flock
+    assert coefficients
+    halves = np.array_split(record.settled("r2") / flock.rho0**2, 2, axis=1)
     first, second = (half.mean() for half in halves)
     if second > UNIFORM**2:
         return Verdict.FAILS if second > (1 - STEADY) * first else Verdict.UNDECIDED
-    return Verdict.HOLDS if second < (1 + STEADY) * first + ROUND_OFF else Verdict.UNDECIDED
+    ordered = np.allclose(record.settled("W")[:, -1], pitchfork(flock, coefficients), ORDERED)
+    disturbed = record.series["r2"].max() > ROUND_OFF * flock.rho0**2
+    steady = second < (1 + STEADY) * first + ROUND_OFF
+    return Verdict.HOLDS if ordered and disturbed and steady else Verdict.UNDECIDED
 
 
 def _shifts(shifts: dict[Curve, Shift]) -> Iterator[Claim]:
@@ -174,9 +193,7 @@ def _shifts(shifts: dict[Curve, Shift]) -> Iterator[Claim]:
 def _explanation(shifts: dict[Curve, Shift], found: list[Curve]) -> Iterator[Claim]:
     shares = {}
     for curve, shift in shifts.items():
-        solved = [
-            c for c in found if c.place == curve.place and solves_full_equations(c.records[0])
-        ]
+        solved = [c for c in found if c.place == curve.place and _solves_derived_equations(c)]
         predicted = [its.size for c in solved if (its := predicted_shift(c))]
         if predicted and shift.a:
             # The largest prediction is the kindest to the claim.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from amplitude_pde.stability import critical_noise_eq23
 
-from ..onset import curves
+from ..onset import ALLOWANCE, curves
 from ..paper import figures
 from ..paper.onset_claims import onset_claims, particle_curves
 from ..paper.wave_claims import drives_on, oscillation_claims, resonance_claims
@@ -22,7 +22,8 @@ METHOD = (
     f"{1 - FALSE_ALARM:.0%} confidence interval of the measurement meets the rule, does not hold "
     "if none of it does, and is otherwise undecided; intervals widen with the number of things "
     "tried. The paper gives no tolerances, so those in the rules are ours, and a verdict speaks "
-    f"only for the parameters that were run. Near onset means from {NEAR_ONSET} η_c to η_c."
+    f"only for the parameters that were run. Near onset means from {NEAR_ONSET} η_c to η_c. "
+    f"{ALLOWANCE}"
 )
 
 

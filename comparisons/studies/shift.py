@@ -11,7 +11,7 @@ from amplitude_pde.stability import critical_noise_eq23
 
 from .. import style
 from ..budget import TERMS, rates
-from ..onset import Curve, curves, main_boxes, place_text
+from ..onset import ALLOWANCE, Curve, curves, main_boxes, place_text
 from ..records import Record, group, is_papers_model, solves_full_equations
 from ..sections import Plot, Section, Table
 from ..shift import PRINTED_A, Shift, measured_shift, parameter_a, predicted_shift, shift_at
@@ -24,7 +24,8 @@ METHOD = (
     "parameter a. Eq. 69 has a² = ⟨r²⟩/6ρ0²; with ⟨r²⟩(η) from the full equations, its η* is the "
     "noise at which its W vanishes. With fluctuations, ⟨r²⟩ depends on their smoothing length. The "
     "budget takes each term of d⟨w⟩/dt, dots it with ⟨w⟩, averages it over time and divides by the "
-    "mean of |⟨w⟩|². In a steady run these rates sum to zero, up to the error of the time step."
+    "mean of |⟨w⟩|². In a steady run these rates sum to zero, up to the error of the time step. "
+    f"{ALLOWANCE}"
 )
 
 Budget = dict[str, Estimate]

@@ -43,6 +43,11 @@ def transition(records: Sequence[Record]) -> Section | None:
             "susceptibility": susceptibility(W, record.flock.N),
             "binder_cumulant": binder_cumulant(W),
         }
+    section.warnings += [
+        f"η* of {curve.label} at {place_text(curve.flock)} is no test of a theory: {curve.doubt}"
+        for curve in found
+        if curve.onset and curve.doubt
+    ]
     boxes = main_boxes(found)
     rows = _rows(found)
     keys = ("model", "M", "rho0", "N", "apparent", "eta_c")

@@ -1,5 +1,6 @@
 """Where can the amplitude equations be trusted? Their errors against particles, over η and ρ0."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from math import ceil, hypot, nan
@@ -51,10 +52,15 @@ def validity(records: Sequence[Record]) -> Section | None:
             f"At fixed η and ρ0, {trusted} of {len(lone)} runs of the equations are trusted."
         )
     findings += [text for family in families.values() for text in _length(family)]
+    obstacles = Counter(cell.obstacle for sheet in sheets for cell in sheet.cells if cell.obstacle)
     return Section(
         "Validity of the amplitude equations",
         findings=findings,
         method=METHOD,
+        warnings=[
+            f"{count} of the equations' runs cannot be trusted, for want of a spectrum: {why}"
+            for why, count in obstacles.items()
+        ],
         plots=_plots(sheets),
         tables=[_table(sheets)],
         summary={"validity": [_entry(sheet, cell) for sheet in sheets for cell in sheet.cells]},

@@ -158,3 +158,16 @@ def test_only_like_is_held_against_like(run, particles):
         {"flock": Flock.square(2000, 7, 5, 3)},
     ):
         assert not validity(runs + [replace(p, **change) for p in particles])
+
+
+@pytest.mark.parametrize(
+    ("kept", "why"), [(slice(0, None, 2), "sample_every"), (slice(200), "longer duration")]
+)
+def test_runs_without_a_spectral_distance_are_warned_of(run, particles, kept, why):
+    runs = [run(3), run(4)]
+    assert not validity([*runs, run(3.5, fluctuations=False), *particles]).warnings
+    thin = [replace(p, t=p.t[kept], series={"W": p.series["W"][:, kept]}) for p in particles]
+    section = validity(runs + thin)
+    assert verdicts(section) == ["undecided"] * 2
+    (warning,) = section.warnings
+    assert why in warning
