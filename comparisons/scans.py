@@ -1,5 +1,6 @@
 """Forced runs, arranged by the forcing's frequency and placed against eq. 73."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,12 +10,22 @@ import numpy as np
 from amplitude_pde import Flock
 
 from .lock_in import Line, gain, lock_in, response
-from .records import Record, describe, group
+from .onset import sweep_label
+from .records import Record, group
 from .statistics import Estimate
-from .waves import Mode, eq73_frequencies, samples
+from .verdicts import Verdict, combined, within
+from .waves import LINES, PEAK, Mode, eq73_frequencies, samples
 
 # A forcing is on a frequency of eq. 73 within this share of the way to the next one, or to 0.
 ON = 0.25
+# By symmetry W answers at even harmonics only, so these can meet a frequency that ω misses.
+EVEN = (2, 4)
+# To rule a resonance out, they must have been tried on this many of the lowest frequencies.
+COVERED = 3
+RULE = (
+    f"a gain is above {PEAK}, and above any that the same measure has between those frequencies; "
+    f"it does not hold if all are below {PEAK}, and harmonics reach the lowest {COVERED} of them"
+)
 # The options that make one model another, as opposed to how it is solved or started.
 PHYSICS = (
     "mixing",
@@ -47,6 +58,24 @@ class Drive:
 
 
 @dataclass(frozen=True, eq=False)
+class Gain:
+    """A measure of a drive, over the power law through its nearest two controls.
+
+    The measure is the amplitude of a `harmonic`, or the whole response if that is None. `mode` is
+    where that harmonic, or else ω, falls; None for a control, held against the other controls.
+    """
+
+    drive: Drive
+    harmonic: int | None
+    mode: Mode | None
+    ratio: Estimate
+
+    def __str__(self) -> str:
+        measure = f"harmonic {self.harmonic}" if self.harmonic else "the response"
+        return f"{self.ratio} ({measure} at ω = {self.drive.omega:.4g})"
+
+
+@dataclass(frozen=True, eq=False)
 class Scan:
     """Runs of one model that differ only in the forcing's frequency, in rising order of it.
 
@@ -60,18 +89,58 @@ class Scan:
     control: Record | None
     frequencies: dict[Mode, float]
 
+    @property
+    def gains(self) -> list[Gain]:
+        """The gains on the frequencies of eq. 73."""
+        return [each for each in self._all_gains if each.mode]
+
+    @property
+    def control_gains(self) -> list[Gain]:
+        """The gains between them, which show how unevenly the forcing itself drives W."""
+        return [each for each in self._all_gains if not each.mode]
+
+    @property
+    def verdict(self) -> Verdict:
+        """Whether the flock resonates, by `RULE`."""
+        gains, verdicts = self.gains, []
+        for each in gains:
+            uneven = [c.ratio.mean for c in self.control_gains if c.harmonic == each.harmonic]
+            low, high = (
+                within(each.ratio, bar, tries=len(gains)) for bar in (PEAK, max([PEAK, *uneven]))
+            )
+            verdicts.append(low if low is high else Verdict.UNDECIDED)
+        reached = {each.mode for each in gains if each.harmonic}
+        if not reached.issuperset([*self.frequencies][:COVERED]):
+            verdicts.append(Verdict.UNDECIDED)
+        return combined(verdicts, any)
+
     @cached_property
-    def gains(self) -> dict[Drive, Estimate]:
-        """Each response on a frequency of eq. 73, against the nearest two that lie between."""
-        known = {drive: drive.response for drive in self.drives if drive.response}
-        between = [drive for drive in known if drive.mode is None]
-        found = {}
-        for drive in (drive for drive in known if drive.mode is not None):
-            below = [other for other in between if other.omega < drive.omega]
-            above = [other for other in between if other.omega > drive.omega]
-            if below and above:
-                three = below[-1], drive, above[0]
-                found[drive] = gain([d.omega for d in three], [known[d] for d in three])
+    def _all_gains(self) -> list[Gain]:
+        # Higher frequencies crowd together, so that some harmonic of any drive is near one.
+        lowest = [*self.frequencies][:LINES]
+        top = self.frequencies[lowest[-1]]
+        found = _gains(
+            None,
+            {
+                drive: (drive.mode, drive.response)
+                for drive in self.drives
+                if drive.response
+                if drive.mode
+                or not any(_mode(n * drive.omega, self.frequencies) in lowest for n in EVEN)
+            },
+        )
+        for n in EVEN:
+            amplitudes = {
+                drive: (_mode(n * drive.omega, self.frequencies), line.estimate)
+                for drive in self.drives
+                for line in drive.lines
+                if line.harmonic == n and n * drive.omega < math.pi
+            }
+            found += [
+                each
+                for each in _gains(n, amplitudes)
+                if (each.mode in lowest if each.mode else n * each.drive.omega < top)
+            ]
         return found
 
     @cached_property
@@ -87,13 +156,7 @@ def scans(records: Sequence[Record]) -> list[Scan]:
     def identity(record: Record) -> tuple[str, Flock, float]:
         assert record.flock
         assert record.forcing
-        rest = {
-            key.rpartition(".")[2]: value
-            for key, value in record.point.items()
-            if not {"flock", "forcing"} & {*key.split(".")}
-        }
-        label = f"{record.model}, {describe(rest)}" if rest else record.model
-        return label, record.flock, record.forcing.h
+        return sweep_label(record, "flock", "forcing"), record.flock, record.forcing.h
 
     usable = [record for record in records if record.flock and record.usable]
     found = []
@@ -109,6 +172,37 @@ def scans(records: Sequence[Record]) -> list[Scan]:
         ]
         found.append(Scan(label, flock, h, drives, control, frequencies))
     return found
+
+
+def _gains(harmonic: int | None, known: dict[Drive, tuple[Mode | None, Estimate]]) -> list[Gain]:
+    """The gain of each drive that has a control, a drive with no mode, on either side."""
+    controls = [drive for drive, (mode, _) in known.items() if mode is None]
+    found = []
+    for drive, (mode, _) in known.items():
+        below = [other for other in controls if other.omega < drive.omega]
+        above = [other for other in controls if other.omega > drive.omega]
+        if below and above:
+            three = below[-1], drive, above[0]
+            ratio = gain([d.omega for d in three], [known[d][1] for d in three])
+            found.append(Gain(drive, harmonic, mode, ratio))
+    return found
+
+
+def _largest(gains: Sequence[Gain]) -> Gain:
+    return max(gains, key=lambda each: each.ratio.mean)
+
+
+def gains_text(scan: Scan) -> str:
+    """The largest gains of a scan that has some."""
+    gains = scan.gains
+    low = sum(within(each.ratio, PEAK, tries=len(gains)) is Verdict.FAILS for each in gains)
+    text = (
+        f"{low} of {len(gains)} gains on the frequencies of eq. 73 are shown to be below {PEAK}; "
+        f"the largest is {_largest(gains)}"
+    )
+    if scan.control_gains:
+        text += f", and the largest between them {_largest(scan.control_gains)}"
+    return text
 
 
 def _physics(record: Record) -> list[object]:

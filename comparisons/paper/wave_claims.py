@@ -10,7 +10,7 @@ from amplitude_pde.klein_gordon import frequency
 
 from ..peaks import shells
 from ..records import Record, group, is_papers_model
-from ..scans import Drive, Scan
+from ..scans import RULE, Drive, Scan, gains_text
 from ..spectra import dft_amplitudes
 from ..statistics import Estimate
 from ..verdicts import Claim, Verdict, all_within, any_within, combined, within
@@ -92,14 +92,13 @@ def resonance_claims(scan: Scan) -> Iterator[Claim]:
                 f"each is above {PEAK}",
                 combined(each, all),
             )
-    if gains := [*scan.gains.values()]:
+    if scan.gains:
         yield Claim(
             "resonance",
             "The flock resonates with a forcing at the frequencies of eq. 73",
-            f"{at}, the largest of {len(gains)} gains over the response between them "
-            f"is {_highest(gains)}",
-            f"one of them is above {PEAK}",
-            any_within(gains, PEAK),
+            f"{at}, {gains_text(scan)}",
+            RULE,
+            scan.verdict,
         )
 
 

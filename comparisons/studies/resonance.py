@@ -11,11 +11,10 @@ from ..lock_in import BLOCKS, HARMONICS, RESPONSE_HARMONICS, Line, response
 from ..onset import place_text
 from ..peaks import shells
 from ..records import Record
-from ..scans import Scan, scans
+from ..scans import EVEN, RULE, Scan, gains_text, scans
 from ..sections import Plot, Section, Table
 from ..statistics import Estimate
-from ..verdicts import FALSE_ALARM, Verdict, any_within
-from ..waves import PEAK
+from ..verdicts import FALSE_ALARM, Verdict
 
 MOST_FIGURES = 4
 MOST_SHELLS = 2
@@ -27,13 +26,16 @@ METHOD = (
     f"of {FALSE_ALARM:.0%} over all the lines of the scan; the unforced control gets the same "
     "test. A line shows a response, not a resonance. The response is the rms of harmonics 1 to "
     f"{RESPONSE_HARMONICS}, since higher ones fold to low frequencies, where W is most easily "
-    "moved. The gain is the response on a frequency of eq. 73 over the power law through the "
-    f"nearest responses between such frequencies, and a resonance is a gain above {PEAK}."
+    "moved. A gain is a measure on a frequency of eq. 73 over the power law through its nearest "
+    "values between such frequencies. The measures are the response, placed by ω, and since W "
+    f"answers at even harmonics, the amplitudes of harmonics {EVEN[0]} and {EVEN[1]}, each placed "
+    "by its own frequency. Intervals widen with the number of gains. A strong forcing's own "
+    f"harmonics vary with ω, so a resonance holds only if {RULE}."
 )
 CONCLUSIONS = {
-    Verdict.HOLDS: "a resonance",
-    Verdict.FAILS: "no resonance",
-    Verdict.UNDECIDED: "too uncertain to tell a resonance from none",
+    Verdict.HOLDS: "There is a resonance",
+    Verdict.FAILS: "There is no resonance",
+    Verdict.UNDECIDED: "The scan neither shows a resonance nor rules one out",
 }
 
 
@@ -49,13 +51,14 @@ def resonance(records: Sequence[Record]) -> Section | None:
         rows = []
         for drive in scan.drives:
             found = [line.harmonic for line in drive.lines if line.stands_out(len(lines))]
-            gain = scan.gains.get(drive)
+            gains = {each.harmonic: each.ratio for each in scan.gains if each.drive is drive}
             section.runs[drive.record] = {
                 "lock_in": drive.lines,
                 "harmonics_found": found,
                 "response": drive.response,
                 "on_mode": drive.mode,
-                "gain": gain,
+                "gain": gains.get(None),
+                "harmonic_gains": {n: gains.get(n) for n in EVEN},
             }
             harmonics = ", ".join(map(str, found)) or "none"
             rows.append(
@@ -65,10 +68,11 @@ def resonance(records: Sequence[Record]) -> Section | None:
                     drive.record.W,
                     harmonics,
                     drive.response,
-                    gain,
+                    *map(gains.get, (None, *EVEN)),
                 )
             )
-        header = ("ω", "mode of eq. 73", "mean W", "harmonics found", "response", "gain")
+        header = ["ω", "mode of eq. 73", "mean W", "harmonics found", "response", "gain"]
+        header += [f"gain at {n}ω" for n in EVEN]
         section.tables.append(Table(f"The forced runs of {where}", header, rows))
         section.findings.append(f"In {where}, {_finding(scan, lines)}")
         if scan.control is None:
@@ -79,8 +83,9 @@ def resonance(records: Sequence[Record]) -> Section | None:
         if scan.drives[1:] and len(section.plots) < MOST_FIGURES:
             caption = (
                 f"A scan of the forcing frequency in {where}. Grey lines are the frequencies of "
-                "eq. 73, where a resonance would raise a peak. Only lines that pass the test are "
-                "drawn in (b), with an area in proportion to their amplitude."
+                "eq. 73, where a resonance would raise a peak. In (b), each harmonic stands at its "
+                "own frequency. Only lines that pass the test are drawn in (c), with an area in "
+                "proportion to their amplitude."
             )
             section.plots.append(Plot("resonance", caption, _draw(scan, len(lines))))
     return section if section.tables else None
@@ -98,11 +103,8 @@ def _finding(scan: Scan, lines: list[Line]) -> str:
     if unforced := [line for its in scan.control_lines.values() for line in its]:
         text += f"; in the unforced control, {count(unforced, len(unforced))} do"
     if not scan.gains:
-        return text + ". To tell a resonance, scan ω on and between the frequencies of eq. 73."
-    gains = sorted(scan.gains.values(), key=lambda gain: gain.mean)
-    span = f"{gains[0]} to {gains[-1]}" if gains[1:] else str(gains[0])
-    conclusion = CONCLUSIONS[any_within(gains, PEAK)]
-    return f"{text}. On the frequencies of eq. 73 the gain is {span}: {conclusion}."
+        return f"{text}. To tell a resonance, scan ω and 2ω on and between eq. 73's frequencies."
+    return f"{text}. {CONCLUSIONS[scan.verdict]}: {gains_text(scan)}."
 
 
 def _errorbar(ax: Any, points: Iterable[tuple[float, Estimate | None]], **look: Any) -> Any:
@@ -115,11 +117,11 @@ def _draw(scan: Scan, tries: int) -> Figure:
     for drive in scan.drives:
         for shell in shells(drive.record)[:MOST_SHELLS]:
             powers.setdefault(shell.mode, []).append((drive.omega, shell.power))
-    ratios = [1.5, 1.1, 1][: 2 + bool(powers)]
-    fig, axes = style.figure(len(ratios), 1, height=1.75, sharex=True, height_ratios=ratios)
-    top, middle, *rest = axes[:, 0]
+    ratios = [1.3, 1.3, 1, 1][: 3 + bool(powers)]
+    fig, axes = style.figure(len(ratios), 1, height=1.6, sharex=True, height_ratios=ratios)
+    top, even, middle, *rest = axes[:, 0]
 
-    for i, (name, on) in enumerate((("on eq. 73", True), ("between", False))):
+    for i, (name, on) in enumerate((("ω on eq. 73", True), ("ω between", False))):
         points = [(d.omega, d.response) for d in scan.drives if (d.mode is not None) == on]
         _errorbar(top, points, color=style.colour(1 - i), marker=style.marker(i), ls="", label=name)
     if scan.control:
@@ -129,6 +131,18 @@ def _draw(scan: Scan, tries: int) -> Figure:
         )
     top.set(ylabel="response of $W$", ylim=(0, None))
     top.legend(loc="upper right", frameon=True, framealpha=1, edgecolor="none")
+
+    for i, n in enumerate(EVEN):
+        points = [
+            (n * d.omega, line.estimate)
+            for d in scan.drives
+            for line in d.lines
+            if line.harmonic == n
+        ]
+        look = {"color": style.colour(i + 4), "marker": style.marker(i + 4), "lw": 0.8}
+        _errorbar(even, points, label=f"$n = {n}$", **look)
+    even.set(ylabel=r"amplitude at $n\omega$", yscale="log")
+    even.legend(loc="upper right", ncols=2, frameon=True, framealpha=1, edgecolor="none")
 
     found = [
         (d.omega, line.harmonic, line.amplitude)
@@ -161,6 +175,6 @@ def _draw(scan: Scan, tries: int) -> Figure:
         above = top.secondary_xaxis("top")
         above.set_xticks([*marked.values()], [f"{n},{m}" for n, m in marked], fontsize=7)
         above.set_xlabel("mode $n, m$")
-    axes[-1, 0].set(xlabel=style.key_label("omega"), xlim=(0, highest))
+    axes[-1, 0].set(xlabel=style.key_label("omega") + r", or $n\omega$ in (b)", xlim=(0, highest))
     style.letter_panels(axes[:, 0])
     return fig

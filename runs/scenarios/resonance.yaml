@@ -11,9 +11,11 @@ models:
     kind: vicsek
     sweep:
       # With W = 0.17, eq. 73 gives 0.060, 0.320, 0.448, 0.631, 0.705, 0.891 and 0.944. The paper
-      # forces at 0.05 for the first. The rest lie between.
-      forcing.omega: [0.03, 0.05, 0.06, 0.11, 0.23, 0.32, 0.385, 0.448, 0.54, 0.631, 0.668,
-                      0.705, 0.8, 0.891, 0.918, 0.944, 0.97]
+      # forces at 0.05 for the first. W answers at even harmonics, so
+      # halves and quarters of the first three are driven too. The rest lie between.
+      forcing.omega: [0.01, 0.015, 0.02, 0.03, 0.05, 0.06, 0.08, 0.096, 0.11, 0.135, 0.16, 0.19,
+                      0.23, 0.27, 0.32, 0.385, 0.448, 0.54, 0.631, 0.668, 0.705, 0.8, 0.891,
+                      0.918, 0.944, 0.97]
   unforced:
     kind: vicsek
     forcing: null

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from amplitude_pde import Flock, Forcing, exact_coefficients
+from amplitude_pde import Flock, Forcing, exact_coefficients, paper_coefficients
 from amplitude_pde.engines import NativeSolver
+from amplitude_pde.ordered import pitchfork
 from amplitude_pde.problem import Problem
-from comparisons import style
+from comparisons import onset, style
 from comparisons.budget import rates
 from comparisons.paper import onset_claims
 from comparisons.peaks import shells
@@ -29,7 +30,8 @@ NOISES = np.arange(30, 46) / 10
 MODES = np.array([(1, 0), (0, 1), (1, 1), (2, 0), (3, 0)])
 # Eq. 73 at W = 0.17, and frequencies between.
 ON = {(0, 0): 0.06, (1, 0): 0.32, (1, 1): 0.448, (2, 0): 0.631, (2, 2): 0.891, (3, 0): 0.944}
-BETWEEN = 0.03, 0.15, 0.385, 0.8, 0.918
+BETWEEN = 0.01, 0.02, 0.096, 0.135, 0.19, 0.27, 0.385, 0.8, 0.918
+HALVES = 0.03, 0.16, 0.224
 SHAPE = (8, 40_000)
 
 
@@ -39,13 +41,24 @@ def record(model, eta, series, rho0=5, kind="vicsek", **more):
     return Record(model, t, series, kind=kind, flock=flock, point={"flock.eta": eta}, **more)
 
 
-def sweep(model, onset, r2=None, **more):
+def sweep(model, eta_c, r2=None, **more):
     """A pitchfork on a floor."""
     rng, found = np.random.default_rng(1), []
     for eta in NOISES:
-        W = math.sqrt(max(0.35 * (onset - eta), 0.003)) + 0.005 * rng.normal(size=(1, 200))
+        W = math.sqrt(max(0.35 * (eta_c - eta), 0.003)) + 0.005 * rng.normal(size=(1, 200))
         series = {"W": W} if r2 is None else {"W": W, "r2": np.full_like(W, r2)}
         found.append(record(model, eta, series, **more))
+    return found
+
+
+def uniform_flocks(r2, share=1, N=1000, **more):
+    """The printed equations, at this share of the W of eq. 47."""
+    found = []
+    for eta in 4.0, 4.05, 4.1:
+        flock, c = Flock.square(N, 7, 5, eta), paper_coefficients(7, 5, eta)
+        W = np.full((1, 200), share * pitchfork(flock, c))
+        run = record("pde", eta, {"W": W, "r2": 0 * W + r2}, kind="amplitude", **more)
+        found.append(replace(run, flock=flock, coefficients=c))
     return found
 
 
@@ -60,13 +73,13 @@ def mound(rng, size=0.03):
 
 
 def onset_world(obeys):
-    onsets = (3.85, 3.95, 4.09) if obeys else (4.2, 4.35, 4.5)
+    onsets = (3.85, 3.95, 4.05) if obeys else (4.2, 4.35, 4.5)
     noisy = {"kind": "amplitude", "options": {"fluctuations": True}}
     return [
         *sweep("particles", onsets[0]),
         *sweep("particles", onsets[1], rho0=10),
         *sweep("mixed", onsets[2], options={"mixing": True}),
-        *sweep("pde", 4.13, r2=0 if obeys else 0.5, kind="amplitude"),
+        *uniform_flocks(1e-6 if obeys else 0.5),
         *sweep("noisy", 3.9, r2=20, **noisy),
     ]
 
@@ -85,9 +98,10 @@ def wave_world(obeys):
 def forced_world(obeys):
     rng, t = np.random.default_rng(3), np.arange(SHAPE[1])
     found = [record("control", 3.7, {"W": 0.17 + mound(rng)})]
-    for omega in [*BETWEEN, ON[0, 0], ON[1, 0], ON[2, 2]]:
+    for omega in [*BETWEEN, *HALVES, ON[0, 0], ON[1, 0], ON[2, 2]]:
         W = 0.15 + mound(rng, 0.04 if obeys else 0.02) + 0.01 * np.cos(2 * omega * t)
-        if obeys and omega not in BETWEEN:
+        W += 0.01 * np.cos(4 * omega * t)
+        if obeys and omega in ON.values():
             W += 0.03 * np.cos(omega * t)
         if obeys and omega == ON[2, 2]:
             W += sum(0.003 * ringing(rng, each, 0.01).real for each in ON.values())
@@ -96,8 +110,19 @@ def forced_world(obeys):
     return found
 
 
-def verdicts(records):
+def even_world(answer, omegas=(*BETWEEN, *HALVES, 0.015, 0.06, 0.08, 0.112, 0.32, 0.448)):
+    """W has harmonics 2 and 4 alone, of the size that `answer` gives for n and nω."""
+    rng, t = np.random.default_rng(5), np.arange(SHAPE[1] // 2)
+    found = []
+    for omega in omegas:
+        W = 0.17 + 0.003 * ringing(rng, 0, 0.04, (4, len(t))).real
+        W += sum(0.002 * answer(n, n * omega) * np.cos(n * omega * t) for n in (2, 4))
+        run = record("forced", 3.7, {"W": W}, forcing=Forcing(5, omega))
+        found.append(replace(run, point={"forcing.omega": omega}))
+    return found
 
+
+def verdicts(records):
     return {claim.name: claim.verdict for claim in judge(records)}
 
 
@@ -129,9 +154,88 @@ def test_a_growing_wave_at_onset_would_flip_the_verdict_on_fig_1(monkeypatch):
 
 
 def test_a_decaying_disturbance_is_no_evidence_against_the_uniform_flock():
-    runs = sweep("pde", 4.13, r2=0.5, kind="amplitude")
-    runs = [replace(r, series=r.series | {"r2": r.series["r2"] * np.exp(-r.t / 100)}) for r in runs]
+    runs = uniform_flocks(0.5 * np.exp(-np.arange(200) / 100))
     assert verdicts(runs)["uniform_state"] is Verdict.UNDECIDED
+
+
+@pytest.mark.parametrize(("r2", "share"), [(1e-6, 0.05), (0, 1)])
+def test_a_flock_that_has_not_ordered_or_was_never_disturbed_is_no_evidence_for_it(r2, share):
+    assert verdicts(uniform_flocks(r2, share))["uniform_state"] is Verdict.UNDECIDED
+
+
+def test_large_boxes_and_changed_coefficients_are_not_the_papers_claim():
+    plain, changed = ({"coefficients": {"set": "paper", "delta": d}} for d in (None, 0.01))
+    assert "uniform_state" in verdicts(uniform_flocks(0.5, options=plain))
+    assert not verdicts(uniform_flocks(0.5, options=changed))
+    assert not verdicts(uniform_flocks(0.5, N=2000))
+    pde = sweep("pde", 3.9, r2=20, kind="amplitude", options=changed)
+    assert "eq69" not in verdicts(sweep("particles", 3.85) + pde)
+
+
+def test_the_bias_of_the_definition_is_not_taken_for_a_shift():
+    flock = Flock.square(1000, 50, 5, 1)
+    theory, runs = onset.theories(flock)[0], []
+    for eta in theory.eta_c * (1 - np.linspace(0.7, 0.02, 24) ** 2):
+        run = record("particles", eta, {"W": np.full((1, 9), theory.W(eta))})
+        runs.append(replace(run, flock=replace(flock, eta=eta)))
+    (curve,) = onset.curves(runs)
+    assert theory.eta_c - curve.onset.mean > 0.05 > 10 * curve.onset.error
+    assert verdicts(runs)["shift"] is Verdict.UNDECIDED
+    size = shift(runs).summary["shift"][0]["shift"]
+    assert abs(size.mean) < 1.5 * size.error
+
+
+@pytest.mark.parametrize(("N", "M", "why"), [(100, 7, "491 particles"), (1000, 400, "this M")])
+def test_where_the_bias_is_unknown_the_onset_decides_nothing(N, M, why):
+    runs = sweep("particles", 4.35) + sweep("mixed", 4.5, options={"mixing": True})
+    assert not transition(runs).warnings
+    runs = [replace(r, flock=Flock.square(N, M, 5, r.flock.eta)) for r in runs]
+    found = verdicts(runs)
+    assert {found[name] for name in ("eq23", "eq70", "shift")} == {Verdict.UNDECIDED}
+    assert why in transition(runs).warnings[0]
+
+
+@pytest.mark.parametrize("name", ["flock", "forcing", "plain"])
+def test_a_models_name_does_not_hide_its_swept_keys(name):
+    def both_updates(runs):
+        key = f"models.{name}.update"
+        return [replace(r, model=name, point=r.point | {key: u}) for u in "ab" for r in runs]
+
+    labels = [f"{name}, update = {u}" for u in "ab"]
+    assert [c.label for c in onset.curves(both_updates(sweep(name, 3.8)))] == labels
+    assert [s.label for s in scans(both_updates(even_world(max, HALVES)))] == labels
+
+
+def test_eqs_49_and_50_do_not_solve_the_kinetic_equation(monkeypatch):
+    monkeypatch.delattr(onset, "polarisations")
+    assert all(theory.onset for theory in onset.theories(Flock.square(1000, 7, 5, 3.7))[1:])
+
+
+def oscillator(natural, omega):
+    return natural**2 / abs(natural**2 - omega**2 + 0.06j * natural * omega)
+
+
+@pytest.mark.parametrize("harmonics", [(2,), (4,), (2, 4)])
+@pytest.mark.parametrize("natural", [0.06, 0.32, 0.448])
+def test_a_resonance_reached_only_through_even_harmonics_is_found(natural, harmonics):
+    records = even_world(lambda n, at: oscillator(natural, at) if n in harmonics else 1)
+    assert verdicts(records)["resonance"] is Verdict.HOLDS
+
+
+def test_no_resonance_is_ruled_out_where_no_harmonic_fell():
+    def answer(n, at):
+        return 1 / (1 + at)
+
+    assert verdicts(even_world(answer))["resonance"] is Verdict.FAILS
+    assert verdicts(even_world(answer, (*BETWEEN, 0.06, 0.32)))["resonance"] is Verdict.UNDECIDED
+
+
+def test_a_forcing_that_is_as_uneven_between_the_frequencies_shows_no_resonance():
+    def peaks(*places):
+        return even_world(lambda n, at: 3 if n == 2 and round(at, 3) in places else 1)
+
+    assert verdicts(peaks(0.06))["resonance"] is Verdict.HOLDS
+    assert verdicts(peaks(0.06, 0.27))["resonance"] is Verdict.UNDECIDED
 
 
 def test_noisy_runs_leave_the_resonance_undecided():
@@ -151,12 +255,14 @@ def test_the_papers_a_gives_its_critical_noise():
 
 
 def test_the_budget_of_a_uniform_flock_is_growth_against_saturation():
-
     flock, c = Flock.square(100, 7, 5, 3.9), exact_coefficients(7, 5, 3.9)
     solver = NativeSolver(Problem(flock, c), budget=True)
     solver.advance(1500)
     series = {name: values[None] for name, values in solver.record(20, 1).items()}
-    found = rates(Record("pde", np.arange(20.0), series, flock=flock, coefficients=c))
+    run = Record("pde", np.arange(20.0), series, kind="amplitude", flock=flock, coefficients=c)
+    for equations in "hyperbolic", "linear":
+        assert rates(replace(run, options={"equations": equations})) is None
+    found = rates(run)
     expected = dict.fromkeys(found, 0) | {"linear": c.lambda_, "cubic_mean": -c.lambda_}
     assert {name: rate.mean for name, rate in found.items()} == pytest.approx(expected, abs=1e-6)
 
@@ -166,7 +272,7 @@ def test_the_noise_balances_the_budget_of_a_disordered_flock():
     solver = NativeSolver(Problem(flock, c, fluctuations=True), dt=0.125, seed=1, budget=True)
     series = {name: values[None] for name, values in solver.record(3000, 8).items()}
     run = record("pde", 4.5, series, options={"fluctuations": True}, coefficients=c, burn_in=50)
-    found = rates(replace(run, flock=flock))
+    found = rates(replace(run, kind="amplitude", flock=flock))
     assert abs(found["sum"].mean) < 3 * found["sum"].error < found["noise"].mean / 5
 
 
