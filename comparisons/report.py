@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+from warnings import warn
 
 import jinja2
 
@@ -28,8 +29,20 @@ class Report:
 
 def build_report(title: str, records: Sequence[Record]) -> Report:
     """Apply every study to the records."""
-    with style.house_style():
-        sections = [section for study in STUDIES if (section := study(records))]
+    with_data = [record for record in records if len(record.t)]
+    sections = []
+    images: dict[int, dict[str, bytes]] = {}
+    for study in STUDIES:
+        try:
+            with style.house_style():
+                section = study(with_data)
+            images |= {id(p): style.render(p.figure) for p in (section.plots if section else ())}
+        except Exception as error:
+            # A fault in one study must not cost the others their report. In tests it is an error.
+            fault = f"the {study.__name__} study failed, which is a bug in nearflock: {error!r}"
+            warn(fault, RuntimeWarning, stacklevel=2)
+            section = Section(study.__name__.capitalize(), method=fault, warnings=[fault])
+        sections += [section] if section else []
     findings = _failures(records) + [text for section in sections for text in section.findings]
     # A long report opens with each study's first finding, and keeps the rest with the study.
     brief = len(findings) <= MOST_OPENING_FINDINGS
@@ -43,11 +56,10 @@ def build_report(title: str, records: Sequence[Record]) -> Report:
     for plot in (plot for section in sections for plot in section.plots):
         uses[plot.name] += 1
         name = plot.name if uses[plot.name] == 1 else f"{plot.name}-{uses[plot.name]}"
-        images = style.render(plot.figure)
-        figures |= {f"{name}.{suffix}": image for suffix, image in images.items()}
+        figures |= {f"{name}.{suffix}": image for suffix, image in images[id(plot)].items()}
         shown[id(plot)] = {
             "name": name,
-            "png": base64.b64encode(images["png"]).decode(),
+            "png": base64.b64encode(images[id(plot)]["png"]).decode(),
             "width": round(100 * min(1, plot.figure.get_figwidth() / style.PAGE)),
         }
 
@@ -64,7 +76,7 @@ def build_report(title: str, records: Sequence[Record]) -> Report:
         brief=brief,
         sections=sections,
         warnings=warnings,
-        parameters=_parameters(records),
+        parameters=_parameters(with_data),
         shown=lambda plot: shown[id(plot)],
         cell=cell_text,
     )

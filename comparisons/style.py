@@ -36,6 +36,10 @@ RC: dict[Any, Any] = {
     "pdf.fonttype": 42,
 }
 
+_METADATA: dict[str, dict[str, Any]] = {
+    "png": {"Software": "nearflock"},
+    "pdf": {"Creator": "nearflock", "CreationDate": None},
+}
 _SYMBOLS = {
     "eta": r"noise $\eta$",
     "rho0": r"density $\rho_0$",
@@ -106,7 +110,7 @@ def render(fig: Figure) -> dict[str, bytes]:
     with house_style(), warnings.catch_warnings():
         # A model may be named in a script that the font lacks; the caption still has the name.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        for suffix, metadata in (("png", None), ("pdf", {"CreationDate": None})):
+        for suffix, metadata in _METADATA.items():
             buffer = io.BytesIO()
             fig.savefig(buffer, format=suffix, metadata=metadata)
             images[suffix] = buffer.getvalue()

@@ -86,7 +86,7 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folde
     from .store.folder import load_folder
 
     title, records = load_folder(folder)
-    if not records:
+    if not any(len(record.t) for record in records):
         raise BadInput(f"{folder}: no run has reached its first checkpoint yet")
     publish(folder, title, records)
 

@@ -21,8 +21,13 @@ _COLUMNS = {"W": "W", "r2": "⟨r²⟩", "lyapunov": "Lyapunov exponent", "regim
 def publish(folder: Path, title: str, records: Sequence[Record]) -> None:
     stale = set(report_files(folder))
     report = build_report(title, records)
-    summary = {"generator": GENERATOR} | report.summary | {"figures": [*report.figures]}
     files = {folder / FIGURES / name: image for name, image in report.figures.items()}
+    for path in [path for path in files if path.exists() and path not in stale]:
+        # Ours name their maker, also when a kill left them out of the summary.
+        if GENERATOR.encode() not in path.read_bytes():
+            terminal.remark(f"warning: {path} is not nearflock's, so that figure is not saved")
+            del files[path]
+    summary = {"generator": GENERATOR} | report.summary | {"figures": [p.name for p in files]}
     files[folder / SUMMARY] = json.dumps(summary, indent=1, allow_nan=False).encode()
     files[folder / REPORT] = report.page.encode(errors="replace")
     for path, content in files.items():

@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +18,7 @@ class Run:
         after: The file of the run whose final state this one starts from.
         first_stream: The replica number of its first replica, for the random numbers. Runs that
             carry on from each other must not replay the same noise.
+        start_digest: A hash of what the file in `initial: {from: ...}` held.
         check_of: The file of the run that this one repeats at twice the resolution.
     """
 
@@ -28,6 +29,7 @@ class Run:
     point: Mapping[str, Any] = field(default_factory=dict)
     after: str | None = None
     first_stream: int = 0
+    start_digest: str | None = None
     check_of: str | None = None
 
     @property
@@ -49,6 +51,7 @@ class Run:
             "point": self.point,
             "after": self.after,
             "first_stream": self.first_stream,
+            "start_digest": self.start_digest,
             "check_of": self.check_of,
         }
         return json.loads(json.dumps(found))
@@ -62,3 +65,26 @@ def setting_of(description: Mapping[str, Any]) -> Setting:
 
 def options_of(description: Mapping[str, Any]) -> dict[str, Any]:
     return dict(description["scenario"]["models"][description["model"]])
+
+
+def changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+    """How two descriptions differ, other than in how much of the same run they ask for."""
+    if (old["after"], old["first_stream"]) != (new["after"], new["first_stream"]):
+        yield "sweep or replicas changed, and with hysteresis each point depends on those before"
+    if old.get("start_digest") != new.get("start_digest"):
+        yield f"models.{new['model']}.initial.from holds another state than it did"
+    chained = "direction" in new["point"]
+    free = ("burn_in",) if chained else ("burn_in", "duration", "replicas")
+    before, now = dict(_flat(old["scenario"])), dict(_flat(new["scenario"]))
+    for key in before | now:
+        was, becomes = before.get(key, "unset"), now.get(key, "unset")
+        if was != becomes and key not in free and not key.endswith(".initial.from"):
+            yield f"{key} was {was}, and is now {becomes}"
+
+
+def _flat(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in tree.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

@@ -22,6 +22,7 @@ from .values import (
     Positive,
     Strict,
     exact_number,
+    for_both_axes,
     whole_multiple,
 )
 
@@ -36,13 +37,9 @@ def _noise(eta: float) -> float:
     return min(eta, 2 * math.pi)
 
 
-def _both_sides(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else (value, value)
-
-
 Sides = Annotated[
     tuple[Positive, Positive],
-    BeforeValidator(_both_sides, json_schema_input_type=float | tuple[float, float]),
+    BeforeValidator(for_both_axes, json_schema_input_type=float | tuple[float, float]),
 ]
 
 

@@ -80,6 +80,10 @@ def natural(value: Any) -> Any:
     return int(number) if number.denominator == 1 and "." not in value else float(number)
 
 
+def for_both_axes(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
 def _number(value: Any) -> float:
     return float(exact_number(value))
 

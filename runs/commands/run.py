@@ -9,7 +9,7 @@ from .. import terminal
 from ..errors import Diverged
 from ..execution import mpi
 from ..scenario import limits
-from ..scenario.plan import Plan, load_plan, locate
+from ..scenario.plan import Plan, bundled, load_plan, locate
 
 
 def run_scenario(
@@ -28,9 +28,12 @@ def run_scenario(
     with ExitStack() as stack:
         if comm:
             stack.callback(mpi.dismiss, comm)
-        plan = load_plan(locate(scenario), overrides)
-        folder = output or Path("results", plan.name)
-        needed = limits.refuse_excess(plan.runs, folder, comm.size if comm else 1)
+        path = locate(scenario)
+        if scenario in bundled() and path != bundled()[scenario]:
+            terminal.remark(f"running {path}, and not the bundled scenario of that name")
+        folder = output or Path("results", path.stem)
+        needed = limits.Needs(folder, comm.size if comm else 1)
+        plan = load_plan(path, overrides, needed.admit)
         for note in plan.notes:
             terminal.remark(note)
         if dry_run:
@@ -43,7 +46,7 @@ def run_scenario(
 
         stack.enter_context(locked(folder))
         if left := prepare(folder, plan, resume, force):
-            run_all(folder, left, jobs, limits.affordable_jobs(needed), checkpoint_every, comm)
+            run_all(folder, left, jobs, needed.affordable_jobs, checkpoint_every, comm)
         _report(folder)
 
 

@@ -10,17 +10,15 @@ from typing import Any
 from amplitude_pde import (
     exact_coefficients,
     klein_gordon,
-    local_coefficients,
     ordered,
-    paper_coefficients,
     stability,
 )
 from comparisons.theories import dispersions, forward_sound, polarisations
 
 from .. import terminal
 from ..errors import BadInput
+from ..models.amplitude import SETS
 
-SETS = {"paper": paper_coefficients, "exact": exact_coefficients, "local": local_coefficients}
 FIGURES = ("phase-diagram", "critical-wavenumber", "dispersion", "critical-size")
 LOWEST_MODES = ((1, 0), (0, 1), (1, 1), (2, 0))
 # Without a noise, the dispersion relation is drawn at this share of η_c.
@@ -46,7 +44,10 @@ def print_theory(
     if not 1e-30 <= rho0 <= 1e30:
         raise BadInput(f"--rho0: must be a positive number, not {rho0:g}")
     if eta is not None and not 0 <= eta < 2 * math.pi:
-        raise BadInput(f"--eta: {eta:g} is outside 0…2π; eta is the noise's full width, in radians")
+        raise BadInput(
+            f"--eta: {eta:g} is outside 0…2π, 2π itself left out; "
+            "eta is the noise's full width, in radians"
+        )
     if not math.isfinite(heading):
         raise BadInput(f"--heading: must be an angle in radians, not {heading:g}")
     box = _box(rho0, N, sides)

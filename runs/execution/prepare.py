@@ -1,50 +1,37 @@
 """What to do about results that are already in the folder."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+
+from comparisons.records import describe
 
 from ..errors import BadInput
-from ..run import Run
+from ..run import Run, changes, setting_of
 from ..scenario.plan import Plan
 from ..store import folder as results
+from ..store.files import Foreign
 from ..store.load import Description, read_description
-from ..store.parts import parts_folder
-
-_MAY_GROW = ("duration", "replicas")
-_MAY_CHANGE = ("burn_in",)
+from ..store.parts import find_replica, parts_folder
 
 
 def prepare(folder: Path, plan: Plan, resume: bool, force: bool) -> list[Run]:
     """Make the folder ready, and return the runs that are left to do."""
     planned = {run.file: run.description() for run in plan.runs}
     _, listed = results.read_manifest(folder) or ("", [])
-    earlier = {run["file"]: run for run in listed}
-    for file in planned.keys() - earlier.keys():
-        if (folder / file).exists():
-            try:
-                earlier[file] = read_description(folder / file)
-            except (BadInput, OSError):
-                raise results.not_ours(folder / file) from None
-        elif parts_folder(folder / file).exists():
-            raise results.not_ours(parts_folder(folder / file))
+    earlier = _earlier_runs(folder, {run["file"]: run for run in listed}, [*planned])
     has_report = results.report_files(folder)
 
     if force:
-        doomed = {(folder / file).resolve() for file in earlier}
-        for run in plan.runs:
-            if run.model.start_file and Path(run.model.start_file).resolve() in doomed:
-                raise BadInput(
-                    f"{run.model.start_file}: --force would remove the start of {run.name}"
-                )
-        results.remove_results(folder, [*earlier])
+        _remove(folder, plan, [*earlier])
     elif resume:
-        faults = [f for file, old in earlier.items() for f in _changes(old, planned.get(file))]
+        faults = [
+            f"{folder}: cannot resume: {fault}"
+            for file, old in earlier.items()
+            for fault in _obstacles(folder / file, old, planned.get(file))
+        ]
         if faults:
             advice = "resume with the scenario as it was, or start again with --force"
-            raise BadInput(
-                *[f"{folder}: cannot resume: {f}" for f in dict.fromkeys(faults)], advice
-            )
+            raise BadInput(*dict.fromkeys(faults), advice)
         results.remove_leftovers(folder, [*earlier])
     elif earlier or has_report:
         raise BadInput(
@@ -55,31 +42,66 @@ def prepare(folder: Path, plan: Plan, resume: bool, force: bool) -> list[Run]:
     return [run for run in plan.runs if not _finished(folder / run.file, planned[run.file])]
 
 
+def _earlier_runs(
+    folder: Path, listed: dict[str, Description], wanted: list[str]
+) -> dict[str, Description]:
+    """The runs that have data here: those in the manifest, and any in the way of the new ones."""
+    found = {}
+    for file in dict.fromkeys([*listed, *wanted]):
+        path = folder / file
+        if file in listed:
+            if path.exists() or parts_folder(path).exists():
+                found[file] = listed[file]
+        elif path.exists():
+            try:
+                found[file] = read_description(path)
+            except (BadInput, OSError):
+                raise results.not_ours(path) from None
+        elif parts_folder(path).exists():
+            raise results.not_ours(parts_folder(path))
+    return found
+
+
+def _remove(folder: Path, plan: Plan, files: list[str]) -> None:
+    doomed = {(folder / file).resolve() for file in files}
+    for run in plan.runs:
+        if run.model.start_file and Path(run.model.start_file).resolve() in doomed:
+            raise BadInput(f"{run.model.start_file}: --force would remove the start of {run.name}")
+    for file in files:
+        # A damaged file may go, but not someone else's that has taken the name.
+        try:
+            read_description(folder / file)
+        except Foreign:
+            raise results.not_ours(folder / file) from None
+        except (BadInput, OSError):
+            continue
+    results.remove_results(folder, files)
+
+
 def _finished(path: Path, planned: Description) -> bool:
     if not path.exists() or parts_folder(path).exists():
         return False
     return read_description(path)["scenario"] == planned["scenario"]
 
 
-def _changes(old: Description, new: Description | None) -> Iterator[str]:
+def _obstacles(path: Path, old: Description, new: Description | None) -> Iterator[str]:
     if new is None:
-        point = ", ".join(f"{key} = {value}" for key, value in old["point"].items())
-        yield f"models.{old['model']}{f' at {point}' * bool(point)} is no longer in the scenario"
+        where = f" at {describe(old['point'])}" if old["point"] else ""
+        yield f"models.{old['model']}{where} is no longer in the scenario"
         return
-    if (old["after"], old["first_stream"]) != (new["after"], new["first_stream"]):
-        yield "sweep or replicas changed, and with hysteresis each point depends on those before"
-    before, now = dict(_flat(old["scenario"])), dict(_flat(new["scenario"]))
-    chained = "direction" in new["point"]
-    for key in before | now:
-        was, becomes = before.get(key, "unset"), now.get(key, "unset")
-        grows = key in _MAY_GROW and not chained and becomes > was
-        if was != becomes and not grows and key not in _MAY_CHANGE:
-            yield f"{key} was {was}, and is now {becomes}"
+    stored = read_description(path) if path.exists() else old
+    yield from changes(old, new)
+    # The file may have been put there since the manifest was written.
+    yield from (f"{path.name}: {change}" for change in changes(stored, old))
 
-
-def _flat(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in tree.items():
-        if isinstance(value, dict):
-            yield from _flat(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
+    before, now = setting_of(old), setting_of(new)
+    count = max(before.replicas, setting_of(stored).replicas)
+    reached = [find_replica(path, i).position.samples for i in range(count)]
+    if any(reached[now.replicas :]):
+        yield f"replicas was {count}, and is now {now.replicas}"
+    # Only the end that was planned has its snapshot, so a new end must lie further on.
+    if now.samples != before.samples and now.samples <= max(reached):
+        yield (
+            f"duration was {before.duration:g}, and is now {now.duration:g}; it must be more than "
+            f"the {now.times(max(reached) - 1):g} already run"
+        )

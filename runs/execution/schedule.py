@@ -13,7 +13,7 @@ from ..store.assemble import assemble
 from ..store.parts import read_progress
 from .replica import HALT
 
-RESUME = "what was done up to the last checkpoint is kept: run again with --resume"
+RESUME = "the work up to the last checkpoint is kept: run again with --resume"
 # In place of a replica's number.
 ASSEMBLY = -1
 
@@ -79,7 +79,7 @@ def execute(
             f"{folder / run.file}: cannot be written: {_reason(error)}; {RESUME}"
         ) from None
     if HALT.requested:
-        raise Interrupted("interrupted; the work so far is saved: run again with --resume")
+        raise Interrupted(f"interrupted; {RESUME}")
 
 
 def _reason(error: OSError) -> str:

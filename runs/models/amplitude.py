@@ -17,7 +17,7 @@ from ..values import Flag, Invalid, NonNegative, Number, Positive, Strict, Word,
 from .base import Arrays, Cost, Solver, Start
 from .fields import FieldModel, InitialFields
 
-SETS = {"exact": exact_coefficients, "paper": paper_coefficients, "local": local_coefficients}
+SETS = {"paper": paper_coefficients, "exact": exact_coefficients, "local": local_coefficients}
 SetName = Annotated[Literal["exact", "paper", "local"], Word]
 
 # Near this tail, ⟨r²⟩ and W begin to move by a per cent when the resolution is raised.

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
 from amplitude_pde import Coefficients, Flock
@@ -43,6 +44,14 @@ class Start:
     options: Mapping[str, Any]
     snapshot: Arrays
     state: Arrays
+
+    def check_box(self, flock: Flock) -> None:
+        """Raise `Invalid` unless the box is that of `flock`, to a GSD file's single precision."""
+        assert self.flock
+        ours, theirs = (flock.Lx, flock.Ly), (self.flock.Lx, self.flock.Ly)
+        if not np.allclose(theirs, ours, rtol=1e-5):
+            shown = (" × ".join(f"{side:.7g}" for side in box) for box in (theirs, ours))
+            raise Invalid("initial", "the file's box is {}, not {}".format(*shown))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The keys that the continuum models of a flock share: `resolution` and `initial`."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -10,14 +10,10 @@ from amplitude_pde.defaults import fast_length
 from amplitude_pde.initial import Fields, Resolution
 
 from ..setting import Setting
-from ..values import AsInteger, Integer, Invalid, Number, Strict, Word
+from ..values import AsInteger, Integer, Invalid, Number, Strict, Word, for_both_axes
 from .base import Arrays, Model, Start
 
 FIELDS = ("r", "wx", "wy")
-
-
-def _both_axes(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else (value, value)
 
 
 def _even(points: int) -> int:
@@ -29,7 +25,8 @@ def _even(points: int) -> int:
 
 Points = Annotated[int, Field(ge=1, le=2**16), AsInteger, AfterValidator(_even)]
 Axes = Annotated[
-    tuple[Points, Points], BeforeValidator(_both_axes, json_schema_input_type=int | tuple[int, int])
+    tuple[Points, Points],
+    BeforeValidator(for_both_axes, json_schema_input_type=int | tuple[int, int]),
 ]
 
 
@@ -116,13 +113,7 @@ class FieldModel(Model):
     def check_start(self, setting: Setting, start: Start) -> None:
         if start.flock is None or not set(FIELDS) <= set(start.snapshot):
             raise Invalid("initial", f"the file holds a {start.kind} run, not the fields r and w")
-        flock, other = setting.flock, start.flock
-        if not np.allclose([other.Lx, other.Ly], [flock.Lx, flock.Ly], rtol=1e-5):
-            raise Invalid(
-                "initial",
-                f"the file's box is {other.Lx:.7g} × {other.Ly:.7g}, "
-                f"not {flock.Lx:.7g} × {flock.Ly:.7g}",
-            )
+        start.check_box(setting.flock)
 
     def coordinates(self, setting: Setting) -> Arrays:
         (nx, ny), flock = self.grid, setting.flock

@@ -10,9 +10,6 @@ from ..setting import Setting
 from ..values import Flag, Invalid, Strict, Word
 from .base import Cost, Model, Solver, Start
 
-# A GSD file holds its box in single precision.
-SAME_BOX = 1e-5
-
 
 class FromFile(Strict):
     file: str = Field(alias="from")
@@ -84,12 +81,7 @@ class VicsekModel(Model):
         flock, other = setting.flock, start.flock
         if round(other.N) != _count(setting):
             raise Invalid("initial", f"the file has {other.N:.0f} particles, not {flock.N:.0f}")
-        if not np.allclose([other.Lx, other.Ly], [flock.Lx, flock.Ly], rtol=SAME_BOX):
-            raise Invalid(
-                "initial",
-                f"the file's box is {other.Lx:.7g} × {other.Ly:.7g}, "
-                f"not {flock.Lx:.7g} × {flock.Ly:.7g}",
-            )
+        start.check_box(flock)
 
     def notes(self, setting: Setting) -> list[str]:
         if math.isclose(_count(setting), setting.flock.N, rel_tol=1e-9):

@@ -56,6 +56,9 @@ class Document:
         value = parse(text, f"--set {assignment}")
         self.faults |= value.faults
         key = self.split(dotted.strip())
+        models = self.tree.get("models")
+        if key[:-1] == ("models",) and value.tree is None and key[1] not in (models or ()):
+            raise BadInput(f"--set {assignment}: there is no model {key[1]!r} to drop")
         try:
             self.tree = replaced(self.tree, key, value.tree)
         except LookupError as error:

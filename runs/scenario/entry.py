@@ -1,6 +1,7 @@
 """One entry under `models`, resolved at each point of its sweep."""
 
 import dataclasses
+import hashlib
 import os
 import posixpath
 from pathlib import Path
@@ -64,6 +65,8 @@ class Entry:
         if key and key[0] in SHARED:
             return None
         known, dotted = [*SHARED, *(f"flock.{name}" for name in keys_of(FlockKeys))], ".".join(key)
+        if dotted in keys_of(KINDS.get(str(self.own.get("kind")).lower(), Model)):
+            return f"is a model's key; did you mean models.{self.name}.{dotted}?"
         meant = f"flock.{dotted}" if f"flock.{dotted}" in known else dotted
         return f"cannot be swept; {suggestion(meant, known)}"
 
@@ -72,10 +75,10 @@ class Entry:
         for typed in chain:
             if not (found := self.resolve(typed)):
                 return []
-            setting, model = found
+            setting, model, digest = found
             point = natural(typed)
             file = posixpath.join(sweep.folder_name(point), f"{self.name}.h5")
-            run = Run(self.name, setting, model, file, point)
+            run = Run(self.name, setting, model, file, point, start_digest=digest)
             if runs:
                 if _shape(runs[-1]) != _shape(run):
                     cause = "cannot carry a state between points that differ in kind, box or N"
@@ -85,7 +88,8 @@ class Entry:
             runs.append(run)
         return runs
 
-    def resolve(self, point: sweep.Point) -> tuple[Setting, Model] | None:
+    def resolve(self, point: sweep.Point) -> tuple[Setting, Model, str | None] | None:
+        """The setting and model at a point, and the digest of the file that they start from."""
         keys = self.keys_at(point)
         top = self.document.tree
         strays = {key: top[key] for key in top if key not in (*SHARED, *OF_THE_WHOLE)}
@@ -98,9 +102,8 @@ class Entry:
         try:
             if setting and model and not faults:
                 resolved = model.resolved(setting)
-                self.check_start(setting, resolved)
                 self.notes |= dict.fromkeys(model.notes(setting))
-                return setting, resolved
+                return setting, resolved, _checked_start(setting, resolved)
         except Invalid as fault:
             faults.append(fault)
         for each in faults:
@@ -140,15 +143,6 @@ class Entry:
             return None
         return validate(KINDS[kind], keys | {"kind": kind}, self.fault, [*SHARED, "sweep"])
 
-    def check_start(self, setting: Setting, model: Model) -> None:
-        if model.start_file:
-            from ..formats.starts import read_start
-
-            try:
-                model.check_start(setting, read_start(Path(model.start_file), 0))
-            except BadInput as error:
-                raise Invalid("initial.from", str(error)) from None
-
     def fault(self, key: Key, cause: str) -> None:
         """Note a fault where its value was typed: in the sweep, in the model, or above it."""
         in_model = (*self.at, *key)
@@ -159,6 +153,22 @@ class Entry:
                 return self.document.fault(place, cause)
         left_out_above = not typed_here and key[:1] and key[0] in SHARED
         self.document.fault(key if typed_above > typed_here or left_out_above else in_model, cause)
+
+
+def _checked_start(setting: Setting, model: Model) -> str | None:
+    if not model.start_file:
+        return None
+    from ..formats.starts import read_start
+
+    try:
+        start = read_start(Path(model.start_file), 0)
+    except BadInput as error:
+        raise Invalid("initial.from", str(error)) from None
+    model.check_start(setting, start)
+    digest = hashlib.sha256()
+    for name in sorted(start.snapshot):
+        digest.update(start.snapshot[name].tobytes())
+    return digest.hexdigest()
 
 
 def _depth(tree: Any, key: Key) -> int:

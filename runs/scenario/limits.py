@@ -1,8 +1,7 @@
 """The memory and disk that a plan needs, estimated before it starts."""
 
+import os
 import shutil
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
@@ -19,53 +18,64 @@ FILE_BYTES = 50e3
 ANALYSIS_COPIES = 2
 
 
-@dataclass(frozen=True)
 class Needs:
-    """Bytes of memory for one process, and of disk for all the results."""
+    """Bytes of `memory` for one process, and of `disk` for all the runs admitted so far."""
 
-    memory: float
-    disk: float
+    def __init__(self, folder: Path, ranks: int = 1) -> None:
+        self.folder, self.memory = folder, 0.0
+        self._files = self._largest = 0.0
+        self._most_memory = psutil.virtual_memory().total * ranks
+        existing = next(
+            path for path in (folder, *folder.absolute().parents) if os.path.exists(path)
+        )
+        self._free = self._room = shutil.disk_usage(existing).free
 
+    @property
+    def disk(self) -> float:
+        # A file and the parts that it is assembled from stand side by side for a moment.
+        return self._files + self._largest
 
-def needs(runs: Sequence[Run]) -> Needs:
-    memory, files = 0.0, []
-    for run in runs:
+    @property
+    def affordable_jobs(self) -> int:
+        return max(1, int(psutil.virtual_memory().available // self.memory))
+
+    def admit(self, run: Run) -> None:
+        """Add a run; raises `BadInput` if this machine cannot meet the needs then."""
         setting, cost = run.setting, run.model.cost(run.setting)
-        series = setting.replicas * setting.samples * cost.sample
-        snapshots = (len(setting.snapshot_samples) + 1) * cost.snapshot
-        working = cost.memory + cost.snapshot + cost.state
-        memory = max(memory, working, ANALYSIS_COPIES * series + snapshots)
-        files.append(FILE_BYTES + series + setting.replicas * (snapshots + cost.state))
-    # A file and the parts that it is assembled from stand side by side for a moment.
-    return Needs(PROCESS_BYTES + memory, sum(files) + max(files))
-
-
-def refuse_excess(runs: Sequence[Run], folder: Path, ranks: int) -> Needs:
-    """The needs of the runs; raises `BadInput` if this machine cannot meet them."""
-    for run in runs:
-        steps = (run.setting.samples - 1) * run.model.steps_per_sample(run.setting)
+        steps = (setting.samples - 1) * run.model.steps_per_sample(setting)
         if steps > MOST_STEPS:
             raise BadInput(f"{run.name}: {steps:.3g} steps are over the limit of {MOST_STEPS:.0e}")
-    needed, total = needs(runs), psutil.virtual_memory().total
-    if needed.memory > total * ranks:
-        largest = max(runs, key=lambda run: needs([run]).memory)
-        raise BadInput(
-            f"{largest.name}: needs about {size(needed.memory)} of memory, and this machine has "
-            f"{size(total)}; lower N, the resolution, modes, or the number of samples or snapshots"
-        )
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    stored = sum(path.stat().st_size for run in runs if (path := folder / run.file).is_file())
-    free = shutil.disk_usage(existing).free
-    if needed.disk - stored > free:
-        raise BadInput(
-            f"{folder}: the results need about {size(needed.disk)} of disk, and {size(free)} is "
-            "free; raise sample_every or snapshot_every, or lower modes"
-        )
-    return needed
 
+        series = setting.replicas * setting.samples * cost.sample
+        snapshots = (len(setting.snapshot_samples) + 1) * cost.snapshot
+        working = max(
+            cost.memory + cost.snapshot + cost.state, ANALYSIS_COPIES * series + snapshots
+        )
+        self.memory = max(self.memory, PROCESS_BYTES + working)
+        if self.memory > self._most_memory:
+            raise BadInput(
+                f"{run.name}: needs about {size(self.memory)} of memory, and there are "
+                f"{size(self._most_memory)}; lower N, the resolution, modes, or the number of "
+                "samples or snapshots"
+            )
 
-def affordable_jobs(needed: Needs) -> int:
-    return max(1, int(psutil.virtual_memory().available // needed.memory))
+        file = FILE_BYTES + series + setting.replicas * (snapshots + cost.state)
+        self._files, self._largest = self._files + file, max(self._largest, file)
+        self._room += self._stored(self.folder / run.file)
+        if self.disk > self._room:
+            raise BadInput(
+                f"{self.folder}: the results need at least {size(self.disk)} of disk, and "
+                f"{size(self._free)} are free; raise sample_every or snapshot_every, or lower modes"
+            )
+
+    @staticmethod
+    def _stored(path: Path) -> int:
+        """What a run has written already: its file, and its parts."""
+        try:
+            paths = (path, *path.with_suffix(".parts").glob("*/*.h5"))
+            return sum(each.stat().st_size for each in paths if each.exists())
+        except OSError:
+            return 0
 
 
 def size(count: float) -> str:

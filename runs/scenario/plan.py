@@ -4,7 +4,7 @@ import dataclasses
 import os
 import posixpath
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,7 +24,6 @@ _FILE_NAME = re.compile(r"(?![.\s])[^/\\]{1,200}(?<!\s)")
 
 @dataclass(frozen=True)
 class Plan:
-    name: str
     title: str
     runs: list[Run]
     notes: list[str]
@@ -36,20 +35,23 @@ def bundled() -> dict[str, Path]:
 
 def locate(scenario: str) -> Path:
     """The file meant by a path or a bundled name. A file of that name comes first."""
-    path = Path(scenario)
-    if os.path.exists(path) and not os.path.isdir(path):
-        return path
+    for path in (scenario, f"{scenario}.yaml"):
+        if os.path.exists(path) and not os.path.isdir(path):
+            return Path(path)
     if scenario in bundled():
         return bundled()[scenario]
-    if os.path.isfile(f"{scenario}.yaml"):
-        return Path(f"{scenario}.yaml")
     likely = closest(scenario, bundled())
     hint = f"did you mean {likely}?" if likely else "nearflock list shows the bundled ones"
     raise BadInput(f"{scenario}: no such file or bundled scenario; {hint}")
 
 
-def load_plan(path: Path, overrides: Iterable[str] = ()) -> Plan:
-    """Read a scenario; raises `BadInput` with every fault found."""
+def load_plan(
+    path: Path, overrides: Iterable[str] = (), admit: Callable[[Run], None] = lambda run: None
+) -> Plan:
+    """Read a scenario; raises `BadInput` with every fault found.
+
+    `admit` sees each run as it is made, so that it can refuse a long sweep early.
+    """
     document = parse(read_text(path, LARGEST_FILE), str(path))
     if not isinstance(document.tree, dict):
         raise BadInput(
@@ -67,7 +69,10 @@ def load_plan(path: Path, overrides: Iterable[str] = ()) -> Plan:
         document.raise_faults()
     runs = []
     for entry, chain in chains:
-        runs += entry.runs(chain)
+        made = entry.runs(chain)
+        for run in (*made, *_checks(made)) if not document.faults else ():
+            admit(run)
+        runs += made
         if len(document.faults) > MOST_FAULTS:
             break
     if header.hysteresis and runs and not any(run.point for run in runs):
@@ -76,9 +81,7 @@ def load_plan(path: Path, overrides: Iterable[str] = ()) -> Plan:
 
     folders = {name: i for i, name in enumerate(dict.fromkeys(_folder(run) for run in runs))}
     runs.sort(key=lambda run: folders[_folder(run)])
-    return Plan(
-        path.stem, header.description or path.stem, [*runs, *_checks(runs)], _notes(entries)
-    )
+    return Plan(header.description or path.stem, [*runs, *_checks(runs)], _notes(entries))
 
 
 def _notes(entries: list[Entry]) -> list[str]:

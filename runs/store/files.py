@@ -18,6 +18,10 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SUPERBLOCK_BYTES = 96
 
 
+class Foreign(BadInput):
+    """A file that nearflock did not write."""
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path, which takes the place of `path` if the block succeeds."""
@@ -98,9 +102,9 @@ def _open(path: Path, stream: BinaryIO) -> h5py.File:
         return h5py.File(stream, "r")
     except (OSError, ValueError, OverflowError) as error:
         if not _SIGNATURE.startswith(start[: len(_SIGNATURE)]):
-            cause = "not an HDF5 file, so not a nearflock run"
-        elif "truncated" in str(error) or len(start) < _SUPERBLOCK_BYTES:
-            cause = "the file is truncated; copy it again, or redo the run"
+            raise Foreign(f"{path}: not an HDF5 file, so not a nearflock run") from None
+        if "truncated" in str(error) or len(start) < _SUPERBLOCK_BYTES:
+            cause = "the file is truncated; copy it again, or delete it and run with --resume"
         else:
             cause = f"the file is damaged ({error})"
         raise BadInput(f"{path}: {cause}") from None
@@ -108,7 +112,7 @@ def _open(path: Path, stream: BinaryIO) -> h5py.File:
 
 def _check_format(path: Path, file: h5py.File) -> None:
     if str(file.attrs.get("generator")) != GENERATOR:
-        raise BadInput(f"{path}: a foreign HDF5 file, not written by nearflock")
+        raise Foreign(f"{path}: a foreign HDF5 file, not written by nearflock")
     version = file.attrs["format_version"]
     if version > FORMAT_VERSION:
         raise BadInput(

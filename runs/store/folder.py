@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from comparisons.records import Record
 
 from ..errors import BadInput
@@ -84,14 +86,28 @@ def contents(folder: Path) -> tuple[str, list[Description]]:
 
 
 def load_folder(folder: Path) -> tuple[str, list[Record]]:
-    """The folder's title, and a record of each run that has data."""
+    """The folder's title, and a record of each run; one that has no data yet is empty."""
     title, runs = contents(folder)
-    records = {run["file"]: load_record(folder / run["file"], run) for run in runs}
-    for run in runs:
-        if checked := records.get(run["check_of"]):
-            doubled = records.pop(run["file"])
-            records[run["check_of"]] = dataclasses.replace(checked, doubled=doubled)
-    return title, [record for record in records.values() if record]
+    found = {run["file"]: load_record(folder / run["file"], run) for run in runs}
+    checks = {run["check_of"]: found[run["file"]] for run in runs if run["check_of"]}
+    return title, [
+        dataclasses.replace(found[run["file"]] or _empty(run), doubled=checks.get(run["file"]))
+        for run in runs
+        if not run["check_of"]
+    ]
+
+
+def _empty(run: Description) -> Record:
+    return Record(
+        run["model"],
+        np.empty(0),
+        {},
+        kind=options_of(run)["kind"],
+        point=run["point"],
+        status="unfinished",
+        warnings=("unfinished: it has no data yet",),
+        file=run["file"],
+    )
 
 
 def load_file(path: Path) -> Record:
@@ -100,6 +116,8 @@ def load_file(path: Path) -> Record:
     record = load_record(path, description | {"file": str(path)})
     if record is None:
         raise BadInput(f"{path}: the run has not reached its first checkpoint yet")
+    if not len(record.t):
+        raise BadInput(f"{path}: holds no samples, since {record.stop['message']}")
     return record
 
 

@@ -15,9 +15,9 @@ from comparisons.records import Record
 
 from ..errors import BadInput
 from ..models import KINDS
-from ..run import options_of, setting_of
+from ..run import changes, options_of, setting_of
 from .files import reading
-from .parts import SNAPSHOT, Replica, find_replica, snapshot_names, whole_name
+from .parts import SNAPSHOT, Replica, find_replica, parts_folder, snapshot_names, whole_name
 
 Result = TypeVar("Result")
 Description = dict[str, Any]
@@ -60,7 +60,7 @@ def read_description(path: Path) -> Description:
 
 def load_record(path: Path, description: Description) -> Record | None:
     """The run at `path` as far as all its started replicas have come; None before any data."""
-    return _again_if_moved(partial(_load, path, description))
+    return _again_if_moved(partial(_load, path.absolute(), description))
 
 
 def _again_if_moved(read: Callable[[], Result]) -> Result:
@@ -76,6 +76,7 @@ def _load(path: Path, description: Description) -> Record | None:
     kind = options.pop("kind")
     if kind not in KINDS:
         raise BadInput(f"{path}: holds a newer kind of model, {kind}; upgrade nearflock")
+    _check_identity(path, description)
     every = {i: find_replica(path, i) for i in range(setting.replicas)}
     started = {i: replica for i, replica in every.items() if replica.pieces}
     if not started:
@@ -96,16 +97,23 @@ def _load(path: Path, description: Description) -> Record | None:
         taken += samples.tolist()
         pictured = snapshot_names(file) or pictured
 
+    def unchanged(replica: int) -> Replica:
+        _check_identity(path, description)
+        found = find_replica(path, replica)
+        if found.position.samples < count:
+            raise BadInput(f"{path}: was moved or replaced after it was loaded; load it again")
+        return found
+
     def series(name: str) -> NDArray[Any]:
         values = np.empty((len(started), count, *samples_of[name].shape), samples_of[name].dtype)
         for row, i in zip(values, started, strict=True):
-            find_replica(path, i).read_series(name, row)
+            unchanged(i).read_series(name, row)
         return values
 
     def snapshots(name: str) -> NDArray[Any]:
         frames = [
             file[SNAPSHOT + name][row, : len(samples)]
-            for file, row, samples in find_replica(path, first).snapshots()
+            for file, row, samples in unchanged(first).snapshots()
             if len(samples)
         ]
         return np.concatenate(frames)[: len(taken)]
@@ -115,7 +123,9 @@ def _load(path: Path, description: Description) -> Record | None:
     warnings, versions = [], {}
     with suppress(FileNotFoundError), reading(path) as file:
         warnings, versions = (json.loads(file.attrs[key]) for key in ("warnings", "versions"))
-    status = KINDS[kind].early_status if stops else _status(every.values(), setting.samples)
+    assembled = path.exists() and not parts_folder(path).exists()
+    complete = assembled and all(r.position.samples >= setting.samples for r in every.values())
+    status = KINDS[kind].early_status if stops else "done" if complete else "unfinished"
     if status == "unfinished":
         warnings.append(f"unfinished: it has reached t = {setting.times(count - 1):g}")
     if status == "diverged":
@@ -145,5 +155,7 @@ def _load(path: Path, description: Description) -> Record | None:
     )
 
 
-def _status(replicas: Iterable[Replica], samples: int) -> str:
-    return "done" if all(r.position.samples >= samples for r in replicas) else "unfinished"
+def _check_identity(path: Path, description: Description) -> None:
+    with suppress(FileNotFoundError):
+        for change in changes(description, read_description(path)):
+            raise BadInput(f"{path}: was replaced by another run: {change}")

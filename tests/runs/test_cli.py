@@ -3,7 +3,8 @@ import json
 
 import pytest
 
-from runs.scenario.plan import bundled
+from runs.scenario.limits import Needs
+from runs.scenario.plan import bundled, load_plan
 
 
 @pytest.fixture
@@ -35,18 +36,19 @@ def test_new_writes_a_scenario_that_a_dry_run_resolves(nearflock, here):
 
 
 def test_the_disk_estimate_is_near_the_truth(scenario, store, here):
-    from runs.scenario.limits import needs
-    from runs.scenario.plan import load_plan
-
     path = scenario("vicsek", "native", extra="duration: 2000\nsnapshot_every: 10")
     sizes = [file.stat().st_size for file in store(path, here / "out").glob("*.h5")]
-    assert needs(load_plan(path).runs).disk == pytest.approx(sum(sizes) + max(sizes), rel=0.2)
+    needs = Needs(here / "new")
+    load_plan(path, admit=needs.admit)
+    assert needs.disk == pytest.approx(sum(sizes) + max(sizes), rel=0.2)
 
 
 def test_list_and_copy_the_bundled_scenarios(nearflock, here):
     assert [line.split()[0] for line in nearflock("list").out.splitlines()[1:]] == [*bundled()]
     assert nearflock("new", "mine.yml", "--like", "demo").status == 0
     assert (here / "mine.yml").read_bytes() == bundled()["demo"].read_bytes()
+    assert nearflock("new", "demo").status == 0
+    assert "running demo.yaml, and not" in nearflock("run", "demo", "--dry-run").err
     assert "did you mean demo?" in nearflock("run", "demmo").err
 
 

@@ -69,10 +69,9 @@ def assert_on_course(store, assert_same, here):
     def check():
         reached = [find_replica(here / "out/vicsek.h5", i).position.samples for i in (0, 1)]
         assert min(reached) > 1
-        # Nobody waits for the end: hand the checkpoints to a run that stops soon after them.
+        # Nobody waits for the end: resume with one that lies just ahead.
         short = f"duration={1000 * (max(reached) + 1)}"
         whole = store(here / "s.yaml", here / "whole", short)
-        shutil.copy(whole / "nearflock.json", here / "out")
         store(here / "s.yaml", here / "out", short, resume=True)
         assert_same(whole / "vicsek.h5", here / "out/vicsek.h5")
 
@@ -225,6 +224,51 @@ def test_resume_refuses_changed_physics(scenario, store, nearflock, here, change
     outcome = nearflock("run", "s.yaml", "-o", "out", "--resume", "--set", change)
     assert (outcome.status, named in outcome.err) == (2, True)
     assert {path: path.read_bytes() for path in here.glob("out/*")} == before
+
+
+def test_a_file_swapped_for_another_run_is_never_relabelled(scenario, store, nearflock, here):
+    path = scenario("vicsek")
+    record = runs.load(store(path, here / "out") / "vicsek.h5")
+    shutil.copy(store(path, here / "other", "flock.eta=1") / "vicsek.h5", here / "out")
+    for command in (["run", path, "-o", "out", "--resume"], ["report", "out"], ["show", "out"]):
+        outcome = nearflock(*command)
+        assert (outcome.status, "flock.eta was" in outcome.err) == (2, True)
+    with pytest.raises(runs.BadInput, match="replaced"):
+        record.series["W"]
+    (here / "out/vicsek.h5").write_text("now it is mine")
+    assert nearflock("run", path, "-o", "out", "--force").status == 2
+
+
+def test_a_record_outlives_a_change_of_folder_but_not_of_its_file(scenario, store, here):
+    store(scenario("vicsek"), here / "out")
+    record = runs.load("out/vicsek.h5")
+    W = record.series["W"]
+    os.chdir("out")
+    np.testing.assert_array_equal(record.series["W"], W)
+    os.rename("vicsek.h5", "moved.h5")
+    with pytest.raises(runs.BadInput, match="moved"):
+        record.series["W"]
+
+
+def test_a_start_file_may_move_but_not_change(scenario, store, here):
+    first = scenario("vicsek", name="first.yaml")
+    store(first, here / "a")
+    path = scenario(next="{kind: vicsek, initial: {from: a/vicsek.h5}}")
+    store(path, here / "out")
+    (here / "a").rename(here / "b")
+    store(path, here / "out", "models.next.initial.from=b/vicsek.h5", "duration=41", resume=True)
+    store(first, here / "a", "seed=2")
+    with pytest.raises(runs.BadInput, match="holds another state"):
+        store(path, here / "out", "duration=42", resume=True)
+
+
+def test_a_deleted_run_is_reported_as_missing_and_made_again(scenario, store, nearflock, here):
+    path = scenario("vicsek", extra="sweep: {flock.eta: [1, 2]}")
+    (store(path, here / "out") / "flock.eta=2/vicsek.h5").unlink()
+    assert "no data yet" in nearflock("report", "out").err
+    summary = json.loads(Path("out/summary.json").read_text())
+    assert [run["status"] for run in summary["runs"]] == ["done", "unfinished"]
+    assert runs.load(store(path, here / "out", resume=True) / "flock.eta=2/vicsek.h5").W
 
 
 def test_force_removes_only_what_nearflock_wrote(scenario, nearflock, here):

@@ -12,6 +12,7 @@ from playwright.sync_api import sync_playwright
 import runs
 from comparisons import compare
 from comparisons.peaks import shells
+from comparisons.studies import agreement
 from runs.scenario.plan import bundled
 
 HOSTILE = "<img src=x onerror=alert(1)> $^^$ [red]"
@@ -95,6 +96,27 @@ def test_the_shortest_run_still_has_a_report(scenario, store, nearflock, here):
     outcome = nearflock("report", "out")
     assert (outcome.status, "too short" in outcome.err) == (0, True)
     assert len(summary_in("out")["runs"]) == 4
+
+
+def test_a_start_that_diverges_at_once_still_has_a_report(scenario, nearflock):
+    path = scenario(pde="{kind: amplitude, engine: native, resolution: 4, initial: {w: [1e12, 0]}}")
+    assert nearflock("run", path).status == 3
+    assert summary_in("results/s")["runs"][0]["status"] == "diverged"
+    assert nearflock("compare", "results/s", "results/s").status == 2
+
+
+def test_a_failing_study_or_a_users_figure_costs_nothing_else(
+    scenario, store, nearflock, here, monkeypatch
+):
+    monkeypatch.setattr("comparisons.report.STUDIES", [lambda records: 1 / 0, agreement])
+    store(scenario("vicsek", extra="duration: 4"), here / "out")
+    (here / "out/figures").mkdir()
+    (here / "out/figures/snapshots.pdf").write_text("mine")
+    with pytest.warns(RuntimeWarning, match="study failed"):
+        assert nearflock("report", "out").status == 0
+    assert (here / "out/figures/snapshots.pdf").read_text() == "mine"
+    figures = summary_in("out")["figures"]
+    assert ("snapshots.png" in figures, "snapshots.pdf" in figures) == (True, False)
 
 
 def test_compare_says_what_differs(scenario, store, nearflock, here):

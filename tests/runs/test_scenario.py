@@ -1,6 +1,7 @@
 import codecs
 import json
 import math
+from pathlib import Path
 
 import jsonschema
 import pytest
@@ -10,7 +11,7 @@ from ruamel.yaml import YAML
 
 from runs import BadInput
 from runs.commands.scenarios import TEMPLATE
-from runs.scenario.limits import refuse_excess
+from runs.scenario.limits import Needs
 from runs.scenario.plan import bundled, load_plan
 
 TEXT = """\
@@ -30,7 +31,7 @@ models:
 def plan(here):
     def read(content=TEXT, *overrides):
         (here / "s.yaml").write_bytes(content.encode() if isinstance(content, str) else content)
-        return load_plan(here.joinpath("s.yaml").relative_to(here), overrides)
+        return load_plan(Path("s.yaml"), overrides, Needs(here / "out").admit)
 
     return read
 
@@ -143,6 +144,7 @@ def test_anchors_and_merges(plan):
         ("duration: 100", "duration: 100\nsweep: {flock.eta: [3, 3.0]}", 7, "twice"),
         ("duration: 100", "duration: 100\nsweep: {models.bird.seed: [1]}", 7, "names no model"),
         ("duration: 100", "duration: [100", 7, "not valid YAML"),
+        ("vicsek", "vicsek\n    sweep: {mixing: [no]}", 10, "did you mean models.birds.mixing?"),
         ("birds", "../birds", 8, "names a file"),
         ("birds", "/tmp/birds", 8, "names a file"),
         ("vicsek", "amplitude\n    resolution: 25", 10, "even"),
@@ -185,6 +187,7 @@ def test_set_overrides_pins_a_swept_key_and_drops_a_model(plan, faults):
     assert (run.file, run.setting.flock.eta, run.model.mixing) == ("v1.5.h5", 3, True)
     assert len(plan(TEXT, "sweep.flock.eta=[1, 2, 3]").runs) == 3
     assert faults(TEXT, "flock.eta=9")[0].startswith("--set: flock.eta: 9 is outside")
+    assert "no model 'bird'" in faults(TEXT, "models.bird=null")[0]
     assert "KEY=VALUE" in faults(TEXT, "flock.eta")[0]
 
 
@@ -236,9 +239,9 @@ def test_limits(faults, extra, cause):
         (["flock.N=1e6", "replicas=1e4", "sweep.seed={from: 1, to: 500, count: 500}"], "disk"),
     ],
 )
-def test_what_cannot_fit_is_refused_before_starting(plan, here, overrides, cause):
+def test_what_cannot_fit_is_refused_before_starting(plan, overrides, cause):
     with pytest.raises(BadInput, match=cause):
-        refuse_excess(plan(TEXT, *overrides).runs, here / "out", ranks=1)
+        plan(TEXT, *overrides)
 
 
 @pytest.mark.parametrize("path", [TEMPLATE, *bundled().values()], ids=lambda path: path.stem)
@@ -335,10 +338,9 @@ VALUES = st.recursive(
 QUICK = settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
-def result_or_clean_error(plan, here, *arguments):
+def result_or_clean_error(plan, *arguments):
     try:
         runs = plan(*arguments).runs
-        refuse_excess(runs, here, ranks=1)
     except BadInput as error:
         return all(line.strip() for line in error.args) and bool(error.args)
     return all(json.dumps(run.description(), allow_nan=False) for run in runs) and bool(runs)
@@ -349,11 +351,9 @@ def result_or_clean_error(plan, here, *arguments):
     st.sampled_from(["vicsek", "amplitude", "kinetic", "carleman, knudsen: 1"]),
     st.dictionaries(st.sampled_from(KEYS), SCALARS | VALUES, min_size=1, max_size=2),
 )
-def test_any_values_give_a_plan_or_a_clean_error(plan, here, kind, changes):
+def test_any_values_give_a_plan_or_a_clean_error(plan, kind, changes):
     text = TEXT[: TEXT.index("models")] + f"models: {{a: {{kind: {kind}}}}}"
-    assert result_or_clean_error(
-        plan, here, text, *(f"{k}={json.dumps(v)}" for k, v in changes.items())
-    )
+    assert result_or_clean_error(plan, text, *(f"{k}={json.dumps(v)}" for k, v in changes.items()))
 
 
 @QUICK
@@ -362,5 +362,5 @@ def test_any_values_give_a_plan_or_a_clean_error(plan, here, kind, changes):
     st.integers(0, 8),
     st.binary(max_size=4) | st.text(":-[]{},&*!|>'\"%@`#?\\ \t\n<~.1η", max_size=6).map(str.encode),
 )
-def test_any_slip_gives_a_plan_or_a_clean_error(plan, here, at, cut, slip):
-    assert result_or_clean_error(plan, here, TEXT.encode()[:at] + slip + TEXT.encode()[at + cut :])
+def test_any_slip_gives_a_plan_or_a_clean_error(plan, at, cut, slip):
+    assert result_or_clean_error(plan, TEXT.encode()[:at] + slip + TEXT.encode()[at + cut :])
