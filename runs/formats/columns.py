@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -14,23 +14,28 @@ from numpy.typing import NDArray
 from ..errors import BadInput
 from .text import read_text
 
-LARGEST_FILE = 256 * 2**20
+LARGEST_FILE = 64 * 2**20
 # The rows that the separator is judged by.
 SAMPLE = 1000
-_COMMENT = re.compile(r"#(?!N/A|DIV|NUM|VALUE|REF)|!|//|^\s*[%@]")
+_COMMENT = re.compile(r"#(?!N/A|DIV|NUM|VALUE|REF)|!|//|^\s*[%@]|\s%\s")
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?|nan|inf|infinity)", re.I | re.A)
+_MISSING = re.compile(r'\s*(""|NA|#?N/A|None|null)\s*', re.I)
 _AS_PYTHON = str.maketrans(",dD", ".ee")
 _ANY_SEPARATOR = re.compile(r"""[\s,;|"']+""")
 
 
 @dataclass(frozen=True)
 class Columns:
-    """Rows of text with their line numbers, and each column's name in the header, or ""."""
+    """Rows of text with their line numbers, and each column's name in the header, or "".
+
+    `blanks` are the numbers of the empty lines among the rows.
+    """
 
     path: Path
     rows: list[list[str]]
     lines: list[int]
     names: list[str]
+    blanks: list[int]
 
     def numbers(self, columns: Sequence[int]) -> NDArray[np.float64]:
         """These columns as finite numbers, (row, column)."""
@@ -52,18 +57,25 @@ class Columns:
         return values
 
 
-def read_columns(path: Path) -> Columns:
-    """Comments, empty rows and a title are passed over; all else is a row."""
-    above, lines = "", []
+def read_columns(path: Path, is_header: Callable[[list[str]], bool]) -> Columns:
+    """Comments, empty rows and a title are passed over; all else is a row.
+
+    The header is the line whose words `is_header` knows, or else the last one above the rows.
+    """
+    above, headed, lines, blanks = "", False, [], []
     rows: list[str] = []
     for number, line in enumerate(read_text(path, LARGEST_FILE).replace("−", "-").split("\n"), 1):
         content = _COMMENT.split(line, 1)[0]
-        words = [word for word in _ANY_SEPARATOR.split(content) if word]
-        if words and (rows or _starts_the_data(words)):
+        words = _words(content)
+        if _MISSING.fullmatch(content) or (words and (rows or _starts_the_data(words, headed))):
             lines.append(number)
             rows.append(content.replace("\xa0", " ").strip(" "))
-        elif not rows and re.search(r"\w", line):
-            above = line.lstrip("#%!/ ")
+        elif rows:
+            blanks += [number] * (content == line)
+        elif re.search(r"\w", line):
+            known = is_header(_words(line.lstrip("#%!/ ")))
+            if known or not headed:
+                above, headed = line.lstrip("#%!/ "), known
     if not rows:
         raise BadInput(f"{path}: holds no rows of numbers")
     separator = _separator(path, rows[:SAMPLE], lines[0], above)
@@ -76,13 +88,17 @@ def read_columns(path: Path) -> Columns:
     # Spreadsheets pad rows with columns that are empty from top to bottom.
     used = [i for i in range(width) if names[i] or any(cells[i] for cells in table)]
     names, *table = ([cells[i] for i in used] for cells in (names, *table))
-    return Columns(path, table, lines, names)
+    return Columns(path, table, lines, names, [line for line in blanks if line < lines[-1]])
 
 
-def _starts_the_data(words: list[str]) -> bool:
+def _words(text: str) -> list[str]:
+    return [word for word in _ANY_SEPARATOR.split(text) if word]
+
+
+def _starts_the_data(words: list[str], headed: bool) -> bool:
+    numbers = [bool(_NUMBER.fullmatch(word)) for word in words]
     # A title may begin with a number too, but then it has more words than numbers.
-    numbers = sum(bool(_NUMBER.fullmatch(word)) for word in words)
-    return 2 * numbers >= len(words) and bool(_NUMBER.fullmatch(words[0]))
+    return (headed and sum(numbers) >= 2) or (numbers[0] and 2 * sum(numbers) >= len(words))
 
 
 def _separator(path: Path, rows: list[str], first_line: int, header: str) -> str:

@@ -19,19 +19,26 @@ Array = NDArray[np.float64]
 ROUNDING = 0.03
 # Powers of larger values would overflow in the statistics.
 LARGEST = 1e30
-_ROLES = {"t": "t", "time": "t", "step": "t", "steps": "t", "w": "W", "replica": "replica"}
+_ROLES = {"t": "t", "time": "t", "step": "step", "steps": "step", "w": "W", "replica": "replica"}
 _ROLES |= dict.fromkeys(("polarisation", "polarization"), "W")
 
 
 def read_series(path: Path, interval: float) -> Record:
     """One column W, sampled every `interval`; two, t and W; or more, named in a header."""
+    warnings = []
     if path.suffix.lower() == ".npy":
         values, lines = _read_npy(path), None
         roles = _roles(path, [""] * values.shape[1])
     else:
-        table = read_columns(path)
+        table = read_columns(path, _is_header)
         roles = _roles(path, table.names)
         values, lines = table.numbers([*roles.values()]), table.lines
+        if (name := table.names[roles["W"]]) and _role(name) != "W" and len(roles) > 1:
+            warnings.append(f"the column named {name!r:.40} was taken as W")
+        if table.blanks and "t" not in roles:
+            warnings.append(
+                f"line {table.blanks[0]} is empty; if a value is missing, that is a gap"
+            )
     column = {role: i for i, role in enumerate(roles)}
 
     def place(row: int) -> str:
@@ -51,7 +58,6 @@ def read_series(path: Path, interval: float) -> Record:
         if any(not np.allclose(t, other) for other in others):
             raise BadInput(f"{path}: the replicas differ in their times")
     W = values[np.array(rows), column["W"]]
-    warnings = []
     if W.min() < 0 or W.max() > 1:
         warnings.append(
             f"W runs from {W.min():.4g} to {W.max():.4g}, but a polarisation lies in 0…1"
@@ -75,10 +81,28 @@ def _read_npy(path: Path) -> Array:
     return values.T if len(values) <= 2 < values.shape[1] else values
 
 
+def _role(name: str) -> str | None:
+    """What a column is, by the first word of its name, as in `W (mean)` or `t/steps`."""
+    return _ROLES.get(re.split(r"[\s(\[/]", name.strip().lower())[0])
+
+
+def _is_header(words: list[str]) -> bool:
+    roles = set(map(_role, words))
+    return "W" in roles and bool(roles & {"t", "step"})
+
+
 def _roles(path: Path, names: list[str]) -> dict[str, int]:
     """Which column is which, by the header or else by their order."""
-    words = [re.split(r"[\s(\[/]", name.strip().lower())[0] for name in names]
-    named = {_ROLES[word]: i for i, word in enumerate(words) if word in _ROLES}
+    named = {}
+    for role in filter(None, dict.fromkeys(map(_role, names))):
+        alike = [i for i, name in enumerate(names) if _role(name) == role]
+        plain = [i for i in alike if names[i].lower() in _ROLES] or alike
+        if plain[1:]:
+            choices = " or ".join(repr(names[i]) for i in plain)
+            raise BadInput(f"{path}: {role} could be {choices}; name just one column {role}")
+        named[role] = plain[0]
+    if "step" in named:
+        named.setdefault("t", named.pop("step"))
     if len(names) == 1 and "t" in named:
         raise BadInput(f"{path}: has a column of times, but none of W")
     if len(names) == 1:

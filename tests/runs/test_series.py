@@ -38,6 +38,9 @@ def read(tmp_path):
         '"t","W"\n"0","0,25"\n"2","0,5"\n"4","0,125"\n"6","0,001"',
         "2024 run of a flock\n% eta = 3.7\n# t W\n0 0.25\n2 0.5\n! half way\n4 0.125\n6 0.001",
         "t,W,note\n0,0.25,ok\n2,0.5,\n4,0.125,NaN\n6,0.001,ok",
+        "model,t,W\n# a remark\npde,0,0.25\npde,2,0.5\npde,4,0.125\npde,6,0.001",
+        "time,step,W,W error\n0,0,0.25,1\n2,1,0.5,1\n4,2,0.125,1\n6,3,0.001,1",
+        "0 0.25 % a remark\n2 0.5\n4 0.125\n6 0.001",
         "# step Zx W\n0 9 0.25\n2 9 0.5\n4 9 0.125\n6 9 0.001",
         "Polarización\nt\tW\n0\t0.25\n2\t0.5\n4\t0.125\n6\t0.001".encode("cp1252"),
         "t\tW\n0\t0.25\n2\t0.5\n4\t0.125\n6\t0.001".encode("utf-16"),
@@ -75,6 +78,9 @@ def test_rounded_times_are_even(read):
         ("0 .1 .2\n1 .2 .3", "3 columns"),
         ("t,W\n0,\n1,\n", "w.txt:2: column 2 has no value"),
         ("t\n0\n1\n", "none of W"),
+        ("t,W mean,W error\n0,.1,.2\n1,.1,.2", "W could be 'W mean' or 'W error'"),
+        ('W\n.5\n""\n.7', "w.txt:3: column 1 has no value"),
+        ("NA\n.5\n.7", "w.txt:1: column 1 has 'NA'"),
         ("t W\n", "no rows of numbers"),
         ("0.5", "at least two"),
         (b"\x00\x01\x02\x03", "not a text file"),
@@ -88,8 +94,17 @@ def test_faults_are_named(read, content, message):
         read(content)
 
 
-def test_values_that_are_no_polarisation_are_doubted(read):
-    assert "0…1" in read("1\n2\n3").warnings[0]
+@pytest.mark.parametrize(
+    ("content", "doubt"),
+    [
+        ("1\n2\n3", "0…1"),
+        ("t,r2\n0,.1\n1,.2", "'r2' was taken as W"),
+        (".1\n\n.2\n", "line 2 is empty"),
+    ],
+)
+def test_what_may_be_a_slip_is_warned_of(read, content, doubt):
+    (warning,) = read(content).warnings
+    assert doubt in warning
 
 
 PIECES = [
