@@ -22,6 +22,7 @@ bench: setup .venv/.bench
 setup: .venv/.base .venv/.dedalus
 
 $(BIN)/pip:
+	@$(PYTHON) -c "import ensurepip" 2>/dev/null || sh scripts/install-system.sh "Python needs its venv module." python3-venv python3-pip
 	$(PYTHON) -m venv .venv
 
 .venv/.base: pyproject.toml | $(BIN)/pip
