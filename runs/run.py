@@ -9,6 +9,8 @@ from typing import Any
 from .models.base import Model
 from .setting import Setting
 
+_EXTENT = ("duration", "replicas")
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -74,12 +76,13 @@ def changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
     if old.get("start_digest") != new.get("start_digest"):
         yield f"models.{new['model']}.initial.from holds another state than it did"
     chained = "direction" in new["point"]
-    free = ("burn_in",) if chained else ("burn_in", "duration", "replicas")
+    free = ("burn_in",) if chained else ("burn_in", *_EXTENT)
     before, now = dict(_flat(old["scenario"])), dict(_flat(new["scenario"]))
     for key in before | now:
         was, becomes = before.get(key, "unset"), now.get(key, "unset")
         if was != becomes and key not in free and not key.endswith(".initial.from"):
-            yield f"{key} was {was}, and is now {becomes}"
+            why = ", but with hysteresis each point starts where another ended"
+            yield f"{key} was {was}, and is now {becomes}" + why * (key in _EXTENT)
 
 
 def _flat(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -8,10 +8,12 @@ from matplotlib.figure import Figure
 
 from .. import style
 from ..matching import Comparison, compare_all
-from ..records import Record, describe, group, is_noisy, is_papers_model
+from ..records import Record, describe, families, group, is_noisy, is_papers_model
 from ..sections import Plot, Section
 from ..statistics import Estimate
 
+# Runs without noise have no scatter, so a gap must also be this large to count.
+SMALL_LOOP = 0.001
 # A curve: its label, and the points of the sweep with the value at each.
 Curves = dict[str, list[tuple[Record, Estimate]]]
 
@@ -32,17 +34,18 @@ def sweep(records: Sequence[Record]) -> Section | None:
             r"$\langle r^2\rangle$": _curves(family, key, lambda record: record.r2),
         }
         caption = f"Results against {key}, with standard errors."
+        caption += " Triangles point the way that the sweep went." * ("direction" in keys)
         section.plots.append(Plot("sweep", caption, _draw(key, panels)))
         if distances := _distances(pairs, key):
-            caption = "The distance between spectra of W(t); the bars are the distance by chance."
-            figure = _draw(key, {"distance of spectra (dB)": distances})
+            caption = "The distance between spectra of W(t). Dotted lines: the distance by chance."
+            figure = _draw(key, {"distance of spectra (dB)": distances}, floors=True)
             section.plots.append(Plot("sweep-distance", caption, figure))
-        section.findings.append(_finding(family, key))
+        section.findings += _loops(family) if "direction" in keys else _ranges(family, key)
     return section if section.plots else None
 
 
 def _label(name: str, record: Record, key: str) -> str:
-    rest = {k.rpartition(".")[2]: v for k, v in record.point.items() if k != key}
+    rest = {k.rpartition(".")[2]: v for k, v in record.point.items() if k not in (key, "direction")}
     return f"{name}, {describe(rest)}" if rest else name
 
 
@@ -67,15 +70,43 @@ def _distances(pairs: list[Comparison], key: str) -> Curves:
     return curves
 
 
-def _finding(family: list[Record], key: str) -> str:
+def _ranges(family: list[Record], key: str) -> list[str]:
     parts = []
     for model, runs in group(family, lambda record: record.model).items():
         means = sorted((record.W for record in runs if record.W), key=lambda W: W.mean)
-        parts.append(f"from {means[0]} to {means[-1]} in {model}")
-    return f"Over the sweep of {key}, mean W ranges {', '.join(parts)}."
+        if means[0] != means[-1]:
+            parts.append(f"from {means[0]} to {means[-1]} in {model}")
+    return [f"Over the sweep of {key}, mean W ranges {'; '.join(parts)}."] if parts else []
 
 
-def _draw(key: str, panels: dict[str, Curves]) -> Figure:
+def _loops(family: list[Record]) -> list[str]:
+    """For each model, where the two directions of a hysteresis sweep differ most."""
+
+    def place(record: Record) -> str:
+        return describe({key: value for key, value in record.point.items() if key != "direction"})
+
+    found = []
+    for model, runs in group(family, lambda record: record.model).items():
+        ways = {
+            p: {r.point["direction"]: r.W for r in pair} for p, pair in group(runs, place).items()
+        }
+        gaps = {
+            p: up - down for p, W in ways.items() if (up := W.get("up")) and (down := W.get("down"))
+        }
+        clear = {
+            p: gap for p, gap in gaps.items() if abs(gap.mean) > max(3 * gap.error, SMALL_LOOP)
+        }
+        if gaps:
+            where, gap = max((clear or gaps).items(), key=lambda item: abs(item[1].mean))
+            found.append(
+                f"Hysteresis in {model}: W going up less W going down passes three standard errors "
+                f"and {SMALL_LOOP} at {len(clear)} of {len(gaps)} points; it is {gap} at {where}."
+            )
+    return found
+
+
+def _draw(key: str, panels: dict[str, Curves], floors: bool = False) -> Figure:
+    """With `floors`, each error is drawn as a line of its own, and not as a bar."""
     panels = {name: curves for name, curves in panels.items() if curves}
     labels = list(dict.fromkeys(label for curves in panels.values() for label in curves))
     columns = 2 if max(map(len, labels)) > 28 else 3
@@ -83,20 +114,30 @@ def _draw(key: str, panels: dict[str, Curves]) -> Figure:
     legend = {}
     for ax, (name, curves) in zip(axes, panels.items(), strict=True):
         for label, curve in curves.items():
-            x: list[Any] = [record.point[key] for record, _ in curve]
-            numeric = all(type(value) in (int, float) for value in x)
-            order = np.argsort(x) if numeric else np.arange(len(x))
-            i = labels.index(label)
-            legend[style.label(label)] = ax.errorbar(
-                [x[j] if numeric else style.label(str(x[j])) for j in order],
-                [curve[j][1].mean for j in order],
-                [curve[j][1].error for j in order],
-                color=style.colour(i),
-                marker=style.marker(i + i // len(style.COLOURS)),
-                ls=style.dash(i) if numeric else "",
-            )
-            if numeric and min(x) > 0 and max(x) > 50 * min(x):
-                ax.set_xscale("log")
+            for branch in families(curve, lambda item: item[0].point.get("direction")):
+                legend[style.label(label)] = _plot(ax, key, branch, labels.index(label), floors)
         ax.set(xlabel=style.key_label(key), ylabel=name)
     fig.legend(legend.values(), legend, loc="outside upper center", ncols=columns)
     return fig
+
+
+def _plot(ax: Any, key: str, curve: list[tuple[Record, Estimate]], i: int, floors: bool) -> Any:
+    numeric = all(type(record.point[key]) in (int, float) for record, _ in curve)
+    if numeric:
+        curve = sorted(curve, key=lambda item: item[0].point[key])
+    x: list[Any] = [r.point[key] if numeric else style.label(str(r.point[key])) for r, _ in curve]
+    mean, error = np.transpose([(value.mean, value.error) for _, value in curve])
+    way = curve[0][0].point.get("direction", "")
+    if floors:
+        ax.plot(x, error, ":", color=style.colour(i), lw=0.8)
+    if numeric and x[0] > 0 and x[-1] > 50 * x[0]:
+        ax.set_xscale("log")
+    return ax.errorbar(
+        x,
+        mean,
+        None if floors else error,
+        color=style.colour(i),
+        marker={"up": ">", "down": "<"}.get(way) or style.marker(i + i // len(style.COLOURS)),
+        mfc="white" if way == "down" else None,
+        ls=("--" if way == "down" else "-") if numeric else "",
+    )

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..formats.starts import read_start
@@ -70,7 +70,7 @@ def run_replica(
 def _start(folder: Path, run: Run, replica: int) -> Start | None:
     # After a point that ended early, a chain begins afresh.
     if run.after and not parts.find_replica(folder / run.after, replica).position.stop:
-        return read_start(folder / run.after, replica)
+        return replace(read_start(folder / run.after, replica), carried=True)
     return read_start(Path(run.model.start_file), replica) if run.model.start_file else None
 
 

@@ -37,13 +37,17 @@ class Solver(Protocol):
 
 @dataclass(frozen=True)
 class Start:
-    """Where another run ended, for this one to begin at t = 0."""
+    """Where another run ended, for this one to begin at t = 0.
+
+    `carried` marks the point before in a hysteresis sweep.
+    """
 
     kind: str
     flock: Flock | None
     options: Mapping[str, Any]
     snapshot: Arrays
     state: Arrays
+    carried: bool = False
 
     def check_box(self, flock: Flock) -> None:
         """Raise `Invalid` unless the box is that of `flock`, to a GSD file's single precision."""

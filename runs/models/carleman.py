@@ -232,6 +232,8 @@ class CarlemanModel(Model):
             notes.append(f"Kn = {self._knudsen():.6g}; a unit of time is {unit:.6g} Vicsek steps")
         if setting.replicas > 1:
             notes.append("the Carleman system has no noise, so its replicas are all the same")
+        if setting.sample_every > 0.25 and "sample_every" not in setting.model_fields_set:
+            notes.append("pictures of a single run need sample_every of 0.25 or less; try 0.05")
         if setting.forcing:
             notes.append("the forcing turns headings, and does not act in one dimension")
         return notes

@@ -98,13 +98,25 @@ class FieldModel(Model):
     ) -> Fields:
         """The fields at t = 0; `current` is that of the model's own ordered state."""
         if start:
-            return Fields(*(start.snapshot[name] for name in FIELDS)).resampled(self.grid)
+            fields = Fields(*(start.snapshot[name] for name in FIELDS)).resampled(self.grid)
+            if start.carried and not getattr(self, "fluctuations", False):
+                # Else a disturbance that has died at one point could not grow at the next.
+                return self.disturbed(fields, setting, replica)
+            return fields
         if isinstance(self.initial, InitialFields):
             waves = [wave.build() for wave in self.initial.modes]
             return initial.from_waves(self.grid, self.initial.w or (0, 0), waves)
         if self.initial == "ordered":
             return initial.ordered(setting.flock, self.grid, current, setting.seed, replica)
         return initial.disordered(setting.flock, self.grid, setting.seed, replica)
+
+    def disturbed(self, fields: Fields, setting: Setting, replica: int) -> Fields:
+        """The fields plus the usual small disturbance."""
+        small = initial.disordered(setting.flock, self.grid, setting.seed, replica)
+        # In a dilute or well aligned flock, the whole of it would outrun the particles.
+        room = np.min(setting.flock.rho0 + fields.r - np.hypot(fields.wx, fields.wy))
+        scale = np.clip(30 * room, 0, 1)
+        return Fields(*(getattr(fields, name) + scale * getattr(small, name) for name in FIELDS))
 
     @property
     def start_file(self) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from amplitude_pde.defaults import fast_length
-from amplitude_pde.initial import Fields
+from amplitude_pde.initial import Fields, from_waves
 
 from ..setting import Setting
 from ..values import AsNumber, Invalid, Word
@@ -82,15 +82,13 @@ class KineticModel(FieldModel):
         flock, fields = setting.flock, self.initial_fields(setting, replica, start, 0.0)
         if start and start.kind == self.kind and start.state["modal"].shape[1:] == fields.r.shape:
             return fields, np.fft.ifft2(start.state["modal"])
-        if isinstance(self.initial, InitialFields):
+        if start or isinstance(self.initial, InitialFields):
             return fields, None
         harmonics, current = None, 0.0
         if self.initial == "ordered":
             state = fixed_point(flock.M, flock.eta, self.collision, self.refinement)
             harmonics, current = flock.rho0 * state.harmonics, flock.rho0 * min(state.W, 1)
-        # In a dilute or well aligned flock, the whole disturbance would outrun the particles.
-        scale = min(1, 30 * (flock.rho0 - current))
-        return Fields(scale * fields.r, scale * fields.wx + current, scale * fields.wy), harmonics
+        return self.disturbed(from_waves(self.grid, (current, 0), []), setting, replica), harmonics
 
     def cost(self, setting: Setting) -> Cost:
         points, t = math.prod(self.grid), self._truncation(setting)

@@ -99,7 +99,16 @@ def test_hysteresis_carries_the_state_up_and_down(scenario, nearflock, here, kin
         (3, "down"),
     ]
     Zx = np.concatenate([runs.load(here / "out" / entry["file"]).series["Zx"] for entry in entries])
-    np.testing.assert_allclose(Zx[1:, 0], Zx[:-1, -1], atol=1e-12)
+    np.testing.assert_allclose(Zx[1:, 0], Zx[:-1, -1], atol=2e-4 if kind == "kinetic" else 1e-12)
+
+
+def test_without_noise_the_way_back_still_leaves_disorder(scenario, store, here):
+    model = "{kind: amplitude, engine: native, resolution: [4, 1]}"
+    extra = "sweep: {flock.eta: [3.9, 5]}\nhysteresis: yes\nduration: 300\nburn_in: 250"
+    store(scenario(pde=model, extra=extra), here / "out")
+    up, down = (runs.load(f"out/flock.eta=3.9,direction={way}/pde.h5") for way in ("up", "down"))
+    assert up.W.mean > 0.3
+    assert down.W.mean == pytest.approx(up.W.mean, abs=1e-6)
 
 
 def test_a_run_starts_from_a_file_relative_to_the_scenario(scenario, store, here):
