@@ -129,7 +129,7 @@ def _facts(record: Record) -> dict[str, Any]:
     if record.forcing:
         facts |= dataclasses.asdict(record.forcing)
     facts |= {
-        "duration": record.t[-1],
+        "last sample": record.t[-1],
         "burn_in": record.burn_in,
         "sample_every": record.interval,
         "seed": record.seed,

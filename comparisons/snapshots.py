@@ -15,10 +15,11 @@ from . import style
 from .records import Record
 from .statistics import Array
 
-MOST_ARROWS = 1500
+MOST_ARROWS = 1000
 MOST_FRAMES = 200
 # A box outside these proportions is stretched to be seen.
 FLATTEST, TALLEST = 0.3, 1.5
+_SYMBOLS = {"zeta_plus": r"$\zeta_+$", "zeta_minus": r"$\zeta_-$"}
 
 # The density disturbance on a grid, and arrows as x, y and two components.
 View = tuple[Array, list[Array]]
@@ -57,7 +58,12 @@ def _image(fig: Figure) -> Image.Image:
 def _profiles(stacks: Mapping[str, Array], frame: int, t: float) -> Figure:
     fig, (ax,) = style.panels(1, 2.5)
     for i, (name, stack) in enumerate(stacks.items()):
-        ax.plot(np.linspace(0, 1, stack.shape[1]), stack[frame], style.dash(i), label=name)
+        ax.plot(
+            np.linspace(0, 1, stack.shape[1]),
+            stack[frame],
+            style.dash(i),
+            label=_SYMBOLS.get(name, f"${name}$"),
+        )
         ax.update_datalim([(0, stack.min()), (1, stack.max())])
     ax.set(xlabel="position along the segment", title=f"$t$ = {t:g}")
     fig.legend(loc="outside lower center", ncols=len(stacks))
@@ -73,10 +79,15 @@ def _flock(record: Record) -> Flock:
     return record.flock
 
 
+def _shape(flock: Flock) -> float:
+    """The height of a picture over its width."""
+    return float(np.clip(flock.Ly / flock.Lx, FLATTEST, TALLEST))
+
+
 def _draw(
     records: Sequence[Record], views: Sequence[View], times: Sequence[float], limit: float
 ) -> Figure:
-    shape = float(np.clip(max(f.Ly / f.Lx for f in map(_flock, records)), FLATTEST, TALLEST))
+    shape = max(_shape(_flock(record)) for record in records)
     height = 0.65 + shape * 5.2 / np.clip(len(records), 2.2, 3)
     one_box = len({(f.Lx, f.Ly) for f in map(_flock, records)}) == 1
     fig, axes = style.panels(len(records), height, sharey=one_box)
@@ -100,7 +111,8 @@ def _draw(
         ax.set(xlim=(0, Lx), ylim=(0, Ly), xlabel="$x$")
         ax.set_title(f"{style.label(record.model)}, $t$ = {t:g}")
     axes[0].set_ylabel("$y$")
-    fig.colorbar(image, ax=axes, label=r"$r = \rho - \rho_0$", pad=0.02)
+    bar = fig.colorbar(image, ax=axes, label=r"$r = \rho - \rho_0$", pad=0.02)
+    bar.ax.set_ylim(max(-limit, -max(_flock(record).rho0 for record in records)), limit)
     return fig
 
 
@@ -112,7 +124,9 @@ def _field_view(flock: Flock, frame: Mapping[str, Any]) -> View:
     ny, nx = frame["r"].shape
     rows = np.arange(ny) * flock.Ly / ny if ny > 1 else [flock.Ly / 2]
     x, y = np.meshgrid(np.arange(nx) * flock.Lx / nx, rows)
-    some = np.s_[ny // 24 :: max(1, ny // 12), nx // 24 :: max(1, nx // 12)]
+    # Arrows are evenly spaced on the page, whatever the box and the grid.
+    along_y, along_x = -(-ny // round(12 * _shape(flock))), -(-nx // 12)
+    some = np.s_[along_y // 2 :: along_y, along_x // 2 :: along_x]
     return frame["r"], [x[some], y[some], frame["wx"][some], frame["wy"][some]]
 
 
@@ -123,5 +137,7 @@ def _particle_view(flock: Flock, frame: Mapping[str, Any]) -> View:
     column = np.rint(frame["x"] * nx / flock.Lx).astype(int) % nx
     counts = np.bincount(row * nx + column, minlength=nx * ny).reshape(shape)
     rho = gaussian_filter(counts * nx * ny / flock.area, flock.R0 * shape / sides, mode="wrap")
-    x, y, theta = (frame[name][:MOST_ARROWS] for name in ("x", "y", "theta"))
+    x, y, theta = (
+        frame[name][: round(MOST_ARROWS * _shape(flock))] for name in ("x", "y", "theta")
+    )
     return rho - rho.mean(), [x, y, np.cos(theta), np.sin(theta)]

@@ -37,6 +37,8 @@ class Estimate:
             return f"{self.mean:.4g} ± ?"
         if max(abs(self.mean), self.error) >= 1e6:
             return f"{self.mean:.3g} ± {self.error:.1g}".replace("-", "−")
+        if self.error < 5e-7 and 0 < abs(self.mean) < 5e-7:
+            return "under 1e-6"
         if self.error < 5e-7:
             # A steady value has no scatter, but the solver's own error is still in it.
             return f"{round(self.mean, 6):z.4g}".replace("-", "−")

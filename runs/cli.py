@@ -153,7 +153,7 @@ def schema() -> None:
 
 @app.command()
 def export(
-    file: Annotated[Path, Argument(help="A stored run.")],
+    file: Annotated[Path, Argument(help="A stored run; or a results folder, for its table.")],
     output: Annotated[
         Path, _output("Series to .csv, particles to .gsd, snapshots to .gif.", "OUT")
     ],

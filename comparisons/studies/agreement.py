@@ -7,7 +7,7 @@ from ..matching import Comparison, by_point, compare_all
 from ..records import Record, describe
 from ..sections import Plot, Section, Table
 from ..snapshots import side_by_side
-from ..statistics import doubts
+from ..statistics import CONSTANT_BELOW, doubts
 
 # With more points than this, the sweep's curves take the place of figures of single runs.
 MOST_DETAILED_POINTS = 3
@@ -31,7 +31,7 @@ def agreement(records: Sequence[Record]) -> Section | None:
         if record.status != "diverged":
             section.warnings += [f"{record.name}: {d}" for d in doubts(record.settled("W"), "W")]
     section.warnings += [
-        f"{pair.a.model} and {pair.b.model} are not runs of the same thing: "
+        f"{pair.a.model} and {pair.b.model} differ in their parameters: "
         + "; ".join(pair.mismatches)
         for pair in pairs
         if pair.mismatches
@@ -68,8 +68,9 @@ def _findings(point: list[Record], pairs: list[Comparison]) -> list[str]:
 def _verdict(pair: Comparison) -> str:
     gap, apart = pair.W_difference, pair.distance
     assert gap
-    level = "within" if abs(gap.mean) <= 2 * gap.error else "more than"
-    start = f"{pair.a.model} minus {pair.b.model} in mean W is {gap}, {level} two standard errors"
+    sigmas = abs(gap.mean) / gap.error if gap.error > CONSTANT_BELOW else 0
+    start = f"{pair.a.model} minus {pair.b.model} in mean W is {gap}"
+    start += f" ({sigmas:.0f} standard errors)" * (sigmas > 2)
     if apart:
         size = "consistent with" if apart.db <= apart.chance_95 else "more than"
         return (

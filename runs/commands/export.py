@@ -1,16 +1,19 @@
 """`nearflock export`."""
 
 import csv
+import json
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from comparisons.records import Record
 
+from .. import terminal
 from ..errors import BadInput
 from ..store.files import replacing
-from ..store.folder import load_file
+from ..store.folder import SUMMARY, load_file, report_files
 
 
 def export_run(file: Path, output: Path, force: bool) -> None:
@@ -19,14 +22,45 @@ def export_run(file: Path, output: Path, force: bool) -> None:
         raise BadInput(f"{output}: the name must end in {', '.join(_WRITERS)}")
     if os.path.lexists(output) and not (force and output.is_file()):
         raise BadInput(f"{output}: already exists; replace it with --force, or choose another name")
+    if file.is_dir():
+        return _export_table(file, output)
     record = load_file(file)
     if suffix == ".gsd" and record.kind != "vicsek":
         raise BadInput(f"{file}: a GSD file holds particles, and this run's kind is {record.kind}")
     if suffix != ".csv" and not len(record.snapshot_t):
         raise BadInput(f"{file}: has no snapshots; set snapshot_every in the scenario")
+    if suffix != ".csv" and len(record.snapshot_t) == 1:
+        terminal.remark("the run has only its final snapshot; for more, set snapshot_every")
     with replacing(output) as temporary:
         _WRITERS[suffix](temporary, record)
     print(output)
+
+
+def _export_table(folder: Path, output: Path) -> None:
+    """A row for each run of the folder's summary."""
+    if output.suffix.lower() != ".csv":
+        raise BadInput(f"{output}: a folder exports to .csv only; for the others, name one run")
+    if folder / SUMMARY not in report_files(folder):
+        raise BadInput(f"{folder}: has no summary yet; make one with nearflock report")
+    rows = [_row(run) for run in json.loads((folder / SUMMARY).read_bytes())["runs"]]
+    columns = dict.fromkeys(key for row in rows for key in row)
+    with replacing(output) as path, path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, [*columns], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+    print(output)
+
+
+def _row(run: dict[str, Any]) -> dict[str, Any]:
+    row = {"model": run.pop("model")} | run.pop("point")
+    for key, value in run.items():
+        if isinstance(value, dict) and value.keys() == {"mean", "error"}:
+            row |= {key: value["mean"], f"{key}_error": value["error"]}
+        elif isinstance(value, str | int | float):
+            row[key] = value
+    # A spreadsheet would take such text for a formula.
+    risky = tuple("=+-@")
+    return {k: f"'{v}" if isinstance(v, str) and v.startswith(risky) else v for k, v in row.items()}
 
 
 def _write_csv(path: Path, record: Record) -> None:

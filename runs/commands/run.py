@@ -47,6 +47,7 @@ def run_scenario(
         stack.enter_context(locked(folder))
         if left := prepare(folder, plan, resume, force):
             run_all(folder, left, jobs, needed.affordable_jobs, checkpoint_every, comm)
+        terminal.remark("writing the report")
         _report(folder)
 
 

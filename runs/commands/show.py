@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from comparisons.chaos import classify
 from comparisons.records import describe
 from comparisons.sections import cell_text, strict_json
 
@@ -17,7 +18,7 @@ from ..store.parts import find_replica, read_progress
 def show_path(path: Path, as_json: bool) -> None:
     if path.is_dir():
         title, descriptions = contents(path)
-        runs = [_facts(path / run["file"], run) for run in descriptions]
+        runs = [_facts(path / run["file"], run) for run in descriptions if not run["check_of"]]
         finished = all(run["status"] != "unfinished" for run in runs)
         shown = {"title": title, "status": "done" if finished else "unfinished", "runs": runs}
     else:
@@ -25,8 +26,11 @@ def show_path(path: Path, as_json: bool) -> None:
     if as_json:
         print(json.dumps(strict_json(shown), indent=1))
     elif "runs" in shown:
-        rows = [(r["file"], r["kind"], r["status"], _time(r), cell_text(r["W"])) for r in runs]
-        terminal.print_table(("file", "kind", "status", "time", "W"), rows)
+        rows = [
+            (r["file"], r["kind"], r["status"], _time(r), r["regime"] or cell_text(r["W"]))
+            for r in runs
+        ]
+        terminal.print_table(("file", "kind", "status", "time", "W or regime"), rows)
     else:
         _print_run(shown)
 
@@ -47,6 +51,7 @@ def _facts(path: Path, description: Description) -> dict[str, Any]:
         "duration": setting.duration,
         "W": record and record.W,
         "r2": record and record.r2,
+        "regime": classify(record).regime if record and record.kind == "carleman" else None,
         "series": [*record.series] if record else [],
         "snapshots": len(record.snapshot_t) if record else 0,
         "warnings": record.warnings if record else (),
@@ -67,7 +72,7 @@ def _print_run(run: dict[str, Any]) -> None:
     rows = {"status": run["status"], "time": _time(run)} | keys
     rows |= {
         key: run[key]
-        for key in ("point", "W", "r2", "snapshots", "coefficients", "versions")
+        for key in ("point", "W", "r2", "regime", "snapshots", "coefficients", "versions")
         if run[key]
     }
     rows["series"] = ", ".join(run["series"])

@@ -27,7 +27,7 @@ models:                # any names; a model may override any key above
     kind: vicsek
     update: forward    # forward | backward
   # enskog: {kind: kinetic}
-  # chaos: {kind: carleman, knudsen: 1.04, inflow: [1.0, 0.9], cells: 200}
+  # chaos: {kind: carleman, knudsen: 1.04, inflow: [1.0, 0.9], sample_every: 0.05}
 
 # sweep:               # any key; several make a grid
 #   flock.eta: {from: 3.5, to: 4.4, count: 10}

@@ -19,6 +19,7 @@ from .schema import Header, keys_of, suggestion, validate
 
 SHARED = keys_of(Setting)
 OF_THE_WHOLE = [*keys_of(Header), "models", "sweep"]
+_IN_FLOCK = [f"flock.{name}" for name in keys_of(FlockKeys)]
 
 
 class Entry:
@@ -64,11 +65,10 @@ class Entry:
             )
         if key and key[0] in SHARED:
             return None
-        known, dotted = [*SHARED, *(f"flock.{name}" for name in keys_of(FlockKeys))], ".".join(key)
+        dotted = ".".join(key)
         if dotted in keys_of(KINDS.get(str(self.own.get("kind")).lower(), Model)):
             return f"is a model's key; did you mean models.{self.name}.{dotted}?"
-        meant = f"flock.{dotted}" if f"flock.{dotted}" in known else dotted
-        return f"cannot be swept; {suggestion(meant, known)}"
+        return f"cannot be swept; {suggestion(dotted, SHARED + _IN_FLOCK)}"
 
     def runs(self, chain: list[sweep.Point]) -> list[Run]:
         runs: list[Run] = []
@@ -94,7 +94,7 @@ class Entry:
         top = self.document.tree
         strays = {key: top[key] for key in top if key not in (*SHARED, *OF_THE_WHOLE)}
         shared = {key: keys.pop(key) for key in SHARED if key in keys}
-        setting = validate(Setting, shared | strays, self.fault, OF_THE_WHOLE)
+        setting = validate(Setting, shared | strays, self.fault, OF_THE_WHOLE + _IN_FLOCK)
         model = self.model(keys)
         faults = [*faults_between(shared)]
         if model and model.needs_flock and not shared.get("flock") and not strays:

@@ -17,6 +17,8 @@ from .document import Key
 Schema = TypeVar("Schema", bound=BaseModel)
 Complain = Callable[[Key, str], None]
 
+_SYNONYMS = {"steps": "duration", "noise": "eta", "density": "rho0", "type": "kind"}
+
 
 class Range(Strict):
     """Evenly spaced values, both ends included."""
@@ -70,6 +72,9 @@ def validate(
 
 def closest(word: str, known: Iterable[str]) -> str | None:
     by_lower = {name.lower(): name for name in known}
+    meant = _SYNONYMS.get(word.lower(), word.lower())
+    if same := [name for low, name in by_lower.items() if low.rpartition(".")[2] == meant]:
+        return same[0]
     found = difflib.get_close_matches(word.lower()[:50], by_lower, n=1)
     return by_lower[found[0]] if found else None
 

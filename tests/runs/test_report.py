@@ -1,5 +1,6 @@
 """The main job, from a scenario to a page in a browser."""
 
+import csv
 import json
 import os
 import shutil
@@ -10,9 +11,9 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import runs
-from comparisons import compare
+from comparisons import Record, compare
 from comparisons.peaks import shells
-from comparisons.studies import agreement
+from comparisons.studies import agreement, sweep
 from runs.scenario.plan import bundled
 
 HOSTILE = "<img src=x onerror=alert(1)> $^^$ [red]"
@@ -89,6 +90,27 @@ def test_a_sweep_is_plotted_and_report_redoes_it(scenario, store, nearflock, her
     ]
     W = [run["W"]["mean"] for run in summary["runs"] if run["model"] == "vicsek"]
     assert sorted(W, reverse=True) == W
+
+
+@pytest.mark.usefixtures("no_studies")
+def test_a_folder_exports_as_a_table_whose_names_stay_text(scenario, store, nearflock, here):
+    store(scenario(extra="sweep: {flock.eta: [3, 4]}", **{"=1+1": "{kind: vicsek}"}), here / "out")
+    assert "nearflock report" in nearflock("export", "out", "-o", "a.csv").err
+    nearflock("report", "out")
+    assert nearflock("export", "out", "-o", "a.csv").status == 0
+    last = [*csv.DictReader((here / "a.csv").read_text().splitlines())][-1]
+    assert (last["model"], last["flock.eta"]) == ("'=1+1", "4")
+    assert float(last["W_error"]) == summary_in("out")["runs"][-1]["W"]["error"]
+
+
+@pytest.mark.parametrize(("gap", "points"), [(0.2, "1 of 2"), (0, "0 of 2")])
+def test_a_hysteresis_loop_is_named(gap, points):
+    def record(eta, way):
+        W = np.full((1, 50), 0.3 + gap * (eta == 4 and way == "up"))
+        return Record("pde", np.arange(50.0), {"W": W}, point={"flock.eta": eta, "direction": way})
+
+    (finding,) = sweep([record(eta, way) for eta in (3, 4) for way in ("up", "down")]).findings
+    assert f"at {points} points; it is {gap} at" in finding
 
 
 def test_the_shortest_run_still_has_a_report(scenario, store, nearflock, here):

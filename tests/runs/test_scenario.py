@@ -114,6 +114,8 @@ def test_anchors_and_merges(plan):
         ("  M: 7", "  M: 7\n  M: 8", 4, "flock.M: is repeated; first given at s.yaml:3"),
         ("  M: 7", "  M: 7\n  η: 2", 6, "flock.eta: is repeated"),
         ("duration", "duraton", 6, "did you mean duration?"),
+        ("duration", "steps", 6, "did you mean duration?"),
+        ("duration: 100", "duration: 100\neta: 3", 7, "did you mean flock.eta?"),
         ("rho0", "rho", 4, "did you mean rho0?"),
         ("vicsek", "vicsek\n    updat: forward", 10, "did you mean update?"),
         ("vicsek", "viscek", 9, "did you mean vicsek?"),
