@@ -100,6 +100,12 @@ class Scan:
         return [each for each in self._all_gains if not each.mode]
 
     @property
+    def unmet(self) -> list[float]:
+        """Those of the lowest `COVERED` frequencies on which no harmonic has a gain."""
+        met = {each.mode for each in self.gains if each.harmonic}
+        return [omega for mode, omega in [*self.frequencies.items()][:COVERED] if mode not in met]
+
+    @property
     def verdict(self) -> Verdict:
         """Whether the flock resonates, by `RULE`."""
         gains, verdicts = self.gains, []
@@ -109,8 +115,7 @@ class Scan:
                 within(each.ratio, bar, tries=len(gains)) for bar in (PEAK, max([PEAK, *uneven]))
             )
             verdicts.append(low if low is high else Verdict.UNDECIDED)
-        reached = {each.mode for each in gains if each.harmonic}
-        if not reached.issuperset([*self.frequencies][:COVERED]):
+        if self.unmet:
             verdicts.append(Verdict.UNDECIDED)
         return combined(verdicts, any)
 
@@ -202,6 +207,9 @@ def gains_text(scan: Scan) -> str:
     )
     if scan.control_gains:
         text += f", and the largest between them {_largest(scan.control_gains)}"
+    if scan.unmet:
+        text += "; neither 2ω nor 4ω was tried on and either side of "
+        text += ", ".join(f"{omega:.3f}" for omega in scan.unmet)
     return text
 
 
