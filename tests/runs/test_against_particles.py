@@ -1,7 +1,6 @@
-"""The amplitude equations with fluctuations against particles: short runs, with nothing fitted."""
+"""The amplitude equations with fluctuations against particles, with nothing fitted."""
 
 from functools import cache
-from math import hypot
 
 import pytest
 
@@ -24,7 +23,7 @@ def particles(flock, duration):
 
 def equations(flock, coefficients, duration):
     problem = Problem(flock, coefficients(flock.M, flock.rho0, flock.eta), fluctuations=True)
-    solver = NativeSolver(problem, resolution=(16, 16), dt=0.25, seed=1)
+    solver = NativeSolver(problem, dt=0.25, seed=1)
     solver.advance(4 * BURN_IN)
     W = solver.record(duration, 4)["W"]
     assert len(W) == duration, "diverged"
@@ -32,16 +31,14 @@ def equations(flock, coefficients, duration):
 
 
 @pytest.mark.parametrize("coefficients", [exact_coefficients, local_coefficients])
-@pytest.mark.parametrize("eta", [3.7, 3.9, 4.2])
-def test_near_onset_they_are_within_the_limits(eta, coefficients):
+@pytest.mark.parametrize(("eta", "duration"), [(3.7, 40_000), (3.9, 15_000), (4.2, 15_000)])
+def test_near_onset_they_are_within_the_limits(eta, duration, coefficients):
+    """The runs are longest at η = 3.7, where the limits leave least room for chance."""
     flock = Flock.square(1000, 7, 5, eta)
-    ours, theirs = equations(flock, coefficients, 10_000), particles(flock, 40_000)
+    ours, theirs = equations(flock, coefficients, duration), particles(flock, 5 * duration)
     error = mean_with_error(ours) - mean_with_error(theirs)
-    assert error.error < 0.006
-    assert abs(error.mean) < 0.05 + 2 * error.error
-    apart = distance(welch(ours, 1), welch(theirs, 1))
-    # Sampling noise adds to a true distance in quadrature.
-    assert apart.db < hypot(1.5, apart.chance_95) < 1.8
+    assert abs(error.mean) + 2 * error.error < 0.05
+    assert distance(welch(ours, 1), welch(theirs, 1)).db < 1.5
 
 
 def gain_in_errors(M, rho0, eta, duration):
