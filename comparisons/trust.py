@@ -19,8 +19,8 @@ RULE = (
     f"A run is trusted if its mean W is within {W_LIMIT} of the particles', with {SIGMAS} standard "
     f"errors to spare, and the spectra of W(t) are within {DISTANCE_LIMIT} dB. It fails if W is "
     f"past its limit by {SIGMAS} standard errors, or the distance past its limit by the chance "
-    "distance. Otherwise it is undecided, as is a run without fluctuations whose W is right: it "
-    "has no spectrum to compare."
+    "distance. Otherwise it is undecided, also where W is right but the spectra cannot tell: "
+    "without fluctuations, or in runs so short that chance alone passes the limit."
 )
 # Swept keys that place a run on its sheet, or that the sheet's label states anyway.
 _SHOWN = ("flock.eta", "flock.rho0", "coefficients", "smoothing", "fluctuations")
@@ -44,14 +44,17 @@ class Cell:
         size, margin = abs(error.mean), SIGMAS * error.error
         if size - margin > W_LIMIT or (apart and apart.db - apart.chance > DISTANCE_LIMIT):
             return "fails"
-        spectra_agree = apart and apart.db <= DISTANCE_LIMIT
+        spectra_agree = apart and max(apart.db, apart.chance) <= DISTANCE_LIMIT
         return "trusted" if size + margin <= W_LIMIT and spectra_agree else "undecided"
 
     @property
     def obstacle(self) -> str | None:
-        """Why a run with fluctuations has no spectral distance, and so cannot be trusted."""
-        if self.error is None or self.distance or not is_noisy(self.run):
+        """Why the spectra cannot show that a run with fluctuations is to be trusted."""
+        if self.error is None or not is_noisy(self.run):
             return None
+        if self.distance:
+            short = self.distance.chance > DISTANCE_LIMIT
+            return f"chance alone is over {DISTANCE_LIMIT} dB; lengthen the runs" if short else None
         longest = math.pi / BAND_EDGES[-1]
         if max(self.run.interval, self.particles.interval) > longest:
             return (

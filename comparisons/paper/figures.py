@@ -43,11 +43,13 @@ def figure_2(particles: list[Curve]) -> Plot:
         for i, curve in enumerate(sorted(particles, key=lambda curve: -curve.flock.rho0)):
             W = np.array([(record.W.mean, record.W.error) for record in curve.records if record.W])
             look = {"marker": "s*o^Dv"[i % 6], "ms": 5 if i == 1 else 3.5, "ls": "", "mew": 0}
+            way = curve.records[0].point.get("direction")
             ax.errorbar(
                 curve.eta,
                 *W.T,
                 color=style.colour(i),
-                label=rf"$\rho_0 = {curve.flock.rho0:.4g}$, $N = {curve.flock.N:.0f}$",
+                label=rf"$\rho_0 = {curve.flock.rho0:.4g}$, $N = {curve.flock.N:.0f}$"
+                + (f", {way}" if way else ""),
                 **look,
             )
         ax.set(xlabel=style.key_label("eta"), ylim=(0, 1.1))

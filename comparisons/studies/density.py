@@ -17,6 +17,8 @@ from ..sections import Plot, Section, Table
 from .agreement import MOST_DETAILED_POINTS, at
 
 MOST_SHELLS_DRAWN = 3
+# How far below the highest peak a panel reaches.
+DEPTH = 1e-5
 METHOD = (
     "ρ_k is the Fourier-series coefficient of the density; modes that the box's symmetries make "
     "alike are pooled. A peak is fitted as a damped oscillator on a flat floor, and its width is "
@@ -108,24 +110,27 @@ def _draw(found: dict[Record, list[Shell]]) -> Figure:
     assert W
     legend = {}
     for ax, mode in zip(axes, modes, strict=True):
-        k, tops = moving[mode], []
+        k = moving[mode]
+        spectra = [
+            s.spectrum for its in found.values() for s in its if s.mode == mode and s.spectrum
+        ]
+        top = max(spectrum.density.max() for spectrum in spectra)
         for i, (record, its) in enumerate(found.items()):
             shell = next((shell for shell in its if shell.mode == mode), None)
-            if shell is None or shell.spectrum is None:
+            if not (shell and shell.spectrum and shell.spectrum.density.max() > DEPTH * top):
                 continue
             shown = shell.spectrum.omega <= max(1.6 * k, shell.spectrum.omega[4])
             omega, power = shell.spectrum.omega[shown], shell.spectrum.density[shown]
             (legend[style.label(record.model)],) = ax.semilogy(
                 omega, power, color=style.colour(i), lw=0.8
             )
-            tops.append(power.max())
             if shell.peak:
                 omega = np.linspace(*shell.peak.span, 200)
                 ax.plot(omega, shell.peak.curve(omega), color="black", lw=0.5)
         legend[r"$k/\sqrt{2}$"] = ax.axvline(k / math.sqrt(2), color=style.THEORY, ls="--", lw=0.7)
         legend["eq. 73"] = ax.axvline(frequency(k, W.mean), color=style.THEORY, ls=":", lw=0.9)
         ax.set(xlabel=r"angular frequency $\omega$", title=f"mode {mode}", xmargin=0)
-        ax.set_ylim(max(ax.get_ylim()[0], 1e-5 * max(tops)), 2 * max(tops))
+        ax.set_ylim(max(ax.get_ylim()[0], DEPTH * top), 2 * top)
     axes[0].set_ylabel(r"$S_\rho(k, \omega)$")
     fig.legend(legend.values(), legend, loc="outside upper center", ncols=2 * len(modes))
     return fig

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import style
-from ..lock_in import BLOCKS, HARMONICS, RESPONSE_HARMONICS, Line, response
+from ..lock_in import BLOCKS, FEWEST_BEATS, HARMONICS, RESPONSE_HARMONICS, Line, response
 from ..onset import place_text
 from ..peaks import shells
 from ..records import Record
-from ..scans import EVEN, RULE, Scan, gains_text, scans
+from ..scans import EVEN, ON, RULE, Scan, gains_text, scans
 from ..sections import Plot, Section, Table
 from ..statistics import Estimate
 from ..verdicts import FALSE_ALARM, Verdict
@@ -26,7 +26,8 @@ METHOD = (
     f"of {FALSE_ALARM:.0%} over all the lines of the scan; the unforced control gets the same "
     "test. A line shows a response, not a resonance. The response is the rms of harmonics 1 to "
     f"{RESPONSE_HARMONICS}, since higher ones fold to low frequencies, where W is most easily "
-    "moved. A gain is a measure on a frequency of eq. 73 over the power law through its nearest "
+    f"moved. A frequency is on one of eq. 73 within {ON:.0%} of the way to the next. "
+    "A gain is a measure on a frequency of eq. 73 over the power law through its nearest "
     "values between such frequencies. The measures are the response, placed by ω, and since W "
     f"answers at even harmonics, the amplitudes of harmonics {EVEN[0]} and {EVEN[1]}, each placed "
     "by its own frequency. Intervals widen with the number of gains. A strong forcing's own "
@@ -43,6 +44,13 @@ def resonance(records: Sequence[Record]) -> Section | None:
     section = Section("Resonance", method=METHOD)
     for scan in scans(records):
         lines = [line for drive in scan.drives for line in drive.lines]
+        if untested := [d.omega for d in scan.drives if not (d.response or d.record.constant)]:
+            section.warnings.append(
+                f"{scan.label}: no response is measured at ω = {', '.join(map(str, untested))}. "
+                f"A harmonic is tested only if each of {BLOCKS} blocks holds {FEWEST_BEATS} beats "
+                "against its neighbours and sampling does not fold it below ω; lengthen the run, "
+                "or add replicas"
+            )
         if not lines:
             continue
         where = (
@@ -60,7 +68,7 @@ def resonance(records: Sequence[Record]) -> Section | None:
                 "gain": gains.get(None),
                 "harmonic_gains": {n: gains.get(n) for n in EVEN},
             }
-            harmonics = ", ".join(map(str, found)) or "none"
+            harmonics = ", ".join(map(str, found)) or ("none" if drive.lines else "not tested")
             rows.append(
                 (
                     drive.omega,
@@ -88,7 +96,7 @@ def resonance(records: Sequence[Record]) -> Section | None:
                 "proportion to their amplitude."
             )
             section.plots.append(Plot("resonance", caption, _draw(scan, len(lines))))
-    return section if section.tables else None
+    return section if section.tables or section.warnings else None
 
 
 def _finding(scan: Scan, lines: list[Line]) -> str:
@@ -97,7 +105,7 @@ def _finding(scan: Scan, lines: list[Line]) -> str:
 
     odd = [line for line in lines if line.harmonic % 2]
     text = (
-        f"{count(lines, len(lines))} of {len(lines)} harmonics stand out in W(t), "
+        f"{count(lines, len(lines))} of {len(lines)} harmonics tested stand out in W(t), "
         f"{count(odd, len(lines))} of them odd"
     )
     if unforced := [line for its in scan.control_lines.values() for line in its]:
@@ -153,6 +161,8 @@ def _draw(scan: Scan, tries: int) -> Figure:
     if found:
         omega, harmonic, amplitude = np.transpose(found)
         middle.scatter(omega, harmonic, 90 * amplitude / amplitude.max(), "black", lw=0)
+    else:
+        middle.text(0.5, 0.5, "no line stands out", ha="center", transform=middle.transAxes)
     middle.set(ylabel="harmonic", ylim=(0, HARMONICS + 1), yticks=range(2, HARMONICS + 1, 2))
 
     for ax in rest:

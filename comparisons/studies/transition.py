@@ -87,14 +87,14 @@ def _rows(found: list[Curve]) -> list[tuple[Any, ...]]:
 
 def _finding(box: list[Curve]) -> str | None:
     flock = box[0].flock
-    measured = ", ".join(f"{curve.onset} in {curve.label}" for curve in box if curve.onset)
+    measured = "; ".join(f"{curve.onset} in {curve.label}" for curve in box if curve.onset)
     if not measured:
         return None
     printed = critical_noise_eq23(flock.M)
     return (
         f"At {place_text(flock)}, the apparent critical noise is {measured}. Kinetic theory has "
         f"η_c = {critical_noise(flock.M):.3f}"
-        + (f", and eq. 23 {printed:.3f}." if printed else ".")
+        + (f", and eq. 23 gives {printed:.3f}." if printed else ".")
     )
 
 

@@ -89,7 +89,7 @@ def _where(sheet: Sheet) -> str:
     verdicts: list[str] = [cell.verdict for cell in sheet.cells]
     text = f"The equations ({sheet.label}) are trusted at {sheet.trusted} of {len(verdicts)} points"
     text += f": {'; '.join(rows)}." if rows else "."
-    for verdict in ("undecided", "diverged"):
+    for verdict in ("fails", "undecided", "diverged"):
         if count := verdicts.count(verdict):
             text += f" {verdict.capitalize()}: {count}."
     if errors := [(cell.error, cell) for cell in sheet.cells if cell.error]:

@@ -71,6 +71,8 @@ class AmplitudeModel(FieldModel):
         problem = self.problem(setting)
         if self.initial == "ordered" and not problem.coefficients.mu > 0:
             raise Invalid("initial", "there is no ordered state unless mu is positive")
+        if self.budget and self.equations != "full":
+            raise Invalid("budget", "is that of the full equations only")
         resolution = self.chosen_resolution(default_resolution(problem))
         dt = self.dt or default_step(problem, resolution, setting.sample_every)
         model = self.model_copy(update={"engine": engine, "resolution": resolution, "dt": dt})

@@ -64,8 +64,8 @@ class Needs:
         self._room += self._stored(self.folder / run.file)
         if self.disk > self._room:
             raise BadInput(
-                f"{self.folder}: the results need at least {size(self.disk)} of disk, and "
-                f"{size(self._free)} are free; raise sample_every or snapshot_every, or lower modes"
+                f"{self.folder}: the results need more than the {size(self._free)} of disk that "
+                "are free; raise sample_every or snapshot_every, or lower modes"
             )
 
     @staticmethod

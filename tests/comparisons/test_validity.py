@@ -66,6 +66,12 @@ def test_the_rule_at_its_limits(run, error, db, fluctuations, verdict):
     assert cell.verdict == verdict
 
 
+def test_a_lucky_distance_from_short_runs_is_not_trusted(run):
+    record = run(3)
+    cell = Cell(record, record.flock, record, Estimate(0, 0.01), Distance(0.8, 2.1, 3))
+    assert (cell.verdict, "lengthen" in cell.obstacle) == ("undecided", True)
+
+
 def test_a_planted_map_is_recovered(run, particles):
     diverged = replace(run(3, 10), status="diverged")
     planted = [run(3, W=0.1), run(3.5), run(4), diverged, run(3.5, 10, gain=2), run(4, 10)]
@@ -75,7 +81,9 @@ def test_a_planted_map_is_recovered(run, particles):
     assert entries[0]["W_difference"]["mean"] == pytest.approx(-0.2, abs=0.002)
     assert entries[4]["spectrum_distance_db"] == pytest.approx(20 * np.log10(2), abs=0.5)
     (finding,) = section.findings
-    assert "3 of 6 points: η = 3.5 to 4 at ρ0 = 5; η = 4 at ρ0 = 10. Diverged: 1." in finding
+    assert (
+        "3 of 6 points: η = 3.5 to 4 at ρ0 = 5; η = 4 at ρ0 = 10. Fails: 2. Diverged: 1." in finding
+    )
     assert finding.endswith("at η = 3, ρ0 = 5.")
 
     errors, distances = (plot.figure.axes[0] for plot in section.plots)

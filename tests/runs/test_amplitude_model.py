@@ -55,6 +55,7 @@ def test_single_coefficients_can_be_replaced():
     [
         ({"dt": 0.3}, {}, "dt", "does not divide sample_every, 1; try 1/4"),
         ({"equations": "linear", "fluctuations": True}, {}, "fluctuations", "no damping"),
+        ({"equations": "linear", "budget": True}, {}, "budget", "full equations only"),
         ({"coefficients": "paper"}, {"M": 1}, "coefficients", "no critical noise"),
         ({}, {"eta": 6.2832}, "coefficients", "eta below 2π"),
         ({"coefficients": {"mu": 0}, "initial": "ordered"}, {}, "initial", "no ordered state"),
