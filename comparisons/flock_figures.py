@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 from . import style
 from .records import Record
 from .spectra import BAND_EDGES, dft_amplitudes
+from .statistics import Array
 
 # More samples than this after the burn-in would fill the panel with ink.
 TRACE_SAMPLES = 2000
+COLUMNS_DRAWN = 3000
 
 
 def traces(records: Sequence[Record], name: str, axis_label: str) -> Figure:
@@ -92,12 +94,19 @@ def transforms(records: Sequence[Record]) -> Figure:
     top = 0.0
     for ax, (i, record) in zip(axes, having, strict=True):
         omega, amplitude = dft_amplitudes(record.settled("W")[0], record.interval)
-        ax.semilogy(omega, amplitude, color=style.colour(i), lw=0.4, rasterized=True)
+        ax.semilogy(*_envelope(omega, amplitude), color=style.colour(i), lw=0.4, rasterized=True)
         ax.plot(0, amplitude[0], "o", color="black", clip_on=False)
         ax.set(xlabel=r"angular frequency $\omega$", title=style.label(record.model))
         top = max(top, amplitude.max())
     axes[0].set(ylabel=r"$|\hat W(\omega)|$", ylim=(2e-6 * top, 2 * top))
     return fig
+
+
+def _envelope(x: Array, y: Array) -> tuple[Array, Array]:
+    """A line that inks the same pixels, by way of the extremes in each narrow column."""
+    starts = np.arange(0, len(x), len(x) // COLUMNS_DRAWN + 1)
+    extremes = np.column_stack([np.maximum.reduceat(y, starts), np.minimum.reduceat(y, starts)])
+    return x[starts].repeat(2), extremes.ravel()
 
 
 def _legend_above(fig: Figure, ax: Any) -> None:

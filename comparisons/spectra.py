@@ -97,7 +97,8 @@ def welch(series: ArrayLike, interval: float, segment_time: float = SEGMENT_TIME
 def dft_amplitudes(series: ArrayLike, interval: float) -> tuple[Array, Array]:
     """ω and |DFT|/n of one series, as in the paper's Fig. 3: the value at ω = 0 is the mean."""
     x = np.asarray(series, dtype=float)
-    return 2 * np.pi * fft.rfftfreq(x.size, interval), np.abs(fft.rfft(x)) / x.size
+    # scipy would keep its plan, which for an awkward length is several times the series.
+    return 2 * np.pi * np.fft.rfftfreq(x.size, interval), np.abs(np.fft.rfft(x)) / x.size
 
 
 def distance(a: Spectrum, b: Spectrum) -> Distance | None:
