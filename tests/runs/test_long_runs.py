@@ -191,7 +191,7 @@ def test_a_full_disk(scenario, launch, store, assert_same, here, limit):
     )
     _, err = process.communicate()
     assert process.returncode == 1
-    (line,) = err.splitlines()
+    (line,) = (line for line in err.splitlines() if "% done" not in line)
     assert "cannot be written" in line
     assert find_replica(here / "out/vicsek.h5", 0).position.samples > 0
     store(path, here / "out", resume=True)
