@@ -22,10 +22,10 @@ def release(request):
     return request.param
 
 
-@pytest.fixture
-def stored(release, here):
-    """A copy of a sweep that the release left with two runs done, one begun and one not."""
-    return shutil.copytree(release.with_suffix(""), here / "old")
+@pytest.fixture(params=["5e89c71", pytest.param("b5ed3b6", marks=pytest.mark.dedalus)])
+def stored(request, here):
+    """A copy of a sweep of two points. The first is done; the second's last run is not begun."""
+    return shutil.copytree(Path(__file__).parent / request.param, here / "old")
 
 
 def accepts(now, then):
@@ -60,15 +60,16 @@ def test_an_interrupted_sweep_opens_and_gets_a_report(stored, nearflock):
     assert runs.load(stored / "flock.eta=4/particles.h5").status == "unfinished"
     assert nearflock("report", stored).status == 0
     found = json.loads((stored / "summary.json").read_text())["runs"]
-    assert [run["status"] for run in found] == ["done", "done", "unfinished", "unfinished"]
-    assert [run["W"] is None for run in found] == [False, False, False, True]
+    models = len(found) // 2
+    assert [run["status"] for run in found] == ["done"] * models + ["unfinished"] * models
+    assert [run["W"] is None for run in found] == [False] * (2 * models - 1) + [True]
 
 
 def test_an_interrupted_sweep_resumes_to_the_unbroken_result(stored, store, assert_same, here):
     store(stored / "scenario.yaml", here / "new")
     store(stored / "scenario.yaml", stored, resume=True)
     files = [path.relative_to(stored) for path in stored.glob("**/*.h5")]
-    assert len(files) == 4
+    assert len(files) == len(json.loads((stored / "nearflock.json").read_text())["runs"])
     for file in files:
         # The last bits may differ on another machine.
         assert_same(stored / file, here / "new" / file, tolerance=1e-6)
