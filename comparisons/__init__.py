@@ -1,4 +1,3 @@
-# Part of nearflock, which tells by this line that no other package has taken the name.
 """Statistics, spectra and reports, from records in memory."""
 
 from .fields import from_particles

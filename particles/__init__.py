@@ -1,4 +1,3 @@
-# Part of nearflock, which tells by this line that no other package has taken the name.
 """The Vicsek model: self-propelled particles that align with their neighbours.
 
 Equation numbers are those of Bonilla and Trenado, "Crossover between parabolic and hyperbolic

@@ -1,4 +1,3 @@
-# Part of nearflock, which tells by this line that no other package has taken the name.
 """Scenarios, their stored results, and the command line."""
 
 import os

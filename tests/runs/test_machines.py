@@ -157,6 +157,23 @@ def test_a_package_that_has_taken_our_name_is_named(here, name):
     assert f"pip uninstall {name}" in done.stderr
 
 
+def test_a_package_that_pip_has_overwritten_in_place_is_named(here):
+    root = Path(__file__).parents[2]
+    shutil.copytree(root / "nearflock", here / "nearflock")
+    rows = []
+    for name in "runs", "particles", "comparisons", "amplitude_pde":
+        (here / name).mkdir()
+        (here / name / "__init__.py").write_text("")
+        # The checksum of an empty file, as pip records it.
+        rows.append(f"{name}/__init__.py,sha256=47DEQpj8HBSa-_TImW-5JCeuQeRkm5NMpJWZG3hSuFU,0\n")
+    (here / "nearflock-0.1.0.dist-info").mkdir()
+    (here / "nearflock-0.1.0.dist-info/RECORD").write_text("".join(rows))
+    check = [sys.executable, "-c", "from nearflock.installation import check; check()"]
+    assert subprocess.run(check).returncode == 0
+    (here / "runs/__init__.py").write_text("def run(): ...")
+    assert "pip uninstall runs" in subprocess.run(check, capture_output=True, text=True).stderr
+
+
 def test_gsd_files_have_the_schema_that_older_readers_know(scenario, store, nearflock, here):
     store(scenario("vicsek"), here / "out")
     nearflock("export", "out/vicsek.h5", "-o", "a.gsd")
