@@ -11,7 +11,7 @@ from math import pi
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .enskog import Array
+from .numerics.arrays import Array
 
 __all__ = [
     "Disturbance",

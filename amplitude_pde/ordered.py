@@ -10,11 +10,11 @@ import scipy  # loads each submodule at its first use, which keeps start-up quic
 from numpy.typing import ArrayLike, NDArray
 
 from . import initial
-from .coefficients import Coefficients, paper_coefficients
-from .enskog import Array
+from .equations.coefficients import Coefficients, paper_coefficients
+from .equations.problem import Problem
 from .flock import Flock
 from .initial import Fields, Resolution
-from .problem import Problem
+from .numerics.arrays import Array
 
 __all__ = [
     "Mode",

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import brentq
 from scipy.special import jv
 
-from . import enskog
-from .enskog import Array, critical_noise, multiplier
 from .flock import interaction_radius
+from .kinetic import enskog
+from .kinetic.enskog import critical_noise, disc_average, multiplier
 from .noise_laws import UNIFORM, NoiseLaw
+from .numerics.arrays import Array
 
 __all__ = [
     "critical_noise",
@@ -41,11 +42,6 @@ def critical_noise_eq70(M: float, noise: NoiseLaw = UNIFORM) -> float | None:
     """η_c in radians by eq. 70, the paper's correction of `critical_noise_eq23`; or None."""
     correction = 1 - 1 / (8 * M) - 7 / (128 * M**2) - 5 / (128 * M**3)
     return _printed_root(correction * math.sqrt(math.pi * M) / 2, noise)
-
-
-def disc_average(KR0: ArrayLike) -> Array:
-    """2 J1(K R0)/(K R0), the mean of a plane wave over the interaction disc (eq. 18)."""
-    return jv(0, KR0) + jv(2, KR0)
 
 
 def multipliers(

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import kinetic, klein_gordon, ordered, stability
-from .coefficients import COEFFICIENT_SETS, Coefficients
-from .enskog import Array
+from .equations.coefficients import COEFFICIENT_SETS, Coefficients
 from .flock import Flock
 from .noise_laws import NoiseLaw
+from .numerics.arrays import Array
 
 # Beyond these the kinetic equation's quadrature is too costly, or its slow rates too inaccurate.
 LARGEST_KINETIC_M = 300

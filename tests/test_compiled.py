@@ -16,12 +16,12 @@ CASES = {
     ),
     "amplitude_pde": (
         "from amplitude_pde.engines.grid import probe; print(probe())",
-        ("defaults.py", "LONGEST_STEP = 0.25", "LONGEST_STEP = 0.5"),
+        ("equations/defaults.py", "LONGEST_STEP = 0.25", "LONGEST_STEP = 0.5"),
     ),
 }
 PROBE = """
-from ..compiled import cached
-from ..defaults import LONGEST_STEP
+from ..numerics.compiled import cached
+from ..equations.defaults import LONGEST_STEP
 @cached()
 def probe():
     return LONGEST_STEP

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ..compiled import cached
+from ..numerics.compiled import cached
 
 INFLOW, PERIODIC, REFLECTING = range(3)
 # A maximum must rise this far, so that round-off about a steady state makes none.

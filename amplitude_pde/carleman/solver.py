@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..fixed import FixedParameters
+from ..numerics.fixed import FixedParameters
 from . import kernel
 from .problem import BOUNDARIES, Array, Carleman, density_and_current
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..equations.problem import Problem
 from ..initial import Fields
-from ..problem import Problem
-from ..terms import FUNCTIONS
+from ..numerics.formulas import FUNCTIONS
 from .lattice import FourierArray
 from .solver import Solver
 

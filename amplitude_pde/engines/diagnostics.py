@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import cached, lean
-from ..problem import Problem
+from ..equations.problem import Problem
+from ..numerics.compiled import cached, lean
 from ..series import BUDGET_TERMS
 from .grid import Grid
 from .lattice import FourierArray, Lattice

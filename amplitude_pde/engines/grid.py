@@ -9,9 +9,9 @@ import numpy as np
 import pyfftw
 from numpy.typing import NDArray
 
-from ..compiled import inlined, lean
-from ..defaults import fast_length
-from ..threads import Share, alone
+from ..equations.defaults import fast_length
+from ..numerics.compiled import inlined, lean
+from ..numerics.threads import Share, alone
 from .lattice import FourierArray, Lattice
 from .twins import Twins, clear, conjugate, load, store
 

@@ -11,8 +11,8 @@ from math import cos, pi
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import inlined, lean
-from ..threads import Share, alone, bound, team
+from ..numerics.compiled import inlined, lean
+from ..numerics.threads import Share, alone, bound, team
 from . import etd
 from .grid import Grid, Packed, factors_of, in_spectrum, pad, put, take, transforms
 from .lattice import FourierArray

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import cached, lean
-from ..problem import Problem
+from ..equations.problem import Problem
+from ..numerics.compiled import cached, lean
 from .lattice import FourierArray
 
 Words = NDArray[np.uint64]

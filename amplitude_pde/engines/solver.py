@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..defaults import default_resolution, default_step
-from ..fixed import FixedParameters
+from ..equations.defaults import default_resolution, default_step
+from ..equations.problem import Problem
 from ..initial import Fields, Resolution, disordered
-from ..problem import Problem
+from ..numerics.fixed import FixedParameters
 from ..series import amplitude_series, tabulate
 from .diagnostics import Observer
 from .lattice import FourierArray, Lattice

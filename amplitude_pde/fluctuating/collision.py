@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ..compiled import cached
 from ..engines.lattice import FourierArray
 from ..engines.noise import mix
 from ..flock import Flock
 from ..initial import Array
+from ..numerics.compiled import cached
 from . import headings
 from .cells import missed_share
 

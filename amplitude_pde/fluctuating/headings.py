@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
-from .. import enskog
 from ..flock import Flock
 from ..initial import Array
+from ..kinetic import enskog
 
 
 def added_variance(M: float) -> float:

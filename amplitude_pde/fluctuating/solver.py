@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..engines.noise import stream_key
-from ..fixed import FixedParameters
 from ..flock import Flock, Forcing
 from ..initial import Array, Fields, Resolution, from_waves
+from ..numerics.fixed import FixedParameters
 from ..series import fluctuating_series, tabulate
 from . import cells, streaming
 from .step import Step

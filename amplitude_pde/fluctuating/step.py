@@ -10,7 +10,7 @@ from ..engines.grid import no_wisdom
 from ..engines.lattice import FourierArray
 from ..flock import Flock
 from ..initial import Resolution
-from ..threads import Share, alone, team
+from ..numerics.threads import Share, alone, team
 from . import cells, collision, streaming
 
 # With fewer cells than this, a thread costs about as much as it gains.

@@ -17,12 +17,11 @@ from functools import cached_property, lru_cache
 from typing import Literal, get_args
 
 import numpy as np
+import scipy  # loads each submodule at its first use, which keeps start-up quick
 from numpy.typing import NDArray
-from scipy import fft
-from scipy.special import jv, roots_legendre
 
-from ..enskog import Array
 from ..noise_laws import UNIFORM, NoiseLaw
+from ..numerics.arrays import Array
 
 Complex = NDArray[np.complex128]
 Kind = Literal["enskog", "binary"]
@@ -119,7 +118,7 @@ class Collision:
         some = np.exp(phi_D - D[J].real) - p
         difference = (j[:, None] - j) % angles
         own, neighbours = (
-            np.einsum("jq,kq,jkq->jk", weights, waves, fft.ifft(integrand).T[difference])
+            np.einsum("jq,kq,jkq->jk", weights, waves, scipy.fft.ifft(integrand).T[difference])
             for integrand in (some - p * phi_D, phi_m * some)
         )
         return own, neighbours
@@ -133,11 +132,11 @@ def radial_rule(truncation: Truncation) -> tuple[Array, Array]:
     A bump on the taper makes up for the steady part of the tail, which is ∝ 1/q³.
     """
     cutoff = truncation.cutoff
-    x, w = roots_legendre(truncation.radii)
+    x, w = scipy.special.roots_legendre(truncation.radii)
     q, w = cutoff * (1 + x) / 2, cutoff * w / 2
     u = np.maximum(0, 1 - (cutoff - q) / min(4 * np.pi, 0.7 * cutoff))
     taper, bump = u - np.sin(2 * np.pi * u) / (2 * np.pi), np.sin(np.pi * u) ** 2
     lost = np.sum(w * taper / q**3) + 1 / (2 * cutoff**2)
     window = 1 - taper + bump * lost / np.sum(w * bump / q**3)
     j = np.arange(truncation.harmonics + 1)[:, None]
-    return jv(j, q), j * w * window / q
+    return scipy.special.jv(j, q), j * w * window / q

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import cached
-from ..enskog import Array
-from ..threads import team
+from ..numerics.arrays import Array
+from ..numerics.compiled import cached
+from ..numerics.threads import team
 from .collision import Collision, Complex, radial_rule
 
 BLOCK = 64

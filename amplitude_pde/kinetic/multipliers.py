@@ -1,13 +1,13 @@
 """Small waves on a uniform state of the kinetic equation."""
 
 import numpy as np
+import scipy  # loads each submodule at its first use, which keeps start-up quick
 from numpy.typing import ArrayLike
-from scipy.special import jv
 
-from ..enskog import Array
 from ..flock import interaction_radius
-from ..stability import disc_average
+from ..numerics.arrays import Array
 from .collision import Complex
+from .enskog import disc_average
 from .uniform import FixedPoint
 
 
@@ -23,7 +23,7 @@ def growth_rates(
     k = (np.asarray(kx, float) + 1j * np.asarray(ky, float))[..., None]
     size = len(state.own)
     d = np.arange(1 - size, size)
-    waves = jv(d, v0 * abs(k)) * np.exp(-1j * d * (np.angle(k) + np.pi / 2))
+    waves = scipy.special.jv(d, v0 * abs(k)) * np.exp(-1j * d * (np.angle(k) + np.pi / 2))
     streaming = waves[..., np.arange(size) - np.arange(size)[:, None] + size - 1]
     disc = disc_average(abs(k) * interaction_radius(state.M, rho0))[..., None]
     Q = np.linalg.eigvals(streaming @ (_isotropic_own(state) + disc * state.neighbours))

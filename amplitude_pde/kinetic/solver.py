@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from ..enskog import Array
-from ..fixed import FixedParameters
 from ..flock import Flock, Forcing
 from ..initial import Fields, highest_mode
+from ..numerics.arrays import Array
+from ..numerics.fixed import FixedParameters
 from ..series import kinetic_series, tabulate
-from ..stability import disc_average
 from . import kernel
 from .collision import Collision, Complex, Kind, Truncation
+from .enskog import disc_average
 from .start import initial_harmonics
 
 __all__ = ["Kinetic"]

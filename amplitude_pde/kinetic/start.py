@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..enskog import Array
 from ..flock import Flock
 from ..initial import Fields
+from ..numerics.arrays import Array
 from .collision import Complex, Kind
 from .uniform import fixed_point
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..enskog import Array
 from ..noise_laws import UNIFORM, NoiseLaw
+from ..numerics.arrays import Array
 from .collision import Collision, Kind, Truncation
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from amplitude_pde import Flock, klein_gordon, ordered, stability, theories
-from amplitude_pde.coefficients import COEFFICIENT_SETS
+from amplitude_pde.equations.coefficients import COEFFICIENT_SETS
 from amplitude_pde.noise_laws import NOISE_LAWS, PARTICLES_ONLY
 from amplitude_pde.theories import coefficient_sets, dispersions
 

@@ -10,12 +10,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field
 
 from amplitude_pde import Coefficients
-from amplitude_pde.coefficients import COEFFICIENT_SETS
-from amplitude_pde.defaults import default_resolution, default_step
+from amplitude_pde.equations.coefficients import COEFFICIENT_SETS
+from amplitude_pde.equations.defaults import default_resolution, default_step
+from amplitude_pde.equations.problem import Equations, Problem
+from amplitude_pde.equations.terms import check_parameter, parse
 from amplitude_pde.ordered import uniform_flock
-from amplitude_pde.problem import Equations, Problem
 from amplitude_pde.series import Series, amplitude_series
-from amplitude_pde.terms import check_parameter, parse
 
 from .. import values
 from ..execution.launcher import RELOAD_MPI, dedalus_fault

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from amplitude_pde import initial
-from amplitude_pde.defaults import fast_length, with_room_for
+from amplitude_pde.equations.defaults import fast_length, with_room_for
 from amplitude_pde.initial import Fields, Resolution
 
 from .. import values

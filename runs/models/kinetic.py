@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from amplitude_pde.defaults import kinetic_resolution
+from amplitude_pde.equations.defaults import kinetic_resolution
 from amplitude_pde.initial import Fields, disturbed, from_waves
 from amplitude_pde.series import Series, fluctuating_series, kinetic_series
 

@@ -8,8 +8,8 @@ from amplitude_pde import Flock, exact_coefficients
 from amplitude_pde.carleman import Carleman, characteristics, kernel, knudsen_number, steady_states
 from amplitude_pde.carleman.solver import CarlemanSolver
 from amplitude_pde.engines import NativeSolver
+from amplitude_pde.equations.problem import Problem
 from amplitude_pde.initial import Wave, from_waves
-from amplitude_pde.problem import Problem
 
 BOUNDARIES = ["inflow", "periodic", "reflecting"]
 

@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from amplitude_pde import enskog, exact_coefficients, paper_coefficients
+from amplitude_pde import exact_coefficients, paper_coefficients
+from amplitude_pde.kinetic import enskog
 
 NAMES = ("eta_c", "Q_eta", "gamma1", "gamma2", "gamma3", "mu", "delta", "beta")
 TABLE = {

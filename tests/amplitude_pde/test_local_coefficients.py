@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from amplitude_pde import enskog, exact_coefficients, kinetic, local_coefficients, ordered
+from amplitude_pde import exact_coefficients, kinetic, local_coefficients, ordered
+from amplitude_pde.kinetic import enskog
 from amplitude_pde.kinetic.collision import Collision, Truncation
 from amplitude_pde.kinetic.uniform import steady_state
 

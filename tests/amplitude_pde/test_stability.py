@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from amplitude_pde import enskog, stability
+from amplitude_pde import stability
+from amplitude_pde.kinetic import enskog
 from amplitude_pde.noise_laws import UNIFORM
 
 

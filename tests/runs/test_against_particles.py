@@ -6,7 +6,7 @@ import pytest
 
 from amplitude_pde import Flock, exact_coefficients, local_coefficients
 from amplitude_pde.engines import NativeSolver
-from amplitude_pde.problem import Problem
+from amplitude_pde.equations.problem import Problem
 from comparisons.stats.means import mean_with_error
 from comparisons.stats.spectra import distance, welch
 from particles import Vicsek

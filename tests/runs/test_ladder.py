@@ -8,9 +8,9 @@ import pytest
 
 from amplitude_pde import Flock, exact_coefficients, initial, kinetic, ordered, stability
 from amplitude_pde.engines import NativeSolver
+from amplitude_pde.equations.problem import Problem
 from amplitude_pde.initial import Wave
 from amplitude_pde.kinetic.solver import Kinetic
-from amplitude_pde.problem import Problem
 from comparisons.stats.means import mean_with_error
 from particles import Vicsek
 

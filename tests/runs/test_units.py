@@ -8,8 +8,8 @@ import pytest
 
 import runs
 from amplitude_pde import Flock, Problem, exact_coefficients, kinetic, stability
-from amplitude_pde.defaults import default_resolution
 from amplitude_pde.engines import NativeSolver
+from amplitude_pde.equations.defaults import default_resolution
 from amplitude_pde.fluctuating import FluctuatingKinetic
 from amplitude_pde.noise_laws import GAUSSIAN
 from comparisons import mean_with_error

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from amplitude_pde.enskog import critical_noise
+from amplitude_pde.kinetic.enskog import critical_noise
 from amplitude_pde.theories import noises_below
 from comparisons.page import style
 from comparisons.records import Record

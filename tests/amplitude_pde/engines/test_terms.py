@@ -10,8 +10,8 @@ from scipy.linalg import expm
 
 from amplitude_pde import Flock, Forcing, Problem, exact_coefficients
 from amplitude_pde.engines import DedalusSolver, NativeSolver, dedalus
+from amplitude_pde.equations.terms import parse
 from amplitude_pde.initial import Wave, from_waves
-from amplitude_pde.terms import parse
 
 FLOCK = Flock(7, 5, 3.9, 9, 7, v0=0.5)
 C = exact_coefficients(7, 5, 3.9, v0=0.5)

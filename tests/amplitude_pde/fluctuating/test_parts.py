@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from amplitude_pde import Flock, enskog
+from amplitude_pde import Flock
 from amplitude_pde.fluctuating import cells, collision, headings, streaming
+from amplitude_pde.kinetic import enskog
 
 FLOCK = Flock.square(1000, 7, 5, 3.0)
 THETA = 2 * np.pi * np.arange(4096) / 4096

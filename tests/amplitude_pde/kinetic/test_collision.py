@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from amplitude_pde import Flock, Forcing, enskog
+from amplitude_pde import Flock, Forcing
 from amplitude_pde.initial import Fields
-from amplitude_pde.kinetic import kernel
+from amplitude_pde.kinetic import enskog, kernel
 from amplitude_pde.kinetic.collision import Collision, Truncation
 from amplitude_pde.kinetic.solver import Kinetic
 

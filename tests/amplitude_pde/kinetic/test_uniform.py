@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from amplitude_pde import enskog, ordered, stability
-from amplitude_pde.kinetic import fixed_point, growth_rates
+from amplitude_pde import ordered, stability
+from amplitude_pde.kinetic import enskog, fixed_point, growth_rates
 from amplitude_pde.noise_laws import UNIFORM
 
 

@@ -10,8 +10,8 @@ from scipy.signal import lfilter
 
 from amplitude_pde import Flock, Forcing, exact_coefficients, paper_coefficients
 from amplitude_pde.engines import NativeSolver
+from amplitude_pde.equations.problem import Problem
 from amplitude_pde.ordered import pitchfork
-from amplitude_pde.problem import Problem
 from comparisons.page.sections import strict_json
 from comparisons.records import Record
 from comparisons.stats.peaks import PEAK, peak_heights

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from amplitude_pde import Flock, enskog
+from amplitude_pde import Flock
+from amplitude_pde.kinetic import enskog
 from comparisons import Record
 from comparisons.studies.shift.shuffle import alignment_gains
 from particles import Vicsek

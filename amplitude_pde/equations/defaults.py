@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from math import pi
 
-from .flock import Flock
-from .initial import Resolution, Wave, highest_mode
+from ..flock import Flock
+from ..initial import Resolution, Wave, highest_mode
 from .problem import Problem
 
 LONGEST_STEP = 0.25

@@ -4,11 +4,10 @@ from functools import cache
 
 import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from .noise_laws import UNIFORM, NoiseLaw
-
-Array = NDArray[np.float64]
+from ..noise_laws import UNIFORM, NoiseLaw
+from ..numerics.arrays import Array
 
 
 @cache
@@ -38,6 +37,11 @@ def bessel(order: int) -> Array:
 def poisson_integral(f: Array, M: float) -> float:
     """∫₀^∞ f E dq/q, where E = exp(M(J0 − 1)) is the characteristic function of the neighbours."""
     return float(np.sum(_rule()[1] * f * np.exp(M * (bessel(0) - 1))))
+
+
+def disc_average(KR0: ArrayLike) -> Array:
+    """The mean of a plane wave over the interaction disc, 2 J1(K R0)/(K R0) (eq. 18)."""
+    return scipy.special.jv(0, KR0) + scipy.special.jv(2, KR0)
 
 
 def self_part(j: int, M: float) -> float:

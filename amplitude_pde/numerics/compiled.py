@@ -17,7 +17,7 @@ def _sources(folder: Any) -> Iterator[bytes]:
             yield item.read_bytes()
 
 
-_DIGEST = hashlib.sha256(b"".join(_sources(files(__package__)))).hexdigest()[:12]
+_DIGEST = hashlib.sha256(b"".join(_sources(files("amplitude_pde")))).hexdigest()[:12]
 
 
 def cached(**options: Any) -> Callable[[Callable], Any]:

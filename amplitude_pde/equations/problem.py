@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
+from ..flock import Flock, Forcing
+from ..numerics.formulas import Term
 from .coefficients import Coefficients
-from .flock import Flock, Forcing
-from .terms import Term, check_parameter, parse
+from .terms import check_parameter, parse
 
 Equations = Literal["full", "hyperbolic", "linear"]
 

@@ -1,4 +1,4 @@
-"""A user's own terms in the amplitude equations, read from text that is never evaluated.
+"""Formulas in scalar and vector fields, read from text that is never evaluated.
 
 Python's parser gives the syntax tree. Only the nodes below have a meaning, and each is checked
 for its rank before anything is built from it.
@@ -9,15 +9,12 @@ import keyword
 import math
 import operator
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 MOST_CHARACTERS, MOST_DEPTH, MOST_DEGREE, MOST_DERIVATIVES = 500, 40, 9, 6
 SCALAR, VECTOR, MATRIX = range(3)
-# The rank of each name, and its degree in the fields.
-NAMES = {"r": (SCALAR, 1), "w": (VECTOR, 1), "ex": (VECTOR, 0), "ey": (VECTOR, 0), "t": (SCALAR, 0)}
-CONSTANTS = ("pi", "rho0")
 # For each operator, the rank of its result by that of its argument, and its number of derivatives.
 OPERATORS = {
     "grad": ({SCALAR: VECTOR, VECTOR: MATRIX}, 1),
@@ -29,7 +26,7 @@ OPERATORS = {
 # These take only numbers and t, since no finite grid would dealias them of a field.
 FUNCTIONS = {"sin": math.sin, "cos": math.cos, "exp": math.exp, "sqrt": math.sqrt}
 _ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"}
-_RANKS = ("a scalar", "a vector", "a matrix")
+RANKS = ("a scalar", "a vector", "a matrix")
 _CALLS = (*OPERATORS, "dot", *FUNCTIONS)
 
 
@@ -65,16 +62,22 @@ class Term:
             yield sign, self
 
 
-def check_parameter(name: str) -> None:
-    """Raise `ValueError` unless a term could use this name for a parameter."""
-    if name in (*NAMES, *CONSTANTS, *_CALLS):
+def check_name(name: str, taken: Collection[str]) -> None:
+    """Raise `ValueError` unless `name` is a plain word, and neither a function nor `taken`."""
+    if name in (*taken, *_CALLS):
         raise ValueError(f"{name} already has a meaning in a term; choose another name")
     if not name.isidentifier() or keyword.iskeyword(name):
         raise ValueError(f"{name!r:.40} cannot name a parameter; use a word such as kappa")
 
 
-def parse(text: str, field: str, parameters: Mapping[str, float], rho0: float) -> Term:
-    """The term `text` of ∂t `field`; raises `ValueError`, with the place, for anything else."""
+def parse(text: str, variables: Mapping[str, Term], numbers: Mapping[str, float]) -> Term:
+    """Read a formula. Raises `ValueError`, with the place of the fault, if it is not one.
+
+    Args:
+        text: The formula, in Python's notation.
+        variables: The fields and coordinates that it may name.
+        numbers: The constants that it may name, with their values.
+    """
     if len(text) > MOST_CHARACTERS:
         raise ValueError(f"has {len(text)} characters, over the limit of {MOST_CHARACTERS}")
     # One line, with every character where it was typed.
@@ -87,19 +90,16 @@ def parse(text: str, field: str, parameters: Mapping[str, float], rho0: float) -
     except (SyntaxError, ValueError, MemoryError, RecursionError) as error:
         at = indent + (getattr(error, "offset", 0) or len(line) + 1)
         raise ValueError(f"at character {at}: not a formula; write as in -kappa*r**2*w") from None
-    known = {unicodedata.normalize("NFKC", name): value for name, value in parameters.items()}
-    term = _Reader(line, indent, known | {"pi": math.pi, "rho0": rho0}).read(tree, 0)
-    if term.rank != (rank := NAMES[field][0]):
-        raise ValueError(
-            f"is {_RANKS[term.rank]}, and the equation of {field} needs {_RANKS[rank]}"
-        )
-    return term
+    # Python's parser normalises names in this way, so that µ and μ are one letter.
+    known = {unicodedata.normalize("NFKC", name): value for name, value in numbers.items()}
+    return _Reader(line, indent, variables, known).read(tree, 0)
 
 
 @dataclass(frozen=True)
 class _Reader:
     line: str
     indent: int
+    variables: Mapping[str, Term]
     numbers: Mapping[str, float]
 
     def refuse(self, node: ast.expr, cause: str) -> NoReturn:
@@ -124,10 +124,10 @@ class _Reader:
                 return self.number(node, float, value)
             case ast.Name(name) if name in self.numbers:
                 return self.number(node, float, self.numbers[name])
-            case ast.Name(name) if name in NAMES:
-                return Term(name, (), *NAMES[name], linear=name in ("r", "w"))
+            case ast.Name(name) if name in self.variables:
+                return self.variables[name]
             case ast.Name():
-                known = ", ".join([*NAMES, *self.numbers])
+                known = ", ".join([*self.variables, *self.numbers])
                 self.refuse(node, f"is not one of {known}; give its value under parameters")
             case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
                 factor = Term(-1.0 if isinstance(sign, ast.USub) else 1.0)
@@ -158,7 +158,7 @@ class _Reader:
         derivatives = max(a.derivatives, b.derivatives)
         if name in ("add", "sub"):
             if a.rank != b.rank:
-                self.refuse(node, f"joins {_RANKS[a.rank]} to {_RANKS[b.rank]}")
+                self.refuse(node, f"joins {RANKS[a.rank]} to {RANKS[b.rank]}")
             degree, linear = max(a.degree, b.degree), a.linear and b.linear
             return Term(name, (a, b), a.rank, degree, derivatives, linear)
         if name == "mul":
@@ -190,5 +190,5 @@ class _Reader:
             return self.number(node, FUNCTIONS[name], a.head) if is_number else Term(name, (a,))
         ranks, derivatives = OPERATORS[name]
         if a.rank not in ranks or (derivatives and not a.degree):
-            self.refuse(node, f"{name} takes {' or '.join(_RANKS[r] for r in ranks)} field")
+            self.refuse(node, f"{name} takes {' or '.join(RANKS[r] for r in ranks)} field")
         return Term(name, (a,), ranks[a.rank], a.degree, a.derivatives + derivatives, a.linear)

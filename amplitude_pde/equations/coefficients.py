@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from math import pi
 
-from . import enskog
-from .enskog import bessel, poisson_integral
-from .flock import interaction_radius
-from .noise_laws import UNIFORM, NoiseLaw
+from ..flock import interaction_radius
+from ..kinetic import enskog
+from ..kinetic.enskog import bessel, poisson_integral
+from ..noise_laws import UNIFORM, NoiseLaw
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Tools that know no physics: compiling, threads, and reading formulas."""
