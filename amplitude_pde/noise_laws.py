@@ -89,3 +89,14 @@ PARTICLES_ONLY = (
 )
 UNIFORM, GAUSSIAN, VECTORIAL = _Uniform(), _Gaussian(), _Vectorial()
 NOISE_LAWS: dict[str, NoiseLaw] = {law.name: law for law in (UNIFORM, GAUSSIAN, VECTORIAL)}
+
+
+def noise_law(name_or_law: str | NoiseLaw) -> NoiseLaw:
+    """Return the noise law of that name, or the law itself. Raises `ValueError` for any other."""
+    if isinstance(name_or_law, NoiseLaw):
+        return name_or_law
+    if isinstance(name_or_law, str) and name_or_law in NOISE_LAWS:
+        return NOISE_LAWS[name_or_law]
+    raise ValueError(
+        f"noise must be a NoiseLaw or one of {', '.join(NOISE_LAWS)}, and is {name_or_law!r:.40}"
+    )

@@ -1,4 +1,4 @@
-"""The scenario entry of the amplitude equations."""
+"""The scenario keys of the amplitude equations, `kind: amplitude`."""
 
 import dataclasses
 import importlib.util
@@ -13,6 +13,7 @@ from amplitude_pde import Coefficients
 from amplitude_pde.equations.coefficients import COEFFICIENT_SETS
 from amplitude_pde.equations.defaults import default_resolution, default_step
 from amplitude_pde.equations.problem import Equations, Problem
+from amplitude_pde.equations.term_checks import term_warnings
 from amplitude_pde.equations.terms import check_parameter, parse
 from amplitude_pde.ordered import uniform_flock
 from amplitude_pde.series import Series, amplitude_series
@@ -26,9 +27,9 @@ from .fields import FieldModel, InitialFields
 
 SetName = Annotated[Literal["exact", "paper", "local"], Word]
 
-# Near this tail, ⟨r²⟩ and W begin to move by a per cent when the resolution is raised.
+# With this share of the energy in the outer modes, a finer grid changes ⟨r²⟩ and W by about 1%.
 LARGE_TAIL = 0.01
-LARGE_TURN = 0.3  # radians a step
+LARGE_TURN = 0.3  # the forcing h, in radians a step, beyond which first order in h is poor
 
 INSTALL_DEDALUS = (
     "It needs MPI and FFTW: on Debian or Ubuntu, "
@@ -37,17 +38,18 @@ INSTALL_DEDALUS = (
 )
 
 
-def _why_not_dedalus() -> tuple[str, str] | None:
-    """What keeps Dedalus from running, and the cure."""
+def _dedalus_obstacle() -> tuple[str, str] | None:
+    """Return why Dedalus cannot run here and how to mend that, or None if it can run."""
     if not importlib.util.find_spec("dedalus"):
         return "Dedalus is not installed", INSTALL_DEDALUS
-    if fault := dedalus_fault():
+    fault = dedalus_fault()
+    if fault:
         return f"Dedalus cannot load MPI or FFTW ({fault})", f"To mend mpi4py, {RELOAD_MPI}"
     return None
 
 
 class CoefficientKeys(Strict):
-    """A set of coefficients, with single values replaced."""
+    """A named set of coefficients of the amplitude equations, with single values replaced."""
 
     set: SetName = "exact"
     gamma1: Number | None = None
@@ -71,15 +73,18 @@ class TermKeys(Strict):
 
 
 class AmplitudeModel(FieldModel):
-    """The amplitude equations (43–44), with ε = 1."""
+    """The amplitude equations (eqs. 43–44) for the density disturbance r and the current w.
+
+    The paper's small parameter ε is set to 1.
+    """
 
     kind: Literal["amplitude"]
     engine: Annotated[Literal["auto", "dedalus", "native"], Word, NUMERICAL] = "auto"
     """auto is Dedalus where it is installed; native is much faster on one machine."""
     coefficients: SetName | CoefficientKeys = "exact"
-    """At finite M and at onset, as printed, or at finite M and the actual eta."""
+    """exact is derived at finite M and at onset, local at the actual eta; paper is as printed."""
     equations: Annotated[Equations, Word] = "full"
-    """Eqs. 43–44, 51–52 or 57–58."""
+    """The full equations (43–44), their hyperbolic limit (51–52), or its linear form (57–58)."""
     fluctuations: Flag = False
     """Add the shot noise of N particles."""
     smoothing: Positive = 1.0
@@ -97,13 +102,14 @@ class AmplitudeModel(FieldModel):
         return hash(self.model_dump_json())  # a dict has no hash
 
     @property
-    def added(self) -> dict[str, str]:
-        """The text of the terms, by their field."""
+    def term_formulas(self) -> dict[str, str]:
+        """The text of the user's own terms, under "r" or "w" for the equation that each joins."""
         return self.terms.model_dump(exclude_none=True) if self.terms else {}
 
     def resolved(self, setting: Setting) -> Self:
+        """Return a copy with the engine, resolution and dt filled in, or raise `Invalid`."""
         self._check_terms(setting)
-        engine = self._engine()
+        engine = self._chosen_engine()
         problem = self.problem(setting)
         if self.initial == "ordered" and not problem.coefficients.mu > 0:
             raise Invalid("initial", "there is no ordered state unless mu is positive")
@@ -116,49 +122,64 @@ class AmplitudeModel(FieldModel):
         return model
 
     def _check_terms(self, setting: Setting) -> None:
+        """Raise `Invalid` for a faulty term or parameter, or a key that cannot go with terms."""
         for name in self.parameters or ():
             with values.blaming(f"parameters.{name}"):
                 check_parameter(name)
-        for field, text in self.added.items():
+        for field, text in self.term_formulas.items():
             with values.blaming(f"terms.{field}"):
                 parse(text, field, self.parameters or {}, setting.flock.rho0)
-        if self.parameters and not self.added:
+        if self.parameters and not self.term_formulas:
             raise Invalid("parameters", "are for terms, and this model has none")
-        if self.added and self.engine == "native":
+        if self.term_formulas and self.engine == "native":
             raise Invalid("terms", "the native engine cannot add terms; set engine: dedalus")
-        if self.added and self.budget:
+        if self.term_formulas and self.budget:
             raise Invalid("budget", "true is for eqs. 43–44 alone, and this model adds terms")
 
-    def _engine(self) -> str:
+    def _chosen_engine(self) -> str:
+        """Return "dedalus" or "native". Raises `Invalid` if Dedalus is needed and cannot run."""
         if self.engine == "native":
             return "native"
-        if not (obstacle := _why_not_dedalus()):
+        obstacle = _dedalus_obstacle()
+        if not obstacle:
             return "dedalus"
-        if self.added:
+        if self.term_formulas:
             raise Invalid("terms", ". ".join(obstacle))
         if self.engine == "dedalus":
             raise Invalid("engine", ". ".join((*obstacle, "Or set engine: native")))
         return "native"
 
     def coefficient_set(self, setting: Setting) -> Coefficients:
+        """Return the named set of coefficients for this flock, with the user's replacements."""
         keys, flock = self.coefficients, setting.flock
         if isinstance(keys, str):
             keys = CoefficientKeys(set=keys)
         with values.blaming("coefficients"):
-            found = COEFFICIENT_SETS[keys.set](
+            named_set = COEFFICIENT_SETS[keys.set](
                 flock.M, flock.rho0, flock.eta, flock.noise, flock.v0
             )
-        return dataclasses.replace(found, **keys.model_dump(exclude={"set"}, exclude_none=True))
+        return dataclasses.replace(named_set, **keys.model_dump(exclude={"set"}, exclude_none=True))
 
     def problem(self, setting: Setting) -> Problem:
+        """Return the equations that these keys describe, in the form that the engines take."""
         flock, coefficients = setting.flock, self.coefficient_set(setting)
-        terms = self.equations, self.fluctuations, self.smoothing, setting.forcing
         with values.blaming("fluctuations"):
-            return Problem(flock, coefficients, *terms, self.added, self.parameters or {})
+            return Problem(
+                flock,
+                coefficients,
+                equations=self.equations,
+                fluctuations=self.fluctuations,
+                smoothing=self.smoothing,
+                forcing=setting.forcing,
+                terms=self.term_formulas,
+                parameters=self.parameters or {},
+            )
 
     def steps_per_sample(self, setting: Setting) -> int:
+        """Return `sample_every` divided by `dt`. Raises `Invalid` if that is not whole."""
         assert self.dt
-        if steps := values.whole_multiple(setting.sample_every, self.dt):
+        steps = values.whole_multiple(setting.sample_every, self.dt)
+        if steps:
             return steps
         raise Invalid(
             "dt",
@@ -169,6 +190,7 @@ class AmplitudeModel(FieldModel):
     def solver(
         self, setting: Setting, replica: int, start: Start | None, comm: Any = None
     ) -> Solver:
+        """Build one replica's solver on the chosen engine; Dedalus shares the box over `comm`."""
         from amplitude_pde.engines import DedalusSolver, NativeSolver
 
         problem, fields = self.problem(setting), self.given_fields(setting, replica, start)
@@ -188,71 +210,92 @@ class AmplitudeModel(FieldModel):
 
     @property
     def spreads_over_ranks(self) -> bool:
+        """Whether MPI ranks can share one box, which only the Dedalus engine allows."""
         return self.engine == "dedalus"
 
     def series(self, setting: Setting) -> list[Series]:
+        """Describe the series that the solver records, with the budget's terms if asked for."""
         return amplitude_series(len(setting.mode_list), self.budget)
 
     def cost(self, setting: Setting) -> Cost:
+        """Estimate the needs of one replica, from its engine, grid and time step."""
         modes, stages = math.prod(self.grid), 2 if self.fluctuations else 4
         dedalus = self.engine == "dedalus"
-        stage = 7e-4 + 8e-7 * modes if dedalus else 5e-6 + 7e-8 * modes
+        stage_seconds = 7e-4 + 8e-7 * modes if dedalus else 5e-6 + 7e-8 * modes
         return Cost(
             memory=(5000 if dedalus else 1000) * modes,
             snapshot=24 * modes,
             state=24 * modes,
-            seconds=stages * stage * self.steps_per_sample(setting) / setting.sample_every,
+            seconds=stages * stage_seconds * self.steps_per_sample(setting) / setting.sample_every,
         )
 
     def notes(self, setting: Setting) -> list[str]:
+        """Return remarks on faulty terms, the choice of engine, and keys that may be a slip."""
         notes = []
-        used = re.findall(r"\w+", unicodedata.normalize("NFKC", " ".join(self.added.values())))
-        if unused := [name for name in self.parameters or () if name not in used]:
+        formulas = unicodedata.normalize("NFKC", " ".join(self.term_formulas.values()))
+        used = re.findall(r"\w+", formulas)
+        unused = [name for name in self.parameters or () if name not in used]
+        if unused:
             notes.append(f"warning: no term uses the parameter {', '.join(unused)}")
-        if self.engine == "auto" and not self.added:
+        if self.term_formulas:
+            notes += [f"warning: {text}" for text in self.resolved(setting)._term_warnings(setting)]
+        elif self.engine == "auto":
+            obstacle = _dedalus_obstacle()
             notes.append(
                 f"using the native engine, since {obstacle[0]}"
-                if (obstacle := _why_not_dedalus())
+                if obstacle
                 else "using the Dedalus engine; engine: native is faster on one machine"
             )
-        given = isinstance(self.initial, InitialFields) and not self.start_file
-        if setting.replicas > 1 and given and not self.fluctuations:
+        fields_are_typed = isinstance(self.initial, InitialFields) and not self.start_file
+        if setting.replicas > 1 and fields_are_typed and not self.fluctuations:
             notes.append("with given fields and no fluctuations, all replicas are the same")
         if self.equations == "linear" and self.initial == "disordered":
             notes.append("from disorder, eqs. 57–58 have w0 ≈ 0; did you mean initial: ordered?")
         return notes
 
     def warnings(self, setting: Setting, settled: Arrays) -> list[str]:
-        found = []
-        if (tail := settled["tail"].mean()) > LARGE_TAIL:
-            found.append(
+        """Return warnings of faulty terms, a coarse grid, extreme densities or strong forcing."""
+        warnings = self._term_warnings(setting)
+        tail = settled["tail"].mean()
+        if tail > LARGE_TAIL:
+            warnings.append(
                 f"under-resolved: the outer modes hold {tail:.1%} of the fluctuating energy; "
-                f"try resolution {self.finer}"
+                f"try resolution {self.finer_resolution}"
             )
-        if area := 100 * settled["negative_area"].mean():
-            found.append(f"the density is negative in {area:.2g}% of the box, on average")
-        if (
-            self.equations == "full"
-            and not self.added
-            and (area := 100 * settled["elliptic_area"].mean())
-        ):
-            found.append(
+        area = 100 * settled["negative_area"].mean()
+        if area:
+            warnings.append(f"the density is negative in {area:.2g}% of the box, on average")
+        area = 100 * settled["elliptic_area"].mean()
+        if area and self.equations == "full" and not self.term_formulas:
+            warnings.append(
                 f"|r| > 2π/γ3, where the equations are not hyperbolic, in {area:.2g}% of the box, "
                 "on average"
             )
         if setting.forcing and abs(setting.forcing.h) > LARGE_TURN:
-            found.append(
+            warnings.append(
                 f"the forcing h = {setting.forcing.h:g} is large: the amplitude equations hold it "
                 "only to first order in h; a kinetic model or particles hold it in full"
             )
-        return found
+        return warnings
+
+    def _term_warnings(self, setting: Setting) -> list[str]:
+        """Return a warning if the user's terms are ill-posed, or too fast for the time step."""
+        assert self.dt
+        return term_warnings(self.problem(setting), self.grid, self.dt)
 
     def early_stop(self, setting: Setting, solver: Any) -> dict[str, Any]:
-        advice = (
-            f"try dt {solver.dt / 2:.15g} and resolution {self.finer}. If it still diverges, "
-            "the equations themselves blow up, as they can far below onset"
-            if self.equations == "full"
-            else f"nothing damps the {self.equations} equations, so they suit short runs only; "
-            "shorten the duration, or use equations: full"
-        )
+        """Return a `message` that says when the solution diverged, and what to try."""
+        faults_of_terms = self._term_warnings(setting)
+        if faults_of_terms:
+            advice = "; ".join(faults_of_terms)
+        elif self.equations == "full":
+            advice = (
+                f"try dt {solver.dt / 2:.15g} and resolution {self.finer_resolution}. If it still "
+                "diverges, the equations themselves blow up, as they can far below onset"
+            )
+        else:
+            advice = (
+                f"nothing damps the {self.equations} equations, so they suit short runs only; "
+                "shorten the duration, or use equations: full"
+            )
         return {"message": f"the solution diverged by t = {solver.time:.6g}; {advice}"}

@@ -1,6 +1,6 @@
-"""What the runner asks of a model: one schema entry, which builds one solver.
+"""The interfaces between the runner and a model: `Model` holds the keys, and builds a `Solver`.
 
-This module and the entries load at start-up, so they import solvers inside their methods.
+Every model is imported at start-up, so models import their solvers only inside their methods.
 """
 
 from abc import abstractmethod
@@ -23,26 +23,38 @@ NamedStart = Annotated[Literal["disordered", "ordered"], Word]
 
 
 class Solver(Protocol):
+    """The methods through which the runner advances, samples and checkpoints any solver."""
+
     def advance(self, steps: int) -> None:
-        """Take steps towards the next sample. If it diverges, the next `record` is empty."""
+        """Take `steps` time steps without sampling. After a divergence, `record` gives no rows."""
 
     def record(self, samples: int, every: int) -> Arrays:
-        """Take `every` steps and observe, `samples` times; fewer rows mean that it diverged."""
+        """Take `every` time steps and then a sample, `samples` times, and return each series.
+
+        A series has one row for each sample. Fewer rows mean that the solution diverged.
+        """
 
     def snapshot(self) -> Arrays:
-        """Fields or particles, as users look at them."""
+        """Return the present fields, or the particles' positions and headings, by name."""
 
     def state(self) -> Arrays:
-        """All that `restore` needs to carry on to the same bits."""
+        """Return the arrays from which `restore` continues the run bit for bit."""
 
-    def restore(self, state: Arrays) -> None: ...
+    def restore(self, state: Arrays) -> None:
+        """Continue from the `state` of a solver that was built with the same arguments."""
 
 
 @dataclass(frozen=True)
 class Start:
-    """Where another run ended, for this one to begin at t = 0.
+    """The last frame of another run or of a trajectory, from which a run begins at t = 0.
 
-    `box` is empty without a flock. `carried` marks the point before in a hysteresis sweep.
+    Attributes:
+        kind: The kind of model that made the frame, such as "vicsek".
+        box: The sides (Lx, Ly) of the frame's box; empty for a model without a flock.
+        snapshot: The fields or the particles, as `Solver.snapshot` returns them.
+        state: The solver's own variables, where the file holds them.
+        carried: Whether the frame comes from the previous point of a hysteresis sweep.
+        warnings: Doubts that arose while the file was read.
     """
 
     kind: str
@@ -53,25 +65,35 @@ class Start:
     warnings: tuple[str, ...] = ()
 
     def check_box(self, flock: Flock) -> None:
-        """Raise `Invalid` unless the box is that of `flock`, to a GSD file's single precision."""
-        ours, theirs = (flock.Lx, flock.Ly), self.box
-        if not np.allclose(theirs, ours, rtol=1e-5):
-            shown = (" × ".join(f"{side:.7g}" for side in box) for box in (theirs, ours))
-            raise Invalid("initial", "the file's box is {}, not {}".format(*shown))
+        """Raise `Invalid` unless the frame's box equals that of `flock`, in single precision."""
+        if not np.allclose(self.box, (flock.Lx, flock.Ly), rtol=1e-5):
+            sides = " × ".join(f"{side:.7g}" for side in self.box)
+            needed = f"{flock.Lx:.7g} × {flock.Ly:.7g}"
+            raise Invalid("initial", f"the file's box is {sides}, not {needed}")
 
 
 @dataclass(frozen=True)
 class Cost:
-    """Rough needs of one replica: to refuse what cannot fit, and to start long runs first."""
+    """Rough needs of one replica, used to refuse runs that cannot fit and to start long ones first.
 
-    memory: float  # bytes, for the solver
-    snapshot: float  # bytes a snapshot
-    state: float  # bytes a checkpoint
-    seconds: float  # a unit of simulated time
+    Attributes:
+        memory: The bytes that the solver holds.
+        snapshot: The bytes of one snapshot.
+        state: The bytes of one checkpoint.
+        seconds: The computing time for one unit of simulated time.
+    """
+
+    memory: float
+    snapshot: float
+    state: float
+    seconds: float
 
 
 class Model(Strict):
-    """The keys of one kind of model. Methods after `resolved` are called on its result."""
+    """The scenario keys of one kind of model, and how they build its solver.
+
+    Except for `notes`, the methods are called on the copy that `resolved` returns.
+    """
 
     kind: str
     label: Annotated[str, Field(max_length=80)] | None = None
@@ -84,15 +106,18 @@ class Model(Strict):
     snapshot_axes: ClassVar[tuple[str, ...]] = ("y", "x")
 
     def resolved(self, setting: Setting) -> Self:
-        """A copy with every default filled in; raises `Invalid` for what cannot be run.
+        """Return a copy with every default filled in. Raises `Invalid` if it cannot be run.
 
-        Resolving the copy, or its dump, changes nothing, and no default depends on the duration.
+        Resolving the copy again changes nothing, and no default depends on the duration.
         """
         self.steps_per_sample(setting)
         return self
 
     def steps_per_sample(self, setting: Setting) -> int:
-        """By default, for a model that takes whole Vicsek steps."""
+        """Return the number of the solver's time steps between two samples.
+
+        By default a time step is one Vicsek step. Raises `Invalid` if the number is not whole.
+        """
         steps = whole_multiple(setting.sample_every, 1)
         if not steps:
             raise Invalid("sample_every", f"must be a whole number of steps for kind {self.kind}")
@@ -100,52 +125,63 @@ class Model(Strict):
 
     @abstractmethod
     def solver(self, setting: Setting, replica: int, start: Start | None) -> Solver:
-        """A solver at t = 0: at `start` if there is one, else at the initial condition."""
+        """Build one replica's solver at t = 0, from `start` or else from the key `initial`."""
 
     @abstractmethod
     def series(self, setting: Setting) -> list[Series]:
-        """What the solver records."""
+        """Describe each time series that the solver records."""
 
     @abstractmethod
-    def cost(self, setting: Setting) -> Cost: ...
+    def cost(self, setting: Setting) -> Cost:
+        """Estimate the memory, disk space and computing time of one replica."""
 
     @classmethod
     def numerical_keys(cls) -> frozenset[str]:
-        """The keys that are marked `NUMERICAL`."""
+        """Return the names of the keys marked `NUMERICAL`, which do not define the physics."""
         return frozenset(k for k, field in cls.model_fields.items() if NUMERICAL in field.metadata)
 
     @property
     def start_file(self) -> str | None:
-        """The path in `initial: {from: ...}`."""
+        """The path given in `initial: {from: ...}`, or None if the run starts from no file."""
         return None
 
     def check_start(self, setting: Setting, start: Start) -> None:
-        """Raise `Invalid` if this model cannot begin at `start`."""
+        """Raise `Invalid` if this model cannot begin from the frame `start`."""
 
     @property
     def spreads_over_ranks(self) -> bool:
-        """Whether `solver` also takes `comm`, an MPI communicator to share the box over."""
+        """Whether `solver` also takes `comm`, an MPI communicator whose ranks share the box."""
         return False
 
     def doubled(self) -> Self | None:
-        """The model at twice the resolution, if it is to be run as a check."""
+        """Return the model at twice the resolution if that is to be run as a check, else None."""
         return None
 
     def coefficient_set(self, setting: Setting) -> Coefficients | None:
+        """Return the coefficients of the amplitude equations, or None for any other model."""
         return None
 
     def coordinates(self, setting: Setting) -> Arrays:
-        """The values along axes such as `x` and `y`; others are numbered from 0."""
+        """Return the coordinates along the stored axes, such as `x` and `y`, by the axis's name.
+
+        An axis that is left out is numbered from 0.
+        """
         return {}
 
     def notes(self, setting: Setting) -> list[str]:
-        """Lines for the terminal before the run. Called before `resolved`, on the keys as typed."""
+        """Return remarks on the keys as the user typed them, to be printed before the run."""
         return []
 
     def warnings(self, setting: Setting, settled: Arrays) -> list[str]:
-        """Doubts about a run, from its real series after the burn-in, (replica, time, ...)."""
+        """Return reasons to distrust a finished run, which are stored with it and reported.
+
+        `settled` holds the run's real-valued series after the burn-in, shaped (replica, time, ...).
+        """
         return []
 
     def early_stop(self, setting: Setting, solver: Any) -> dict[str, Any]:
-        """Why a solver ended early, as JSON: a `message`, and the `time` if it knows better."""
+        """Explain why `solver` ended before the duration, as a dict that JSON can hold.
+
+        The dict has a `message`, and a `time` if the solver knows exactly when it stopped.
+        """
         return {"message": "the solution is no longer finite"}

@@ -1,4 +1,4 @@
-"""The scenario entry of the Carleman system."""
+"""The scenario keys of the Carleman system, `kind: carleman`."""
 
 import math
 from functools import partial
@@ -16,23 +16,24 @@ from ..setting import AGREEMENT, Setting
 from ..values import AsInteger, Flag, Invalid, Number, Positive, Strict, Word
 from .base import Arrays, Cost, Model, Solver, Start
 
-# Room for this many maxima a unit of time between two samples; a cycle has about 0.4.
+# The most maxima that can be recorded per unit of time. A limit cycle has about 0.4.
 PEAK_RATE = 4
 
 
-def _listed(value: Any) -> Any:
+def _as_list(value: Any) -> Any:
+    """Wrap a single value in a list; a list or a tuple is returned as it is."""
     return value if isinstance(value, list | tuple) else [value]
 
 
 Polyline = Annotated[
     tuple[Number, ...],
     Field(min_length=1),
-    BeforeValidator(_listed, json_schema_input_type=float | list[float]),
+    BeforeValidator(_as_list, json_schema_input_type=float | list[float]),
 ]
 
 
 class Wave(Strict):
-    """Adds cos·cos(2πnx) + sin·sin(2πnx) to a field."""
+    """A wave in one initial field of the Carleman system: cos·cos(2πnx) + sin·sin(2πnx)."""
 
     field: Annotated[Literal["p", "m", "r", "w"], Word]
     n: Number
@@ -42,9 +43,10 @@ class Wave(Strict):
 
 
 class Profile(Strict):
-    """A stored run, a steady state, given fields, or else the line between the inflows.
+    """The Carleman system at t = 0: a stored run, a steady state, or given fields.
 
-    A field is one number, or evenly spaced values from x = 0 to 1 that straight lines join.
+    With none of these, the profile is the straight line between the inflows. A field is one
+    number, or values at evenly spaced points from x = 0 to 1 that are joined by straight lines.
     """
 
     file: str | None = Field(None, alias="from")
@@ -60,15 +62,19 @@ class Profile(Strict):
     w: Polyline | None = None
     """The current."""
     modes: tuple[Wave, ...] = ()
-    """Waves added to any of these but a stored run."""
+    """Waves that are added to the profile, unless it comes from a stored run."""
 
     @property
     def fields(self) -> dict[str, tuple[float, ...]]:
-        return {name: values for name in "pmrw" if (values := getattr(self, name))}
+        """The values of each field that the user gave, by its name: p, m, r or w."""
+        return {name: getattr(self, name) for name in "pmrw" if getattr(self, name)}
 
 
 class CarlemanModel(Model):
-    """The hyperbolic limit in one dimension (eqs. 54–55). Time is in crossings of the segment."""
+    """The Carleman system (eqs. 54–55), the hyperbolic limit of the flock on a line segment.
+
+    The unit of time is the time that a wave takes to cross the segment.
+    """
 
     kind: Literal["carleman"]
     knudsen: Positive | None = None
@@ -101,6 +107,7 @@ class CarlemanModel(Model):
     snapshot_axes: ClassVar = ("x",)
 
     def resolved(self, setting: Setting) -> Self:
+        """Return a copy with `knudsen` and `inflow` filled in. Raises `Invalid` for faulty keys."""
         inflow = self.inflow
         if self.boundary == "inflow":
             inflow = inflow or Carleman.inflow
@@ -113,10 +120,14 @@ class CarlemanModel(Model):
         model = self.model_copy(update={"knudsen": self._knudsen(), "inflow": inflow})
         model._check_profile()
         if not model.start_file:
-            model._check_size(None)
+            model._check_initial_magnitude(None)
         return model
 
     def _knudsen(self) -> float:
+        """Return the Knudsen number, as given or from the density, length and amplitude.
+
+        Raises `Invalid` if the keys give no value, or two that disagree.
+        """
         if self.rho0 and self.gamma3:
             raise Invalid("gamma3", "give one of rho0 and gamma3")
         gamma3 = segment.printed_gamma3(self.rho0) if self.rho0 else self.gamma3
@@ -134,22 +145,27 @@ class CarlemanModel(Model):
         return implied
 
     def _check_profile(self) -> None:
+        """Raise `Invalid` if `initial` mixes kinds of start, or names a missing steady state."""
         if self.initial is None:
             return
         fields, steady = set(self.initial.fields), self.initial.steady
-        bases = [self.initial.file, steady, fields & set("pm"), fields & set("rw")]
-        if sum(map(bool, bases)) > 1:
+        sources = [self.initial.file, steady, fields & set("pm"), fields & set("rw")]
+        if sum(map(bool, sources)) > 1:
             raise Invalid("initial", "give just one of: from; steady; p and m; r and w")
         if self.initial.file and self.initial.modes:
             raise Invalid("initial.modes", "cannot be added to a stored run")
-        if steady and steady > (count := len(steady_states(self.problem))):
+        if not steady:
+            return
+        count = len(steady_states(self.problem))
+        if steady > count:
             raise Invalid("initial.steady", f"is {steady}, but the steady states number {count}")
 
-    def _check_size(self, start: Start | None) -> None:
-        """Refuse data that are halfway to counting as blow-up before the first step."""
+    def _check_initial_magnitude(self, start: Start | None) -> None:
+        """Raise `Invalid` if the start or an inflow is over half of what counts as blow-up."""
         x = np.linspace(0, 1, 2 * self.cells + 1)
-        largest = max(np.abs(self._profile(start, x)).max(), *map(abs, self.inflow or [0]))
-        if (excess := 2 * largest / self.problem.ceiling(self.cells)) > 1:
+        largest = max(np.abs(self._initial_profile(start, x)).max(), *map(abs, self.inflow or [0]))
+        excess = 2 * largest / self.problem.ceiling(self.cells)
+        if excess > 1:
             raise Invalid(
                 "cells",
                 f"{self.cells} cells cannot follow p and m as large as {largest:.3g} at "
@@ -158,14 +174,16 @@ class CarlemanModel(Model):
 
     @property
     def problem(self) -> Carleman:
+        """The equations and boundary conditions that these keys describe."""
         return Carleman(self._knudsen(), self.inflow or Carleman.inflow, self.boundary)
 
-    def _profile(self, start: Start | None, x: Array) -> Array:
-        """(p, m) at t = 0."""
+    def _initial_profile(self, start: Start | None, x: Array) -> Array:
+        """Return the scaled fields p and m at t = 0 at the points `x`, shaped (2, point)."""
         if start:
             stored = [polyline(start.snapshot[name], x) for name in ("zeta_plus", "zeta_minus")]
             return np.array(stored) / self.amplitude
-        if (initial := self.initial) is None:
+        initial = self.initial
+        if initial is None:
             return self.problem.default_start(x)
         if initial.steady:
             profile = steady_states(self.problem)[initial.steady - 1].profile(x)
@@ -175,28 +193,31 @@ class CarlemanModel(Model):
         return profile + given_profile(x, initial.fields, initial.modes, self.amplitude)
 
     def steps_per_sample(self, setting: Setting) -> int:
-        # The solver counts in samples, and interpolates those that fall between its steps.
+        """Return 1: the solver counts in samples, and interpolates them between its own steps."""
         return 1
 
     def solver(self, setting: Setting, replica: int, start: Start | None) -> Solver:
+        """Build the `CarlemanSolver`, which has no noise and so is the same for every replica."""
         from amplitude_pde.carleman.solver import CarlemanSolver
 
         return CarlemanSolver(
             self.problem,
             self.cells,
-            initial=partial(self._profile, start),
+            initial=partial(self._initial_profile, start),
             exponents=self.exponents,
             amplitude=self.amplitude,
             probes=self.probes,
             tick=setting.sample_every,
-            peaks=_peaks(setting),
+            peaks=_peaks_per_sample(setting),
         )
 
     def series(self, setting: Setting) -> list[Series]:
-        return carleman_series(self.probes, self.exponents, _peaks(setting))
+        """Describe the series that the solver records, for these probes and Lyapunov exponents."""
+        return carleman_series(self.probes, self.exponents, _peaks_per_sample(setting))
 
     def cost(self, setting: Setting) -> Cost:
-        state = 16 * self.cells * (1 + self.exponents) + 24 * _peaks(setting)
+        """Estimate the needs of one replica, from its numbers of cells and Lyapunov exponents."""
+        state = 16 * self.cells * (1 + self.exponents) + 24 * _peaks_per_sample(setting)
         return Cost(
             memory=5 * state + 2**22,
             snapshot=32 * self.cells,
@@ -206,22 +227,27 @@ class CarlemanModel(Model):
 
     @property
     def start_file(self) -> str | None:
+        """The path given in `initial: {from: ...}`, or None."""
         return self.initial.file if self.initial else None
 
     def check_start(self, setting: Setting, start: Start) -> None:
+        """Raise `Invalid` unless `start` is a Carleman run whose fields the cells can follow."""
         if start.kind != self.kind:
             raise Invalid("initial", f"the file holds a {start.kind} run, not a Carleman one")
-        self._check_size(start)
+        self._check_initial_magnitude(start)
 
     def doubled(self) -> Self | None:
+        """Return the model with twice the cells, or None if `check_resolution` is off."""
         if not self.check_resolution:
             return None
         return self.model_copy(update={"cells": 2 * self.cells, "check_resolution": False})
 
     def coordinates(self, setting: Setting) -> Arrays:
+        """Return the positions, from 0 to 1, of the grid points (`x`) and the probes (`probe`)."""
         return {"x": np.linspace(0, 1, self.cells + 1), "probe": np.linspace(0, 1, self.probes)}
 
     def notes(self, setting: Setting) -> list[str]:
+        """Return remarks on the unit of time, on coarse sampling, and on keys without effect."""
         notes = []
         if self.length:
             unit = segment.crossing_time(self.length)
@@ -235,9 +261,11 @@ class CarlemanModel(Model):
         return notes
 
     def early_stop(self, setting: Setting, solver: Any) -> dict[str, Any]:
+        """Return a `message` on the blow-up, with its `time` and its position `x`."""
         time, x = solver.blow_up
         return {"message": f"the solution blows up at x = {x:.4g}", "time": time, "x": x}
 
 
-def _peaks(setting: Setting) -> int:
+def _peaks_per_sample(setting: Setting) -> int:
+    """The number of maxima that a sample has room for, since the sample before."""
     return 1 + math.ceil(PEAK_RATE * setting.sample_every)

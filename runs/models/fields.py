@@ -17,14 +17,15 @@ from .base import Arrays, Model, NamedStart, Start
 FIELDS = ("r", "wx", "wy")
 
 
-def _even(points: int) -> int:
+def _even_or_one(points: int) -> int:
+    """Return the number of points along an axis. Raises `ValueError` if it is odd and over 1."""
     # Dedalus cannot take an odd size, and a scenario should run on either engine.
     if points > 1 and points % 2:
         raise ValueError(f"must be even, or 1 for a flat axis; try {points + 1}")
     return points
 
 
-Points = Annotated[int, Field(ge=1, le=2**31), AsInteger, AfterValidator(_even)]
+Points = Annotated[int, Field(ge=1, le=2**31), AsInteger, AfterValidator(_even_or_one)]
 Axes = Annotated[
     tuple[Points, Points],
     BeforeValidator(values.for_both_axes, json_schema_input_type=int | tuple[int, int]),
@@ -32,7 +33,7 @@ Axes = Annotated[
 
 
 class FieldWave(Strict):
-    """Adds cos·cos(k·x) + sin·sin(k·x) to a field, with k = 2π(n/Lx, m/Ly)."""
+    """A plane wave in one initial field: cos·cos(k·x) + sin·sin(k·x), with k = 2π(n/Lx, m/Ly)."""
 
     field: Annotated[Literal["r", "wx", "wy"], Word]
     n: Integer = 0
@@ -41,22 +42,23 @@ class FieldWave(Strict):
     sin: Number = 0.0
 
     def build(self) -> initial.Wave:
+        """Return the `initial.Wave` that these keys describe."""
         return initial.Wave(self.field, self.n, self.m, self.cos, self.sin)
 
 
 class InitialFields(Strict):
-    """A uniform current plus waves, or else the end of a stored run."""
+    """The fields at t = 0: a uniform current plus plane waves, or else the end of a stored run."""
 
     w: tuple[Number, Number] | None = None
     """The uniform current, rho0 times Z."""
     modes: tuple[FieldWave, ...] = ()
-    """Waves added to it."""
+    """Plane waves, which are added to the uniform state."""
     file: str | None = Field(default=None, alias="from")
     """A stored run of fields in the same box, relative to the scenario, at any resolution."""
 
 
 class FieldModel(Model):
-    """A model of r = ρ − ρ0 and the current w, on a periodic grid."""
+    """A continuum model of the density disturbance r = ρ − ρ0 and the current w, on a grid."""
 
     resolution: Annotated[Axes | None, NUMERICAL] = None
     """Modes a side, or [nx, ny], where 1 makes an axis flat; by default as the physics needs."""
@@ -65,36 +67,40 @@ class FieldModel(Model):
 
     @property
     def grid(self) -> Resolution:
-        """The resolution of a resolved model."""
+        """The resolution (nx, ny), which is known once the model is resolved."""
         assert self.resolution
         return self.resolution
 
     @property
-    def finer(self) -> list[int]:
-        """The resolution to suggest when this one is too low."""
+    def finer_resolution(self) -> list[int]:
+        """A resolution about 1.5 times as fine, to suggest in warnings. A flat axis stays flat."""
         return [fast_length(max(4, 3 * points // 2)) if points > 1 else 1 for points in self.grid]
 
     def chosen_resolution(self, default: Resolution) -> Resolution:
-        """The given resolution, or else `default` with room for the products of the initial waves.
+        """Return the user's resolution, or else `default`, raised to suit the initial waves.
 
-        Raises `Invalid` if `initial` is faulty or does not fit.
+        The default is raised until it holds the product of any two initial waves. Raises `Invalid`
+        if the key `initial` contradicts itself, or has a wave that the grid cannot hold.
         """
         given = self.initial if isinstance(self.initial, InitialFields) else InitialFields()
         if given.file is not None and (given.w or given.modes):
             raise Invalid("initial", "give either from, or w and modes")
         waves = []
-        for i, keys in enumerate(given.modes):
+        for i, wave_keys in enumerate(given.modes):
             with values.blaming(f"initial.modes.{i}"):
-                waves.append(keys.build())
+                waves.append(wave_keys.build())
                 waves[-1].check_fits(self.resolution or with_room_for(default, waves))
         return self.resolution or with_room_for(default, waves)
 
     def given_fields(self, setting: Setting, replica: int, start: Start | None) -> Fields | None:
-        """The fields at t = 0, unless `initial` is `disordered` or `ordered`."""
+        """Return the fields at t = 0, from the frame `start` or from the keys under `initial`.
+
+        Returns None if there is no frame and `initial` is just `disordered` or `ordered`.
+        """
         if start:
             fields = Fields(*(start.snapshot[name] for name in FIELDS)).resampled(self.grid)
             if start.carried and not getattr(self, "fluctuations", False):
-                # Else a disturbance that has died at one point could not grow at the next.
+                # A disturbance that died out at one point of the sweep may grow at the next.
                 return initial.disturbed(setting.flock, fields, setting.seed, replica)
             return fields
         if isinstance(self.initial, InitialFields):
@@ -104,16 +110,19 @@ class FieldModel(Model):
 
     @property
     def start_file(self) -> str | None:
+        """The path given in `initial: {from: ...}`, or None."""
         return self.initial.file if isinstance(self.initial, InitialFields) else None
 
     def check_start(self, setting: Setting, start: Start) -> None:
+        """Raise `Invalid` unless `start` holds r and w, in this box and at this mean density."""
         if not start.box or not set(FIELDS) <= set(start.snapshot):
             raise Invalid("initial", f"the file holds a {start.kind} run, not the fields r and w")
         start.check_box(setting.flock)
         mean = start.snapshot["r"].mean()
-        if abs(mean) > 1e-6 * setting.flock.rho0 and "r" not in getattr(self, "added", ()):
+        if abs(mean) > 1e-6 * setting.flock.rho0 and "r" not in getattr(self, "term_formulas", ()):
             raise Invalid("initial", f"the file's r has the mean {mean:.3g}, and must have 0")
 
     def coordinates(self, setting: Setting) -> Arrays:
+        """Return the positions of the grid points along `x` and `y`."""
         (nx, ny), flock = self.grid, setting.flock
         return {"x": np.arange(nx) * flock.Lx / nx, "y": np.arange(ny) * flock.Ly / ny}

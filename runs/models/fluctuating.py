@@ -1,26 +1,19 @@
-"""What `fluctuations: true` makes of the kinetic model's keys."""
+"""The grid, solver and cost of a kinetic model that has `fluctuations: true`."""
 
 import math
-from typing import TYPE_CHECKING
 
 from amplitude_pde.initial import Resolution, from_waves
 
 from ..setting import Setting
-from ..values import Invalid, blaming
+from ..values import blaming
 from .base import Cost, Solver, Start
-
-if TYPE_CHECKING:
-    from .kinetic import KineticModel
+from .fields import FieldModel
 
 
-def resolution(model: "KineticModel", setting: Setting) -> Resolution:
-    """The grid; raises `Invalid` for keys with which the result would be silently wrong."""
+def resolution(model: FieldModel, setting: Setting) -> Resolution:
+    """Return the numbers of cells (nx, ny). Raises `Invalid` if they or the box do not suit R0."""
     from amplitude_pde.fluctuating import cells
 
-    if model.collision != "enskog":
-        raise Invalid("collision", "with fluctuations every neighbour counts, so it must be enskog")
-    if model.refinement != 1:
-        raise Invalid("refinement", "has no meaning with fluctuations; set resolution instead")
     with blaming("fluctuations"):
         cells.check_box(setting.flock)
     chosen = model.chosen_resolution(cells.default_resolution(setting.flock))
@@ -29,10 +22,11 @@ def resolution(model: "KineticModel", setting: Setting) -> Resolution:
     return chosen
 
 
-def solver(model: "KineticModel", setting: Setting, replica: int, start: Start | None) -> Solver:
+def solver(model: FieldModel, setting: Setting, replica: int, start: Start | None) -> Solver:
+    """Build one replica's `FluctuatingKinetic`, from `start` or else from the key `initial`."""
     from amplitude_pde.fluctuating import FluctuatingKinetic
 
-    # `ordered` is what it is for particles: all head along x.
+    # As for particles, `ordered` means that every heading is along x.
     current = setting.flock.rho0 if model.initial == "ordered" else 0.0
     return FluctuatingKinetic(
         setting.flock,
@@ -45,7 +39,8 @@ def solver(model: "KineticModel", setting: Setting, replica: int, start: Start |
     )
 
 
-def cost(model: "KineticModel", setting: Setting) -> Cost:
+def cost(model: FieldModel, setting: Setting) -> Cost:
+    """Estimate the needs of one replica, from its numbers of cells and of angular harmonics."""
     from amplitude_pde.fluctuating.collision import NOISE_ROWS, draws
     from amplitude_pde.fluctuating.streaming import highest_harmonic
 

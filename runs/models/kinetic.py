@@ -1,4 +1,4 @@
-"""The scenario entry of the kinetic equation."""
+"""The scenario keys of the kinetic equation, `kind: kinetic`."""
 
 import math
 from typing import Annotated, Any, Literal, Self
@@ -11,14 +11,15 @@ from amplitude_pde.initial import Fields, disturbed, from_waves
 from amplitude_pde.series import Series, fluctuating_series, kinetic_series
 
 from ..setting import Setting
-from ..values import NUMERICAL, AsNumber, Flag, Word, blaming
+from ..values import NUMERICAL, AsNumber, Flag, Invalid, Word, blaming
 from . import fluctuating
 from .base import Arrays, Cost, Solver, Start
 from .fields import FieldModel, InitialFields
 
+# A run is warned of when the mean of its series `grid_tail` or `angular_error` is above these.
 LARGE_GRID_TAIL = 1e-3
 LARGE_ANGULAR_ERROR = 2e-4
-# A larger grid is left for the check of memory to refuse.
+# The initial fields of a larger grid are not built for checking, since they may not fit in memory.
 MOST_POINTS_CHECKED = 2**24
 
 
@@ -34,35 +35,50 @@ class KineticModel(FieldModel):
     """Keep the shot noise of N particles, and the correlations that grow from it."""
 
     def resolved(self, setting: Setting) -> Self:
+        """Return a copy with the resolution filled in. Raises `Invalid` if it cannot be run."""
         if self.fluctuations:
+            self._check_keys_for_fluctuations()
             resolution = fluctuating.resolution(self, setting)
         else:
             resolution = self.chosen_resolution(kinetic_resolution(setting.flock))
         model = self.model_copy(update={"resolution": resolution})
         model.steps_per_sample(setting)
         if not self.start_file:
-            model._check_speed(setting, None)
+            model._check_initial_current(setting, None)
         return model
 
-    def check_start(self, setting: Setting, start: Start) -> None:
-        super().check_start(setting, start)
-        self._check_speed(setting, start)
+    def _check_keys_for_fluctuations(self) -> None:
+        """Raise `Invalid` for a key that the fluctuating solver would ignore."""
+        if self.collision != "enskog":
+            raise Invalid(
+                "collision", "with fluctuations every neighbour counts, so it must be enskog"
+            )
+        if self.refinement != 1:
+            raise Invalid("refinement", "has no meaning with fluctuations; set resolution instead")
 
-    def _check_speed(self, setting: Setting, start: Start | None) -> None:
+    def check_start(self, setting: Setting, start: Start) -> None:
+        """Raise `Invalid` unless `start` fits this flock and particles could have its fields."""
+        super().check_start(setting, start)
+        self._check_initial_current(setting, start)
+
+    def _check_initial_current(self, setting: Setting, start: Start | None) -> None:
+        """Raise `Invalid` if the initial current |w| exceeds the density anywhere."""
         if math.prod(self.grid) > MOST_POINTS_CHECKED or (self.fluctuations and start):
             return  # shot noise may exceed the limit
-        if fields := self.given_fields(setting, 0, start):
+        fields = self.given_fields(setting, 0, start)
+        if fields:
             from amplitude_pde.kinetic.start import initial_harmonics
 
             with blaming("initial"):
                 initial_harmonics(fields, setting.flock.rho0, 1)
 
     def solver(self, setting: Setting, replica: int, start: Start | None) -> Solver:
+        """Build one replica's `Kinetic` solver, or with fluctuations its `FluctuatingKinetic`."""
         if self.fluctuations:
             return fluctuating.solver(self, setting, replica, start)
         from amplitude_pde.kinetic.solver import Kinetic
 
-        fields, harmonics = self._beginning(setting, replica, start)
+        fields, harmonics = self._initial_state(setting, replica, start)
         return Kinetic(
             setting.flock,
             fields,
@@ -73,8 +89,13 @@ class KineticModel(FieldModel):
             modes=setting.mode_list,
         )
 
-    def _beginning(self, setting: Setting, replica: int, start: Start | None) -> tuple[Fields, Any]:
-        """The fields at t = 0, and the higher harmonics where they are known."""
+    def _initial_state(
+        self, setting: Setting, replica: int, start: Start | None
+    ) -> tuple[Fields, Any]:
+        """Return the fields at t = 0, and the angular harmonics of the headings or else None.
+
+        The harmonics are known for the ordered state, and for a kinetic run on the same grid.
+        """
         from amplitude_pde.kinetic.start import ordered_harmonics
 
         flock, fields = setting.flock, self.given_fields(setting, replica, start)
@@ -91,60 +112,69 @@ class KineticModel(FieldModel):
         return disturbed(flock, uniform, setting.seed, replica), harmonics
 
     def series(self, setting: Setting) -> list[Series]:
+        """Describe the series that the solver records, which differ with fluctuations."""
         series = fluctuating_series if self.fluctuations else kinetic_series
         return series(len(setting.mode_list))
 
     def cost(self, setting: Setting) -> Cost:
+        """Estimate the needs of one replica, from its grid and its truncation in angle."""
         if self.fluctuations:
             return fluctuating.cost(self, setting)
         from amplitude_pde.kinetic.collision import Truncation
 
         flock, points = setting.flock, math.prod(self.grid)
-        t = Truncation.choose(flock.M, flock.eta, self.refinement, flock.noise)
-        nodes = t.radii * t.angles / 2 if self.collision == "enskog" else 0
-        state = 16 * (t.harmonics + 1) * points
+        truncation = Truncation.choose(flock.M, flock.eta, self.refinement, flock.noise)
+        nodes = truncation.radii * truncation.angles / 2 if self.collision == "enskog" else 0
+        state = 16 * (truncation.harmonics + 1) * points
         # Streaming needs more directions on a finer grid, and Newton's method all nodes at once.
-        (nx, ny), J = self.grid, t.harmonics
+        (nx, ny), J = self.grid, truncation.harmonics
         largest_k = math.pi * flock.v0 * math.hypot((nx - 1) / flock.Lx, (ny - 1) / flock.Ly)
         directions = 2 * J + 1.3 * largest_k + 25
-        newton = 200 * nodes if self.initial == "ordered" else 0
+        newton_memory = 200 * nodes if self.initial == "ordered" else 0
         return Cost(
-            memory=6 * state + 48 * directions * points + newton,
+            memory=6 * state + 48 * directions * points + newton_memory,
             snapshot=24 * points,
             state=state,
             seconds=2e-4 + points * (3e-8 * directions + nodes * (24 + 2 * J) * 1e-10),
         )
 
     def notes(self, setting: Setting) -> list[str]:
+        """Return remarks on binary collisions in a dense flock, and on identical replicas."""
         notes = []
         if self.collision == "binary" and setting.flock.M > 1:
             notes.append(f"the binary operator is meant for M ≪ 1, and M is {setting.flock.M:g}")
-        given = isinstance(self.initial, InitialFields) and not self.start_file
-        if setting.replicas > 1 and given and not self.fluctuations:
+        fields_are_typed = isinstance(self.initial, InitialFields) and not self.start_file
+        if setting.replicas > 1 and fields_are_typed and not self.fluctuations:
             notes.append(
                 "the kinetic equation has no noise, so from given fields all replicas agree"
             )
         return notes
 
     def warnings(self, setting: Setting, settled: Arrays) -> list[str]:
+        """Return warnings of too coarse a grid or truncation in angle.
+
+        With fluctuations, warn instead of a flock outside the range where that model holds.
+        """
         if self.fluctuations:
             from amplitude_pde.fluctuating.limits import doubts
 
             return doubts(setting.flock, self.grid)
-        found = []
-        if (tail := settled["grid_tail"].mean()) > LARGE_GRID_TAIL:
-            found.append(
+        warnings = []
+        tail, error = settled["grid_tail"].mean(), settled["angular_error"].mean()
+        if tail > LARGE_GRID_TAIL:
+            warnings.append(
                 f"under-resolved: the outer modes reach {tail:.1e} of rho0; "
-                f"try resolution {self.finer}"
+                f"try resolution {self.finer_resolution}"
             )
-        if (error := settled["angular_error"].mean()) > LARGE_ANGULAR_ERROR:
-            found.append(
+        if error > LARGE_ANGULAR_ERROR:
+            warnings.append(
                 f"the truncation in angle shows: a collision is off by up to {error:.1e}; "
-                f"try refinement {self._more_refined:g}"
+                f"try refinement {self._higher_refinement:g}"
             )
-        return found
+        return warnings
 
     def early_stop(self, setting: Setting, solver: Any) -> dict[str, Any]:
+        """Return a `message` that says why the solution diverged, and what to try."""
         if self.fluctuations:
             return {
                 "message": f"the solution blew up by t = {solver.steps}, as it can when a step is "
@@ -152,9 +182,10 @@ class KineticModel(FieldModel):
             }
         return {
             "message": "the solution is no longer finite, which only truncation can cause; try "
-            f"resolution {self.finer} and refinement {self._more_refined:g}"
+            f"resolution {self.finer_resolution} and refinement {self._higher_refinement:g}"
         }
 
     @property
-    def _more_refined(self) -> float:
+    def _higher_refinement(self) -> float:
+        """Twice the present `refinement`, up to its limit of 8, to suggest in warnings."""
         return min(8, 2 * self.refinement)

@@ -1,4 +1,4 @@
-"""The scenario entry of the particle model."""
+"""The scenario keys of the particle model, `kind: vicsek`."""
 
 import math
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -14,12 +14,14 @@ from .base import Cost, Model, NamedStart, Solver, Start
 
 
 class FromFile(Strict):
+    """The key `initial: {from: ...}`, which starts the particles from a file."""
+
     file: str = Field(alias="from")
     """A stored run or a GSD file, relative to the scenario; its last frame is used."""
 
 
 class VicsekModel(Model):
-    """Particles that follow the Vicsek rule (eqs. 2 and 4)."""
+    """Particles that follow the Vicsek rule: they align, turn by noise, and move (eqs. 2 and 4)."""
 
     kind: Literal["vicsek"]
     update: Annotated[Literal["forward", "backward"], Word] = "forward"
@@ -32,11 +34,13 @@ class VicsekModel(Model):
     snapshot_axes: ClassVar = ("particle",)
 
     def resolved(self, setting: Setting) -> Self:
-        if not 1 <= _count(setting) <= 10**9:
+        """Check the number of particles and `sample_every`, and return the model unchanged."""
+        if not 1 <= _particle_count(setting) <= 10**9:
             raise Invalid("flock", f"holds {setting.flock.N:.3g} particles; the range is 1 to 1e9")
         return super().resolved(setting)
 
     def solver(self, setting: Setting, replica: int, start: Start | None) -> Solver:
+        """Build the particles of one replica, from `start` or else from the key `initial`."""
         from particles import Vicsek
 
         flock, forcing = setting.flock, setting.forcing
@@ -46,7 +50,7 @@ class VicsekModel(Model):
             positions = np.column_stack([start.snapshot["x"], start.snapshot["y"]])
             headings = start.snapshot["theta"]
         return Vicsek(
-            _count(setting),
+            _particle_count(setting),
             (flock.Lx, flock.Ly),
             flock.R0,
             flock.eta,
@@ -64,29 +68,37 @@ class VicsekModel(Model):
         )
 
     def series(self, setting: Setting) -> list[Series]:
+        """Describe the series that every model of a flock records."""
         return flock_series(len(setting.mode_list))
 
     def cost(self, setting: Setting) -> Cost:
-        N = _count(setting)
+        """Estimate the needs of one replica, which are proportional to the number of particles."""
+        N = _particle_count(setting)
         seconds = N * (18 + setting.flock.M) * 1e-9
         return Cost(memory=100 * N, snapshot=32 * N, state=44 * N, seconds=seconds)
 
     @property
     def start_file(self) -> str | None:
+        """The path given in `initial: {from: ...}`, or None."""
         return self.initial.file if isinstance(self.initial, FromFile) else None
 
     def check_start(self, setting: Setting, start: Start) -> None:
+        """Raise `Invalid` unless `start` holds as many particles as the flock, in the same box."""
         if start.kind != self.kind:
             raise Invalid("initial", f"the file holds a {start.kind} run, not particles")
-        if (N := len(start.snapshot["x"])) != _count(setting):
-            raise Invalid("initial", f"the file has {N} particles, not {_count(setting)}")
+        in_file, needed = len(start.snapshot["x"]), _particle_count(setting)
+        if in_file != needed:
+            raise Invalid("initial", f"the file has {in_file} particles, not {needed}")
         start.check_box(setting.flock)
 
     def notes(self, setting: Setting) -> list[str]:
-        if math.isclose(_count(setting), setting.flock.N, rel_tol=1e-9):
+        """Return a remark if the density and the box give a number of particles that is rounded."""
+        count = _particle_count(setting)
+        if math.isclose(count, setting.flock.N, rel_tol=1e-9):
             return []
-        return [f"rho0 and L give {setting.flock.N:.6g} particles; using {_count(setting)}"]
+        return [f"rho0 and L give {setting.flock.N:.6g} particles; using {count}"]
 
 
-def _count(setting: Setting) -> int:
+def _particle_count(setting: Setting) -> int:
+    """The flock's number of particles, rounded to a whole number."""
     return round(setting.flock.N)

@@ -1,8 +1,10 @@
 import importlib.util
+import json
 
 import numpy as np
 import pytest
 
+import runs
 from amplitude_pde import exact_coefficients, paper_coefficients
 from runs.models.amplitude import AmplitudeModel
 from runs.models.base import Start
@@ -137,3 +139,15 @@ def test_a_diverged_run_says_when_and_what_to_try():
     good = len(solver.record(25, 1)["W"])
     message = resolved.early_stop(where, solver)["message"]
     assert f"by t = {4 * (good + 1)}; try dt 2 and resolution [40, 40]" in message
+
+
+@pytest.mark.dedalus
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("term", "said"), [("-5e4*lap(r)", "ill-posed"), ("500*lap(r)", "too long")]
+)
+def test_faulty_terms_are_noted_and_stored(scenario, store, here, term, said):
+    keys = {"engine": "dedalus", "resolution": 4, "fluctuations": True, "terms": {"r": term}}
+    assert said in model(**keys).notes(setting())[0]
+    folder = store(scenario(m=json.dumps({"kind": "amplitude"} | keys)), here / "out")
+    assert said in runs.load(folder / "m.h5").warnings[0]

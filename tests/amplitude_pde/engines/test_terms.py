@@ -10,6 +10,8 @@ from scipy.linalg import expm
 
 from amplitude_pde import Flock, Forcing, Problem, exact_coefficients
 from amplitude_pde.engines import DedalusSolver, NativeSolver, dedalus
+from amplitude_pde.equations.linearised import linear_rates
+from amplitude_pde.equations.term_checks import step_matrices, term_warnings
 from amplitude_pde.equations.terms import parse
 from amplitude_pde.initial import Wave, from_waves
 
@@ -79,6 +81,62 @@ def test_a_quintic_term_is_dealiased():
     plain, added = (solved(waves=waves, terms=t, **options) for t in ({}, {"w": "dot(w, w)**2*w"}))
     rate = np.fft.rfft((added - plain)[2, 0], norm="forward") * 2 / 1e-6
     np.testing.assert_allclose(rate, [0, 0, 0, 10 / 16, 0], atol=1e-4)
+
+
+@needs_dedalus
+@pytest.mark.parametrize("fluctuations", [False, True])
+def test_the_linearised_step_is_the_engines(fluctuations):
+    terms = {
+        "r": "9*lap(r) + div((2 + r)**2*grad(r))/4 + cos(0*t)*dot(ex, grad(r)) - curl(w)",
+        "w": "skew(lap(w)) - dot(grad(w), ey) + dot(ex + w, grad(w)) + div(grad(w)) + r*(ey + w)",
+    }
+    problem = Problem(FLOCK, C, terms=terms)
+    waves = [Wave("r", 1, 2, cos=1e-8), Wave("wx", 1, 2, sin=2e-8), Wave("wy", 1, 2, cos=-1e-8)]
+    start = from_waves((6, 6), (0, 0), waves)
+    solver = DedalusSolver(problem, start, dt=0.25, high_order=not fluctuations)
+    before = np.fft.fft2([*solver.snapshot().values()])[:, 2, 1]
+    solver.advance(1)
+    after = np.fft.fft2([*solver.snapshot().values()])[:, 2, 1]
+    rates = linear_rates(problem, np.array([FLOCK.wave_vector(1, 2)]))
+    np.testing.assert_allclose(step_matrices(rates, 0.25, fluctuations)[0] @ before, after, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("terms", "fluctuations", "said"),
+    [
+        ({"r": "-50*lap(r)"}, False, "ill-posed"),
+        ({"r": "-0.01*lap(r)", "w": "lap(lap(lap(w)))"}, False, "ill-posed"),
+        ({"r": "-div((rho0 + r)*grad(r))"}, False, "ill-posed"),
+        ({"w": "1e-4*lap(lap(w))"}, True, "ill-posed"),
+        ({"w": "-ey*dot(ey, lap(w))"}, False, "ill-posed"),
+        ({"r": "500*lap(r)"}, True, "too long for the terms: mode (1, 0)"),
+        ({"r": "8*r"}, True, "too long for the terms: mode (0, 0)"),
+        ({"w": "4000*w"}, False, "too long for the terms: mode (0, 0)"),
+        ({"w": "30*skew(w)"}, False, "too long for the terms: mode (0, 0)"),
+        ({"w": "-8*ex*dot(ex, w)"}, True, "too long for the terms: mode (0, 0)"),
+        ({"w": "-300*grad(r)"}, False, "too long"),
+        ({"w": "1e30*skew(w)"}, False, "no practical dt"),
+        ({"r": "500*lap(r)"}, False, None),
+        ({"r": "0.1*lap(r)", "w": "-0.01*dot(w, w)**2*w"}, True, None),
+        ({"w": "-3*lap(lap(w)) + lap(lap(lap(w)))"}, False, None),
+        ({"w": "-0.01*lap(w)"}, True, None),  # weaker than the equations' own diffusion
+        ({"r": "-lap(r) - lap(lap(r))"}, False, None),  # only a band of waves grows
+        ({"r": "1", "w": "sqrt(t - 1)*w"}, False, None),
+    ],
+    ids=str,
+)
+def test_ill_posed_and_stiff_terms_are_warned_of(terms, fluctuations, said):
+    problem = Problem(FLOCK, C, fluctuations=fluctuations, terms=terms)
+    warnings = term_warnings(problem, (12, 12), 0.25)
+    assert [said in warning for warning in warnings] == ([True] if said else [])
+    if warnings and "try dt" in warnings[0]:
+        assert not term_warnings(problem, (12, 12), float(warnings[0].split()[-1]))
+
+
+def test_a_flat_axis_has_no_waves_to_grow():
+    problem = Problem(FLOCK, C, terms={"r": "-dot(ey, grad(dot(ey, grad(r))))"})
+    assert not term_warnings(problem, (256, 1), 0.01)
+    assert "ill-posed" in term_warnings(problem, (256, 256), 0.01)[0]
 
 
 def test_the_native_engine_refuses_terms():
