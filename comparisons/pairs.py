@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
-from .records import Record, is_deterministic, is_papers_model, is_particles
+from .known_models import is_papers_model
+from .records import Record, is_deterministic, is_particles
 from .stats.estimate import Estimate
 from .stats.means import CONSTANT_BELOW
 from .stats.spectra import BAND_EDGES, Distance, distance

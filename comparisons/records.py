@@ -166,22 +166,6 @@ def is_particles(record: Record) -> bool:
     return record.kind in ("vicsek", "trajectory")
 
 
-def is_papers_model(record: Record) -> bool:
-    """Whether these are the particles that the equations were derived for (eqs. 2 and 4)."""
-    plain = not record.options.get("mixing") and record.options.get("update") != "backward"
-    return record.kind == "vicsek" and plain and has_flock(record) and record.flock.noise == UNIFORM
-
-
-def solves_full_equations(record: Record) -> bool:
-    """Whether these are eqs. 43–44, with no term dropped or added."""
-    whole = record.options.get("equations", "full") == "full" and not record.options.get("terms")
-    return record.kind == "amplitude" and whole
-
-
-def is_fluctuating_kinetic(record: Record) -> bool:
-    return record.kind == "kinetic" and is_noisy(record)
-
-
 def is_noisy(record: Record) -> bool:
     return is_particles(record) or bool(record.options.get("fluctuations"))
 
@@ -192,7 +176,7 @@ def is_deterministic(record: Record) -> bool:
 
 def has_shot_noise(record: Record) -> bool:
     """Whether the density is that of N particles, each of which adds to every mode's power."""
-    return is_particles(record) or is_fluctuating_kinetic(record)
+    return is_particles(record) or (record.kind == "kinetic" and is_noisy(record))
 
 
 def describe_flock(flock: Flock) -> str:

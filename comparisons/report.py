@@ -10,6 +10,7 @@ from warnings import warn
 
 from .page import style
 from .page.movie import movie
+from .page.palette import DPI
 from .page.parameters import parameter_tables
 from .page.sections import Plot, Section, strict_json
 from .records import Record
@@ -156,7 +157,7 @@ def _bug(what: str, error: Exception) -> str:
 
 def _embedded(name: str, png: bytes) -> dict[str, Any]:
     pixels = int.from_bytes(png[16:20])  # the width, in a PNG's header
-    width = round(100 * min(1, pixels / style.DPI / style.PAGE))
+    width = round(100 * min(1, pixels / DPI / style.PAGE))
     return {"name": name, "png": base64.b64encode(png).decode(), "width": width}
 
 

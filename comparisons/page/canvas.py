@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, NullLocator
 
-from .style import COLOURS, DPI
+from .palette import COLOURS, DPI
 
 RC: dict[Any, Any] = {
     # STIX matches the type of journals, and embeds three times as fast as the default font.

@@ -20,24 +20,12 @@ from ..pairs import reference
 from ..records import Record, is_particles
 from ..stats.estimate import Estimate, as_arrays
 from ..sweeps import by_point
+from .palette import COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COLUMN, PAGE = 3.4, 7.0  # inches
-DPI = 200
-# Okabe and Ito's, then three of Paul Tol's. Black is kept for the particles.
-COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-    "#882255",
-    "#999933",
-    "#332288",
-)
 PARTICLES = "#000000"
 MARKERS = "os^DvPX"
 DASHES = ("-", "--", "-.", ":")

@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from ..known_models import is_papers_model
 from ..page import style
 from ..page.sections import Plot, Section
 from ..pairs import Comparison, compare_all, reference
-from ..records import Record, describe, is_noisy, is_papers_model
+from ..records import Record, describe, is_noisy
 from ..stats.estimate import Estimate, as_arrays
 from ..stats.verdicts import FALSE_ALARM, Verdict, within
 from ..sweeps import families, group, without

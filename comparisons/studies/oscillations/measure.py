@@ -7,10 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from amplitude_pde import Flock, exact_coefficients
+from amplitude_pde import Coefficients, Flock, exact_coefficients
 from amplitude_pde.klein_gordon import frequency, periodic_frequencies
 from amplitude_pde.stability import critical_noise
-from comparisons.records import Record, UsableFlock, is_papers_model, is_usable_flock, sample_count
+from comparisons.known_models import is_papers_model
+from comparisons.records import Record, UsableFlock, is_usable_flock, sample_count
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import Array
 from comparisons.stats.peaks import PEAK, peak_heights
@@ -87,8 +88,10 @@ def predicted_frequencies(record: UsableFlock, k: Array) -> tuple[Array, Array, 
     flock, W = record.flock, record.W.mean
     k, periodic = flock.v0 * k, math.nan * k
     if flock.noise.angular:
-        c = record.coefficients or exact_coefficients(flock.M, flock.rho0, noise=flock.noise)
-        periodic = periodic_frequencies(k, 0, flock.rho0 * W, c.gamma3)[0].real
+        coefficients = record.coefficients
+        if not isinstance(coefficients, Coefficients):  # fitted coefficients have no γ3
+            coefficients = exact_coefficients(flock.M, flock.rho0, noise=flock.noise)
+        periodic = periodic_frequencies(k, 0, flock.rho0 * W, coefficients.gamma3)[0].real
     return k / math.sqrt(2), frequency(k, W), periodic
 
 

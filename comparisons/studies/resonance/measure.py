@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from amplitude_pde import Flock
+from comparisons.known_models import physical_options
 from comparisons.records import Record, UsableFlock, is_usable_flock, sample_count
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.lock_in import Line, gain, lock_in, response
 from comparisons.stats.peaks import PEAK
 from comparisons.stats.verdicts import Verdict, combined, within
-from comparisons.sweeps import group, sweep_label, without
+from comparisons.sweeps import group, sweep_label
 
 from ..oscillations.measure import LINES, ModeNumbers, eq73_frequencies
 
@@ -205,7 +206,7 @@ def gains_text(scan: Scan) -> str:
 
 
 def _physics(record: Record) -> list[object]:
-    return [record.kind, record.flock, without(record.options, *record.numerical_options)]
+    return [record.kind, record.flock, physical_options(record)]
 
 
 def _lines(record: Record, omega: float) -> list[Line]:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from comparisons.known_models import is_papers_model
 from comparisons.page import style
-from comparisons.records import is_papers_model
 
 from ..transition.measure import Curve
 from .measure import (

@@ -7,7 +7,8 @@ from math import pi
 import numpy as np
 
 from amplitude_pde import Coefficients, Flock, paper_coefficients
-from comparisons.records import UsableFlock, is_fluctuating_kinetic, solves_full_equations
+from comparisons.known_models import is_fluctuating_kinetic, solves_full_equations
+from comparisons.records import UsableFlock
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import mean_with_error
 

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from functools import partial
 
 from amplitude_pde.klein_gordon import shift_estimate
+from comparisons.known_models import is_papers_model
 from comparisons.page.sections import Plot, Section, Table
-from comparisons.records import Record, describe_flock, is_papers_model, is_usable_flock
+from comparisons.records import Record, describe_flock, is_usable_flock
 from comparisons.sweeps import group
 
 from ..transition.measure import ALLOWANCE, Curve, curves, main_boxes

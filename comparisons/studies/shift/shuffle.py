@@ -7,6 +7,7 @@ from scipy import sparse
 
 from amplitude_pde import Flock
 from comparisons.fields import frames, periodic_tree, settled_snapshots
+from comparisons.known_models import follows_vicsek_rule
 from comparisons.records import UsableFlock
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import Array, mean_with_error
@@ -27,7 +28,7 @@ def alignment_gains(record: UsableFlock) -> dict[str, Estimate] | None:
     flock = record.flock
     most = max(FEWEST_SNAPSHOTS * 2, int(MOST_PAIRS / (flock.N * (1 + flock.M))))
     chosen = settled_snapshots(record, most)
-    applies = record.kind == "vicsek" and flock.noise.angular and not record.forcing
+    applies = follows_vicsek_rule(record) and flock.noise.angular and not record.forcing
     if not applies or len(chosen) < FEWEST_SNAPSHOTS:
         return None
     random, box, rows = np.random.default_rng(0), np.array([flock.Lx, flock.Ly]), []

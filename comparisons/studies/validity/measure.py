@@ -7,15 +7,9 @@ from operator import attrgetter
 from typing import Any
 
 from amplitude_pde import Flock
+from comparisons.known_models import is_fluctuating_kinetic, is_papers_model, solves_full_equations
 from comparisons.pairs import DISTANCE_LIMIT, agreement, compare, limits_passed
-from comparisons.records import (
-    Record,
-    describe,
-    is_fluctuating_kinetic,
-    is_noisy,
-    is_papers_model,
-    solves_full_equations,
-)
+from comparisons.records import Record, describe, is_noisy
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.spectra import Distance
 from comparisons.sweeps import group, place, swept_keys

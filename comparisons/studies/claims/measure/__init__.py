@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from comparisons.records import Record, is_papers_model
+from comparisons.known_models import is_papers_model
+from comparisons.records import Record
 from comparisons.stats.verdicts import Claim
 from comparisons.studies.oscillations.measure import near_onset, shows_oscillations
 from comparisons.studies.resonance.measure import Scan, scans

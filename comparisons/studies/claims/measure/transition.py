@@ -8,7 +8,8 @@ import numpy as np
 from amplitude_pde import Coefficients, Flock
 from amplitude_pde.ordered import pitchfork
 from amplitude_pde.stability import critical_noise, critical_noise_eq70, multipliers
-from comparisons.records import Record, UsableFlock, describe_flock, is_papers_model
+from comparisons.known_models import is_papers_model, obeys_molecular_chaos
+from comparisons.records import Record, UsableFlock, describe_flock
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.verdicts import Claim, Verdict, all_within, any_within, combined, within
 from comparisons.studies.oscillations.measure import highest
@@ -88,7 +89,7 @@ def _zero_wavenumber(particles: list[Curve]) -> Iterator[Claim]:
 
 def _critical_noises(found: list[Curve]) -> Iterator[Claim]:
     """Eqs. 23 and 70, against the largest flock that obeys molecular chaos."""
-    mixed = [curve for curve in found if curve.records[0].options.get("mixing") and curve.onset]
+    mixed = [curve for curve in found if obeys_molecular_chaos(curve.records[0]) and curve.onset]
     if not mixed:
         return
     largest = max(mixed, key=lambda curve: curve.flock.N)
