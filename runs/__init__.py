@@ -13,15 +13,18 @@ __all__ = ["BadInput", "load"]
 
 
 def load(path: str | os.PathLike[str]) -> "Record":
-    """The record of the run stored at `path`, finished or not, or of a 2D GSD trajectory.
+    """Read the record in one file. `nearflock.load` also takes options and whole folders.
 
-    A trajectory gets R0 = v0 = 1; `comparisons.from_particles` takes others. Raises `BadInput` for
-    a file that is neither.
+    Args:
+        path: A stored run, finished or not; a two-dimensional trajectory, which gets
+            R0 = v0 = 1; or a series of W(t).
+
+    Returns:
+        The series, snapshots and parameters in the file.
+
+    Raises:
+        BadInput: If the file is none of these, or is faulty.
     """
-    if Path(path).suffix.lower() == ".gsd":
-        from .formats.gsd_files import read_trajectory
+    from .formats.any_file import ReadOptions, read_record
 
-        return read_trajectory(Path(path))
-    from .store.folder import load_file
-
-    return load_file(Path(path))
+    return read_record(Path(path), ReadOptions())

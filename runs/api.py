@@ -2,21 +2,35 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from comparisons import Record
 
-from . import load as load_file
 from .errors import BadInput, Failure, Interrupted
+from .formats.any_file import ReadOptions, parse_box, parse_columns, read_record
 from .job import Job
 from .results import Results
 from .scenario.document import as_yaml
 
-_ARGUMENTS = {"--force": "force=True", "--resume": "resume=True", "--set": "overrides"}
-_ARGUMENTS |= {"-o": "output=", "--jobs": "jobs="}
+# What messages say in Python, in place of each flag of the command line.
+_ARGUMENT_FOR_FLAG = {
+    "--force": "force=True",
+    "--resume": "resume=True",
+    "--set": "overrides",
+    "-o": "output=",
+    "--jobs": "jobs=",
+    "--burn-in": "burn_in=",
+    "--sample-every": "sample_every=",
+    "--columns": "columns=",
+    "--R0": "R0=",
+    "--v0": "v0=",
+    "--L": "L=",
+}
+_FLAG = re.compile(rf"(?<![^\s(])({'|'.join(_ARGUMENT_FOR_FLAG)})\b")
 
 
 def run(
@@ -31,17 +45,34 @@ def run(
 ) -> Results:
     """Run a scenario as `nearflock run` does, and return its results.
 
-    Runs that diverge are kept, with a warning. Raises `BadInput` for a faulty scenario.
-
     Args:
-        scenario: A bundled name, the path of a YAML file, or the same keys as a dict.
+        scenario: The name of a bundled scenario, the path of a YAML file, or a dict with the keys
+            of such a file.
         output: The results folder; by default results/NAME. A dict gets a folder named after its
             content, so that running it again finds its results.
         overrides: Values for dotted keys, such as `{"flock.eta": 3.7}`.
         jobs: The number of processes; by default the cores available.
-        resume: Carry on, or extend, what is in the folder.
-        force: Replace what nearflock wrote there before.
+        resume: Continue the unfinished runs in the folder, or extend them to a longer duration.
+        force: Replace the results that nearflock wrote in the folder before.
         report: Also write report.html and its figures.
+
+    Returns:
+        The results in the folder. A run that diverged is among them, and a warning is printed.
+
+    Raises:
+        BadInput: If the scenario is faulty, or the folder holds other results. Nothing has been
+            written then.
+
+    Example:
+        >>> import nearflock
+        >>> scenario = {
+        ...     "flock": {"N": 50, "L": 5, "R0": 1, "eta": 0},
+        ...     "duration": 20,
+        ...     "models": {"birds": {"kind": "vicsek", "initial": "ordered"}},
+        ... }
+        >>> results = nearflock.run(scenario, "aligned", jobs=1, report=False)
+        >>> round(results.records[0].W.mean, 6)  # without noise, the flock stays aligned
+        1.0
     """
     from .reporting import print_warnings
 
@@ -49,34 +80,87 @@ def run(
         raise BadInput(f"scenario: expected a name, a path or a dict, not {scenario!r:.40}")
     if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
         raise BadInput(f"jobs: expected a whole number, 1 or more, not {jobs!r:.40}")
-    keys = scenario if isinstance(scenario, Mapping) else os.fspath(scenario)
+    source = scenario if isinstance(scenario, Mapping) else os.fspath(scenario)
     assignments = [f"{key}={as_yaml(value)}" for key, value in (overrides or {}).items()]
-    resume = resume or not (output or force or isinstance(keys, str))
-    job = Job(keys, Path(output) if output else None, assignments, jobs, resume, force, report)
+    # A folder that is named after a dict's content can only hold the results of that dict.
+    if isinstance(source, Mapping) and not output and not force:
+        resume = True
+    job = Job(source, Path(output) if output else None, assignments, jobs, resume, force, report)
     with _in_pythons_terms():
-        if found := job.run():
-            print_warnings(found)
+        finished_report = job.run()
+        if finished_report:
+            print_warnings(finished_report)
     return Results(job.folder)
 
 
-def load(path: str | os.PathLike[str]) -> Results | Record:
-    """The `Results` in a folder; or the `Record` of one stored run, or of a 2D GSD trajectory.
+def load(
+    path: str | os.PathLike[str],
+    *,
+    burn_in: float | None = None,
+    sample_every: float = 1,
+    columns: str | Sequence[str | int] | None = None,
+    R0: float | None = None,
+    v0: float | None = None,
+    L: float | Sequence[float] | None = None,
+) -> Results | Record:
+    """Read a results folder, or any file that `nearflock compare` reads.
 
-    Runs may still be in progress. Raises `BadInput` for anything else.
+    Whatever had to be assumed or left out of another program's file is issued as a Python
+    warning, and is also listed in the record's `warnings`.
+
+    Args:
+        path: A results folder or a stored run, either of which may still be in progress; a
+            two-dimensional trajectory; or W(t) as a text table or a `.npy` array. The other
+            arguments apply only to a file.
+        burn_in: The length of time at the start to leave out of statistics. By default it is a
+            stored run's own, and 0 for other files.
+        sample_every: The time between the samples or frames of a file that has no times.
+        columns: The columns of a series, by name or by number from 1: `"W"`, `"t,W"` or
+            `"t,W,replica"`, or the same as a list. By default the header decides.
+        R0: A trajectory's interaction radius, in the file's unit of length; by default 1.
+        v0: The distance that a trajectory's particles move in a step; by default 1.
+        L: The side of the periodic box, or (Lx, Ly), for a trajectory that does not give it.
+
+    Returns:
+        `Results` for a folder, and a `Record` for a file.
+
+    Raises:
+        BadInput: If the file is faulty or of another kind, or an argument does not fit it.
+
+    Example:
+        >>> import nearflock
+        >>> _ = Path("order.csv").write_text("t,W\\n0,0.1\\n1,0.8\\n2,0.9\\n3,0.7\\n")
+        >>> record = nearflock.load("order.csv", burn_in=1)
+        >>> round(record.W.mean, 6)
+        0.8
     """
-    return Results(Path(path)) if os.path.isdir(path) else load_file(path)
+    with _in_pythons_terms():
+        requested = () if columns is None else parse_columns(columns)
+        options = ReadOptions(burn_in, sample_every, requested, R0, v0, parse_box(L))
+        if os.path.isdir(path):
+            if options != ReadOptions():
+                raise BadInput(f"{path}: is a folder, and load takes options only for a file")
+            return Results(Path(path))
+        record = read_record(Path(path), options)
+        options.check_used([record])
+    if record.kind in ("series", "trajectory"):
+        for warning in record.warnings:
+            warnings.warn(f"{path}: {_with_arguments(warning)}", stacklevel=2)
+    return record
+
+
+def _with_arguments(message: str) -> str:
+    """The message with each flag of the command line replaced by its Python argument."""
+    return _FLAG.sub(lambda match: _ARGUMENT_FOR_FLAG[match[0]], message)
 
 
 @contextmanager
 def _in_pythons_terms() -> Iterator[None]:
-    """Name arguments in messages, where the command line names its flags."""
+    """Re-raise a `Failure` with arguments in place of flags, and Ctrl-C as `KeyboardInterrupt`."""
     try:
         yield
     except Failure as failure:
-        flag = rf"(?<!\S)({'|'.join(_ARGUMENTS)})\b"
-        failure.args = tuple(
-            re.sub(flag, lambda m: _ARGUMENTS[m[0]], line) for line in failure.args
-        )
+        failure.args = tuple(map(_with_arguments, failure.args))
         if isinstance(failure, Interrupted):
             raise KeyboardInterrupt(str(failure)) from None
         raise failure.with_traceback(None) from None

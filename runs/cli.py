@@ -24,13 +24,24 @@ app = typer.Typer(
 
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Force = Annotated[bool, Option("--force", help="Replace what nearflock wrote there before.")]
+# `formats.any_file.parse_box` turns the value into (Lx, Ly).
+BoxSides = Annotated[
+    list[float] | None,
+    Option(
+        "--L",
+        metavar="LENGTH",
+        help="The side of the box, for a trajectory that does not give it; twice for Lx and Ly.",
+    ),
+]
 
 
 def _output(help: str, metavar: str = "DIR") -> typer.models.OptionInfo:
+    """The option `-o`, with a command's own help text."""
     return Option("-o", "--output", metavar=metavar, help=help)
 
 
 def _print_version(asked: bool) -> None:
+    """Print the version and exit, if `--version` was given."""
     if asked:
         from importlib.metadata import version
 
@@ -39,17 +50,17 @@ def _print_version(asked: bool) -> None:
 
 
 @app.callback()
-def _options(
+def _global_options(
     version: Annotated[
         bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    """Declare the options that come before any command."""
 
 
 @app.command()
 def run(
-    scenario: Annotated[str, Argument(help="A YAML file, or a bundled name.")],
+    scenario: Annotated[str, Argument(help="A YAML file, or the name of a bundled scenario.")],
     output: Annotated[Path | None, _output("The results folder [default: results/NAME].")] = None,
     overrides: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key.")
@@ -57,7 +68,9 @@ def run(
     jobs: Annotated[
         int | None, Option(min=1, metavar="N", help="Processes [default: the cores available].")
     ] = None,
-    resume: Annotated[bool, Option("--resume", help="Carry on, or extend, what is there.")] = False,
+    resume: Annotated[
+        bool, Option("--resume", help="Continue or extend the runs in the folder.")
+    ] = False,
     force: Force = False,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Only show the resolved values and the space needed.")
@@ -76,22 +89,32 @@ def run(
     job = Job(
         scenario, output, overrides or [], jobs, resume, force, not no_report, checkpoint_every
     )
-    (show_plan if dry_run else run_job)(job)
+    if dry_run:
+        show_plan(job)
+    else:
+        run_job(job)
 
 
 @app.command()
 def compare(
-    a: Annotated[Path, Argument(help="A stored run, a GSD trajectory, or W(t) as text or .npy.")],
-    b: Annotated[Path, Argument(help="Another.")],
+    a: Annotated[Path, Argument(help="A stored run, a trajectory, or W(t) as text or .npy.")],
+    b: Annotated[Path, Argument(help="The file to compare it with, of any of these kinds.")],
     output: Annotated[
         Path | None, _output("The report's folder [default: results/A-vs-B].")
     ] = None,
     burn_in: Annotated[
         float | None,
-        Option(min=0, metavar="TIME", help="Leave this much out [default: a run's own; else 0]."),
+        Option(
+            min=0,
+            metavar="TIME",
+            help="The time to leave out at the start [default: a run's own; else 0].",
+        ),
     ] = None,
     sample_every: Annotated[
-        float, Option(metavar="TIME", help="The time between values of a series that has no t.")
+        float,
+        Option(
+            metavar="TIME", help="The time between the samples or frames of a file without times."
+        ),
     ] = 1,
     columns: Annotated[
         list[str] | None,
@@ -103,26 +126,35 @@ def compare(
     ] = None,
     R0: Annotated[
         float | None,
-        Option("--R0", help="A GSD file's interaction radius [default: the other run's; else 1]."),
+        Option(
+            "--R0", help="A trajectory's interaction radius [default: the other run's; else 1]."
+        ),
     ] = None,
+    v0: Annotated[
+        float | None,
+        Option(help="A trajectory's step length [default: the other run's; else 1]."),
+    ] = None,
+    sides: BoxSides = None,
     force: Force = False,
 ) -> None:
     """Compare two stored runs, or data of your own."""
     from .commands.compare import compare_files
+    from .formats.any_file import ReadOptions, parse_box
 
-    compare_files(a, b, output, burn_in, sample_every, columns or [], R0, force)
+    options = ReadOptions(burn_in, sample_every, R0=R0, v0=v0, box=parse_box(sides))
+    compare_files((a, b), options, columns or [], output, force)
 
 
 @app.command()
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
-    """Redo the analysis from the stored files, also while they grow."""
+    """Write a folder's report again from its stored runs, even unfinished ones."""
     from .reporting import folder_report, print_gist, publish
 
-    found = folder_report(folder)
-    if not any(len(record.t) for record in found.records):
+    analysis = folder_report(folder)
+    if not any(len(record.t) for record in analysis.records):
         raise BadInput(f"{folder}: no run has reached its first checkpoint yet")
-    publish(folder, found)
-    print_gist(folder, found)
+    publish(folder, analysis)
+    print_gist(folder, analysis)
 
 
 @app.command()
@@ -130,7 +162,7 @@ def show(
     path: Annotated[Path, Argument(help="A stored run or a results folder.")],
     as_json: AsJson = False,
 ) -> None:
-    """Say what a file or folder holds, also while it runs."""
+    """Say what a stored run or a results folder holds, even while it is running."""
     from .commands.show import show_path
 
     show_path(path, as_json)
@@ -147,12 +179,14 @@ def theory(
     noise: Annotated[
         str, Option(help="uniform (eta is the full width) or gaussian (the standard deviation).")
     ] = "uniform",
-    N: Annotated[float | None, Option("--N", help="The particles in a square box.")] = None,
+    N: Annotated[
+        float | None, Option("--N", help="The number of particles, in a square box.")
+    ] = None,
     sides: Annotated[
         list[float] | None, Option("--L", help="The side of a box; twice for Lx and Ly.")
     ] = None,
-    heading: Annotated[float, Option(help="The flock's angle to the x axis.")] = 0,
-    output: Annotated[Path | None, _output("Draw the figures there.")] = None,
+    heading: Annotated[float, Option(help="The flock's angle to the x axis, in radians.")] = 0,
+    output: Annotated[Path | None, _output("Draw the figures in this folder.")] = None,
     force: Annotated[bool, Option("--force", help="Replace figures that exist.")] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -208,6 +242,7 @@ def export(
 
 
 def main() -> None:
+    """Run the command line. A failure is printed without a traceback, and sets the exit status."""
     environment.set_up()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # A terminal that lacks a Greek letter still gets the rest of the line.

@@ -9,28 +9,32 @@ from typing import Any
 import numpy as np
 
 from comparisons.page.movie import MOST_PANELS
-from comparisons.records import FlockRecord, Record, has_flock
+from comparisons.records import Record, has_flock
 
 from .. import terminal
 from ..errors import BadInput
+from ..formats import trajectories
 from ..results import Results, row
 from ..store.files import replacing
 from ..store.folder import SUMMARY, load_file, report_files
 
 
 def export_run(file: Path, output: Path, force: bool) -> None:
+    """Write a stored run or a results folder in the format that `output`'s suffix names."""
     suffix = output.suffix.lower()
     if suffix not in _WRITERS:
         raise BadInput(f"{output}: the name must end in {', '.join(_WRITERS)}")
     if os.path.lexists(output) and not (force and output.is_file()):
         raise BadInput(f"{output}: already exists; replace it with --force, or choose another name")
-    if file.is_dir() and suffix == ".gsd":
-        raise BadInput(f"{output}: a folder exports to .csv or .gif; for .gsd, name one run")
+    if file.is_dir() and suffix in trajectories.WRITERS:
+        raise BadInput(f"{output}: a folder exports to .csv or .gif; for {suffix}, name one run")
     if file.is_dir():
         return (_export_table if suffix == ".csv" else _export_movie)(file, output)
     record = load_file(file)
-    if suffix == ".gsd" and record.kind != "vicsek":
-        raise BadInput(f"{file}: a GSD file holds particles, and this run's kind is {record.kind}")
+    if suffix in trajectories.WRITERS and record.kind != "vicsek":
+        raise BadInput(
+            f"{file}: a {suffix} file holds particles, and this run's kind is {record.kind}"
+        )
     if suffix != ".csv" and not len(record.snapshot_t):
         raise BadInput(f"{file}: has no snapshots; set snapshot_every in the scenario")
     if suffix != ".csv" and len(record.snapshot_t) == 1:
@@ -96,16 +100,10 @@ def _write_csv(path: Path, record: Record) -> None:
                 writer.writerow([t, replica, *cells])
 
 
-def _write_gsd(path: Path, record: FlockRecord) -> None:
-    from ..formats.gsd_files import write_gsd
-
-    write_gsd(path, record)
-
-
 def _write_gif(path: Path, *records: Record) -> None:
     from comparisons.page.snapshots import animation
 
     path.write_bytes(animation(*records))
 
 
-_WRITERS: dict[str, Any] = {".csv": _write_csv, ".gsd": _write_gsd, ".gif": _write_gif}
+_WRITERS: dict[str, Any] = {".csv": _write_csv, **trajectories.WRITERS, ".gif": _write_gif}

@@ -1,4 +1,4 @@
-"""The end of a stored run, or a GSD frame, as the start of another run."""
+"""The end of a stored run, or the last frame of a trajectory, as the start of another run."""
 
 from pathlib import Path
 
@@ -9,18 +9,23 @@ from ..models.base import Start
 from ..store.files import Foreign, reading
 from ..store.load import read_run
 from ..store.parts import SNAPSHOT, find_replica, snapshot_names
+from . import trajectories
+from .frames import Box
+from .sequence import box_of
 from .text import UnsupportedFile
 
-ACCEPTED = "a run stored by nearflock (its .h5 file), or for particles a 2D GSD file (.gsd)"
+ACCEPTED = f"a run stored by nearflock (its .h5 file), or for particles {trajectories.ACCEPTED}"
 
 
-def read_start(path: Path, replica: int) -> Start:
-    """Replicas start from the file's replicas in turn."""
+def read_start(path: Path, replica: int, box: Box | None = None) -> Start:
+    """The final state in a file, for replica number `replica` of a new run to start from.
+
+    The new replicas take a stored run's replicas in turn. `box` is the new run's (Lx, Ly), which
+    a trajectory without a box of its own is taken to have.
+    """
     try:
-        if path.suffix.lower() == ".gsd":
-            from .gsd_files import read_frame
-
-            return read_frame(path)
+        if trajectories.is_trajectory(path):
+            return _from_trajectory(path, box)
         return _from_run(path, replica)
     except OSError as error:
         raise BadInput(f"{path}: {error.strerror}") from None
@@ -28,7 +33,26 @@ def read_start(path: Path, replica: int) -> Start:
         raise BadInput(f"{error}; a start must be {ACCEPTED}") from None
 
 
+def _from_trajectory(path: Path, box: Box | None) -> Start:
+    """The particles of the last frame. Any without a heading start along x, with a warning."""
+    warnings: list[str] = []
+    frame = trajectories.last_frame(path, box, warnings.append)
+    x, y = frame.positions.T
+    theta = frame.headings
+    if theta is None:
+        theta = np.zeros_like(x)
+        warnings.append("it has neither orientations nor velocities, so all head along x")
+    elif np.isnan(theta).any():
+        warnings.append(
+            f"{np.isnan(theta).sum():,} of the {len(theta):,} particles are at rest and have no "
+            "heading, so they start along x; if they are walls, remove them from the file"
+        )
+    snapshot = {"x": x, "y": y, "theta": np.nan_to_num(theta)}
+    return Start("vicsek", box_of(frame), snapshot, {}, warnings=tuple(warnings))
+
+
 def _from_run(path: Path, replica: int) -> Start:
+    """The last snapshot and the solver's state of one replica of a stored run."""
     run = read_run(path)
     row = replica % run.setting.replicas
     stored = find_replica(path, row)

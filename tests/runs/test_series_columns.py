@@ -181,7 +181,7 @@ def test_wrong_columns_are_refused(compare, options, message):
 
 def test_columns_are_refused_for_stored_runs(nearflock):
     stored = min((Path(__file__).parent / "format1").glob("*.h5"))
-    assert "both files are stored runs" in nearflock("compare", stored, stored, "--columns", 1).err
+    assert "not to stored runs" in nearflock("compare", stored, stored, "--columns", 1).err
 
 
 def test_row_numbers_are_not_times(here):

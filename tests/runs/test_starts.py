@@ -81,8 +81,8 @@ def test_doubtful_headings_get_a_warning(written, plan, frames, warning):
     ("initial", "advice"),
     [
         ("start.gsd", "write initial: {from: start.gsd}"),
-        ("{from: start.xyz}", "(its .h5 file), or for particles a 2D GSD file"),
-        ("{from: start.gsd}", "(its .h5 file), or for particles a 2D GSD file"),
+        ("{from: start.xyz}", "(its .h5 file), or for particles a 2D trajectory (GSD"),
+        ("{from: start.gsd}", "(its .h5 file), or for particles a 2D trajectory (GSD"),
     ],
 )
 def test_a_refusal_says_what_is_accepted(plan, here, initial, advice):
