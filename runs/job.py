@@ -23,7 +23,18 @@ Scenario = str | Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Job:
-    """What `nearflock run` is asked to do. `scenario` is a path, a bundled name or a mapping."""
+    """One call of `nearflock run` or `nearflock.run`: a scenario, and how to run it.
+
+    Attributes:
+        scenario: The path of a YAML file, the name of a bundled scenario, or a mapping of keys.
+        output: The results folder; None for the default of `folder`.
+        overrides: Assignments to dotted keys, such as `flock.eta=3.7`.
+        jobs: The most processes to compute in; None for the cores available.
+        resume: Continue or extend the results that are in the folder.
+        force: Remove the results that are in the folder, and start again.
+        draw: Write report.html and the figures, and not only summary.json.
+        checkpoint_every: The wall time between checkpoints, in seconds.
+    """
 
     scenario: Scenario
     output: Path | None = None
@@ -36,6 +47,7 @@ class Job:
 
     @property
     def folder(self) -> Path:
+        """The results folder: `output`, or one named after the scenario's file or its content."""
         if self.output:
             return self.output
         if isinstance(self.scenario, str):
@@ -44,46 +56,64 @@ class Job:
         return Path("results", f"scenario-{hashlib.sha256(content).hexdigest()[:8]}")
 
     def plan(self, ranks: Ranks | None) -> tuple[Plan, ResourceEstimate]:
-        """The runs and their needs; says on the terminal what the scenario amounts to."""
+        """Check the scenario, and return its runs with the memory and disk that they need.
+
+        The flock's parameters and the models' notes are printed to stderr. Nothing is written.
+        """
         if self.resume and self.force:
             raise BadInput(
                 "--resume keeps the results and --force removes them; give one of the two"
             )
         source: Any = self.scenario
-        if isinstance(name := self.scenario, str):
-            source = locate(name)
-            if source != bundled().get(name, source):
+        if isinstance(self.scenario, str):
+            source = locate(self.scenario)
+            if source != bundled().get(self.scenario, source):
                 terminal.remark(f"running {source}, and not the bundled scenario of that name")
-        needed = ResourceEstimate(self.folder, ranks.machines if ranks else 1)
-        plan = load_plan(source, self.overrides, needed.admit)
-        # Only now, so that a faulty scenario is answered without loading them.
+        needs = ResourceEstimate(self.folder, ranks.machines if ranks else 1)
+        plan = load_plan(source, self.overrides, needs.admit)
+        # Imported late, so that a faulty scenario is answered without loading the analysis.
         from comparisons.records import describe_physics
 
         flocks = [run.setting.flock for run in plan.runs if run.model.needs_flock]
         for note in (*describe_physics(flocks), *plan.notes):
             terminal.remark(note)
-        return plan, needed
+        return plan, needs
 
     def run(self) -> "Report | None":
-        """Store the runs and their report. Of several MPI ranks, only the first gets the report."""
-        with ExitStack() as stack:
-            # The other ranks leave before the report, since they would spin while they wait.
-            with mpi.joined() as (leads, ranks):
-                if not leads:
-                    return None
-                (plan, needed), folder = self.plan(ranks), self.folder
+        """Compute and store the runs, write their report, and return it.
 
-                from .execution.prepare import prepare
-                from .execution.runner import run_all
+        Under MPI every rank calls this, and all but rank 0 get None.
+        """
+        with ExitStack() as folder_lock:
+            # The other ranks leave before the report, since they would spin while they wait.
+            with mpi.joined() as (is_leader, ranks):
+                if not is_leader:
+                    return None
+                plan, needs = self.plan(ranks)
+                folder = self.folder
+
                 from .store.lock import locked
 
-                stack.enter_context(locked(folder))
-                if left := prepare(folder, plan, self.resume, self.force):
-                    limits = self.jobs, needed.affordable_jobs
-                    run_all(folder, left, *limits, self.checkpoint_every, ranks)
+                folder_lock.enter_context(locked(folder))
+                self._compute(folder, plan, needs.affordable_jobs, ranks)
 
             from .reporting import folder_report, publish
 
             report = folder_report(folder)
             publish(folder, report, self.draw, self.jobs)
             return report
+
+    def _compute(self, folder: Path, plan: Plan, affordable_jobs: int, ranks: Ranks | None) -> None:
+        """Prepare the locked folder, and compute the runs that it does not hold in full yet."""
+        from .execution.prepare import prepare
+        from .execution.runner import run_locally, run_over_ranks
+
+        unfinished = prepare(folder, plan, self.resume, self.force)
+        if not unfinished:
+            return
+        if ranks is None:
+            run_locally(folder, unfinished, self.jobs, affordable_jobs, self.checkpoint_every)
+            return
+        if self.jobs:
+            terminal.remark("--jobs is ignored, since the ranks are the jobs")
+        run_over_ranks(folder, unfinished, ranks, affordable_jobs, self.checkpoint_every)

@@ -1,4 +1,4 @@
-"""Writing a report to its folder, and its gist to the terminal."""
+"""Writing a report to its folder, and its main results to the terminal."""
 
 import json
 import multiprocessing
@@ -12,31 +12,41 @@ from comparisons.report import Report, merged
 
 from . import terminal
 from .execution.worker import follow_parent
-from .resources import available_cores
+from .resources import default_jobs
 from .store.files import GENERATOR, write_bytes
 from .store.folder import FIGURES, REPORT, SUMMARY, contents, load_runs, report_files
 
+# The terminal shows no more than this many; the report has them all.
 MOST_WARNINGS, MOST_VERDICTS = 5, 5
-# What forked processes draw. They inherit it, since a report cannot be pickled.
-_report: Report
+# A figure's bytes by file suffix; or, if it could not be drawn, a warning that says why.
+Images = dict[str, bytes] | str
+# In a forked process, the report whose figures it draws. A report cannot be pickled.
+_inherited_report: Report
 
 
 def folder_report(folder: Path) -> Report:
-    planned = contents(folder)
-    return Report(planned.title, load_runs(folder, planned.runs), planned.claims)
+    """Analyse the runs in a results folder, finished or not. Nothing is drawn or written."""
+    manifest = contents(folder)
+    return Report(manifest.title, load_runs(folder, manifest.runs), manifest.claims)
 
 
 def publish(folder: Path, report: Report, draw: bool = True, jobs: int | None = None) -> None:
-    """Write the summary and, with `draw`, the page and its figures. Earlier ones are removed."""
-    stale, files, pngs = set(report_files(folder)), dict[Path, bytes](), {}
-    for name, images in _images(report, jobs or available_cores()).items() if draw else ():
+    """Write summary.json and, with `draw`, report.html and its figures, in place of earlier ones.
+
+    The figures are drawn in up to `jobs` processes. A file that nearflock did not write is kept.
+    """
+    earlier_files = set(report_files(folder))
+    figures = _draw_figures(report, jobs or default_jobs()) if draw else {}
+    files: dict[Path, bytes] = {}
+    pngs = {}
+    for name, images in figures.items():
         if isinstance(images, str):
             report.warnings.append(images)
             continue
         files |= {folder / FIGURES / f"{name}.{suffix}": images[suffix] for suffix in images}
         pngs[name] = images["png"]
-    for path in [path for path in files if path.exists() and path not in stale]:
-        # Ours name their maker, also when a kill left them out of the summary.
+    for path in [path for path in files if path.exists() and path not in earlier_files]:
+        # Our figures name their maker, so we know them even if a kill left them out of the summary.
         if GENERATOR.encode() not in path.read_bytes():
             terminal.remark(f"warning: {path} is not nearflock's, so that figure is not saved")
             del files[path]
@@ -46,40 +56,60 @@ def publish(folder: Path, report: Report, draw: bool = True, jobs: int | None = 
         files[folder / REPORT] = report.page(pngs).encode(errors="replace")
     for path, content in files.items():
         write_bytes(path, content)
-    for path in stale - files.keys():
+    for path in earlier_files - files.keys():
         path.unlink(missing_ok=True)
 
 
-def _images(report: Report, jobs: int) -> dict[str, dict[str, bytes] | str]:
-    global _report
+def _draw_figures(report: Report, jobs: int) -> dict[str, Images]:
+    """Every figure of the report by name, drawn in `jobs` forked processes where that is safe."""
     names = [*report.plots]
-    # Neither threads nor MPI survive a fork, and nor do the system libraries of macOS.
-    safe = sys.platform == "linux" and threading.active_count() == 1
-    if safe and "mpi4py.MPI" not in sys.modules and (jobs := min(jobs, len(names))) > 1:
-        _report, fork = report, multiprocessing.get_context("fork")
-        with suppress(BrokenExecutor), ProcessPoolExecutor(jobs, fork, follow_parent) as pool:
-            return dict(zip(names, pool.map(_draw, names), strict=True))
+    jobs = min(jobs, len(names))
+    if jobs > 1 and _can_fork():
+        fork = multiprocessing.get_context("fork")
+        with (
+            suppress(BrokenExecutor),
+            ProcessPoolExecutor(jobs, fork, _start_drawing_process, (report,)) as pool,
+        ):
+            return dict(zip(names, pool.map(_draw_inherited, names), strict=True))
     return {name: report.images(name) for name in names}
 
 
-def _draw(name: str) -> dict[str, bytes] | str:
-    from fontTools.subset import Options
+def _can_fork() -> bool:
+    """Whether this process may fork. Threads, MPI and macOS's libraries do not survive a fork."""
+    return (
+        sys.platform == "linux"
+        and threading.active_count() == 1
+        and "mpi4py.MPI" not in sys.modules
+        and not multiprocessing.current_process().daemon  # which is allowed no children
+    )
 
-    # A PDF has no use for a font's layout tables, and subsetting them is a tenth of the work.
-    Options._drop_tables_default = [*{*Options().drop_tables, "GSUB", "GPOS", "GDEF"}]
-    return _report.images(name)
+
+def _start_drawing_process(report: Report) -> None:
+    """In a forked process, keep the report for `_draw_inherited`, and end with the parent."""
+    global _inherited_report
+    _inherited_report = report
+    parent = multiprocessing.parent_process()
+    assert parent
+    follow_parent(parent.join)
+
+
+def _draw_inherited(name: str) -> Images:
+    return _inherited_report.images(name)
 
 
 def print_warnings(report: Report) -> None:
-    kinds = merged(report.warnings)
-    for first, *rest in kinds[:MOST_WARNINGS]:
-        terminal.remark(f"warning: {first}" + f" (and {len(rest)} more like it)" * bool(rest))
-    if unshown := sum(map(len, kinds[MOST_WARNINGS:])):
-        terminal.remark(f"and {unshown} more warnings, in {SUMMARY} and the report")
+    """Print the report's first warnings to stderr, with one line for each group of similar ones."""
+    groups = merged(report.warnings)
+    for first, *similar in groups[:MOST_WARNINGS]:
+        more = f" (and {len(similar)} more like it)" if similar else ""
+        terminal.remark(f"warning: {first}{more}")
+    not_shown = sum(map(len, groups[MOST_WARNINGS:]))
+    if not_shown:
+        terminal.remark(f"and {not_shown} more warnings, in {SUMMARY} and the report")
 
 
 def print_gist(folder: Path, report: Report) -> None:
-    """The warnings, one table, the main findings, and where the rest is."""
+    """Print the warnings, the overview table, the main findings, and the path of the report."""
     print_warnings(report)
     header, *rows = report.overview.table.texts()
     terminal.print_table(header, rows)

@@ -13,29 +13,35 @@ from rich.cells import cell_len, set_cell_size
 if TYPE_CHECKING:
     from .run import Run
 
-# A log file gets a line of progress at each quarter of the work, if it took this long.
+# A log file gets a line of progress at each quarter of the work, but at least this far apart.
 LOG_SECONDS = 15
+
+# Is called with a run, the number of one of its replicas, and the fraction of it that is done.
+ShowProgress = Callable[["Run", int, float], None]
 
 
 def remark(text: str) -> None:
+    """Print a note or a warning to stderr."""
     print(_printable(text), file=sys.stderr, flush=True)
 
 
 def print_item(text: str) -> None:
-    """One item of a list, wrapped if it goes to a terminal."""
+    """Print one item of a bulleted list to stdout, wrapped if stdout is a terminal."""
     item = f"- {_printable(text)}"
     width = min(100, shutil.get_terminal_size().columns)
     print(textwrap.fill(item, width, subsequent_indent="  ") if sys.stdout.isatty() else item)
 
 
 def duration(seconds: float) -> str:
+    """A time in words, to two significant digits, such as "45 seconds" or "3 hours"."""
     units = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 0))
     unit, length = next((unit, length) for unit, length in units if seconds >= 2 * length)
-    return f"{float(f'{seconds / (length or 1):.2g}'):,.0f} {unit}"
+    rounded = float(f"{seconds / (length or 1):.2g}")
+    return f"{rounded:,.0f} {unit}"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Plain columns, never wrapped, so that a pipe gets what the eye does."""
+    """Print aligned columns to stdout. Lines are never wrapped, so a pipe gets the same text."""
     lines = [[_printable(cell) for cell in line] for line in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
@@ -44,8 +50,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 @contextmanager
-def progress(runs: Sequence["Run"]) -> Iterator[Callable[["Run", int, float], None]]:
-    """A bar for each model, with the time remaining; yields the function that moves them."""
+def progress(runs: Sequence["Run"]) -> Iterator[ShowProgress]:
+    """Show a progress bar for each model on stderr, and yield the function that advances the bars.
+
+    Where stderr is no terminal, a line is printed at each quarter of a long job instead.
+    """
     from rich import progress as bars
     from rich.console import Console
 
@@ -65,27 +74,28 @@ def progress(runs: Sequence["Run"]) -> Iterator[Callable[["Run", int, float], No
         # Sums of weights round, and a bar must end all the same.
         totals[run.name] += weights[run] * run.setting.replicas * (1 - 1e-9)
     tasks = {name: display.add_task(name, total=total) for name, total in totals.items()}
-    whole = display.add_task("all", total=sum(totals.values()), visible=len(tasks) > 1)
-    reached: dict[tuple[Run, int], float] = {}
-    logged, quarter = time.monotonic(), 1
+    overall_bar = display.add_task("all", total=sum(totals.values()), visible=len(tasks) > 1)
+    fractions_done: dict[tuple[Run, int], float] = {}
+    logged_at, next_quarter = time.monotonic(), 1
 
     def show(run: "Run", replica: int, fraction: float) -> None:
-        nonlocal logged, quarter
-        gain = fraction - reached.get((run, replica), 0)
+        nonlocal logged_at, next_quarter
+        gain = fraction - fractions_done.get((run, replica), 0)
         if gain > 0:
-            reached[run, replica] = fraction
+            fractions_done[run, replica] = fraction
             display.advance(tasks[run.name], gain * weights[run])
-            display.advance(whole, gain * weights[run])
-        state = display.tasks[whole]
-        due = state.percentage >= 25 * quarter and time.monotonic() - logged > LOG_SECONDS
-        if display.disable and due and (left := state.time_remaining or 0) > 2:
-            remark(f"{state.percentage:.0f}% done, about {duration(left)} remaining")
-            logged, quarter = time.monotonic(), 1 + int(state.percentage // 25)
+            display.advance(overall_bar, gain * weights[run])
+        overall = display.tasks[overall_bar]
+        percent, seconds_left = overall.percentage, overall.time_remaining or 0
+        line_due = percent >= 25 * next_quarter and time.monotonic() - logged_at > LOG_SECONDS
+        if display.disable and line_due and seconds_left > 2:
+            remark(f"{percent:.0f}% done, about {duration(seconds_left)} remaining")
+            logged_at, next_quarter = time.monotonic(), 1 + int(percent // 25)
 
     with display:
         yield show
 
 
 def _printable(text: str) -> str:
-    """A user's text, without the power to steer the terminal."""
+    """The text with its control characters escaped, so that it cannot steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)

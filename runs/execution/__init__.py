@@ -1,1 +1,1 @@
-"""Running a plan: in worker processes, or over MPI ranks."""
+"""Computing the runs of a plan: in this process, in worker processes, or over MPI ranks."""

@@ -13,12 +13,17 @@ from typing import Any
 
 from ..models.base import Solver, Start
 from ..setting import Setting
+from .halting import halting_on_signals
 from .launcher import Ranks, join
 
 
 @contextmanager
 def joined() -> Iterator[tuple[bool, Ranks | None]]:
-    """Whether this process leads, and the ranks. The others come here once they are dismissed."""
+    """Join the MPI ranks, if any, and yield whether this process is the leader, and the ranks.
+
+    The leader is rank 0, or a process without MPI. The other ranks serve the leader, and enter
+    the block only after the leader has left it.
+    """
     ranks = join()
     if ranks and ranks.comm.rank:
         _serve(ranks.comm)
@@ -32,10 +37,8 @@ def joined() -> Iterator[tuple[bool, Ranks | None]]:
 
 
 def _serve(comm: Any) -> None:
-    """The life of a rank other than 0: do as told until dismissed."""
+    """On a rank other than 0, carry out the orders that rank 0 broadcasts, until it sends None."""
     from mpi4py.futures import MPICommExecutor
-
-    from .pool import halting_on_signals
 
     solver = None
     try:
@@ -57,12 +60,13 @@ def _serve(comm: Any) -> None:
 
 
 @contextmanager
-def rank_pool(comm: Any, sweep: bool) -> Iterator[Executor]:
+def rank_pool(comm: Any, is_sweep: bool) -> Iterator[Executor]:
+    """An executor for rank 0: the other ranks for a sweep, and otherwise one thread of its own."""
     from mpi4py.futures import MPICommExecutor
 
-    if sweep:
+    if is_sweep:
         comm.bcast(("work", ()))
-    executor: Any = MPICommExecutor(comm) if sweep else ThreadPoolExecutor(1)
+    executor: Any = MPICommExecutor(comm) if is_sweep else ThreadPoolExecutor(1)
     with executor as pool:
         yield pool
 
@@ -70,23 +74,23 @@ def rank_pool(comm: Any, sweep: bool) -> Iterator[Executor]:
 def build_shared(
     comm: Any, model: Any, setting: Setting, stream: int, start: Start | None
 ) -> Solver:
-    """A solver on all the ranks if the model can share its box, else on rank 0."""
+    """Build a solver on all the ranks if the model can share its box, and else on rank 0 alone."""
     if not model.spreads_over_ranks:
         return model.solver(setting, stream, start)
     comm.bcast(("build", (model, setting, stream, start)))
-    leader: Any = _Leader(comm, model.solver(setting, stream, start, comm=comm))
+    leader: Any = _BroadcastingSolver(comm, model.solver(setting, stream, start, comm=comm))
     return leader
 
 
-class _Leader:
-    """Rank 0's solver, which has the other ranks make each call with it."""
+class _BroadcastingSolver:
+    """A proxy for rank 0's solver that broadcasts each method call, so that all ranks make it."""
 
     def __init__(self, comm: Any, solver: Solver) -> None:
         self._comm, self._solver = comm, solver
 
     def __getattr__(self, name: str) -> Any:
-        found = getattr(self._solver, name)
-        return partial(self._call, name) if callable(found) else found
+        attribute = getattr(self._solver, name)
+        return partial(self._call, name) if callable(attribute) else attribute
 
     def _call(self, name: str, *arguments: Any) -> Any:
         self._comm.bcast((name, arguments))

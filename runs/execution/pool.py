@@ -1,95 +1,200 @@
-"""Worker processes on this machine, which save when told to stop and never outlive the run."""
+"""Executors for work on this machine: in the calling process, or in worker processes."""
 
 import multiprocessing
 import signal
+import subprocess
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-from contextlib import contextmanager
-from types import ModuleType
-from typing import Any
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any, Literal
 
+from .. import environment
 from ..errors import Failure, Interrupted
-from ..resources import available_cores
+from ..resources import available_cores, default_jobs
 from . import worker
-from .replica import HALT
-from .schedule import RESUME, less_memory
+from .halting import HALT, RESUME
 
 
-@contextmanager
-def halting_on_signals() -> Iterator[None]:
-    """Turn Ctrl-C and SIGTERM into a request to halt. A second Ctrl-C does not wait for saves."""
+def local_pool(jobs: int, uses_dedalus: bool = False) -> "InThisProcess | Workers":
+    """An executor that runs up to `jobs` tasks at a time. Use it in a `with` block.
 
-    def halt(number: int, frame: Any) -> None:
-        if HALT.requested and number == signal.SIGINT:
-            for child in multiprocessing.active_children():
-                child.kill()
-        HALT.requested = True
+    It works from a script with no main guard, a notebook, any thread, and a worker of another
+    pool. A single job runs in the calling process, unless that could harm the caller.
 
-    # Only the main thread hears signals.
-    heard = (signal.SIGINT, signal.SIGTERM) * (
-        threading.current_thread() is threading.main_thread()
-    )
-    before = {number: signal.signal(number, halt) for number in heard}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-        HALT.requested = False
+    Args:
+        jobs: The number of tasks at a time. The available cores are shared out as their threads.
+        uses_dedalus: Whether a task may import Dedalus. That starts MPI, which cannot be undone:
+            MPI changes the environment, makes forking unsafe, and can abort under srun.
+    """
+    starts_mpi = uses_dedalus and "dedalus.public" not in sys.modules
+    # Neither FFTW's planner nor numba's thread pool can serve two of the caller's threads at once.
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if jobs == 1 and in_main_thread and not starts_mpi and environment.numba_can_cache():
+        return InThisProcess()
+    return Workers(jobs)
 
 
-@contextmanager
-def local_pool(jobs: int) -> Iterator[ProcessPoolExecutor]:
-    threads = max(1, available_cores() // jobs)
-    others, started = set(multiprocessing.active_children()), set[Any]()
-    # Spawned, since MPI does not survive a fork.
-    pool = _Pool(jobs, multiprocessing.get_context("spawn"), worker.start, (threads,))
-    pool.on_start = lambda: started.update(set(multiprocessing.active_children()) - others)
-    try:
-        yield pool
-    except BaseException as error:
-        # A busy worker saves at the first signal, and leaves at the next one after that.
-        while workers := set(multiprocessing.active_children()) - others:
-            for each in workers:
-                each.terminate()
-            time.sleep(0.05)
-        if isinstance(error, BrokenExecutor):
-            pool.shutdown()
-            raise _death({each.exitcode for each in started}, jobs) from None
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)
+class InThisProcess(Executor):
+    """An executor whose `submit` runs the task itself, and returns a finished future."""
 
-
-def _death(exit_codes: set[int], jobs: int) -> Failure:
-    """Why a worker died, and what would help."""
-    ours = {0, worker.TOLD_TO_STOP, -signal.SIGTERM}
-    if HALT.requested or exit_codes <= ours:
-        return Interrupted(f"interrupted; {RESUME}")
-    if -signal.SIGKILL in exit_codes:
-        return Failure(
-            "a worker process died: it was killed, as happens when memory runs out. If that is "
-            f"why, {less_memory(jobs)}. If not, {RESUME}"
-        )
-    code = min(exit_codes - ours)
-    how = signal.Signals(-code).name if code < 0 else f"exit status {code}"
-    return Failure(f"a worker process died with {how}; any message above is from it")
-
-
-class _Pool(ProcessPoolExecutor):
-    on_start: Callable[[], None]
+    _busy = False
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        # Workers start here and inherit the mask, so Ctrl-C cannot hit one that is still loading.
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        # They need nothing of the user's script, and would run it again if it had no main guard.
-        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        """Call the function now. The future holds its result, or the exception that it raised."""
+        future: Future[Any] = Future()
         try:
-            return super().submit(function, *args, **kwargs)
+            with _threads_as_in_a_worker():
+                try:
+                    self._busy = True
+                    future.set_result(function(*args, **kwargs))
+                finally:
+                    self._busy = False
+        except BaseException as error:
+            # A library may have turned the interruption into an exception of its own.
+            if HALT.requested and not isinstance(error, OSError):
+                raise Interrupted(f"interrupted; {RESUME}") from None
+            if not isinstance(error, Exception):
+                raise
+            future.set_exception(error)
+        return future
+
+    def on_signal(self, at_once: bool) -> None:
+        """Break off the running task if it has nothing to save, or if `at_once`."""
+        if self._busy and (at_once or not HALT.unsaved_work):
+            raise KeyboardInterrupt
+
+
+@contextmanager
+def _threads_as_in_a_worker() -> Iterator[None]:
+    """Within the block, limit numba to the job's cores, and BLAS to one thread.
+
+    numba itself heeds neither cgroups nor SLURM, and the last bits of BLAS depend on its threads.
+    """
+    import numba
+    import scipy.linalg  # noqa: F401 (only a BLAS that is loaded can be limited)
+    from threadpoolctl import threadpool_limits
+
+    before = numba.get_num_threads()
+    numba.set_num_threads(min(default_jobs(), before))
+    try:
+        with threadpool_limits(1, user_api="blas"):
+            yield
+    finally:
+        numba.set_num_threads(before)
+
+
+class Workers(ThreadPoolExecutor):
+    """An executor whose threads each hand their task to a worker process, and await its reply.
+
+    Tasks and results must be picklable. If the `with` block raises, the workers are told to save
+    and stop. Python's own process pool would not do: it runs the user's script again in each
+    worker, and cannot start inside a worker of multiprocessing or joblib.
+    """
+
+    def __init__(self, jobs: int) -> None:
+        # Workers inherit the blocked signal, so Ctrl-C cannot hit one that is still loading.
+        block_ctrl_c = partial(signal.pthread_sigmask, signal.SIG_BLOCK, [signal.SIGINT])
+        super().__init__(jobs, initializer=block_ctrl_c)
+        self._jobs = jobs
+        self._started: list[_Worker] = []
+        self._idle: list[_Worker] = []
+        self._stopping = False
+        self._starting = threading.Lock()
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        """Queue a call for a worker. If the worker dies, the future holds a `Failure`."""
+        return super().submit(self._call_in_worker, partial(function, *args, **kwargs))
+
+    def on_signal(self, at_once: bool) -> None:
+        """Kill this pool's workers if `at_once`. Otherwise they stop when the block is left."""
+        if at_once:
+            for started in self._started:
+                started.process.kill()
+
+    def __exit__(self, error_type: Any, *details: Any) -> Literal[False]:
+        try:
+            if error_type:
+                with self._starting:
+                    self._stopping = True
+                for started in self._started:
+                    started.process.terminate()
+            self.shutdown()
+            for started in self._started:
+                started.dismiss()
+            for started in self._started:
+                started.process.wait()
         finally:
-            sys.modules["__main__"] = script
-            self.on_start()
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+            for started in self._started:
+                started.close()
+        return False
+
+    def _call_in_worker(self, call: Callable[[], Any]) -> Any:
+        """Have an idle worker, or else a new one, make the call, and return its result."""
+        chosen = self._free_worker()
+        try:
+            chosen.connection.send(call)
+            result, error = chosen.connection.recv()
+        except (EOFError, OSError):
+            raise _explain_death(chosen.process.wait(), self._jobs) from None
+        self._idle.append(chosen)
+        if error:
+            raise error
+        return result
+
+    def _free_worker(self) -> "_Worker":
+        with self._starting:
+            if self._stopping:
+                raise Interrupted(f"interrupted; {RESUME}")
+            if self._idle:
+                return self._idle.pop()
+            try:
+                self._started.append(_Worker(threads=max(1, available_cores() // self._jobs)))
+            except OSError as error:
+                raise Failure(f"a worker process could not be started: {error}") from None
+            return self._started[-1]
+
+
+class _Worker:
+    """A worker `process`, and the `connection` over which it takes calls."""
+
+    def __init__(self, threads: int) -> None:
+        self.connection, far_end = multiprocessing.Pipe()
+        with far_end:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", worker.__name__, str(far_end.fileno())],
+                stdin=subprocess.PIPE,
+                pass_fds=[far_end.fileno()],
+                env=environment.worker_variables(threads),
+            )
+
+    def dismiss(self) -> None:
+        """Ask the process to exit in good order, as MPI expects."""
+        with suppress(OSError):  # it has exited already
+            self.connection.send(None)
+
+    def close(self) -> None:
+        """Kill the process if it is still running, and release its pipes."""
+        with self.process, self.connection:
+            self.process.kill()
+
+
+def memory_advice(jobs: int) -> str:
+    """What to do after running out of memory. With one job, resuming would run out again."""
+    remedy = "resume with fewer --jobs" if jobs > 1 else "make the run smaller"
+    return f"ask for more, or {remedy}"
+
+
+def _explain_death(exit_code: int, jobs: int) -> Failure:
+    """The error for a worker that ended with `exit_code`, which is negative for a signal."""
+    if HALT.requested or exit_code in (worker.TOLD_TO_STOP, -signal.SIGTERM):
+        return Interrupted(f"interrupted; {RESUME}")
+    if exit_code == -signal.SIGKILL:
+        return Failure(
+            "a worker process died: it was killed, as happens when memory runs out. If that is "
+            f"why, {memory_advice(jobs)}. If not, {RESUME}"
+        )
+    cause = signal.Signals(-exit_code).name if exit_code < 0 else f"exit status {exit_code}"
+    return Failure(f"a worker process died with {cause}; any message above is from it")

@@ -1,4 +1,4 @@
-"""Handing replicas to workers, longest first, and assembling each run as it finishes."""
+"""Handing replicas to an executor, longest first, and assembling each run's file as it finishes."""
 
 import heapq
 import os
@@ -12,39 +12,47 @@ from ..errors import Failure, Interrupted
 from ..run import Run
 from ..store.assemble import assemble
 from ..store.parts import read_progress
-from .replica import HALT
+from ..terminal import ShowProgress
+from .halting import HALT, RESUME
+from .pool import memory_advice
 
-RESUME = "the work up to the last checkpoint is kept: run again with --resume"
-# In place of a replica's number.
+# A task is a run and a number: that of the replica to compute, or this one for writing its file.
 ASSEMBLY = -1
+POLL_SECONDS = 0.2
 
 
 class _Queue:
-    """The tasks that can start: a run's replicas, then its assembly, then what waited for it."""
+    """The tasks that are `ready` to start, in a heap with the longest run first.
+
+    A run's replicas come first, then its assembly, then the runs that copy or continue it.
+    """
 
     def __init__(self, runs: Sequence[Run]) -> None:
-        self.order = {run: (-run.seconds, i) for i, run in enumerate(runs)}
-        self.left = {run: run.setting.replicas for run in runs}
-        self.waiting: dict[str | None, list[Run]] = {run.file: [] for run in runs}
+        self.priority = {run: (-run.seconds, index) for index, run in enumerate(runs)}
+        self.replicas_left = {run: run.setting.replicas for run in runs}
+        self.waiting_for: dict[str | None, list[Run]] = {run.file: [] for run in runs}
         self.ready: list[tuple[Any, int, Run]] = []
         for run in runs:
-            if (needed := run.copy_of or run.after) in self.waiting:
-                self.waiting[needed].append(run)
+            needed_file = run.copy_of or run.after
+            if needed_file in self.waiting_for:
+                self.waiting_for[needed_file].append(run)
             else:
                 self.release(run)
 
     def release(self, run: Run) -> None:
+        """Make a run's first tasks ready: its replicas, or for a copy just its assembly."""
         for task in [ASSEMBLY] if run.copy_of else range(run.setting.replicas):
-            heapq.heappush(self.ready, (self.order[run], task, run))
+            heapq.heappush(self.ready, (self.priority[run], task, run))
 
     def finish(self, run: Run, task: int) -> None:
+        """Note that a task is done, and make ready the tasks that waited for it."""
         if task == ASSEMBLY:
-            for following in self.waiting[run.file]:
-                self.release(following)
+            for dependent in self.waiting_for[run.file]:
+                self.release(dependent)
             return
-        self.left[run] -= 1
-        if not self.left[run]:
-            heapq.heappush(self.ready, (self.order[run], ASSEMBLY, run))
+        self.replicas_left[run] -= 1
+        if not self.replicas_left[run]:
+            heapq.heappush(self.ready, (self.priority[run], ASSEMBLY, run))
 
 
 def execute(
@@ -52,47 +60,57 @@ def execute(
     runs: Sequence[Run],
     pool: Executor,
     jobs: int,
-    work: Callable[[Path, Run, int], bool],
-    show: Callable[[Run, int, float], None],
+    run_replica: Callable[[Path, Run, int], bool],
+    show_progress: ShowProgress,
 ) -> None:
-    """Finish the runs. `work` runs one replica, and `show` hears how far a replica has come."""
-    queue, running = _Queue(runs), dict[Future[Any], tuple[Run, int]]()
+    """Compute and store the runs, with at most `jobs` tasks in the `pool` at a time.
+
+    `run_replica` computes one replica, and returns False if it was stopped before its end.
+    Raises `Interrupted` after a signal, and `Failure` if memory or the disk gives out.
+    """
+    queue = _Queue(runs)
+    running: dict[Future[Any], tuple[Run, int]] = {}
     while (queue.ready or running) and not HALT.requested:
         while queue.ready and len(running) < jobs:
             _, task, run = heapq.heappop(queue.ready)
-            job: Any = (assemble, folder, run) if task == ASSEMBLY else (work, folder, run, task)
-            with _explaining(folder / run.file, jobs):
-                running[pool.submit(*job)] = run, task
-        for future in wait(running, 0.2, FIRST_COMPLETED).done:
+            if task == ASSEMBLY:
+                running[pool.submit(_assemble_whole, folder, run)] = run, task
+            else:
+                running[pool.submit(run_replica, folder, run, task)] = run, task
+        for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
             run, task = running.pop(future)
-            with _explaining(folder / run.file, jobs):
-                finished = future.result()
+            with _explaining_system_errors(folder / run.file, jobs):
+                reached_end = future.result()
             if task != ASSEMBLY:
-                if not finished:
-                    raise Interrupted(f"a worker was told to stop; {RESUME}")
-                show(run, task, 1)
+                if not reached_end:
+                    cause = "interrupted" if HALT.requested else "a worker was told to stop"
+                    raise Interrupted(f"{cause}; {RESUME}")
+                show_progress(run, task, 1)
             queue.finish(run, task)
         for run, task in running.values():
             if task != ASSEMBLY:
-                show(run, task, read_progress(folder / run.file, task) / run.setting.samples)
+                samples = read_progress(folder / run.file, task)
+                show_progress(run, task, samples / run.setting.samples)
     if HALT.requested:
         raise Interrupted(f"interrupted; {RESUME}")
 
 
-def less_memory(jobs: int) -> str:
-    """Advice for a run that has run out of memory. With one job, resuming would do so again."""
-    return "ask for more, or " + (
-        "resume with fewer --jobs" if jobs > 1 else "make the run smaller"
-    )
+def _assemble_whole(folder: Path, run: Run) -> None:
+    """Write a run's file, and make a first signal wait: HDF5 takes a broken-off write badly."""
+    HALT.unsaved_work = True
+    try:
+        assemble(folder, run)
+    finally:
+        HALT.unsaved_work = False
 
 
 @contextmanager
-def _explaining(path: Path, jobs: int) -> Iterator[None]:
-    """Turn a system error in the work on this file into a message."""
+def _explaining_system_errors(path: Path, jobs: int) -> Iterator[None]:
+    """Turn a `MemoryError` or `OSError` into a `Failure` that names `path` and gives advice."""
     try:
         yield
     except MemoryError:
-        raise Failure(f"{path}: out of memory; {less_memory(jobs)}") from None
+        raise Failure(f"{path}: out of memory; {memory_advice(jobs)}") from None
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else str(error)
         raise Failure(

@@ -39,7 +39,9 @@ def here(tmp_path, monkeypatch):
 
 @pytest.fixture
 def nearflock(here, monkeypatch, capsys):
-    """Runs a command in this process."""
+    """Runs a command in this process, which also computes and draws unless --jobs is given."""
+    for module in ("runs.execution.runner", "runs.reporting"):
+        monkeypatch.setattr(f"{module}.default_jobs", lambda: 1)
     monkeypatch.setattr(os, "environ", os.environ.copy())
 
     def call(*arguments):

@@ -17,6 +17,7 @@ import pytest
 
 import runs
 from runs.execution import replica
+from runs.execution.halting import Halt
 from runs.store.parts import find_replica
 
 pytestmark = pytest.mark.usefixtures("no_studies")
@@ -50,14 +51,14 @@ def assert_all_gone(processes):
 
 @pytest.fixture
 def endless(scenario, launch, here):
-    """Starts particles that would run for hours, and returns once both replicas are moving."""
+    """Starts particles that would run for hours, and returns once each job's replica moves."""
 
-    def start(*flags):
+    def start(*flags, jobs=2):
         path = scenario(
             "vicsek", extra="duration: 1e9\nsample_every: 1000\nburn_in: 0\nreplicas: 2"
         )
-        process = launch("run", path, "-o", "out", "--jobs", 2, *flags)
-        wait_for(lambda: len([*here.glob("out/*.parts/*/progress")]) == 2, process)
+        process = launch("run", path, "-o", "out", "--jobs", jobs, *flags)
+        wait_for(lambda: len([*here.glob("out/*.parts/*/progress")]) == jobs, process)
         return process, psutil.Process(process.pid).children(recursive=True)
 
     return start
@@ -67,9 +68,9 @@ def endless(scenario, launch, here):
 def assert_on_course(store, assert_same, here):
     """Asserts that the checkpoints of `endless` carry on as an unbroken run does."""
 
-    def check():
+    def check(jobs=2):
         reached = [find_replica(here / "out/vicsek.h5", i).position.samples for i in (0, 1)]
-        assert min(reached) > 1
+        assert min(reached[:jobs]) > 1
         # Nobody waits for the end: resume with one that lies just ahead.
         short = f"duration={1000 * (max(reached) + 1)}"
         whole = store(here / "s.yaml", here / "whole", short)
@@ -101,7 +102,7 @@ def test_stopping_after_every_step_changes_nothing(
         replica.HALT.requested = True
 
     monkeypatch.setattr(replica._Stepper, "take_slice", one_slice_only)
-    monkeypatch.setattr(replica, "HALT", replica.Halt())
+    monkeypatch.setattr(replica, "HALT", Halt())
     while not (here / f"broken/{kind}.h5").exists():
         replica.HALT.requested = False
         store(path, here / "broken", resume=True)
@@ -133,23 +134,29 @@ def test_a_kill_at_any_moment(kind, scenario, launch, store, assert_same, here, 
 
 
 @pytest.mark.parametrize(
-    ("send", "number"),
-    [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM), (os.killpg, signal.SIGTERM)],
+    ("send", "number", "jobs"),
+    [
+        (os.killpg, signal.SIGINT, 2),
+        (os.kill, signal.SIGTERM, 2),
+        (os.killpg, signal.SIGTERM, 2),
+        pytest.param(os.kill, signal.SIGTERM, 1, marks=pytest.mark.slow),
+    ],
 )
-def test_a_signal_makes_a_checkpoint_at_once(endless, assert_on_course, send, number):
-    process, workers = endless("--checkpoint-every", 1e6)
+def test_a_signal_makes_a_checkpoint_at_once(endless, assert_on_course, send, number, jobs):
+    process, workers = endless("--checkpoint-every", 1e6, jobs=jobs)
+    assert len(workers) == (0 if jobs == 1 else jobs)
     send(process.pid, number)
     _, err = process.communicate(timeout=60)
     assert process.returncode == 130
     assert "--resume" in err
     assert "Traceback" not in err
     assert_all_gone(workers)
-    assert_on_course()
+    assert_on_course(jobs)
 
 
 def test_a_dead_worker_ends_the_run_and_leaves_no_other(endless, assert_on_course):
     process, workers = endless("--checkpoint-every", 0.2)
-    next(worker for worker in workers if "spawn_main" in " ".join(worker.cmdline())).kill()
+    next(worker for worker in workers if "execution.worker" in " ".join(worker.cmdline())).kill()
     _, err = process.communicate(timeout=60)
     assert process.returncode == 1
     assert "a worker process died" in err

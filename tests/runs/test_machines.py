@@ -5,6 +5,7 @@ import fcntl
 import os
 import resource
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +14,8 @@ import gsd.fl
 import pytest
 
 from runs import BadInput, resources
-from runs.execution.pool import _death
+from runs.errors import Failure
+from runs.execution.pool import Workers
 from runs.scenario.limits import ResourceEstimate
 from runs.scenario.plan import load_plan
 from runs.store.lock import locked
@@ -91,9 +93,19 @@ def test_resuming_is_advised_only_where_it_can_help(scenario, store, nearflock, 
     store(scenario("vicsek"), here / "out")
     assert "--resume" in nearflock("run", "s.yaml", "-o", "out").err
     assert "--resume" not in nearflock("run", "s.yaml", "-o", "out", "--set", "seed=2").err
-    assert str(_death({-6, 143}, 2)).endswith("with SIGABRT; any message above is from it")
-    assert "fewer --jobs" in str(_death({-9, 143}, 2))
-    assert "fewer --jobs" not in str(_death({-9}, 1))
+
+
+@pytest.mark.parametrize(
+    ("number", "jobs", "said"),
+    [
+        (signal.SIGUSR1, 2, "with SIGUSR1; any message above is from it$"),
+        (signal.SIGKILL, 2, "ask for more, or resume with fewer --jobs"),
+        (signal.SIGKILL, 1, "ask for more, or make the run smaller"),
+    ],
+)
+def test_a_workers_death_is_explained(number, jobs, said):
+    with pytest.raises(Failure, match=said), Workers(jobs) as pool:
+        pool.submit(signal.raise_signal, number).result()
 
 
 def test_without_locks_a_second_writer_is_still_refused(here, monkeypatch, capsys):

@@ -1,6 +1,5 @@
 import json
 import shutil
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -139,7 +138,6 @@ def test_a_run_that_another_models_sweep_repeats_is_computed_once(
         return run_replica(folder, run, replica, **options)
 
     monkeypatch.setattr("runs.execution.runner.run_replica", counting)
-    monkeypatch.setattr("runs.execution.runner.local_pool", ThreadPoolExecutor)
     assert nearflock("run", path, "-o", "once", "--jobs", 1).status == 0
     assert 2 * computed.count("vicsek") == computed.count("native") == 8 * (1 + hysteresis)
     assert stored(here / "once") == stored(here / "each")
