@@ -1,3 +1,5 @@
+from operator import add, mul, sub, truediv
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -12,6 +14,10 @@ from comparisons.stats.estimate import Estimate
         lambda a, b: (a - b) / 3,
         lambda a, b: a * b + 1,
         lambda a, b: a**2 / b**0.5,
+        lambda a, b: 1 / a + (+b),
+        lambda a, b: -a * b,
+        lambda a, b: abs(a) - 2**b,
+        lambda a, b: b**a,
     ],
 )
 def test_arithmetic_carries_errors_as_random_draws_do(formula):
@@ -20,6 +26,45 @@ def test_arithmetic_carries_errors_as_random_draws_do(formula):
     found, values = formula(Estimate(-3, 0.01), Estimate(5, 0.04)), formula(a, b)
     assert found.mean == pytest.approx(formula(-3, 5))
     assert found.error == pytest.approx(values.std(), rel=4 / np.sqrt(2 * draws))
+
+
+@pytest.mark.parametrize("number", [int, np.int64, np.uint8, np.float32, np.float64, np.array])
+@pytest.mark.parametrize("operation", [add, sub, mul, truediv, pow])
+def test_any_real_number_acts_as_a_float_on_either_side(operation, number):
+    W = Estimate(0.3, 0.01, dof=9, doubt="too short")
+    for result, expected, mean in (
+        (operation(W, number(3)), operation(W, 3.0), operation(0.3, 3)),
+        (operation(number(3), W), operation(3.0, W), operation(3, 0.3)),
+    ):
+        assert result == expected
+        assert float(result.mean) == pytest.approx(mean, rel=1e-14)
+        assert (result.dof, result.doubt) == (pytest.approx(9), "too short")
+
+
+def test_the_reciprocal_and_the_negative():
+    W = Estimate(0.5, 0.01)
+    assert (str(1 / W), str(-W)) == ("2.000 ± 0.040", "−0.500 ± 0.010")
+
+
+def test_numpy_averages_and_scales_estimates():
+    assert np.mean([Estimate(1, 0.3), Estimate(3, 0.4)]) == Estimate(2, 0.25)
+    assert list(Estimate(1, 0.5) * np.array([1, 2])) == [Estimate(1, 0.5), Estimate(2, 1)]
+
+
+def test_powers_of_zero():
+    zero = Estimate(0, 0.1)
+    assert [zero**0, zero**1, zero**0.5] == [Estimate(1, 0), zero, Estimate(0, np.inf)]
+    assert Estimate(0, 0) ** 0.5 == Estimate(0, 0)
+
+
+def test_arithmetic_without_a_real_result_is_refused():
+    with pytest.raises(ValueError, match="negative value, −4, has no real power"):
+        Estimate(-4, 0) ** 0.5
+    with pytest.raises(ZeroDivisionError):
+        Estimate(1, 0.1) / np.int64(0)
+    for other in "2", 2j, None:
+        with pytest.raises(TypeError, match="unsupported operand"):
+            Estimate(1, 0.1) - other
 
 
 def test_an_estimate_shows_two_digits_of_its_error():
