@@ -1,1 +1,1 @@
-"""What a study hands to the report, and how it looks."""
+"""The parts of a report's page: sections, tables, figures and their style, and the movie."""

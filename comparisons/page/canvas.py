@@ -1,14 +1,15 @@
-"""A matplotlib figure in the house style: how it is finished, shown and saved."""
+"""Drawing and saving matplotlib figures in the house style, whatever the user's own settings."""
 
 import io
 import math
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from string import ascii_lowercase
 from typing import Any
 
-import matplotlib
+import matplotlib.style
 from matplotlib.axis import Axis, XAxis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -17,6 +18,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from .palette import COLOURS, DPI
 
+# The house style, as changes to matplotlib's defaults.
 RC: dict[Any, Any] = {
     # STIX matches the type of journals, and embeds three times as fast as the default font.
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -46,18 +48,31 @@ _FORMATS: dict[str, dict[str, Any]] = {
 }
 
 
+@contextmanager
+def _house_style() -> Iterator[None]:
+    """Use matplotlib's defaults and `RC` within the block, and then restore the user's settings."""
+    with matplotlib.style.context(RC, after_reset=True), warnings.catch_warnings():
+        # A model may be named in a script that the fonts lack; the caption still has the name.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
 class Canvas(Figure):
-    """A figure that is saved in the house style, and shows itself in a notebook."""
+    """A figure that is rendered and saved in the house style, and shows itself in a notebook."""
 
     def __init__(self, **options: Any) -> None:
         # At the PNG's own resolution, layout and drawing share their measurements of the text.
         super().__init__(dpi=DPI, layout="constrained", **options)
         FigureCanvasAgg(self)
 
+    def draw(self, renderer: Any) -> None:
+        """Render the figure in the house style, since some ticks are made only at this stage."""
+        with _house_style():
+            super().draw(renderer)
+
     def savefig(self, *args: Any, **options: Any) -> None:
-        with matplotlib.rc_context(RC), warnings.catch_warnings():
-            # A model may be named in a script that the fonts lack; the caption still has the name.
-            warnings.filterwarnings("ignore", "Glyph .* missing")
+        """Save the figure as `Figure.savefig` does, with the house style for any default."""
+        with _house_style():
             super().savefig(*args, **options)
 
     def _repr_png_(self) -> bytes:
@@ -65,22 +80,31 @@ class Canvas(Figure):
 
 
 def drawn(draw: Callable[[], Figure]) -> Figure:
-    """What `draw` makes in the house style, with lettered panels and plain logarithmic axes."""
-    with matplotlib.rc_context(RC):
+    """Call `draw` in the house style, and return its figure with lettered panels and tidy ticks."""
+    with _house_style():
         fig = draw()
-        panels = [ax for ax in fig.axes if ax.get_label() != "<colorbar>" and ax.axison]
-        if panels[1:] and not any(re.match(r"\([a-d]\)", ax.get_title("left")) for ax in panels):
-            for letter, ax in zip(ascii_lowercase, panels, strict=False):
-                ax.set_title(f"({letter}) {ax.get_title('left')}")
+        _letter_panels(fig)
         for ax in fig.axes:
             for axis in ax.xaxis, ax.yaxis:
                 if axis.get_scale() == "log":
-                    _plain_logarithms(axis)
+                    _simplify_log_ticks(axis)
     return fig
 
 
-def _plain_logarithms(axis: Axis) -> None:
-    """Few ticks, and plain numbers where they fit: ticks and mathematics are slow to draw."""
+def _letter_panels(fig: Figure) -> None:
+    """Put (a), (b), ... before the titles of several panels, unless they have letters already."""
+    panels = [ax for ax in fig.axes if ax.get_label() != "<colorbar>" and ax.axison]
+    lettered = any(re.match(r"\([a-d]\)", ax.get_title("left")) for ax in panels)
+    if len(panels) > 1 and not lettered:
+        for letter, ax in zip(ascii_lowercase, panels, strict=False):
+            ax.set_title(f"({letter}) {ax.get_title('left')}")
+
+
+def _simplify_log_ticks(axis: Axis) -> None:
+    """Give a logarithmic axis no minor ticks, and plain numbers as labels where they fit.
+
+    Ticks and typeset powers of ten are slow to draw.
+    """
     low, high = sorted(axis.get_view_interval())
     if high < (30 if isinstance(axis, XAxis) else 200) * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 5 * low else range(1, 10)))
@@ -92,17 +116,18 @@ def _plain_logarithms(axis: Axis) -> None:
 
 
 def saved(fig: Figure, suffix: str, **options: Any) -> bytes:
+    """Return the contents of a figure's `png` or `pdf` file; `options` go to `savefig`."""
     buffer = io.BytesIO()
     fig.savefig(buffer, format=suffix, **_FORMATS[suffix], **options)
     return buffer.getvalue()
 
 
 def render(fig: Figure) -> dict[str, bytes]:
-    """The figure as `png` and `pdf`."""
-    with matplotlib.rc_context(RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        # Laid out once. With any layout engine, even "none", savefig would draw everything twice.
-        if engine := fig.get_layout_engine():
+    """Freeze a figure's layout, and return the contents of its `png` and `pdf` files by suffix."""
+    with _house_style():
+        # With any layout engine, even "none", savefig would draw everything twice.
+        engine = fig.get_layout_engine()
+        if engine:
             engine.execute(fig)
         fig.set_layout_engine(None)
     return {suffix: saved(fig, suffix) for suffix in _FORMATS}

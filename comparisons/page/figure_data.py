@@ -1,4 +1,4 @@
-"""The numbers behind a figure, read back from its marks so that the two cannot differ."""
+"""The numbers behind a figure, read back from what is drawn so that the two cannot differ."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,7 +15,11 @@ Columns = dict[str, Any]
 
 
 def curves(fig: Figure) -> Iterator[Columns]:
-    """For each mark: its `panel` and `curve`, `x` and `y`, and any `error` or `value`."""
+    """Yield the data of each line, image or other mark in a figure, as columns by name.
+
+    The columns are the `panel`'s title, the `curve`'s name, `x` and `y`, and any `error` or
+    `value`.
+    """
     for ax in fig.axes:
         if ax.get_label() != "<colorbar>":
             for mark, columns in _marks(ax):
@@ -26,32 +30,32 @@ def curves(fig: Figure) -> Iterator[Columns]:
 
 
 def _marks(ax: Any) -> Iterator[tuple[Any, Columns]]:
-    yield from _estimates(ax)
-    parts = {part for container in ax.containers for part in container.get_children()}
-    for line in (line for line in ax.lines if line not in parts):
+    """Yield each artist of a panel that shows data, with its columns `x`, `y` and any more."""
+    yield from _marks_with_errors(ax)
+    in_containers = {part for container in ax.containers for part in container.get_children()}
+    for line in (line for line in ax.lines if line not in in_containers):
         x, y = line.get_data()
         if line.get_transform() is ax.transData:
             yield line, {"x": x, "y": y}
         elif not str(line.get_label()).startswith("_"):
-            upright = line.get_transform() is ax.get_xaxis_transform("grid")
-            yield line, {"x": x[:1], "y": np.nan} if upright else {"x": [np.nan], "y": y[0]}
+            vertical = line.get_transform() is ax.get_xaxis_transform("grid")
+            yield line, {"x": x[:1], "y": np.nan} if vertical else {"x": [np.nan], "y": y[0]}
     for image in ax.images:
-        values, (left, right, bottom, top) = (
-            np.ma.filled(image.get_array(), np.nan),
-            image.get_extent(),
-        )
+        values = np.ma.filled(image.get_array(), np.nan)
+        left, right, bottom, top = image.get_extent()
         x = _centres(np.linspace(left, right, values.shape[1] + 1))
         y = _centres(np.linspace(bottom, top, values.shape[0] + 1))
-        yield image, _grid(x, y, values)
+        yield image, _grid_columns(x, y, values)
     for patch in ax.patches:
         if isinstance(patch, StepPatch):
             heights, edges, _ = patch.get_data()
             yield patch, {"x": _centres(edges), "y": heights}
     for mark in ax.collections:
-        yield from ((mark, columns) for columns in _collection(mark))
+        yield from ((mark, columns) for columns in _collection_columns(mark))
 
 
-def _estimates(ax: Any) -> Iterator[tuple[Any, Columns]]:
+def _marks_with_errors(ax: Any) -> Iterator[tuple[Any, Columns]]:
+    """Yield each curve or bar of a panel that has error bars, with `x`, `y` and `error`."""
     for mark in ax.containers:
         if isinstance(mark, ErrorbarContainer) and mark.lines[0]:
             line, _, (bars,) = mark.lines
@@ -65,11 +69,15 @@ def _estimates(ax: Any) -> Iterator[tuple[Any, Columns]]:
             yield mark, {"x": mark.datavalues, "y": y, "error": (high - low) / 2}
 
 
-def _collection(mark: Any) -> Iterator[Columns]:
+def _collection_columns(mark: Any) -> Iterator[Columns]:
+    """Yield the columns of a colour mesh, arrows, a scatter, a shaded band or contour lines.
+
+    The `value` of an arrow is its direction in radians, and that of a scattered point is its size.
+    """
     if isinstance(mark, QuadMesh):
         corners: Any = mark.get_coordinates()
         x, y = _centres(corners[0, :, 0]), _centres(corners[:, 0, 1])
-        yield _grid(x, y, np.ma.array(mark.get_array()).filled(np.nan))
+        yield _grid_columns(x, y, np.ma.array(mark.get_array()).filled(np.nan))
     elif isinstance(mark, Quiver):
         yield {"x": mark.X, "y": mark.Y, "value": np.arctan2(mark.V, mark.U)}
     elif isinstance(mark, PathCollection):
@@ -81,8 +89,10 @@ def _collection(mark: Any) -> Iterator[Columns]:
 
 
 def _centres(edges: Any) -> Any:
+    """Return the midpoints between successive bin edges."""
     return np.asarray(edges[1:] + edges[:-1]) / 2
 
 
-def _grid(x: Any, y: Any, values: Any) -> Columns:
+def _grid_columns(x: Any, y: Any, values: Any) -> Columns:
+    """Flatten `values`, shaped (y, x), into the columns `x`, `y` and `value`."""
     return {"x": np.tile(x, len(y)), "y": np.repeat(y, len(x)), "value": np.ravel(values)}

@@ -1,4 +1,4 @@
-"""The snapshots of the flocks at one point, packed for the page's player."""
+"""The snapshots of the models at one point of a sweep, packed for the page's movie player."""
 
 import base64
 from collections.abc import Sequence
@@ -10,60 +10,75 @@ from ..fields import frames
 from ..records import FlockRecord, Record, has_flock
 from ..stats.means import Array
 from ..sweeps import at_point, by_point
-from .snapshots import COLOURS, MOST_ARROWS, View, picture_shape, view
+from .snapshots import DENSITY_COLOURS, MOST_ARROWS, View, aspect_ratio, view
+from .style import colour_map
 
 # These keep a panel under about a megabyte.
 MOST_FRAMES, MOST_PIXELS, MOST_PANELS = 80, 6000, 6
 
 
 def movie(records: Sequence[Record]) -> dict[str, Any] | None:
-    """The last snapshots that the models share, at the first point that has the most models."""
-    points = by_point(r for r in filter(has_flock, records) if len(r.snapshot_t) > 1)
+    """Return the data for the page's movie player; None if no flock has two snapshots.
+
+    The movie has a panel for each model at the first point of the sweep that has the most models.
+    It shows the last snapshots, up to the latest time that two of the models reach.
+    """
+    filmed = (record for record in filter(has_flock, records) if len(record.snapshot_t) > 1)
+    points = by_point(filmed)
     if not points:
         return None
-    from matplotlib import colormaps
     from matplotlib.colors import to_hex
 
     runs = max(points, key=len)[:MOST_PANELS]
-    end = sorted(run.snapshot_t[-1] for run in runs)[-2:][0]
+    end = min(sorted(run.snapshot_t[-1] for run in runs)[-2:])
     times = max((run.snapshot_t[run.snapshot_t <= end] for run in runs), key=len)[-MOST_FRAMES:]
-    chosen = {
-        r: np.unique((np.searchsorted(r.snapshot_t, times, "right") - 1).clip(0)) for r in runs
+    # At each of these times, a panel shows the latest snapshot that its run has.
+    shown = {
+        run: np.unique((np.searchsorted(run.snapshot_t, times, "right") - 1).clip(0))
+        for run in runs
     }
-    views = {run: [_reduced(view(run, f)) for f in frames(run, chosen[run])] for run in runs}
-    largest = max(np.quantile([abs(r) for r, _ in its], 0.999) for its in views.values())
-    limit, colours = float(f"{largest:.2g}") or 1.0, colormaps[COLOURS]
+    views = {run: [_thinned(view(run, frame)) for frame in frames(run, shown[run])] for run in runs}
+    largest = max(np.quantile([abs(r) for r, _ in views[run]], 0.999) for run in runs)
+    limit, colours = float(f"{largest:.2g}") or 1.0, colour_map(DENSITY_COLOURS)
     return {
         "where": at_point(runs[0]),
         "times": times.tolist(),
         "limit": limit,
-        "colours": _text(colours(np.arange(256), bytes=True)),
+        "colours": _base64_bytes(colours(np.arange(256), bytes=True)),
         "gradient": ", ".join(to_hex(colours(level)) for level in np.linspace(0, 1, 9)),
-        "panels": [_panel(run, run.snapshot_t[chosen[run]], views[run], limit) for run in runs],
+        "panels": [_panel(run, run.snapshot_t[shown[run]], views[run], limit) for run in runs],
     }
 
 
-def _reduced(whole: View) -> View:
+def _thinned(whole: View) -> View:
+    """Return a copy of a view with at most about `MOST_PIXELS` pixels and `MOST_ARROWS` arrows."""
     r, arrows = whole
-    skip = 1 + int(np.sqrt(r.size / MOST_PIXELS))
-    return r[::skip, ::skip].copy(), [each.ravel()[:MOST_ARROWS].copy() for each in arrows]
+    stride = 1 + int(np.sqrt(r.size / MOST_PIXELS))
+    return r[::stride, ::stride].copy(), [
+        component.ravel()[:MOST_ARROWS].copy() for component in arrows
+    ]
 
 
 def _panel(run: FlockRecord, times: Array, views: list[View], limit: float) -> dict[str, Any]:
-    """Each number is a byte: the density, and each arrow's x, y and two components."""
-    density, arrows = (np.array(each) for each in zip(*views, strict=True))
+    """Return one run's panel for the player: its title, sizes, times and encoded frames.
+
+    Every number of a frame is scaled to one byte: the density from −`limit` to `limit`, and each
+    arrow's position and two components.
+    """
+    density, arrows = (np.array(part) for part in zip(*views, strict=True))
     arrows[:, :2] *= 255 / np.array([[run.flock.Lx], [run.flock.Ly]])
     arrows[:, 2:] = 127 + 127 * arrows[:, 2:] / (np.hypot(arrows[:, 2], arrows[:, 3]).max() or 1)
     return {
         "title": run.title,
-        "shape": picture_shape(run.flock),
+        "shape": aspect_ratio(run.flock),
         "times": times.tolist(),
         "ny": density.shape[1],
         "nx": density.shape[2],
-        "density": _text(127.5 + 127.5 * density / limit),
-        "arrows": _text(arrows.transpose(0, 2, 1)),
+        "density": _base64_bytes(127.5 + 127.5 * density / limit),
+        "arrows": _base64_bytes(arrows.transpose(0, 2, 1)),
     }
 
 
-def _text(levels: Any) -> str:
+def _base64_bytes(levels: Any) -> str:
+    """Round numbers to bytes, clipped to 0–255, and return the bytes as base64 text."""
     return base64.b64encode(np.rint(levels).clip(0, 255).astype(np.uint8).tobytes()).decode()

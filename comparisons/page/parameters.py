@@ -10,17 +10,20 @@ from .sections import Table
 
 
 def parameter_tables(records: Sequence[Record]) -> list[Table]:
-    """What was run, a column a model, leaving the values of a sweep to the list of runs."""
+    """Return the tables of parameters, of runs and of library versions, unless empty.
+
+    The table of parameters has a column for each model, and says "varies" where its runs differ.
+    """
     columns = {}
     for model, runs in group(records, lambda record: record.model).items():
-        facts = [_facts(record) for record in runs]
+        per_run = [_run_parameters(record) for record in runs]
         columns[model] = {
-            key: value if all(other.get(key) == value for other in facts) else "varies"
-            for key, value in facts[0].items()
+            key: value if all(other.get(key) == value for other in per_run) else "varies"
+            for key, value in per_run[0].items()
         }
     keys = dict.fromkeys(key for column in columns.values() for key in column)
     parameters = [(key, *(column.get(key) for column in columns.values())) for key in keys]
-    runs_table = [(r.name, r.status, r.W, r.r2, r.file) for r in records]
+    runs_table = [(run.name, run.status, run.W, run.r2, run.file) for run in records]
     versions = sorted({item for record in records for item in record.versions.items()})
     tables = [
         Table("Parameters", ("", *columns), parameters),
@@ -30,21 +33,25 @@ def parameter_tables(records: Sequence[Record]) -> list[Table]:
     return [table for table in tables if table.rows]
 
 
-def _facts(record: Record) -> dict[str, Any]:
-    facts: dict[str, Any] = {"kind": record.kind}
+def _run_parameters(record: Record) -> dict[str, Any]:
+    """Return a run's flock, forcing, sampling, options and coefficients as cells by name."""
+    parameters: dict[str, Any] = {"kind": record.kind}
     if record.flock:
-        facts |= {"N": record.flock.N, "R0": record.flock.R0, **vars(record.flock)}
+        parameters |= {"N": record.flock.N, "R0": record.flock.R0, **vars(record.flock)}
     if record.forcing:
-        facts |= vars(record.forcing)
-    facts |= {"last sample": record.t[-1], "burn_in": record.burn_in}
-    facts |= {"sample_every": record.interval, "seed": record.seed}
-    facts |= {key: value for key, value in record.options.items() if value is not None}
+        parameters |= vars(record.forcing)
+    parameters |= {"last sample": record.t[-1], "burn_in": record.burn_in}
+    parameters |= {"sample_every": record.interval, "seed": record.seed}
+    parameters |= {key: value for key, value in record.options.items() if value is not None}
     if record.coefficients:
-        facts |= {k.rstrip("_"): v for k, v in vars(record.coefficients).items()}
-    return {key: _text(value) for key, value in facts.items()}
+        parameters |= {
+            name.rstrip("_"): number for name, number in vars(record.coefficients).items()
+        }
+    return {key: _parameter_cell(value) for key, value in parameters.items()}
 
 
-def _text(value: Any) -> Any:
+def _parameter_cell(value: Any) -> Any:
+    """Format a mapping, flag or float for the table. NaN becomes None; the rest is unchanged."""
     if isinstance(value, Mapping):
         return describe({key: item for key, item in value.items() if item not in (None, [])})
     if isinstance(value, bool):

@@ -1,4 +1,4 @@
-"""What a study hands to the report. All text is plain: the page escapes it."""
+"""The sections, tables and plots that studies return. All text is plain: the page escapes it."""
 
 import dataclasses
 import math
@@ -18,7 +18,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Plot:
-    """A figure that is drawn when asked for. `name`, never a user's text, becomes its file name."""
+    """A figure that is drawn only when it is asked for.
+
+    Attributes:
+        name: The stem of the figure's file name, which must never come from a user's text.
+        caption: The text under the figure.
+        draw: A function that makes the figure.
+    """
 
     name: str
     caption: str
@@ -26,6 +32,7 @@ class Plot:
 
     @property
     def figure(self) -> "Figure":
+        """The figure, drawn afresh in the house style."""
         from .canvas import drawn
 
         return drawn(self.draw)
@@ -33,16 +40,18 @@ class Plot:
 
 @dataclass(frozen=True)
 class Table:
-    """Cells may be text, numbers, estimates or None."""
+    """A table of the report, whose cells may be text, numbers, estimates or None."""
 
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
 
     def texts(self) -> list[tuple[str, ...]]:
-        """The header and the rows as they are shown, without the columns that hold nothing."""
-        columns = zip(self.header, *([*map(cell_text, row)] for row in self.rows), strict=True)
-        return [*zip(*(each for each in columns if set(each[1:]) != {"–"}), strict=True)]
+        """Return the header and then the rows as text, without the columns that are empty."""
+        rows = [[cell_text(value) for value in row] for row in self.rows]
+        columns = zip(self.header, *rows, strict=True)
+        filled = [column for column in columns if set(column[1:]) != {"–"}]
+        return list(zip(*filled, strict=True))
 
 
 @dataclass
@@ -50,11 +59,15 @@ class Section:
     """One study's part of the report and of the summary.
 
     Attributes:
-        findings: A few computed sentences, the main one first.
-        method: How the results were obtained.
-        minor: Whether its findings come after those of other studies.
-        summary: Top-level entries for the summary.
-        runs: More entries for each run in the summary.
+        title: The heading of the section.
+        findings: A few sentences that state the results, the main one first.
+        method: A paragraph on how the results were obtained.
+        minor: Whether the findings reach the first screen only when other studies have none.
+        plots: The section's figures.
+        tables: The section's tables. The page shows only sections with a figure or a table.
+        warnings: Sentences for the report's list of warnings.
+        summary: Top-level entries for `summary.json`.
+        runs: For each record, entries to add to that run's part of `summary.json`.
     """
 
     title: str
@@ -69,14 +82,18 @@ class Section:
 
 
 def cell_text(value: Any) -> str:
-    """A table's cell, as it is shown."""
+    """Return a table cell as text: a dash for None or NaN, and four digits of a float."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "–"
     return f"{value:.4g}".replace("-", "−") if isinstance(value, float) else str(value)
 
 
 def strict_json(value: Any) -> Any:
-    """`value` in JSON's own types, with null for what is not finite."""
+    """Convert a value to JSON's own types, at any depth.
+
+    Dataclasses become dicts, arrays become lists, complex numbers become [real, imaginary], and NaN
+    and infinities become None.
+    """
     if dataclasses.is_dataclass(value):
         value = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.repr}
     if isinstance(value, np.ndarray | np.generic):
@@ -90,11 +107,11 @@ def strict_json(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def distance_cells(found: Distance | None) -> tuple[str | None, str | None]:
-    """The distance between two spectra, and that by chance, as a table shows them."""
-    return (f"{found.db:.2f}", f"{found.chance:.2f}") if found else (None, None)
+def distance_cells(distance: Distance | None) -> tuple[str | None, str | None]:
+    """Return two table cells: a distance between spectra, and the distance by chance, in dB."""
+    return (f"{distance.db:.2f}", f"{distance.chance:.2f}") if distance else (None, None)
 
 
 def percent(share: Estimate | None) -> str | None:
-    """A share in per cent, as a table shows it."""
+    """Return a fraction and its error as text in per cent; None if there is no estimate."""
     return f"{100 * share}%" if share else None

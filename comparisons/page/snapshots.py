@@ -25,47 +25,59 @@ if TYPE_CHECKING:
 # With more particles than this, their arrows would hide the density.
 MOST_ARROWS = 1000
 MOST_FRAMES = 200
-COLOURS = "PuOr_r"
+DENSITY_COLOURS = "PuOr_r"
 # The least and the greatest height of a panel, over its width.
 FLATTEST, TALLEST = 0.05, 1.5
 _SYMBOLS = {"zeta_plus": r"$\zeta_+$", "zeta_minus": r"$\zeta_-$"}
 
-# The density disturbance on a grid, and arrows as x, y and two components.
+# What a picture shows: the density disturbance r on a grid, shaped (y, x), and the arrows as four
+# arrays: their positions x and y, and their two components.
 View = tuple[Array, list[Array]]
 
 
 def side_by_side(records: Sequence[FlockRecord]) -> Figure:
-    """The last snapshot of each flock, on one colour scale."""
+    """Draw the last snapshot of each flock in a panel of its own, on one colour scale."""
     views = [view(record, *frames(record, [-1])) for record in records]
-    return _draw(records, views, [record.snapshot_t[-1] for record in records], _limit(views))
+    return _draw_boxes(
+        records, views, [record.snapshot_t[-1] for record in records], _colour_limit(views)
+    )
 
 
 def animation(*records: Record) -> bytes:
-    """Snapshots at the same times, side by side, as a GIF; of a long run, an even choice."""
+    """Return an animated GIF of the snapshots of runs that share their snapshot times.
+
+    Flocks stand side by side. A run without a flock, such as a Carleman run, is drawn alone as
+    profiles. Of a long run, `MOST_FRAMES` evenly spaced snapshots are shown.
+    """
     from PIL import Image
 
     from .canvas import drawn, saved
 
     times = records[0].snapshot_t
-    some = np.unique(np.linspace(0, len(times) - 1, MOST_FRAMES).round().astype(int))
-    if flocks := [*filter(has_flock, records)]:
-        views = [[view(record, frame) for frame in frames(record, some)] for record in flocks]
-        limit = max(map(_limit, views))
-        moments = zip(times[some], *views, strict=True)
-        draws = [partial(_draw, flocks, now, [t] * len(now), limit) for t, *now in moments]
+    shown = np.unique(np.linspace(0, len(times) - 1, MOST_FRAMES).round().astype(int))
+    flocks = list(filter(has_flock, records))
+    if flocks:
+        views = [[view(record, frame) for frame in frames(record, shown)] for record in flocks]
+        limit = max(map(_colour_limit, views))
+        draws = [
+            partial(_draw_boxes, flocks, views_at_t, [t] * len(flocks), limit)
+            for t, *views_at_t in zip(times[shown], *views, strict=True)
+        ]
     else:
-        stacks = {name: stack[some] for name, stack in records[0].snapshots.items()}
-        draws = [partial(_profiles, stacks, i, t) for i, t in enumerate(times[some])]
+        stacks = {name: stack[shown] for name, stack in records[0].snapshots.items()}
+        draws = [partial(_draw_profiles, stacks, i, t) for i, t in enumerate(times[shown])]
     pngs = (io.BytesIO(saved(drawn(draw), "png", dpi=120)) for draw in draws)
     # Few colours keep the file small.
-    few = 80, Image.Quantize.MAXCOVERAGE
-    first, *rest = (Image.open(png).convert("RGB").quantize(*few) for png in pngs)
+    first, *later = (
+        Image.open(png).convert("RGB").quantize(80, Image.Quantize.MAXCOVERAGE) for png in pngs
+    )
     buffer = io.BytesIO()
-    first.save(buffer, "GIF", save_all=True, append_images=rest, duration=150, loop=0)
+    first.save(buffer, "GIF", save_all=True, append_images=later, duration=150, loop=0)
     return buffer.getvalue()
 
 
-def _profiles(stacks: Mapping[str, Array], frame: int, t: float) -> Figure:
+def _draw_profiles(stacks: Mapping[str, Array], frame: int, t: float) -> Figure:
+    """Draw one frame of each one-dimensional field, on axes that fit all the frames."""
     fig, (ax,) = style.panels(1, 2.5)
     for i, (name, stack) in enumerate(stacks.items()):
         x, label = np.linspace(0, 1, stack.shape[1]), _SYMBOLS.get(name, f"${name}$")
@@ -76,26 +88,28 @@ def _profiles(stacks: Mapping[str, Array], frame: int, t: float) -> Figure:
     return fig
 
 
-def _limit(views: Sequence[View]) -> float:
+def _colour_limit(views: Sequence[View]) -> float:
+    """Return the largest size of the density disturbance in the views; 1 if that is zero."""
     return max(float(np.abs(r).max()) for r, _ in views) or 1.0
 
 
-def picture_shape(flock: Flock) -> float:
-    """The height of a picture over its width."""
+def aspect_ratio(flock: Flock) -> float:
+    """Return the height over the width of a box's picture: Ly/Lx, kept within limits."""
     return float(np.clip(flock.Ly / flock.Lx, FLATTEST, TALLEST))
 
 
-def _draw(
+def _draw_boxes(
     records: Sequence[FlockRecord], views: Sequence[View], times: Sequence[float], limit: float
 ) -> Figure:
-    shape = max(picture_shape(record.flock) for record in records)
+    """Draw a panel for each record's view, with the density coloured from −limit to limit."""
+    shape = max(aspect_ratio(record.flock) for record in records)
     columns = np.clip(style.columns_for(len(records)), 2.2, 3)
     if shape < 0.5:  # long boxes go one under the other
         fig, column = style.figure(len(records), 1, style.PAGE, 0.7 + 5.6 * shape)
         axes = list(column.flat)
     else:
-        one_box = len({(record.flock.Lx, record.flock.Ly) for record in records}) == 1
-        fig, axes = style.panels(len(records), 0.65 + shape * 5.2 / columns, sharey=one_box)
+        same_box = len({(record.flock.Lx, record.flock.Ly) for record in records}) == 1
+        fig, axes = style.panels(len(records), 0.65 + shape * 5.2 / columns, sharey=same_box)
     fig.set_layout_engine("compressed")
     for ax, record, (r, arrows), t in zip(axes, records, views, times, strict=True):
         Lx, Ly = record.flock.Lx, record.flock.Ly
@@ -104,7 +118,7 @@ def _draw(
         image = ax.imshow(
             np.pad(r, (0, 1), "wrap"),
             extent=(-dx, Lx + dx, -dy, Ly + dy),
-            cmap=COLOURS,
+            cmap=style.colour_map(DENSITY_COLOURS),
             clim=(-limit, limit),
             interpolation="bicubic",
             gid="r",
@@ -112,7 +126,7 @@ def _draw(
         )
         longest = np.hypot(arrows[2], arrows[3]).max()
         if longest > 1e-9:
-            length = 0.85 * math.sqrt(Lx * picture_shape(record.flock) * Lx / arrows[0].size)
+            length = 0.85 * math.sqrt(Lx * aspect_ratio(record.flock) * Lx / arrows[0].size)
             look = {"units": "x", "scale_units": "x", "width": min(length / 8, Lx / 200)}
             ax.quiver(
                 *arrows,
@@ -128,25 +142,33 @@ def _draw(
             fill(title, 110 if shape < 0.5 else int(130 / columns) - 21).replace("$=", "$ = ")
         )
     axes[0].set_ylabel("$y$")
-    slim = 20 if shape >= 0.5 else 50 * shape * len(records)
-    bar = fig.colorbar(image, ax=axes, label=r"$r = \rho - \rho_0$", pad=0.02, aspect=slim)
+    bar_aspect = 20 if shape >= 0.5 else 50 * shape * len(records)
+    bar = fig.colorbar(image, ax=axes, label=r"$r = \rho - \rho_0$", pad=0.02, aspect=bar_aspect)
     bar.ax.set_ylim(max(-limit, -max(record.flock.rho0 for record in records)), limit)
     return fig
 
 
 def view(record: FlockRecord, frame: Frame) -> View:
-    """The density, smoothed over R0 if it holds shot noise, and the arrows to draw on it."""
+    """Return what a picture of a snapshot shows: the density disturbance, and the arrows.
+
+    Fields that hold shot noise are smoothed over R0. The arrows are the particles' headings if
+    there are few particles, and otherwise the current on a coarse grid.
+    """
     flock, fields = record.flock, on_a_grid(record.flock, frame)
     _, ny, nx = fields.shape
     if has_shot_noise(record):
         widths = 0, flock.R0 * ny / flock.Ly, flock.R0 * nx / flock.Lx
         fields = scipy.ndimage.gaussian_filter(fields, widths, mode="wrap")
-    if "theta" in frame and len(theta := frame["theta"]) <= MOST_ARROWS:
+    if "theta" in frame and len(frame["theta"]) <= MOST_ARROWS:
+        theta = frame["theta"]
         return fields[0], [frame["x"], frame["y"], np.cos(theta), np.sin(theta)]
     rows = np.arange(ny) * flock.Ly / ny if ny > 1 else [flock.Ly / 2]
     x, y = np.meshgrid(np.arange(nx) * flock.Lx / nx, rows)
     # Arrows are evenly spaced on the page, whatever the box and the grid.
-    across = 12 / math.sqrt(picture_shape(flock))
-    along_y, along_x = math.ceil(ny / across / picture_shape(flock)), math.ceil(nx / across)
-    some = np.s_[along_y // 2 :: along_y, along_x // 2 :: along_x]
-    return fields[0], [x[some], y[some], fields[1][some], fields[2][some]]
+    arrows_in_a_row = 12 / math.sqrt(aspect_ratio(flock))
+    stride_y, stride_x = (
+        math.ceil(ny / arrows_in_a_row / aspect_ratio(flock)),
+        math.ceil(nx / arrows_in_a_row),
+    )
+    coarse = np.s_[stride_y // 2 :: stride_y, stride_x // 2 :: stride_x]
+    return fields[0], [x[coarse], y[coarse], fields[1][coarse], fields[2][coarse]]

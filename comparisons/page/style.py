@@ -23,16 +23,17 @@ from ..sweeps import by_point
 from .palette import COLOURS
 
 if TYPE_CHECKING:
+    from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
 
-COLUMN, PAGE = 3.4, 7.0  # inches
+COLUMN, PAGE = 3.4, 7.0  # the widths of a figure, in inches
 PARTICLES = "#000000"
 MARKERS = "os^DvPX"
 DASHES = ("-", "--", "-.", ":")
-THEORY = "0.45"
+THEORY = "0.45"  # the grey of theoretical curves
 OMEGA = r"angular frequency $\omega$"
 NOISE = r"noise $\eta$"
-# The number of each model, from 1; particles have 0.
+# Within `colours_of`, the number from 1 of each model that is not drawn in black.
 _MODELS = ContextVar[Mapping[str, int]]("models")
 _SYMBOLS = {
     "eta": NOISE,
@@ -50,8 +51,11 @@ _SYMBOLS = {
 
 @contextmanager
 def colours_of(records: Sequence[Record]) -> Iterator[None]:
-    """Within this, each of the records' models has one colour in every figure."""
-    # Of two kinds of particles in one figure, only the plainer can be black.
+    """Give each of the records' models one colour for all figures drawn within the block.
+
+    The particles that serve as the reference are black.
+    """
+    # Of two kinds of particles in one figure, only the reference, or the unforced one, is black.
     black = {record.model for record in records if is_particles(record)}
     for point in by_point(records):
         black -= {record.model for record in point if record is not reference(point)}
@@ -66,33 +70,44 @@ def colours_of(records: Sequence[Record]) -> Iterator[None]:
 
 
 def number(record: Record) -> int:
-    """What picks a record's marker."""
+    """Return the number that picks a model's colour and marker; 0 for the reference particles."""
     return _MODELS.get({}).get(record.model, 0)
 
 
 def look(record: Record, name: str = "") -> dict[str, Any]:
-    """A record's colour and legend entry. `name` may say more, after the model's name."""
-    text, i = record.title + name.removeprefix(record.model), number(record)
-    return {"color": colour(i - 1) if i else PARTICLES, "label": label(text)}
+    """Return the `color` and `label` with which to plot a record.
+
+    The label is the record's title, followed by whatever `name` adds to the model's name.
+    """
+    text, index = record.title + name.removeprefix(record.model), number(record)
+    return {"color": colour(index - 1) if index else PARTICLES, "label": label(text)}
 
 
 def looks(curves: Mapping[str, Record]) -> dict[str, dict[str, Any]]:
-    """The `look` and a marker for each named curve. Further curves of one model are paler."""
+    """Return the `color`, `label` and `marker` of each curve, given one of its records by name.
+
+    Later curves of the same model get a paler colour and another marker.
+    """
     from matplotlib.colors import to_rgb
 
-    found = {}
+    by_name = {}
     for name, record in curves.items():
-        alike = [other for other in curves if curves[other].model == record.model]
-        white, its = 0.7 * alike.index(name) / len(alike), look(record, name)
-        pale = tuple(part + white * (1 - part) for part in to_rgb(its["color"]))
-        found[name] = its | {"color": pale, "marker": marker(number(record) + alike.index(name))}
-    return found
+        same_model = [other for other in curves if curves[other].model == record.model]
+        rank, plain = same_model.index(name), look(record, name)
+        whiteness = 0.7 * rank / len(same_model)
+        pale = tuple(part + whiteness * (1 - part) for part in to_rgb(plain["color"]))
+        by_name[name] = plain | {"color": pale, "marker": marker(number(record) + rank)}
+    return by_name
 
 
 def figure(
     rows: int = 1, columns: int = 1, width: float = PAGE, height: float = 2.5, **sharing: Any
 ) -> tuple[Figure, NDArray[Any]]:
-    """A figure and its axes, always (rows, columns). `height` is that of a row, in inches."""
+    """Return a new figure, and its axes in an array that is always shaped (rows, columns).
+
+    `width` is that of the figure and `height` that of one row, both in inches. Other keywords, such
+    as `sharex`, go to `Figure.subplots`.
+    """
     from .canvas import Canvas
 
     fig = Canvas(figsize=(width, height * rows))
@@ -100,73 +115,97 @@ def figure(
 
 
 def columns_for(count: int) -> int:
-    """How many of `count` panels stand in a row."""
+    """Return how many of `count` panels stand in a row: up to three, but two of four."""
     return 2 if count == 4 else min(count, 3)
 
 
 def panels(count: int, height: float, **sharing: Any) -> tuple[Figure, list[Any]]:
-    """A figure with `count` axes, up to three a row."""
+    """Return a new figure and a list of its `count` axes, in rows `height` inches high."""
     columns = columns_for(count)
     width = COLUMN if count == 1 else PAGE
-    fig, axes = figure(-(-count // columns), columns, width, height, **sharing)
+    fig, axes = figure(math.ceil(count / columns), columns, width, height, **sharing)
     for spare in axes.flat[count:]:
         spare.remove()
     return fig, list(axes.flat[:count])
 
 
 def colour(index: int) -> str:
+    """Return the colour of the curve with this index; the colours repeat in a cycle."""
     return COLOURS[index % len(COLOURS)]
 
 
+def colour_map(name: str) -> Colormap:
+    """Return matplotlib's colour map `name` with 256 levels, whatever the user's `image.lut`."""
+    from matplotlib import colormaps
+
+    return colormaps[name].resampled(256)
+
+
 def marker(index: int) -> str:
+    """Return the marker of the curve with this index; the markers repeat in a cycle."""
     return MARKERS[index % len(MARKERS)]
 
 
 def dash(index: int) -> str:
+    """Return the line style of the curve with this index; the styles repeat in a cycle."""
     return DASHES[index % len(DASHES)]
 
 
 def errorbar(
-    ax: Any, x: Iterable[Any], values: Iterable[Estimate | None], index: int = 0, **more: Any
+    ax: Any, x: Iterable[Any], values: Iterable[Estimate | None], index: int = 0, **options: Any
 ) -> Any:
-    """Estimates against `x`, in the colour and marker of `index`. Missing ones are left out."""
-    known = [(at, value) for at, value in zip(x, values, strict=True) if value]
-    more = {"color": colour(index), "marker": marker(index)} | more
-    return ax.errorbar([at for at, _ in known], *as_arrays(value for _, value in known), **more)
+    """Plot estimates with error bars against `x`, skipping any None, and return the artist.
+
+    `index` picks the colour and the marker, and other keywords go to `Axes.errorbar`.
+    """
+    points = [(position, value) for position, value in zip(x, values, strict=True) if value]
+    options = {"color": colour(index), "marker": marker(index)} | options
+    return ax.errorbar(
+        [position for position, _ in points], *as_arrays(value for _, value in points), **options
+    )
 
 
-def legend_above(fig: Figure, *more: Any, title: str | None = None) -> None:
-    """One legend for all the labelled marks of the panels, and for any `more` artists."""
+def legend_above(fig: Figure, *extra_artists: Any, title: str | None = None) -> None:
+    """Put one legend above the panels, for their labelled marks and any `extra_artists`.
+
+    Each label appears once, and the figure grows taller if the legend needs several rows.
+    """
     marks: list[Any] = [mark for ax in fig.axes for mark in ax.containers]
     marks += [mark for ax in fig.axes for mark in ax.get_legend_handles_labels()[0]]
     entries: dict[str, Any] = {}
-    for mark in (*marks, *more):
-        if not (text := str(mark.get_label())).startswith("_"):
+    for mark in (*marks, *extra_artists):
+        text = str(mark.get_label())
+        if not text.startswith("_"):
             entries.setdefault(text, mark)
-    # In inches: the longest entry, whose mathematics is shorter than it is typed, and its mark.
+    # The width of the longest entry in inches. Mathematics prints shorter than it is typed.
     longest = 0.5 + 0.05 * max(len(text) - 3 * text.count("$") for text in entries)
     rows = math.ceil(len(entries) / max(1, fig.get_figwidth() // longest))
     fig.set_figheight(fig.get_figheight() + 0.16 * (rows - 1))
-    where: dict[str, Any] = {"loc": "outside upper center", "ncols": math.ceil(len(entries) / rows)}
-    fig.legend([*entries.values()], [*entries], title=title, **where)
+    placement: dict[str, Any] = {
+        "loc": "outside upper center",
+        "ncols": math.ceil(len(entries) / rows),
+    }
+    fig.legend([*entries.values()], [*entries], title=title, **placement)
 
 
 def mark_frequencies(ax: Any, frequencies: Iterable[float]) -> None:
+    """Draw a grey vertical line at each of the given Klein–Gordon frequencies (eq. 73)."""
     for omega in frequencies:
         ax.axvline(omega, color="0.8", lw=0.6, zorder=0, label="frequencies of eq. 73")
 
 
 def flock_title(flock: Flock) -> str:
+    """Return a typeset title with M and ρ0, the speed unless it is 1, and N if it is finite."""
     size = f", $N = {flock.N:.0f}$" if math.isfinite(flock.N) else ""
     speed = "" if flock.v0 == 1 else f", $v_0 = {flock.v0:.4g}$"
     return rf"$M = {flock.M:.4g}$, $\rho_0 = {flock.rho0:.4g}${speed}{size}"
 
 
 def label(text: str) -> str:
-    """A user's text, safe from being read as mathematics or left out of a legend."""
+    """Escape a user's text, so that matplotlib neither typesets it nor hides it in a legend."""
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
 def key_label(key: str) -> str:
-    """The axis label for a swept key."""
+    """Return the axis label for a swept key: its name and symbol if known, or else the key."""
     return _SYMBOLS.get(key.rpartition(".")[2]) or label(key)

@@ -43,7 +43,7 @@ def space_time(run: CarlemanRun) -> Figure:
         reach = np.quantile(abs(field), 0.99) or 1.0
         image = ax.imshow(
             field.T,
-            cmap="RdBu_r",
+            cmap=style.colour_map("RdBu_r"),
             clim=(-reach, reach),
             extent=(t[0] - dt / 2, t[-1] + dt / 2, -dx / 2, 1 + dx / 2),
             aspect="auto",

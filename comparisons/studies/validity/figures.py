@@ -83,9 +83,9 @@ def _maps(
     limits: tuple[float, float],
     digits: str,
 ) -> Figure:
-    from matplotlib import colormaps, colors
+    from matplotlib import colors
 
-    scale, shade = colors.Normalize(*limits), colormaps[colours].with_extremes(bad="0.8")
+    scale, shade = colors.Normalize(*limits), style.colour_map(colours).with_extremes(bad="0.8")
     columns = min(len(charts), 3)
     rows = ceil(len(charts) / columns)
     fig, axes = style.figure(rows, columns, 1 + 2 * columns, height=1.55 + 0.35 / rows)
