@@ -1,4 +1,4 @@
-"""Statistics, spectra and reports, from records in memory."""
+"""Statistics, spectra and reports, computed from the records of runs in memory."""
 
 from .fields import from_particles
 from .pairs import Comparison, compare

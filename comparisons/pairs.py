@@ -1,4 +1,4 @@
-"""Two records held against each other."""
+"""The comparison of two records, and the rule that says whether their models agree."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -13,7 +13,10 @@ from .stats.means import CONSTANT_BELOW
 from .stats.spectra import BAND_EDGES, Distance, distance
 from .sweeps import by_point, without
 
-W_LIMIT, DISTANCE_LIMIT, SIGMAS = 0.05, 1.5, 2
+# The limits of agreement: on the difference in mean W, and on the distance between spectra in dB.
+W_LIMIT, DISTANCE_LIMIT = 0.05, 1.5
+# A verdict on mean W needs this many standard errors between the difference and its limit.
+SIGMAS = 2
 RULE = (
     f"Two models agree if their mean W differ by less than {W_LIMIT}, with {SIGMAS} standard "
     f"errors to spare, and the spectra of W(t) are within {DISTANCE_LIMIT} dB. They disagree "
@@ -24,12 +27,15 @@ RULE = (
 
 @dataclass(frozen=True)
 class Comparison:
-    """How the record `a` differs from the record `b`.
+    """How the polarisation W(t) of one run differs from that of another, as `compare` finds.
 
     Attributes:
+        a: The record that is judged.
+        b: The record that serves as the reference.
         W_difference: The mean polarisation of `a` minus that of `b`; None if either has none.
-        distance: Between the spectra of W(t); None if either has no spectrum or misses a band.
-        mismatches: The parameters in which the runs differ, in words.
+        distance: The distance between the two spectra of W(t). It is None if either run has no
+            spectrum, or one that does not cover the compared frequencies; `obstacle` then says why.
+        mismatches: A phrase for each parameter in which the two runs differ.
     """
 
     a: Record
@@ -40,33 +46,41 @@ class Comparison:
 
     @property
     def W_relative_difference(self) -> Estimate | None:
-        """`W_difference` over the mean polarisation of `b`; None if that is all but zero."""
-        ours, theirs = self.a.W, self.b.W
-        return ours / theirs - 1 if ours and theirs and theirs.mean > CONSTANT_BELOW else None
+        """The difference in mean polarisation, as a fraction of the mean polarisation of `b`.
+
+        It is None if either run has no mean polarisation, or if that of `b` is practically zero.
+        """
+        if self.a.W and self.b.W and self.b.W.mean > CONSTANT_BELOW:
+            return self.a.W / self.b.W - 1
+        return None
 
     @property
     def obstacle(self) -> str | None:
-        """Why there is no distance between the spectra; None if there is one."""
-        return _obstacle(self.a) or _obstacle(self.b)
+        """The reason why the spectra cannot be compared; None if they can."""
+        return _why_no_distance(self.a) or _why_no_distance(self.b)
 
     @property
     def verdict(self) -> str:
-        """`agree`, `disagree` or `undecided`. Two models without noise are judged on W alone."""
+        """Whether the models agree: `agree`, `disagree` or `undecided`.
+
+        They agree if their mean W differ by less than 0.05, with two standard errors to spare, and
+        their spectra are within 1.5 dB. Two models without noise are judged on mean W alone.
+        """
         without_noise = is_deterministic(self.a), is_deterministic(self.b)
-        apart = None if any(without_noise) else self.distance
-        return agreement(self.W_difference, apart, needs_spectra=not all(without_noise))
+        spectral_distance = None if any(without_noise) else self.distance
+        return agreement(self.W_difference, spectral_distance, needs_spectra=not all(without_noise))
 
     def summary(self) -> dict[str, Any]:
-        """The comparison as an entry of `summary.json`."""
-        found = self.distance
+        """Return the comparison as an entry of `comparisons` in `summary.json`."""
+        spectral_distance = self.distance
         return {
             "models": [self.a.model, self.b.model],
             "point": dict(self.a.point),
             "W_difference": self.W_difference,
             "W_relative_difference": self.W_relative_difference,
-            "spectrum_distance_db": found and found.db,
-            "chance_distance_db": found and found.chance,
-            "chance_distance_95_db": found and found.chance_95,
+            "spectrum_distance_db": spectral_distance and spectral_distance.db,
+            "chance_distance_db": spectral_distance and spectral_distance.chance,
+            "chance_distance_95_db": spectral_distance and spectral_distance.chance_95,
             "no_distance_because": self.obstacle,
             "mismatches": self.mismatches,
             "verdict": self.verdict,
@@ -74,56 +88,95 @@ class Comparison:
 
 
 def compare(a: Record, b: Record) -> Comparison:
-    """Compare the W(t) of the records `a` and `b`, after the burn-in of each."""
+    """Compare the mean and the spectrum of the polarisation W(t) in two runs.
+
+    Each run's burn-in is left out, and its replicas are pooled.
+
+    Args:
+        a: The record to be judged.
+        b: The record that serves as the reference.
+
+    Returns:
+        The difference in mean W, the distance between the spectra, and the verdict.
+
+    Example:
+        >>> import numpy as np
+        >>> t = np.arange(5000.0)
+        >>> noise = np.random.default_rng(0).normal(0, 0.02, (2, 1, t.size))
+        >>> model = Record("model", t, {"W": 0.6 + noise[0]})
+        >>> particles = Record("particles", t, {"W": 0.5 + noise[1]})
+        >>> pair = compare(model, particles)
+        >>> round(pair.W_difference.mean, 2), pair.verdict
+        (0.1, 'disagree')
+    """
     difference = a.W - b.W if a.W and b.W else None
-    apart = distance(a.spectrum, b.spectrum) if a.spectrum and b.spectrum else None
-    return Comparison(a, b, difference, apart, _mismatches(a, b))
+    spectral_distance = distance(a.spectrum, b.spectrum) if a.spectrum and b.spectrum else None
+    return Comparison(a, b, difference, spectral_distance, _mismatches(a, b))
 
 
-def limits_passed(difference: Estimate, apart: Distance | None) -> list[str]:
-    """Which of `W` and `spectrum` are beyond their limit in `RULE` by more than their errors."""
-    passed = {
-        "W": _bounds(difference)[0] > W_LIMIT,
-        "spectrum": apart and apart.db - apart.chance > DISTANCE_LIMIT,
-    }
-    return [name for name in passed if passed[name]]
+def limits_exceeded(difference: Estimate, spectral_distance: Distance | None) -> list[str]:
+    """Return which of `W` and `spectrum` exceed their limit of agreement by more than the error."""
+    exceeded = []
+    if _size_interval(difference)[0] > W_LIMIT:
+        exceeded.append("W")
+    if spectral_distance and spectral_distance.db - spectral_distance.chance > DISTANCE_LIMIT:
+        exceeded.append("spectrum")
+    return exceeded
 
 
 def agreement(
-    difference: Estimate | None, apart: Distance | None, needs_spectra: bool = True
+    difference: Estimate | None, spectral_distance: Distance | None, needs_spectra: bool = True
 ) -> str:
-    """The verdict of `RULE` on a difference in mean W and a distance between spectra."""
+    """Return `agree`, `disagree` or `undecided` for a difference in mean W and a spectral distance.
+
+    `RULE` states the limits. Without a distance, models agree only if `needs_spectra` is false.
+    """
     if difference is None or difference.doubt:
         return "undecided"
-    if limits_passed(difference, apart):
+    if limits_exceeded(difference, spectral_distance):
         return "disagree"
-    alike = max(apart.db, apart.chance) <= DISTANCE_LIMIT if apart else not needs_spectra
-    return "agree" if alike and _bounds(difference)[1] <= W_LIMIT else "undecided"
+    if spectral_distance:
+        spectra_agree = max(spectral_distance.db, spectral_distance.chance) <= DISTANCE_LIMIT
+    else:
+        spectra_agree = not needs_spectra
+    means_agree = _size_interval(difference)[1] <= W_LIMIT
+    return "agree" if spectra_agree and means_agree else "undecided"
 
 
-def _bounds(difference: Estimate) -> tuple[float, float]:
+def _size_interval(difference: Estimate) -> tuple[float, float]:
+    """Return the confidence interval of |difference|, at the level of two standard errors."""
     return abs(difference).interval(math.erf(SIGMAS / math.sqrt(2)))
 
 
 def reference(records: Sequence[Record]) -> Record:
-    """The record that others are held against: plain particles, any particles, or the last."""
-    ranks = {r: (is_papers_model(r), is_particles(r), not r.forcing) for r in records}
-    return max(records if any(map(is_particles, records)) else records[::-1], key=ranks.__getitem__)
+    """Return the record with which the others are compared.
+
+    That is the first run of the paper's particles, or else the first of any particles, or else the
+    last record. Within each of those classes, an unforced run is preferred.
+    """
+
+    def rank(record: Record) -> tuple[bool, bool, bool]:
+        return is_papers_model(record), is_particles(record), not record.forcing
+
+    candidates = records if any(map(is_particles, records)) else records[::-1]
+    return max(candidates, key=rank)
 
 
 def compare_all(records: Iterable[Record]) -> list[Comparison]:
-    """Every pair of flocks that share a point of the sweep."""
+    """Compare every pair of runs that have W(t) and share a point of the sweep."""
     return [compare(a, b) for point in by_point(records) for a, b in combinations(point, 2)]
 
 
-def _obstacle(record: Record) -> str | None:
+def _why_no_distance(record: Record) -> str | None:
+    """Return why a run's spectrum of W(t) cannot be compared; None if it can."""
     if record.spectrum and record.spectrum.bands():
         return None
     if record.status == "diverged":
         return f"{record.model} diverged"
     if record.constant:
         return f"W is constant in {record.model}"
-    if record.interval > (longest := math.pi / BAND_EDGES[-1]):
+    longest = math.pi / BAND_EDGES[-1]
+    if record.interval > longest:
         return (
             f"spectra are compared up to ω = {BAND_EDGES[-1]:g}, so sample_every must be at most "
             f"{longest:.2f}, and the samples of {record.model} are {record.interval:g} apart"
@@ -135,27 +188,28 @@ def _obstacle(record: Record) -> str | None:
 
 
 def _mismatches(a: Record, b: Record) -> list[str]:
-    ours, theirs = _parameters(a), _parameters(b)
-    found = [
-        f"{key} is {ours[key]:.6g} against {theirs[key]:.6g}"
-        for key in ours
-        if key in theirs and not math.isclose(ours[key], theirs[key], rel_tol=1e-6)
+    """Return a phrase for each parameter that is known for both runs and differs between them."""
+    of_a, of_b = _known_parameters(a), _known_parameters(b)
+    phrases = [
+        f"{key} is {of_a[key]:.6g} against {of_b[key]:.6g}"
+        for key in of_a
+        if key in of_b and not math.isclose(of_a[key], of_b[key], rel_tol=1e-6)
     ]
-    if (
-        "eta" in ours.keys() & theirs.keys()
-        and a.flock
-        and b.flock
-        and a.flock.noise != b.flock.noise
-    ):
-        found.append(f"noise is {a.flock.noise} against {b.flock.noise}")
-    return found
+    noise_is_known = "eta" in of_a and "eta" in of_b
+    if noise_is_known and a.flock and b.flock and a.flock.noise != b.flock.noise:
+        phrases.append(f"noise is {a.flock.noise} against {b.flock.noise}")
+    return phrases
 
 
-def _parameters(record: Record) -> dict[str, float]:
-    found = {"sample_every": record.interval} if len(record.t) > 1 else {}
+def _known_parameters(record: Record) -> dict[str, float]:
+    """Return a run's sampling interval and the numbers of its flock and forcing, by name.
+
+    Of a trajectory's flock, only the density and the box are known.
+    """
+    parameters = {"sample_every": record.interval} if len(record.t) > 1 else {}
     if record.kind == "trajectory" and record.flock:
-        found |= {key: getattr(record.flock, key) for key in ("rho0", "Lx", "Ly")}
+        parameters |= {key: getattr(record.flock, key) for key in ("rho0", "Lx", "Ly")}
     elif record.flock:
-        found |= without(vars(record.flock), "noise")
-        found |= vars(record.forcing) if record.forcing else {"h": 0.0}
-    return found
+        parameters |= without(vars(record.flock), "noise")
+        parameters |= vars(record.forcing) if record.forcing else {"h": 0.0}
+    return parameters

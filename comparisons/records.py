@@ -1,4 +1,4 @@
-"""What one run of one model produced: the input of every comparison."""
+"""The record of one run of one model, which is the input of every comparison."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -19,28 +19,49 @@ from .stats.spectra import FEWEST_SAMPLES, Spectrum, welch
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """The series and snapshots of a run, and what it was a run of.
+    """The time series and snapshots of one run, with the parameters that produced them.
+
+    Only `model`, `t` and `series` are needed, so a record can also hold data from another program.
 
     Attributes:
         model: The user's name for the model.
-        t: Evenly spaced times; for a flock, in Vicsek steps.
-        series: Arrays shaped (replica, time, ...), such as `W`, `Zx`, `Zy`, `r2` and the complex
-            `rho_k`. They may be read from a file at each look-up.
-        burn_in: The time before which samples are left out of statistics.
-        flock, forcing, coefficients, seed: The parameters of the run, where they are known.
-        warnings: What the solver or the reader found doubtful.
-        file, versions: Where the run is stored, and the libraries that made it.
-        kind: `amplitude`, `vicsek`, `kinetic`, `carleman`; or for a user's own data, `series`
-            or `trajectory`.
-        options: The model's scenario keys, with the defaults filled in.
-        point: The swept keys and their values here; empty outside a sweep.
+        t: The evenly spaced times of the samples, shaped (time,). For a flock they count Vicsek
+            steps.
+        series: Arrays by name, each shaped (replica, time, ...): the polarisation `W`, the mean
+            heading `Zx` and `Zy`, the density variance `r2`, the complex density modes `rho_k`, and
+            others. They may be read from a file at each look-up.
+        burn_in: The time before which samples are left out of statistics, in the unit of `t`.
+        kind: `amplitude`, `vicsek`, `kinetic` or `carleman`; or, for a user's own data, `series` or
+            `trajectory`.
+        flock: The density, noise, box and other parameters of the flock; None if they are unknown.
+        forcing: The periodic turning of the headings; None for an unforced run.
+        coefficients: The coefficients of the amplitude equations; None for other models.
+        options: The model's scenario keys and their values, with the defaults filled in.
+        point: The swept keys and their values for this run; empty outside a sweep.
+        seed: The seed of the run's random numbers; None if it is unknown.
         status: `done`, `diverged`, `blow-up` or `unfinished`.
-        stop: For a run that ended early, its `time`, and what else the model can say.
-        modes: The (n, m) of each column of `rho_k`.
-        snapshots: Arrays shaped (snapshot, ...), of the first replica, at `snapshot_t`.
-        doubled: The same run at twice the resolution, where there is one.
-        numerical_options: The `options` that say how the model was solved or started.
-        label: The model in a few words, if the scenario gives them.
+        stop: For a run that ended early, the `time` at which it ended, a `message`, and any details
+            that the model adds; otherwise empty.
+        warnings: The warnings of the solver, or of the reader of the file.
+        modes: The mode numbers (n, m) of each column of `rho_k`, shaped (mode, 2).
+        snapshot_t: The times of the snapshots, shaped (snapshot,).
+        snapshots: The fields or the particles of the first replica by name, each shaped (snapshot,
+            ...).
+        file: The file in which the run is stored; empty if there is none.
+        versions: The version of each library that made the run.
+        doubled: The same run at twice the resolution; None if there is none.
+        numerical_options: The keys of `options` that say how the model was solved or started, and
+            not which model it is.
+        label: A description of the model for legends; empty if the scenario gives none.
+
+    Example:
+        >>> t = np.arange(2000.0)
+        >>> W = np.random.default_rng(0).normal(0.5, 0.02, (1, t.size))
+        >>> record = Record("mine", t, {"W": W}, burn_in=500)
+        >>> record.settled("W").shape
+        (1, 1500)
+        >>> round(record.W.mean, 2)
+        0.5
     """
 
     model: str
@@ -68,91 +89,111 @@ class Record:
 
     @property
     def title(self) -> str:
-        """The model as a legend names it: its label, or else its name."""
+        """The model's name in a legend: its `label` if it has one, and otherwise `model`."""
         return self.label or self.model
 
     @property
     def interval(self) -> float:
-        """The time between samples."""
+        """The time between samples, in the unit of `t`; NaN with fewer than two samples."""
         return float(self.t[1] - self.t[0]) if len(self.t) > 1 else np.nan
 
     @property
     def name(self) -> str:
-        """The model, and the point of the sweep if there is one."""
+        """The model's name, followed by the run's point of the sweep if there is one."""
         return f"{self.model} at {describe(self.point)}" if self.point else self.model
 
     @property
     def settled_t(self) -> Array:
-        """The times from the end of the burn-in on."""
+        """The times of the samples from the end of the burn-in on."""
         return self.t[np.searchsorted(self.t, self.burn_in) :]
 
     @property
     def settled_span(self) -> float:
-        """The time that the samples after the burn-in cover."""
+        """The duration after the burn-in: the number of samples times their interval."""
         return len(self.settled_t) * self.interval
 
     @property
     def usable(self) -> bool:
-        """Whether this is a flock whose statistics mean something."""
+        """Whether the run has W(t), did not diverge, and has two samples after the burn-in."""
         return "W" in self.series and self.status != "diverged" and len(self.settled_t) > 1
 
     def settled(self, name: str) -> NDArray[Any]:
-        """The series `name` from the end of the burn-in on, shaped (replica, time, ...)."""
+        """Return a series from the end of the burn-in on.
+
+        Args:
+            name: A key of `series`, such as `W`.
+
+        Returns:
+            The samples at the times `settled_t`, shaped (replica, time, ...).
+
+        Raises:
+            KeyError: If the run has no such series.
+        """
         return self.series[name][:, np.searchsorted(self.t, self.burn_in) :]
 
     @cached_property
     def W(self) -> Estimate | None:
-        """The mean polarisation (eq. 6)."""
+        """The mean polarisation (eq. 6) after the burn-in; None unless the run is `usable`."""
         return self._mean("W")
 
     @cached_property
     def r2(self) -> Estimate | None:
-        """⟨r²⟩, averaged over the box and over time."""
+        """The density variance ⟨r²⟩, averaged over the box and the time after the burn-in.
+
+        Here r is the density minus its mean. The result is None unless the run is `usable` and
+        recorded `r2`, which particles do not.
+        """
         return self._mean("r2")
 
     @property
     def doubt(self) -> str:
-        """Whether W(t) is too short or still drifting, in words; empty if it is neither."""
+        """A warning that W(t) is too short or still drifting; empty if there is none."""
         return self.W.doubt if self.W else ""
 
     @cached_property
     def constant(self) -> bool:
-        """Whether W(t) stands still, at least in the second half of the time after the burn-in."""
+        """Whether W(t) is constant, at least in the second half of the time after burn-in."""
         return self.usable and comes_to_rest(self.settled("W"))
 
     @cached_property
     def spectrum(self) -> Spectrum | None:
-        """The spectrum of W(t); None where W is constant or the run too short."""
+        """The power spectrum of W(t) after the burn-in.
+
+        It is None if W is constant, or if the run diverged or is too short.
+        """
         if not self.usable or self.constant or len(self.settled_t) < FEWEST_SAMPLES:
             return None
         return welch(self.settled("W"), self.interval)
 
     def _mean(self, name: str) -> Estimate | None:
+        """Return the mean of a series after the burn-in; None if it is absent or not usable."""
         return mean_with_error(self.settled(name)) if self.usable and name in self.series else None
 
 
 class FlockRecord(Record):
-    """For type checkers: a record that has passed `has_flock`."""
+    """For type checkers: a record whose `flock` is not None, as `has_flock` establishes."""
 
     flock: Flock
 
 
 class UsableFlock(FlockRecord):
-    """For type checkers: a record that has passed `is_usable_flock`."""
+    """For type checkers: a record with a `flock` and a mean `W`; see `is_usable_flock`."""
 
     W: Estimate
 
 
 def has_flock(record: Record) -> TypeGuard[FlockRecord]:
+    """Whether the record holds the parameters of a flock."""
     return record.flock is not None
 
 
 def is_usable_flock(record: Record) -> TypeGuard[UsableFlock]:
+    """Whether the record holds the parameters of a flock, and has a mean polarisation."""
     return has_flock(record) and record.usable
 
 
 def describe(point: Mapping[str, Any]) -> str:
-    """A point of a sweep in words, such as `flock.eta = 3.7`."""
+    """Return keys and their values as text, such as `flock.eta = 3.7, flock.N = 100`."""
 
     def text(value: Any) -> str:
         if isinstance(value, Mapping):
@@ -163,49 +204,64 @@ def describe(point: Mapping[str, Any]) -> str:
 
 
 def is_particles(record: Record) -> bool:
+    """Whether the run is of particles, either simulated here or read from a trajectory."""
     return record.kind in ("vicsek", "trajectory")
 
 
 def is_noisy(record: Record) -> bool:
+    """Whether the run is of particles, or of a continuum model with fluctuations."""
     return is_particles(record) or bool(record.options.get("fluctuations"))
 
 
 def is_deterministic(record: Record) -> bool:
+    """Whether the run is known to have no noise, which is never so for a user's series."""
     return record.kind != "series" and not is_noisy(record)
 
 
 def has_shot_noise(record: Record) -> bool:
-    """Whether the density is that of N particles, each of which adds to every mode's power."""
+    """Whether the density holds the shot noise of N discrete particles.
+
+    That is so for particles, and for the kinetic equation with fluctuations.
+    """
     return is_particles(record) or (record.kind == "kinetic" and is_noisy(record))
 
 
 def describe_flock(flock: Flock) -> str:
+    """Return M, ρ0 and N as text, with the speed and the noise law if they are not the defaults."""
     noise = "" if flock.noise == UNIFORM else f", {flock.noise} noise"
     speed = "" if flock.v0 == 1 else f", v0 = {flock.v0:.4g}"
     return f"M = {flock.M:.4g}, ρ0 = {flock.rho0:.4g}, N = {flock.N:.0f}{speed}{noise}"
 
 
 def describe_physics(flocks: Iterable[Flock]) -> list[str]:
-    """A sentence for each law of noise, with the numbers in which a slip of units would show."""
+    """Return a sentence for each noise law, with the ranges of N, M, v0/R0 and η in the flocks.
 
-    def span(values: Iterable[float], form: str = ".4g") -> str:
-        ordered = sorted(values)
-        return " to ".join(dict.fromkeys(format(ordered[end], form) for end in (0, -1)))
-
-    sentences, known = [], [flock for flock in flocks if not math.isnan(flock.eta)]
-    for law in dict.fromkeys(flock.noise for flock in known):
-        alike = [flock for flock in known if flock.noise == law]
-        eta = span(flock.eta for flock in alike)
+    A mistake of units in a scenario would show in these numbers. Flocks whose noise is unknown are
+    left out.
+    """
+    with_noise = [flock for flock in flocks if not math.isnan(flock.eta)]
+    sentences = []
+    for law in dict.fromkeys(flock.noise for flock in with_noise):
+        same_law = [flock for flock in with_noise if flock.noise == law]
+        N = _range_text([flock.N for flock in same_law], ".0f")
+        M = _range_text([flock.M for flock in same_law])
+        speed = _range_text([flock.v0 / flock.R0 for flock in same_law])
+        eta = _range_text([flock.eta for flock in same_law])
         if law.angular:
-            eta += f" rad = {span(flock.eta / math.tau for flock in alike)} turns"
+            eta += f" rad = {_range_text([flock.eta / math.tau for flock in same_law])} turns"
         sentences.append(
-            f"N = {span((flock.N for flock in alike), '.0f')} particles, with M = "
-            f"{span(flock.M for flock in alike)} neighbours on average, "
-            f"v0/R0 = {span(flock.v0 / flock.R0 for flock in alike)}, and {law} noise η = {eta}."
+            f"N = {N} particles, with M = {M} neighbours on average, "
+            f"v0/R0 = {speed}, and {law} noise η = {eta}."
         )
     return sentences
 
 
+def _range_text(values: list[float], number_format: str = ".4g") -> str:
+    """Return "lowest to highest", or a single number if the two are printed alike."""
+    lowest, highest = format(min(values), number_format), format(max(values), number_format)
+    return lowest if lowest == highest else f"{lowest} to {highest}"
+
+
 def sample_count(record: Record) -> int:
-    """How many samples all the replicas hold after the burn-in."""
+    """Return the number of samples of W after the burn-in, summed over the replicas."""
     return record.settled("W").size

@@ -1,4 +1,4 @@
-"""From records to the report: a page, its figures, and a summary."""
+"""The report on a set of records: its page, its figures and its summary."""
 
 import base64
 import re
@@ -35,92 +35,130 @@ if TYPE_CHECKING:
 
 # A study looks at all the records of a folder, and returns a section if it applies to them.
 Study = Callable[[Sequence[Record]], Section | None]
-# Those that speak most directly to a scenario come first.
+# The order of the sections on the page. The studies most specific to a scenario come first.
 STUDIES: list[Study] = [
-    *(carleman_section, resonance_section, transition_section, sweep_section),
-    *(bands_section, oscillations_section, agreement_section, validity_section, density_section),
-    *(structure_section, shift_section, claims_section),
+    carleman_section,
+    resonance_section,
+    transition_section,
+    sweep_section,
+    bands_section,
+    oscillations_section,
+    agreement_section,
+    validity_section,
+    density_section,
+    structure_section,
+    shift_section,
+    claims_section,
 ]
 MOST_MAIN_FINDINGS = 3
-_NAMES = {"r2": "⟨r²⟩", "binder_cumulant": "the Binder cumulant", "band": "the band's speed"}
-_NAMES |= {"structure": "the structure in space", "density_modes": "the density modes"}
+# How warnings refer to keys of a run's entry in the summary.
+_QUANTITY_NAMES = {
+    "r2": "⟨r²⟩",
+    "binder_cumulant": "the Binder cumulant",
+    "band": "the band's speed",
+    "structure": "the structure in space",
+    "density_modes": "the density modes",
+}
 
 
 class Report:
-    """What the studies find in the records. Nothing is drawn until it is asked for.
+    """The results of applying every study to a set of records. Figures are drawn on demand.
+
+    Args:
+        title: The heading of the page.
+        records: The runs to report on.
+        claims: Whether the page shows the paper's claims. The summary holds them either way.
 
     Attributes:
-        sections: Those that the page shows; the paper's claims only with `claims`.
-        plots: The sections' figures by their file names. The first is the key figure.
+        sections: The sections that the page shows, in order.
+        overview: The first screen of the page.
+        plots: The figures of those sections, by file name. The first is the key figure.
+        warnings: The warnings about the runs and from the studies, without repeats.
     """
 
     def __init__(self, title: str, records: Sequence[Record], claims: bool = False) -> None:
         self.title, self.records = title, records
         self._with_data = [record for record in records if len(record.t)]
-        applied = {study: _apply(study, self._with_data) for study in STUDIES}
-        self._found = [section for section in applied.values() if section]
-        hidden = None if claims else applied.get(claims_section)
-        self.sections = [s for s in self._found if s is not hidden and (s.plots or s.tables)]
-        self._entries = {record: _entry(record, self._found) for record in records}
+        section_of = {study: _apply(study, self._with_data) for study in STUDIES}
+        on_claims = section_of.get(claims_section)
+        self._all_sections = [section for section in section_of.values() if section]
+        self.sections = [
+            section
+            for section in self._all_sections
+            if (section.plots or section.tables) and (claims or section is not on_claims)
+        ]
+        self.plots = _plots_by_file_name(self.sections)
+        # The claims lead the page, but are moved only now, so as not to supply the key figure.
+        self.sections.sort(key=lambda section: section is not on_claims)
+
+        self._entries = {record: _summary_entry(record, self._all_sections) for record in records}
         self.overview = overview(self._entries)
 
-        self.plots: dict[str, Plot] = {}
-        uses: Counter[str] = Counter()
-        for plot in (plot for section in self.sections for plot in section.plots):
-            uses[plot.name] += 1
-            self.plots[plot.name + f"-{uses[plot.name]}" * (uses[plot.name] > 1)] = plot
-        if claims:  # asked for, so they lead, though not with the key figure
-            self.sections.sort(key=lambda section: section is not applied.get(claims_section))
-
         warnings = [f"{record.name}: {text}" for record in records for text in record.warnings]
-        warnings += [text for pair in self._entries.items() for text in _doubts(*pair)]
-        warnings += [text for section in self._found for text in section.warnings]
+        for record, entry in self._entries.items():
+            warnings += _warnings_about_means(record, entry)
+        warnings += [text for section in self._all_sections for text in section.warnings]
         self.warnings = list(dict.fromkeys(warnings))
 
     @property
     def verdicts(self) -> list[str]:
-        """Which runs failed, and whether the models agree."""
-        return _failures(self.records) + self.overview.verdicts
+        """Sentences that count the failed runs, and say whether the models agree."""
+        return _failure_counts(self.records) + self.overview.verdicts
 
     @property
     def main_findings(self) -> list[str]:
-        """The first finding of the first studies; of minor ones only if there is little else."""
-        firsts = {s.findings[0]: s.minor for s in self.sections if s.findings}
-        main = [text for text in firsts if not firsts[text]][:MOST_MAIN_FINDINGS]
-        return main or [*firsts][: max(0, 2 - len(self.verdicts))]
+        """The first finding of each of the leading sections, for the first screen.
+
+        Minor sections count only if no other has a finding, and only to bring the verdicts and the
+        findings up to two sentences in all.
+        """
+        is_minor = {
+            section.findings[0]: section.minor for section in self.sections if section.findings
+        }
+        major = [finding for finding in is_minor if not is_minor[finding]]
+        room_for_minor = max(0, 2 - len(self.verdicts))
+        return major[:MOST_MAIN_FINDINGS] or list(is_minor)[:room_for_minor]
 
     @property
     def summary(self) -> dict[str, Any]:
-        """All the numbers, as strict JSON."""
-        findings = self.verdicts + [text for s in self.sections for text in s.findings]
+        """The findings, warnings and numbers for `summary.json`, in JSON's own types."""
+        findings = [text for section in self.sections for text in section.findings]
         summary: dict[str, Any] = {
             "title": self.title,
-            "findings": findings,
+            "findings": self.verdicts + findings,
             "warnings": self.warnings,
+            "runs": list(self._entries.values()),
+            "comparisons": [],
         }
-        summary |= {"runs": [*self._entries.values()], "comparisons": []}
-        return strict_json(summary | {k: v for s in self._found for k, v in s.summary.items()})
+        for section in self._all_sections:
+            summary |= section.summary
+        return strict_json(summary)
 
     def figure(self, name: str) -> "Figure":
+        """Draw and return the figure `name` of `plots`, with each model in its own colour."""
         with style.colours_of(self.records):
             return self.plots[name].figure
 
     def images(self, name: str) -> dict[str, bytes] | str:
-        """A figure as `png` and `pdf`; or, since the others must not be lost with it, its fault."""
+        """Return the contents of a figure's `png` and `pdf` files, by suffix.
+
+        If drawing fails, a message about the failure is returned instead, so that the rest of the
+        report can still be written.
+        """
         from .page.canvas import render
 
         try:
             return render(self.figure(name))
         except Exception as error:
-            return _bug(f"{name} figure", error)
+            return _warn_of_bug(f"{name} figure", error)
 
     def page(self, pngs: Mapping[str, bytes], template: str = "report.html") -> str:
-        """Self-contained HTML, with those figures that `pngs` has."""
+        """Return the report as self-contained HTML, with the figures that `pngs` holds by name."""
         import jinja2
 
         loader = jinja2.PackageLoader("comparisons", "page")
         environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
-        shown = {self.plots[name]: _embedded(name, png) for name, png in pngs.items()}
+        shown = {self.plots[name]: _embedded_image(name, png) for name, png in pngs.items()}
         return environment.get_template(template).render(
             report=self,
             shown=shown,
@@ -132,36 +170,53 @@ class Report:
 
 
 def merged(warnings: Sequence[str]) -> list[list[str]]:
-    """The warnings in groups, each of those that differ only in their run and their numbers."""
+    """Group the warnings that differ only in the run that they name and in their numbers."""
 
-    def kind(text: str) -> str:
-        return re.sub(r"[-−+\d.e]*\d| \(likewise: .*", "", text.split(": ", 1)[-1])
+    def wording(warning: str) -> str:
+        without_run = warning.split(": ", 1)[-1]
+        return re.sub(r"[-−+\d.e]*\d| \(likewise: .*", "", without_run)
 
-    return families(warnings, kind)
+    return families(warnings, wording)
+
+
+def _plots_by_file_name(sections: Sequence[Section]) -> dict[str, Plot]:
+    """Return the sections' plots by name, with -2, -3 and so on after a name that is repeated."""
+    plots = {}
+    uses: Counter[str] = Counter()
+    for section in sections:
+        for plot in section.plots:
+            uses[plot.name] += 1
+            suffix = f"-{uses[plot.name]}" if uses[plot.name] > 1 else ""
+            plots[plot.name + suffix] = plot
+    return plots
 
 
 def _apply(study: Study, records: Sequence[Record]) -> Section | None:
+    """Return a study's section; if the study raises, a section with only a warning."""
     try:
         return study(records)
     except Exception as error:
         # A fault in one study must not cost the others their report.
         topic = study.__name__.removesuffix("_section")
-        return Section(topic, warnings=[_bug(f"{topic} study", error)])
+        return Section(topic, warnings=[_warn_of_bug(f"{topic} study", error)])
 
 
-def _bug(what: str, error: Exception) -> str:
-    fault = f"the {what} failed, which is a bug in nearflock: {error!r}"
-    warn(fault, RuntimeWarning, stacklevel=2)  # in tests, an error
-    return fault
+def _warn_of_bug(what: str, error: Exception) -> str:
+    """Issue a `RuntimeWarning` that `what` failed through a bug, and return its text."""
+    message = f"the {what} failed, which is a bug in nearflock: {error!r}"
+    warn(message, RuntimeWarning, stacklevel=2)  # in tests, an error
+    return message
 
 
-def _embedded(name: str, png: bytes) -> dict[str, Any]:
+def _embedded_image(name: str, png: bytes) -> dict[str, Any]:
+    """Return a figure's name, its PNG in base64, and its width in per cent of the page."""
     pixels = int.from_bytes(png[16:20])  # the width, in a PNG's header
     width = round(100 * min(1, pixels / DPI / style.PAGE))
     return {"name": name, "png": base64.b64encode(png).decode(), "width": width}
 
 
-def _failures(records: Sequence[Record]) -> list[str]:
+def _failure_counts(records: Sequence[Record]) -> list[str]:
+    """Return a sentence that counts the diverged runs, and one the unfinished, if any."""
     counts = Counter(record.status for record in records)
     words = {"diverged": "diverged, and give no statistics", "unfinished": "are not finished"}
     return [
@@ -171,7 +226,8 @@ def _failures(records: Sequence[Record]) -> list[str]:
     ]
 
 
-def _entry(record: Record, sections: Sequence[Section]) -> dict[str, Any]:
+def _summary_entry(record: Record, sections: Sequence[Section]) -> dict[str, Any]:
+    """Return a run's entry in the summary: its identity, its means and what studies add."""
     entry = {key: getattr(record, key) for key in ("model", "kind", "point", "file", "status")}
     entry |= {"W": record.W, "r2": record.r2, "stop": record.stop or None}
     for section in sections:
@@ -179,18 +235,29 @@ def _entry(record: Record, sections: Sequence[Section]) -> dict[str, Any]:
     return entry
 
 
-def _doubts(record: Record, entry: dict[str, Any]) -> Iterator[str]:
-    """A warning for the means of a run that drift, and one for those with too few samples."""
-    doubted = [(key, found.doubt) for key in entry for found in _estimates(entry[key])]
-    for alike in families((d for d in doubted if d[1]), lambda d: d[1].partition(":")[0]):
-        first, *rest = dict.fromkeys(_NAMES.get(key, key.replace("_", " ")) for key, _ in alike)
-        others = f" (likewise: {', '.join(rest)})" if rest else ""
-        yield f"{record.name}: the series of {first} is {alike[0][1]}{others}"
+def _warnings_about_means(record: Record, entry: dict[str, Any]) -> Iterator[str]:
+    """Yield a warning for each kind of doubt, such as drift, about the means in a run's entry.
+
+    A warning describes the first quantity that is in doubt, and lists the others.
+    """
+    doubts = [
+        (_QUANTITY_NAMES.get(key, key.replace("_", " ")), estimate.doubt)
+        for key, value in entry.items()
+        for estimate in _nested_estimates(value)
+        if estimate.doubt
+    ]
+    # The words before the colon give the kind of doubt.
+    for same_kind in families(doubts, lambda item: item[1].partition(":")[0]):
+        first, *others = dict.fromkeys(quantity for quantity, _ in same_kind)
+        _, doubt = same_kind[0]
+        likewise = f" (likewise: {', '.join(others)})" if others else ""
+        yield f"{record.name}: the series of {first} is {doubt}{likewise}"
 
 
-def _estimates(value: Any) -> Iterator[Estimate]:
+def _nested_estimates(value: Any) -> Iterator[Estimate]:
+    """Yield every `Estimate` in a value, looking inside dicts and lists at any depth."""
     if isinstance(value, Estimate):
         yield value
     elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _estimates(item)
+            yield from _nested_estimates(item)

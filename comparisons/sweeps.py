@@ -1,4 +1,4 @@
-"""Records grouped by the points and the keys of a sweep."""
+"""Grouping records by the points and the keys of a sweep."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, TypeVar
@@ -14,7 +14,7 @@ Key = TypeVar("Key", bound=Hashable)
 
 
 def group(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    """Items by the value of `key`, in the order of their first appearance."""
+    """Return lists of the items by their value of `key`, in order of first appearance."""
     groups: dict[Key, list[Item]] = {}
     for item in items:
         groups.setdefault(key(item), []).append(item)
@@ -22,46 +22,52 @@ def group(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[I
 
 
 def families(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
-    """The groups, without their keys."""
+    """Return the lists of items that share a value of `key`, in order of first appearance."""
     return list(group(items, key).values())
 
 
 def by_point(records: Iterable[AnyRecord]) -> list[list[AnyRecord]]:
-    """The records of flocks, at each point of the sweep."""
+    """Return a list of records for each point of the sweep, without those that lack W(t)."""
     flocks = (record for record in records if "W" in record.series)
     return families(flocks, lambda record: place(record.point))
 
 
 def place(point: Mapping[str, Any]) -> str:
-    """A point in words that do not depend on the order in which its keys were typed."""
+    """Return a point of a sweep as text with sorted keys, so that equal points read alike."""
     return describe(dict(sorted(point.items())))
 
 
 def swept_keys(record: Record) -> dict[str, Any]:
-    """The swept keys that bear on this run, without `models.NAME.` before the model's own."""
-    own = f"models.{record.model}."
+    """Return the swept keys and values that apply to a run.
+
+    The keys of other models are left out, and the run's own lose their prefix `models.NAME.`.
+    """
+    own_prefix = f"models.{record.model}."
     return {
-        key.removeprefix(own): value
+        key.removeprefix(own_prefix): value
         for key, value in record.point.items()
-        if key.startswith(own) or not key.startswith("models.")
+        if key.startswith(own_prefix) or not key.startswith("models.")
     }
 
 
-def sweep_label(record: Record, *told: str) -> str:
-    """The model and its swept values, but for those in the sections `told`, such as `flock`."""
-    rest = {
+def sweep_label(record: Record, *omitted_sections: str) -> str:
+    """Return the model's name and the run's swept values as text.
+
+    Keys in the scenario's `omitted_sections`, such as `flock`, are left out.
+    """
+    shown = {
         key.rpartition(".")[2]: value
         for key, value in swept_keys(record).items()
-        if key.partition(".")[0] not in told
+        if key.partition(".")[0] not in omitted_sections
     }
-    return f"{record.model}, {describe(rest)}" if rest else record.model
+    return f"{record.model}, {describe(shown)}" if shown else record.model
 
 
 def without(point: Mapping[str, Any], *keys: str) -> dict[str, Any]:
-    """The swept values at a point, less those of `keys`."""
+    """Return a copy of a mapping, such as a point of a sweep, without the given keys."""
     return {key: value for key, value in point.items() if key not in keys}
 
 
 def at_point(record: Record) -> str:
-    """The opening of a sentence about one point of a sweep."""
+    """Return "At key = value: ", to open a sentence about a run; empty outside a sweep."""
     return f"At {describe(record.point)}: " if record.point else ""

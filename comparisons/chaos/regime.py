@@ -1,4 +1,4 @@
-"""The rule that names a run's regime."""
+"""The rule that classifies a Carleman run as steady, periodic, chaotic or otherwise."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,8 @@ REGIMES = ("steady", "periodic", "quasiperiodic", "chaotic", "blow-up", "undecid
 CHAOS_FOLDS, CHAOS_MAXIMA = 20, 20
 # A change in the stretching by fewer factors of e than this may be the swing within one cycle.
 FEW_FOLDS = 3
-TORUS_MAXIMA = 100
+TORUS_MAXIMA = 100  # the fewest maxima that can show quasiperiodic motion
+# Two resolutions agree on a period, or on the time of a blow-up, within this relative tolerance.
 SAME_PERIOD = SAME_TIME = 0.05
 # A blow-up this many cells from an outflow may be a spike that would have left the segment.
 NEAR_THE_END = 2
@@ -28,16 +29,20 @@ ROUND_TRIP = 2.0
 
 @dataclass(frozen=True)
 class Classification:
-    """A regime, with its evidence.
+    """The regime of a Carleman run and the evidence for it, as `classify` returns them.
+
+    Times are in crossings of the segment.
 
     Attributes:
         regime: `steady`, `periodic`, `quasiperiodic`, `chaotic`, `blow-up` or `undecided`.
-        exponents: The Lyapunov exponents, largest first, per crossing of the segment.
-        cycle: The period of a periodic run, and the number of maxima in it.
         since: The time from which `exponents` are measured.
-        maxima: Those that belong to the regime; of an undecided run, the last tenth.
-        transient: When chaos died out, if it did.
-        doubt: Why the regime is undecided.
+        exponents: The Lyapunov exponents, largest first, per crossing of the segment.
+        maxima: The times `t` and values `height` of the signal's maxima while the regime holds. For
+            an undecided run they are those of the last tenth of the time after the burn-in.
+        cycle: The `period` of a periodic run, and the number of `maxima` in one period; None in
+            other regimes.
+        transient: The time at which transient chaos died out; None if there was none.
+        doubt: The reason why the regime is undecided; empty if it is decided.
     """
 
     regime: str
@@ -50,66 +55,106 @@ class Classification:
 
     @property
     def lyapunov(self) -> Estimate | None:
-        """The largest Lyapunov exponent, if it could be measured."""
+        """The largest Lyapunov exponent; None if it could not be measured."""
         return self.exponents[0] if self.exponents else None
 
     @property
     def dimension(self) -> Estimate | None:
-        """The Kaplan–Yorke dimension. A point, a cycle and a torus have 0, 1 and 2 exactly."""
+        """The Kaplan–Yorke dimension of the attractor; None if it is unknown.
+
+        It is exactly 0, 1 and 2 for a steady, a periodic and a quasiperiodic run.
+        """
         if self.regime in REGIMES[:3]:
             return Estimate(float(REGIMES.index(self.regime)), 0.0)
         return kaplan_yorke(self.exponents) if self.regime == "chaotic" else None
 
     def agrees_with(self, other: "Classification") -> bool:
-        """The same regime and, on a cycle, nearly the same period."""
+        """Say whether another classification finds the same behaviour.
+
+        Args:
+            other: The classification of another run, such as the same run on a finer grid.
+
+        Returns:
+            Whether the regimes are the same and, if both are periodic, the periods agree to 5%.
+        """
         if self.cycle and other.cycle:
             return math.isclose(self.cycle.period, other.cycle.period, rel_tol=SAME_PERIOD)
         return self.regime == other.regime
 
     @property
     def label(self) -> str:
-        """The regime in words, with the number of maxima in a cycle that has several."""
+        """The name of the regime, with the number of maxima if a cycle has several."""
         maxima = self.cycle.maxima if self.cycle else 1
         return f"periodic ({maxima} maxima)" if maxima > 1 else self.regime
 
 
 def classify(record: Record) -> Classification:
-    """The first of blow-up, periodic, steady, chaotic and quasiperiodic that a Carleman
-    run proves, from its `record`; or else undecided.
+    """Classify the long-time behaviour of a Carleman run.
+
+    The regime is the first of blow-up, periodic, steady, chaotic and quasiperiodic for which the
+    run holds enough evidence, and otherwise undecided.
+
+    Args:
+        record: A run of the kind `carleman`, such as one of `nearflock.load(folder).records`.
+
+    Returns:
+        The regime, with the Lyapunov exponents and the maxima that show it.
+
+    Raises:
+        KeyError: If the record lacks the series of a Carleman run.
+
+    Example:
+        A made-up run in which nothing moves, and disturbances decay at the rate 0.1:
+
+        >>> t = np.arange(100.0)
+        >>> names = "probe_plus", "probe_minus", "peak_time", "peak_height", "peak_trough"
+        >>> series = dict.fromkeys(names, np.ones((1, 100, 1)))
+        >>> series["peak_count"] = np.zeros((1, 100), int)
+        >>> series["stretching"] = -0.1 * t.reshape(1, 100, 1)
+        >>> result = classify(Record("at rest", t, series, kind="carleman"))
+        >>> result.regime, round(result.lyapunov.mean, 3)
+        ('steady', -0.1)
     """
     run = _Evidence(record)
     if record.status == "blow-up":
-        doubt, none = _doubt_of_blow_up(record, bool(run.chaos_end)), run.maxima.after(np.inf)
-        regime = "undecided" if doubt else "blow-up"
-        return Classification(regime, run.end, [], none, transient=run.chaos_end, doubt=doubt)
+        doubt = _doubt_of_blow_up(record, after_chaos=bool(run.chaos_end))
+        regime, no_maxima = "undecided" if doubt else "blow-up", run.maxima.after(np.inf)
+        return Classification(regime, run.end, [], no_maxima, transient=run.chaos_end, doubt=doubt)
     if run.end - run.start < ROUND_TRIP:
         return run.undecided("the run is too short")
-    if cycle := run.maxima.final_cycle(run.end):
-        if cycle.since > run.last(0.1):
+    last_tenth = run.start_of_last(0.1)
+    cycle = run.maxima.final_cycle(run.end)
+    if cycle:
+        if cycle.since > last_tenth:
             return run.undecided("a cycle sets in only in the last tenth of the run")
         since = max(run.start, cycle.since)
-        if run.sign(since) > 0:
+        if run.leading_sign(since) > 0:
             return run.undecided("the maxima repeat, yet disturbances grow; add cells")
         transient = run.chaos_end and min(run.chaos_end, cycle.since)
-        return run.verdict("periodic", since, cycle, transient)
-    calm = min(max(run.last(0.5), run.chaos_end or 0), run.last(0.1))
-    if run.is_still():
-        if run.sign(calm) > 0 and run.sign(run.last(0.1)) > 0:
+        return run.decided("periodic", since, cycle, transient)
+    # The second half, or what follows any transient chaos, but at least the last tenth.
+    after_transients = min(max(run.start_of_last(0.5), run.chaos_end or 0), last_tenth)
+    if run.ends_at_rest():
+        if run.leading_sign(after_transients) > 0 and run.leading_sign(last_tenth) > 0:
             return run.undecided("the run rests on an unstable steady state")
-        return run.verdict("steady", calm, transient=run.chaos_end)
-    if run.is_decaying(calm):
-        return run.verdict("steady", calm, transient=run.chaos_end)
-    if run.is_stretching():
-        if run.folds(run.last(0.1)) < 0.025 * run.folds(run.start):
+        return run.decided("steady", after_transients, transient=run.chaos_end)
+    if run.is_decaying(after_transients):
+        return run.decided("steady", after_transients, transient=run.chaos_end)
+    if run.grows_chaotically():
+        if run.e_folds(last_tenth) < 0.025 * run.e_folds(run.start):
             return run.undecided("the chaos may be dying out at the end of the run")
-        return run.verdict("chaotic", run.start)
-    if run.fills_a_torus(calm):
-        return run.verdict("quasiperiodic", calm, transient=run.chaos_end)
+        return run.decided("chaotic", run.start)
+    if run.fills_a_torus(after_transients):
+        return run.decided("quasiperiodic", after_transients, transient=run.chaos_end)
     return run.undecided("nothing repeats or settles yet; lengthen the run, or add cells")
 
 
 def _doubt_of_blow_up(record: Record, after_chaos: bool) -> str:
-    """How the grid may have made it. After chaos, two grids cannot agree on its time."""
+    """Return why a blow-up may be an artefact of the grid; empty if there is no such sign.
+
+    The run at twice the resolution must blow up too, away from an outflow and at nearly the same
+    time. The times are not compared `after_chaos`, since two grids cannot then agree.
+    """
     doubled = record.doubled
     finest = doubled if doubled and doubled.status != "unfinished" else record
     when = f"the run blows up at t = {record.stop['time']:.4g}"
@@ -125,7 +170,7 @@ def _doubt_of_blow_up(record: Record, after_chaos: bool) -> str:
 
 
 class _Evidence:
-    """The tests that the rule is made of."""
+    """The measurements on one Carleman run from which `classify` decides its regime."""
 
     def __init__(self, record: Record) -> None:
         self.record, self.t = record, record.t
@@ -133,34 +178,40 @@ class _Evidence:
         self.maxima = maxima_of(record)
         self.start, self.end = record.burn_in, float(record.t[-1])
 
-    def last(self, share: float) -> float:
-        """When the last `share` of the time after the burn-in begins."""
+    def start_of_last(self, share: float) -> float:
+        """Return the time at which the last `share` of the run after the burn-in begins."""
         return self.end - share * (self.end - self.start)
 
     def exponents(self, since: float) -> list[Estimate]:
+        """Return the Lyapunov exponents, measured from the time `since` to the end."""
         return lyapunov_exponents(self.t[self.t >= since], self.stretching[self.t >= since])
 
-    def sign(self, since: float) -> int:
-        """Of the largest exponent; 0 if it cannot be told."""
+    def leading_sign(self, since: float) -> int:
+        """Return the sign of the largest exponent from `since` on; 0 if it is not significant."""
         return next(map(sign, self.exponents(since)), 0)
 
-    def folds(self, since: float) -> float:
-        """By how many factors of e the first tangent vector has grown."""
+    def e_folds(self, since: float) -> float:
+        """Return by how many factors of e the first tangent vector grows from `since` on."""
         return float(self.stretching[-1, 0] - np.interp(since, self.t, self.stretching[:, 0]))
 
-    def verdict(
+    def decided(
         self, regime: str, since: float, cycle: Cycle | None = None, transient: float | None = None
     ) -> Classification:
+        """Return a classification as `regime`, with the exponents and maxima from `since` on."""
         exponents, maxima = self.exponents(since), self.maxima.after(since)
         return Classification(regime, since, exponents, maxima, cycle, transient)
 
     def undecided(self, doubt: str) -> Classification:
-        exponents, maxima = self.exponents(self.start), self.maxima.after(self.last(0.1))
+        """Return the classification of an undecided run, with `doubt` as the reason."""
+        exponents, maxima = self.exponents(self.start), self.maxima.after(self.start_of_last(0.1))
         return Classification("undecided", self.start, exponents, maxima, doubt=doubt)
 
     @cached_property
     def chaos_end(self) -> float | None:
-        """When the stretching levels off, if it has grown as only chaos makes it."""
+        """The time at which the first tangent vector stops growing, if its growth shows chaos.
+
+        It is None if the growth, or the number of maxima until then, is too small for chaos.
+        """
         first = self.stretching[:, 0]
         if first.max() < CHAOS_FOLDS:
             return None
@@ -168,32 +219,36 @@ class _Evidence:
         enough = self.record.series["peak_count"][0, index] >= CHAOS_MAXIMA
         return float(self.t[index]) if enough else None
 
-    def is_still(self) -> bool:
-        """Nothing moves at the end: not at the samples, and not between them."""
-        since = min(self.last(0.1), self.end - ROUND_TRIP, self.t[-2])
+    def ends_at_rest(self) -> bool:
+        """Whether the run ends with constant probes, and no oscillation between the samples."""
+        since = min(self.start_of_last(0.1), self.end - ROUND_TRIP, self.t[-2])
         probes = np.hstack([self.record.series[f"probe_{side}"][0] for side in ("plus", "minus")])
-        moves = np.append(np.ptp(probes[self.t >= since], axis=0), self.maxima.after(since).swing)
-        return bool(moves.max() <= CONSTANT_BELOW * np.abs(probes).max())
+        ranges = np.append(np.ptp(probes[self.t >= since], axis=0), self.maxima.after(since).swing)
+        return bool(ranges.max() <= CONSTANT_BELOW * np.abs(probes).max())
 
     def is_decaying(self, since: float) -> bool:
-        """Every disturbance shrinks, and the oscillation with it."""
-        if self.sign(since) >= 0 or self.folds(since) > -FEW_FOLDS:
+        """Whether disturbances shrink from `since` on, and any oscillation at least halves."""
+        if self.leading_sign(since) >= 0 or self.e_folds(since) > -FEW_FOLDS:
             return False
         late = self.maxima.after((since + self.end) / 2).swing.max(initial=0)
         return bool(late <= 0.5 * self.maxima.after(since).swing.max(initial=0))
 
-    def is_stretching(self) -> bool:
+    def grows_chaotically(self) -> bool:
+        """Whether disturbances grow enough after the burn-in, over enough maxima, for chaos."""
         return (
-            self.sign(self.start) > 0
-            and self.folds(self.start) >= CHAOS_FOLDS
+            self.leading_sign(self.start) > 0
+            and self.e_folds(self.start) >= CHAOS_FOLDS
             and len(self.maxima.after(self.start)) >= CHAOS_MAXIMA
         )
 
     def fills_a_torus(self, since: float) -> bool:
-        """Two exponents vanish, and the maxima fill a range that does not drift."""
+        """Whether the run is quasiperiodic from `since` on.
+
+        The two largest exponents must vanish, and the maxima must fill a range that does not drift.
+        """
         heights = self.maxima.after(since).height
         signs = [sign(exponent) for exponent in self.exponents(since)[:2]]
-        if signs != [0, 0] or abs(self.folds(since)) > FEW_FOLDS or len(heights) < TORUS_MAXIMA:
+        if signs != [0, 0] or abs(self.e_folds(since)) > FEW_FOLDS or len(heights) < TORUS_MAXIMA:
             return False
         early, late = ([half.min(), half.max()] for half in np.array_split(heights, 2))
         drift, gap = np.abs(np.subtract(early, late)).max(), np.diff(np.sort(heights)).max()

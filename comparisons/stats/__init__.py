@@ -1,1 +1,1 @@
-"""Statistics of series: arrays in, numbers out."""
+"""Statistics of time series. These modules take arrays, and know nothing of models or records."""

@@ -12,16 +12,20 @@ FALSE_ALARM = 0.01
 
 
 class Verdict(StrEnum):
+    """The outcome of testing a statement against measurements."""
+
     HOLDS = "holds"
     FAILS = "does not hold"
     UNDECIDED = "undecided"
 
 
 def within(estimate: Estimate, low: float = -inf, high: float = inf, tries: int = 1) -> Verdict:
-    """Whether the confidence interval lies inside (low, high), outside it, or across an edge.
+    """Judge whether an estimate lies between `low` and `high`, at 99% confidence.
 
-    The interval widens with the number of `tries` (Bonferroni), which may be correlated. A run
-    that is too short or drifting decides nothing.
+    The statement holds if the whole confidence interval is inside, fails if it is all outside, and
+    is otherwise undecided. The interval widens with the number of `tries` (Bonferroni), which may
+    be correlated. An estimate from a run that is too short or drifting leaves the statement
+    undecided.
     """
     if estimate.doubt:
         return Verdict.UNDECIDED
@@ -32,27 +36,45 @@ def within(estimate: Estimate, low: float = -inf, high: float = inf, tries: int 
 
 
 def any_within(estimates: Sequence[Estimate], low: float = -inf, high: float = inf) -> Verdict:
-    """Holds if one of the estimates is shown to be inside; fails if all are shown not to be."""
-    return combined([within(e, low, high, len(estimates)) for e in estimates], any)
+    """Judge whether at least one estimate lies between `low` and `high`.
+
+    The statement holds if one is shown to be inside, and fails if all are shown to be outside.
+    """
+    return combined([within(estimate, low, high, len(estimates)) for estimate in estimates], any)
 
 
 def all_within(estimates: Sequence[Estimate], low: float = -inf, high: float = inf) -> Verdict:
-    """Holds if all the estimates are shown to be inside; fails if one is shown not to be."""
-    return combined([within(e, low, high, len(estimates)) for e in estimates], all)
+    """Judge whether every estimate lies between `low` and `high`.
+
+    The statement holds if all are shown to be inside, and fails if one is shown to be outside.
+    """
+    return combined([within(estimate, low, high, len(estimates)) for estimate in estimates], all)
 
 
-def combined(verdicts: Sequence[Verdict], needed: Callable[[Iterable[bool]], bool]) -> Verdict:
-    """The verdict on `any` or `all` of several statements; undecided if there are none."""
-    if verdicts and needed(verdict is Verdict.HOLDS for verdict in verdicts):
+def combined(verdicts: Sequence[Verdict], quantifier: Callable[[Iterable[bool]], bool]) -> Verdict:
+    """Return the verdict that `any` or `all` of several statements hold, given their verdicts.
+
+    `quantifier` is the built-in `any` or `all`. The result is undecided if it depends on an
+    undecided statement, or if there are no statements.
+    """
+    if verdicts and quantifier(verdict is Verdict.HOLDS for verdict in verdicts):
         return Verdict.HOLDS
-    if verdicts and not needed(verdict is not Verdict.FAILS for verdict in verdicts):
+    if verdicts and not quantifier(verdict is not Verdict.FAILS for verdict in verdicts):
         return Verdict.FAILS
     return Verdict.UNDECIDED
 
 
 @dataclass(frozen=True)
 class Claim:
-    """What the paper prints, what was measured, and the rule that leads to the verdict."""
+    """A claim of the paper, with the evidence and the verdict on it.
+
+    Attributes:
+        name: The claim's identifier in `summary.json`.
+        printed: What the paper says, as a sentence.
+        measured: What the runs show, in words.
+        rule: The condition under which the claim holds, in words.
+        verdict: Whether the measurement meets that condition.
+    """
 
     name: str
     printed: str
@@ -61,8 +83,12 @@ class Claim:
     verdict: Verdict
 
     def unless(self, *doubts: str) -> "Claim":
-        """This claim, or an undecided one if there is a doubt about a run that it rests on."""
-        if doubt := next(filter(None, doubts), None):
-            measured = f"{self.measured}. But a run is {doubt}"
-            return replace(self, measured=measured, verdict=Verdict.UNDECIDED)
-        return self
+        """Return the claim unchanged if all `doubts` are empty, and otherwise made undecided.
+
+        The doubts concern the runs that the claim rests on. The first one is added to `measured`.
+        """
+        doubt = next(filter(None, doubts), None)
+        if not doubt:
+            return self
+        measured = f"{self.measured}. But a run is {doubt}"
+        return replace(self, measured=measured, verdict=Verdict.UNDECIDED)

@@ -1,5 +1,5 @@
-"""The studies of a report, a topic each.
+"""The studies of a report, one for each topic.
 
-`measure` turns records into numbers, `figures` draws them, and `section` puts them into words. A
-study may use another's `measure`, and nothing else of it.
+In each study, `measure` turns records into numbers, `figures` draws the numbers, and `section` puts
+them into words. A study may import another study's `measure`, and none of its other modules.
 """

@@ -8,7 +8,7 @@ from typing import Any
 
 from amplitude_pde import Flock
 from comparisons.known_models import is_fluctuating_kinetic, is_papers_model, solves_full_equations
-from comparisons.pairs import DISTANCE_LIMIT, agreement, compare, limits_passed
+from comparisons.pairs import DISTANCE_LIMIT, agreement, compare, limits_exceeded
 from comparisons.records import Record, describe, is_noisy
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.spectra import Distance
@@ -45,7 +45,7 @@ class Cell:
     def outcome(self) -> str:
         """The verdict, with what it is that fails."""
         if self.error and self.verdict == "fails":
-            return "fails in " + " and ".join(limits_passed(self.error, self.distance))
+            return "fails in " + " and ".join(limits_exceeded(self.error, self.distance))
         return self.verdict
 
     @property
