@@ -2,7 +2,10 @@
 
 
 class Failure(Exception):
-    """Something went wrong that the user can act on. Each argument is a line to print."""
+    """An error that the user can act on. Each argument is one line of its message.
+
+    The command prints the lines without a traceback, and exits with `status`.
+    """
 
     status = 1
 
@@ -17,8 +20,12 @@ class BadInput(Failure):
 
 
 class Diverged(Failure):
+    """A model's solution stopped being finite. Its data up to then is stored."""
+
     status = 3
 
 
 class Interrupted(Failure):
+    """Ctrl-C or SIGTERM stopped the command."""
+
     status = 130

@@ -70,7 +70,7 @@ class Job:
             if source != bundled().get(self.scenario, source):
                 terminal.remark(f"running {source}, and not the bundled scenario of that name")
         needs = ResourceEstimate(self.folder, ranks.machines if ranks else 1)
-        plan = load_plan(source, self.overrides, needs.admit)
+        plan = load_plan(source, self.overrides, needs.admit, self._stored_values())
         # Imported late, so that a faulty scenario is answered without loading the analysis.
         from comparisons.records import describe_physics
 
@@ -78,6 +78,15 @@ class Job:
         for note in (*describe_physics(flocks), *plan.notes):
             terminal.remark(note)
         return plan, needs
+
+    def _stored_values(self) -> set[float]:
+        """The swept numbers of the runs to be resumed, which must keep any round-off they have."""
+        if not self.resume:
+            return set()
+        from .store.folder import planned_runs
+
+        points = [run.point for run in planned_runs(self.folder)]
+        return {value for point in points for value in point.values() if isinstance(value, float)}
 
     def run(self) -> "Report | None":
         """Compute and store the runs, write their report, and return it.

@@ -1,7 +1,7 @@
 """A results folder, as Python sees it: tables, arrays and figures."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,7 @@ from comparisons import Record
 from .errors import BadInput
 from .store.folder import SUMMARY, contents, load_runs, report_files
 from .store.parts import is_assembled
+from .tables import as_dataset, row
 
 if TYPE_CHECKING:
     import pandas
@@ -21,118 +22,145 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """The runs in a results folder, and all that its report says of them.
+    """The runs in a results folder, with their measurements and figures.
 
-    `nearflock.run` and `nearflock.load` make these. In a notebook they show the report's first
-    screen.
+    `nearflock.run` and `nearflock.load` return this. As the last line of a notebook's cell, it
+    shows the report's first screen. It can be pickled: the copy holds the data of the `records` if
+    they have been loaded, and otherwise reads them from the folder.
+
+    Args:
+        folder: The results folder. Its runs may still be in progress.
 
     Attributes:
-        folder: Where they are stored.
+        folder: The results folder, as a `Path`.
+
+    Raises:
+        BadInput: The folder is missing, or holds no runs.
+
+    Example:
+        >>> import nearflock
+        >>> scenario = {
+        ...     "flock": {"N": 50, "M": 7, "rho0": 5},
+        ...     "duration": 20,
+        ...     "models": {"birds": {"kind": "vicsek", "initial": "ordered"}},
+        ...     "sweep": {"flock.eta": [0, 6]},
+        ... }
+        >>> results = nearflock.run(scenario, jobs=1, report=False)
+        >>> results.table()["flock.eta"].tolist()
+        [0, 6]
+        >>> results.to_xarray().W.sel({"model": "birds", "flock.eta": 0}).item()
+        1.0
+        >>> results.records[0].series["W"].shape  # (replica, time)
+        (1, 21)
     """
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
         self._path = self.folder.absolute()  # in case the working folder changes
-        self._planned = contents(self.folder)
+        self._manifest = contents(self.folder)
 
     @cached_property
     def records(self) -> Sequence[Record]:
-        """The series and snapshots of each run, in the order of the rows of `table`."""
-        return load_runs(self._path, self._planned.runs)
+        """The `Record` of each run, with its series and snapshots, in the order of `table`."""
+        return load_runs(self._path, self._manifest.runs)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """The content of summary.json; computed afresh if the runs have moved on since."""
-        if (path := self._path / SUMMARY) in report_files(self._path):
-            stored, written = json.loads(path.read_bytes()), path.stat().st_mtime
-            files = [self._path / run.file for run in self._planned.runs]
+        """The content of summary.json, computed afresh if that is missing or older than a run."""
+        path = self._path / SUMMARY
+        if path in report_files(self._path):
+            stored, written_at = json.loads(path.read_bytes()), path.stat().st_mtime
+            files = [self._path / run.file for run in self._manifest.runs]
             if len(stored["runs"]) == len(self.records) and all(
-                is_assembled(file) and file.stat().st_mtime <= written for file in files
+                is_assembled(file) and file.stat().st_mtime <= written_at for file in files
             ):
                 return stored
         return self._report.summary
 
     def table(self) -> "pandas.DataFrame":
-        """A row for each run: `model`, the swept keys, `W`, `W_error` and all else measured."""
+        """A pandas table with a row for each run.
+
+        The columns are `model`, the swept keys, the mean polarisation `W`, its standard error
+        `W_error`, and every other number measured. A swept angle is in radians.
+        """
         import pandas
 
         return pandas.DataFrame([*map(row, self.summary["runs"])])
 
     def to_xarray(self, *models: str) -> "xarray.Dataset":
-        """The `table`, with `model` and each swept key as a dimension.
+        """The columns of `table` as an xarray dataset, over `model` and each swept key.
 
-        Name some `models` to leave out the rest. Where a model does not sweep a key, that
-        coordinate is NaN.
+        A model that does not sweep a key has its values at the coordinate NaN of that key. A
+        swept mapping or list has its JSON text as coordinate. A swept null is NaN among numbers,
+        and "null" among text.
+
+        Args:
+            *models: The names of the models to include; by default all.
+
+        Raises:
+            BadInput: There is no model of such a name.
         """
-        import pandas
-
         known = dict.fromkeys(run["model"] for run in self.summary["runs"])
         for model in set(models) - set(known):
             raise BadInput(f"there is no model {model!r}; there are {', '.join(known)}")
-        runs = [run for run in self.summary["runs"] if run["model"] in (models or known)]
-        keys = dict.fromkeys(key for run in runs for key in run["point"])
-        table = pandas.DataFrame([*map(row, runs)])
-        for key in keys:  # numbers beside text could not be sorted
-            if table[key].dtype == object:
-                table[key] = table[key].astype(str)
-        return table.set_index(["model", *keys]).to_xarray()
+        return as_dataset(
+            [run for run in self.summary["runs"] if run["model"] in (models or known)]
+        )
 
     @property
     def figures(self) -> list[str]:
-        """The names of the figures, which are those of their files in figures/."""
+        """The names of the report's figures, as their files in figures/ have them."""
         return [*self._report.plots]
 
     def figure(self, name: str) -> "Figure":
-        """The figure `name`, drawn afresh, to be restyled or saved as any matplotlib figure."""
-        if (stem := name.removesuffix(".png").removesuffix(".pdf")) not in self.figures:
+        """Draw one of the report's figures, and return it as a matplotlib `Figure`.
+
+        Args:
+            name: One of `figures`. It may end in .png or .pdf.
+
+        Raises:
+            BadInput: The report has no such figure.
+        """
+        stem = name.removesuffix(".png").removesuffix(".pdf")
+        if stem not in self.figures:
             raise BadInput(f"there is no figure {name!r}; there are {', '.join(self.figures)}")
         return self._report.figure(stem)
 
     def data(self, name: str) -> "pandas.DataFrame":
-        """The numbers drawn in the figure `name`, theory included, a row for each point.
+        """The numbers that a figure shows, theory included, as a table with a row for each point.
 
         The columns are `panel`, `curve`, `x` and `y`; `error` for error bars; and `value` for
         colours, sizes and the directions of arrows. A vertical line has no `y`.
+
+        Args:
+            name: One of `figures`.
+
+        Raises:
+            BadInput: The report has no such figure.
         """
         import pandas
 
         from comparisons.page.figure_data import curves
 
-        found = [*map(pandas.DataFrame, curves(self.figure(name)))]
-        return pandas.concat(found, ignore_index=True)
+        tables = [*map(pandas.DataFrame, curves(self.figure(name)))]
+        return pandas.concat(tables, ignore_index=True)
 
     @cached_property
     def _report(self) -> "Report":
         from comparisons.report import Report
 
-        return Report(self._planned.title, self.records, self._planned.claims)
+        return Report(self._manifest.title, self.records, self._manifest.claims)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The report holds functions that cannot be pickled, and is made again when it is needed.
+        return {name: value for name, value in vars(self).items() if name != "_report"}
 
     def __repr__(self) -> str:
         return f"Results({str(self.folder)!r})"
 
     def _repr_html_(self) -> str:
+        """The report's first screen with its key figure, for a notebook."""
         from comparisons.page.canvas import saved
 
         pngs = {name: saved(self.figure(name), "png") for name in self.figures[:1]}
         return self._report.page(pngs, "notebook.html")
-
-
-def row(run: Mapping[str, Any]) -> dict[str, Any]:
-    """A run's entry in the summary, as one row. An estimate makes two columns; lists none."""
-    point = {
-        key: json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
-        for key, value in run["point"].items()
-    }
-    return {"model": run["model"]} | point | {"W": None, "W_error": None} | _columns(run)
-
-
-def _columns(entry: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for key, value in entry.items():
-        if isinstance(value, dict) and value.keys() == {"mean", "error"}:
-            found |= {prefix + key: value["mean"], f"{prefix}{key}_error": value["error"]}
-        elif isinstance(value, dict) and key != "point":
-            found |= _columns(value, f"{prefix}{key}.")
-        elif isinstance(value, str | int | float):
-            found[prefix + key] = value
-    return found

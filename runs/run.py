@@ -1,4 +1,4 @@
-"""One model at one point of a sweep: what becomes one HDF5 file."""
+"""A run, which becomes one HDF5 file, and how two runs may differ."""
 
 import dataclasses
 import json
@@ -15,27 +15,39 @@ from .models import KINDS
 from .models.base import Model
 from .setting import Setting
 
-_EXTENT = ("duration", "replicas")
-_PLACE = ("file", "point", "after", "first_stream", "start_digest", "check_of")
+# The keys that say how much of a run is computed, which resuming may raise.
+_EXTENT_KEYS = ("duration", "replicas")
+# The attributes of a `Run` that are stored as they are.
+_PLAIN_ATTRIBUTES = ("file", "point", "after", "first_stream", "start_digest", "check_of")
 
 
 class NewerRun(ValueError):
-    """A description with a kind of model, or a key, that only a later release knows."""
+    """A stored run has a kind of model, or a key, that only a later release knows."""
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """What a run is a run of. Paths are relative to the results folder.
+    """One model at one point of a sweep, with every default filled in.
+
+    Paths are relative to the results folder.
 
     Attributes:
-        coefficients: Those of the amplitude equations, as they were when the run was planned.
-        after: The file of the run whose final state this one starts from.
-        first_stream: The replica number of its first replica, for the random numbers. Runs that
-            carry on from each other must not replay the same noise.
-        start_digest: A hash of what the file in `initial: {from: ...}` held.
-        check_of: The file of the run that this one repeats at twice the resolution.
-        copy_of: The file of an identical run at another point, which is computed in its place.
-        chosen: The numerical keys that the scenario left to their defaults. It is not stored.
+        name: The user's name for the model.
+        setting: The keys that all models share, such as the flock and the duration.
+        model: The model's own keys.
+        coefficients: The amplitude equations' coefficients when the run was planned; None for
+            other models.
+        file: The HDF5 file that stores the run.
+        point: The swept keys and their values in this run; empty outside a sweep.
+        after: In a hysteresis sweep, the file of the run whose final state this run starts from.
+        first_stream: The number of the random stream of replica 0. Each point of a hysteresis
+            sweep has streams of its own, so that it does not replay the noise of the point before.
+        start_digest: A hash of the state in the file named by `initial: {from: ...}`.
+        check_of: The file of the run that this run repeats at twice the resolution.
+        copy_of: The file of an identical run at another point, which is computed and then copied.
+        defaulted_keys: The model's numerical keys, such as `dt`, that the scenario left for
+            nearflock to choose. This is not stored.
+        warnings: The doubts that were known before the run began, such as about its start file.
     """
 
     name: str
@@ -49,81 +61,100 @@ class Run:
     start_digest: str | None = None
     check_of: str | None = None
     copy_of: str | None = None
-    chosen: frozenset[str] = frozenset()
+    defaulted_keys: frozenset[str] = frozenset()
+    warnings: tuple[str, ...] = ()
 
-    def carrying_on(self, stored: "Run | None") -> "Run":
-        """This run, with the grid and step of a stored one, whose defaults may have differed."""
+    def with_stored_numerics(self, stored: "Run | None") -> "Run":
+        """This run with the `stored` run's values for its `defaulted_keys`.
+
+        A resumed run thus keeps its grid, time step and engine when the defaults have changed.
+        """
         if not stored or stored.model.kind != self.model.kind:
             return self
-        kept = {key: getattr(stored.model, key) for key in self.chosen}
+        kept = {key: getattr(stored.model, key) for key in self.defaulted_keys}
         return dataclasses.replace(self, model=self.model.model_copy(update=kept))
 
     @property
     def seconds(self) -> float:
-        """A rough cost of one replica."""
+        """A rough estimate of the wall time of one replica."""
         return self.model.cost(self.setting).seconds * self.setting.duration
 
     @property
     def series(self) -> list[Series]:
-        """Those of the solver's series that are stored."""
+        """The series that are stored: the solver's, less the mean heading if that is not wanted."""
         dropped = () if self.setting.store_heading else ("Zx", "Zy")
-        return [each for each in self.model.series(self.setting) if each.name not in dropped]
+        return [series for series in self.model.series(self.setting) if series.name not in dropped]
 
     @property
     def options(self) -> dict[str, Any]:
-        """The model's own keys, with every default filled in."""
+        """The model's own keys in JSON's types, with every default filled in."""
         return self.model.model_dump(mode="json", by_alias=True, exclude_none=True)
 
     @property
     def scenario(self) -> dict[str, Any]:
-        """A scenario that makes this run again."""
+        """The keys of a scenario that would make just this run again."""
         shared = self.setting.model_dump(mode="json", by_alias=True, exclude_none=True)
         return shared | {"burn_in": self.setting.settling_time, "models": {self.name: self.options}}
 
     def description(self) -> dict[str, Any]:
-        """The run in JSON's types, as it is stored."""
+        """The run in JSON's types, as the manifest and the HDF5 file store it."""
         coefficients = self.coefficients and dataclasses.asdict(self.coefficients)
-        found = {"model": self.name, "scenario": self.scenario, "coefficients": coefficients}
-        return json.loads(json.dumps(found | {key: getattr(self, key) for key in _PLACE}))
+        stored = {"model": self.name, "scenario": self.scenario, "coefficients": coefficients}
+        stored |= {key: getattr(self, key) for key in (*_PLAIN_ATTRIBUTES, "warnings")}
+        return json.loads(json.dumps(stored))
 
     @classmethod
     def described_by(cls, stored: Mapping[str, Any]) -> "Run":
-        """The inverse of `description`. Keys added since it was stored take their defaults."""
-        shared, name, values = dict(stored["scenario"]), stored["model"], stored["coefficients"]
+        """The run whose `description` was stored. Keys added since then take their defaults.
+
+        Raises `NewerRun` for a description that only a later release can read.
+        """
+        shared, name = dict(stored["scenario"]), stored["model"]
         options = shared.pop("models")[name]
         if options["kind"] not in KINDS:
             raise NewerRun(f"holds a newer kind of model, {options['kind']}; upgrade nearflock")
         try:
-            keys = Setting.model_validate(shared), KINDS[options["kind"]].model_validate(options)
+            setting = Setting.model_validate(shared)
+            model = KINDS[options["kind"]].model_validate(options)
         except ValidationError as fault:
-            if (error := fault.errors()[0])["type"] in ("extra_forbidden", "literal_error"):
+            error = fault.errors()[0]
+            if error["type"] in ("extra_forbidden", "literal_error"):
                 raise NewerRun(
                     f"its {error['loc'][-1]} is from a later release; upgrade nearflock"
                 ) from None
             raise
-        place = {key: stored[key] for key in _PLACE if key in stored}
-        return cls(name, *keys, values and Coefficients(**values), **place)
+        coefficients = stored["coefficients"] and Coefficients(**stored["coefficients"])
+        plain = {key: stored[key] for key in _PLAIN_ATTRIBUTES if key in stored}
+        warnings = tuple(stored.get("warnings", ()))
+        return cls(name, setting, model, coefficients, warnings=warnings, **plain)
 
 
 def changes(old: Run, new: Run) -> Iterator[str]:
-    """How two runs differ, other than in how much of the same run they ask for."""
+    """Yield a phrase for each difference that makes `new` another run, and not more of `old`.
+
+    The burn-in, the label and the path of the start file may differ. So may the duration and the
+    number of replicas, except in a hysteresis sweep.
+    """
     if (old.after, old.first_stream) != (new.after, new.first_stream):
         yield "sweep or replicas changed, and with hysteresis each point depends on those before"
     if old.start_digest != new.start_digest:
         yield f"models.{new.name}.initial.from holds another state than it did"
-    free = ("burn_in",) if "direction" in new.point else ("burn_in", *_EXTENT)
-    label = f"models.{new.name}.label"
-    before, now = dict(_flat(old.scenario)), dict(_flat(new.scenario))
+    free_keys = ("burn_in",) if "direction" in new.point else ("burn_in", *_EXTENT_KEYS)
+    free_endings = (".initial.from", f"models.{new.name}.label")
+    before, now = dict(_dotted_items(old.scenario)), dict(_dotted_items(new.scenario))
     for key in before | now:
-        was, becomes = before.get(key, "unset"), now.get(key, "unset")
-        if was != becomes and key not in free and not key.endswith((".initial.from", label)):
-            why = ", but with hysteresis each point starts where another ended"
-            yield f"{key} was {was}, and is now {becomes}" + why * (key in _EXTENT)
+        old_value, new_value = before.get(key, "unset"), now.get(key, "unset")
+        if old_value != new_value and key not in free_keys and not key.endswith(free_endings):
+            change = f"{key} was {old_value}, and is now {new_value}"
+            if key in _EXTENT_KEYS:
+                change += ", but with hysteresis each point starts where another ended"
+            yield change
 
 
-def _flat(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _dotted_items(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each leaf of nested dicts with its dotted key, such as ("flock.eta", 3.7)."""
     for key, value in tree.items():
         if isinstance(value, dict):
-            yield from _flat(value, f"{prefix}{key}.")
+            yield from _dotted_items(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value

@@ -18,7 +18,7 @@ from amplitude_pde.series import half_plane
 from . import values
 from .values import AsInteger, AsNumber, Count, Flag, Invalid, NonNegative, Number, Positive, Strict
 
-# N, rho0 and L may all be given, rounded to about four digits.
+# Redundant keys, such as all of N, rho0 and L, must agree to this relative tolerance.
 AGREEMENT = 1e-3
 SAMPLE_EVERY = 1.0
 
@@ -30,7 +30,7 @@ Sides = Annotated[
 
 
 class FlockKeys(Strict):
-    """Two of N, rho0 and L; one of M and R0; and eta."""
+    """The flock's parameters. Give two of N, rho0 and L; one of M and R0; and eta."""
 
     N: Count | None = None
     """The number of particles."""
@@ -52,7 +52,8 @@ class FlockKeys(Strict):
 
     @field_validator("eta", mode="before", json_schema_input_type=float | str)
     @classmethod
-    def _strength(cls, typed: Any, others: ValidationInfo) -> float:
+    def _read_eta(cls, typed: Any, others: ValidationInfo) -> float:
+        """Read eta: an angle from 0 to 2π, or for vectorial noise a plain number from 0."""
         eta = values.angle(typed)
         if not NOISE_LAWS[others.data.get("noise", UNIFORM.name)].angular:
             if values.split_unit(typed)[1] or eta < 0:
@@ -64,7 +65,7 @@ class FlockKeys(Strict):
         return min(eta, 2 * math.pi)
 
     def build(self) -> Flock:
-        """The flock that these keys fix; raises `Invalid` if they fix none."""
+        """The `Flock` with these keys. Raises `Invalid` if they are too few, or contradictory."""
         if self.L and self.rho0:
             rho0, sides = self.rho0, self.L
             implied = rho0 * math.prod(sides)
@@ -84,6 +85,7 @@ class FlockKeys(Strict):
         return Flock(self._neighbours(rho0), rho0, self.eta, *sides, noise, self.v0)
 
     def _neighbours(self, rho0: float) -> float:
+        """The mean number of neighbours M, as given or from R0 at the density `rho0`."""
         if self.R0 is None:
             if self.M is None:
                 raise Invalid("flock", "give one of M and R0")
@@ -101,7 +103,7 @@ class FlockKeys(Strict):
 
 
 class ForcingKeys(Strict):
-    """A turn of every heading by h cos(omega t) a step (eq. 74)."""
+    """The periodic forcing (eq. 74), which turns every heading by h cos(omega t) in each step."""
 
     h: Number
     """The amplitude, in radians."""
@@ -110,7 +112,10 @@ class ForcingKeys(Strict):
 
 
 class Setting(Strict):
-    """What a model runs in. Each of these keys can also be given in a model, for it alone."""
+    """The keys that all models share: the flock, the forcing, the sampling and the seed.
+
+    Each can also be given inside a model, and then holds for that model alone.
+    """
 
     flock_keys: FlockKeys | None = Field(None, alias="flock")
     forcing_keys: ForcingKeys | None = Field(None, alias="forcing")
@@ -129,42 +134,45 @@ class Setting(Strict):
     replicas: Annotated[int, Field(ge=1, le=10_000), AsInteger] = 1
     """Independent repeats of the run."""
     seed: Annotated[int, Field(ge=0, lt=2**64), AsInteger] = 0
-    """With the replica, fixes every random number."""
+    """The seed, which together with the replica's number fixes every random number."""
 
     @property
     def flock(self) -> Flock:
+        """The flock's parameters. Raises `Invalid` if they are missing or contradictory."""
         if self.flock_keys is None:
             raise Invalid("flock", "is missing, and this model needs one")
         return self.flock_keys.build()
 
     @property
     def forcing(self) -> Forcing | None:
+        """The periodic forcing; None if there is none, or its amplitude is 0."""
         keys = self.forcing_keys
         return Forcing(keys.h, keys.omega) if keys and keys.h else None
 
     @property
     def settling_time(self) -> float:
+        """The burn-in time, with its default filled in."""
         return self.duration / 10 if self.burn_in is None else self.burn_in
 
     @property
     def samples(self) -> int:
-        """How many samples there are, with the one at t = 0."""
+        """The number of samples in a replica, including the one at t = 0."""
         return round(self.duration / self.sample_every) + 1
 
     @property
     def snapshot_samples(self) -> range:
-        """The samples with a snapshot, beside the last, which always has one."""
+        """The indices of the samples with a snapshot, other than the last, which always has one."""
         if self.snapshot_every is None:
             return range(0)
         return range(0, self.samples - 1, round(self.snapshot_every / self.sample_every))
 
     @property
     def mode_list(self) -> NDArray[np.int64]:
-        """The recorded (n, m)."""
+        """The indices (n, m) of the recorded density modes, shaped (mode, 2)."""
         return half_plane(self.modes)
 
     def times(self, samples: Any) -> NDArray[np.float64]:
-        """The times of these samples, each rounded once: 3 × 0.1 is 0.3."""
+        """The times of the samples with the given indices, free of round-off: 3 × 0.1 is 0.3."""
         step = Fraction(self.sample_every).limit_denominator(10**9)
         if float(step) != self.sample_every:
             return np.asarray(samples, float) * self.sample_every
@@ -172,11 +180,15 @@ class Setting(Strict):
 
 
 def faults_between(typed: Mapping[str, Any]) -> Iterator[Invalid]:
-    """What is wrong between the keys of a setting, even while single keys are wrong too."""
+    """Yield the conflicts between shared keys as typed, such as a burn-in beyond the duration.
+
+    Keys that are malformed themselves are skipped, so that all faults can be listed at once.
+    """
     times = {} if "sample_every" in typed else {"sample_every": SAMPLE_EVERY}
     for key in ("duration", "burn_in", "sample_every", "snapshot_every"):
         with suppress(ValueError):
-            if (value := float(values.exact_number(typed.get(key)))) > 0:
+            value = float(values.exact_number(typed.get(key)))
+            if value > 0:
                 times[key] = value
     for key in ("duration", "snapshot_every"):
         if {key, "sample_every"} <= times.keys():
@@ -186,7 +198,8 @@ def faults_between(typed: Mapping[str, Any]) -> Iterator[Invalid]:
     burn_in, duration = times.get("burn_in", 0), times.get("duration", math.inf)
     if burn_in >= duration:
         yield Invalid("burn_in", f"{burn_in:g} leaves nothing of the duration, {duration:g}")
-    if isinstance(flock := typed.get("flock"), dict):
+    flock = typed.get("flock")
+    if isinstance(flock, dict):
         try:
             FlockKeys.model_validate(flock | {"eta": 0}).build()
         except ValidationError:

@@ -16,6 +16,9 @@ _DECIMAL = r"[-+]?(?:\d+(?:_\d+)*\.?(?:\d+(?:_\d+)*)?|\.\d+)(?:[eE][-+]?\d{1,3})
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?", re.ASCII)
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _LONGEST_NUMBER = 100
+# The relative error that a few floating-point operations, as in np.geomspace, may leave.
+ROUND_OFF = 1e-14
+# The radians in each unit of angle.
 ANGLES = (
     dict.fromkeys(("turns", "turn"), math.tau)
     | dict.fromkeys(("pi", "π"), math.pi)
@@ -26,7 +29,7 @@ _ANGLE = re.compile(rf"(.*?)[\s*]*({'|'.join(ANGLES)})(\s*/.*)?")
 
 
 class Strict(BaseModel):
-    """A mapping of the scenario, which refuses keys that it does not know."""
+    """The base of each group of scenario keys. It is immutable, and refuses unknown keys."""
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, defer_build=True, use_attribute_docstrings=True
@@ -34,7 +37,12 @@ class Strict(BaseModel):
 
 
 class Invalid(ValueError):
-    """A fault that shows only beside other values; `key` is dotted, from where it is raised."""
+    """A scenario value that is well formed, but cannot be used together with the others.
+
+    Attributes:
+        key: The dotted key to blame, such as `flock.N` or a model's `dt`.
+        cause: What is wrong, as the user will read it.
+    """
 
     def __init__(self, key: str, cause: str) -> None:
         super().__init__(key, cause)
@@ -46,7 +54,7 @@ class Invalid(ValueError):
 
 @contextmanager
 def blaming(key: str) -> Iterator[None]:
-    """Turn a model's `ValueError` into a fault of the scenario's `key`."""
+    """Turn a `ValueError` raised in the block into an `Invalid` that blames the scenario `key`."""
     try:
         yield
     except ValueError as error:
@@ -54,7 +62,7 @@ def blaming(key: str) -> Iterator[None]:
 
 
 def exact_number(value: Any) -> Fraction:
-    """The number meant by `1e-3`, `10_000`, `010` or `1/6`."""
+    """The exact number meant by text such as `1e-3`, `10_000` or `1/6`; or a `ValueError`."""
     if value is None:
         raise ValueError("has no value; expected a number")
     if isinstance(value, list | tuple | dict):
@@ -68,21 +76,22 @@ def exact_number(value: Any) -> Fraction:
         if text.lower().lstrip("+-.") in ("nan", "inf", "infinity"):
             raise ValueError(f"must be a finite number, not {shown}")
         raise ValueError(f"expected a number, not {shown}")
-    above, below = (Fraction(part.replace("_", "")) for part in match.groups("1"))
-    if not below:
+    numerator, denominator = (Fraction(part.replace("_", "")) for part in match.groups("1"))
+    if not denominator:
         raise ValueError(f"{text!r} divides by zero")
-    number = above / below
+    number = numerator / denominator
     if number and not 1e-30 <= abs(number) <= 1e30:
         raise ValueError(f"{text!r} is outside the range 1e-30 to 1e30")
     return number
 
 
 def split_unit(value: Any) -> tuple[Any, str]:
-    """An angle's number, and its unit from `ANGLES` or else "". `3pi/4` is ("3/4", "pi")."""
+    """Split an angle into number and unit: `3pi/4` gives ("3/4", "pi"), and `2` gives ("2", "")."""
     text = value.strip().lower() if isinstance(value, str) else ""
-    if len(text) > _LONGEST_NUMBER or not (found := _ANGLE.fullmatch(text)):
+    match = _ANGLE.fullmatch(text) if len(text) <= _LONGEST_NUMBER else None
+    if not match:
         return value, ""
-    number, unit, divisor = found.groups("")
+    number, unit, divisor = match.groups("")
     return (number or "1") + divisor, unit
 
 
@@ -92,8 +101,9 @@ def angle(value: Any) -> float:
     try:
         return float(exact_number(number)) * ANGLES.get(unit, 1)
     except ValueError as error:
-        hint = "; it may end in turns, pi or deg" * str(error).startswith("expected a number")
-        raise ValueError(f"{error}{hint}") from None
+        if str(error).startswith("expected a number"):
+            raise ValueError(f"{error}; it may end in turns, pi or deg") from None
+        raise
 
 
 def whole_multiple(span: float, step: float) -> int | None:
@@ -103,7 +113,7 @@ def whole_multiple(span: float, step: float) -> int | None:
 
 
 def inferred_value(value: Any) -> Any:
-    """A value typed with no key to judge by: a number or a flag if it looks like one."""
+    """Convert typed text to a number or a bool if it looks like one, also in lists and dicts."""
     if isinstance(value, list):
         return [inferred_value(item) for item in value]
     if isinstance(value, dict):
@@ -118,6 +128,7 @@ def inferred_value(value: Any) -> Any:
 
 
 def for_both_axes(value: Any) -> Any:
+    """Repeat a single value as a pair for x and y. A list or tuple is returned as it is."""
     return value if isinstance(value, list | tuple) else (value, value)
 
 
@@ -126,19 +137,23 @@ def _number(value: Any) -> float:
 
 
 def _integer(value: Any) -> int:
+    """The whole number meant by a typed value, which may have round-off: 31.99999999999999."""
     number = exact_number(value)
-    if number.denominator != 1:
+    nearest = round(number)
+    if abs(number - nearest) > min(ROUND_OFF * abs(nearest), 1e-3):
         raise ValueError(f"expected a whole number, not {value}")
-    return int(number)
+    return nearest
 
 
 def _flag(value: Any) -> bool:
-    if (text := str(value).strip().lower()) not in _FLAGS:
+    """The bool meant by true, yes, on, false, no or off, in any letter case."""
+    text = str(value).strip().lower()
+    if text not in _FLAGS:
         raise ValueError(f"expected true or false, not {text[:40]!r}")
     return _FLAGS[text]
 
 
-def _word(value: Any) -> Any:
+def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
@@ -150,6 +165,6 @@ Integer = Annotated[int, AsInteger]
 Count = Annotated[int, Field(ge=1), AsInteger]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 # For a choice in any letter case: Annotated[Literal["forward", "backward"], Word].
-Word = BeforeValidator(_word)
+Word = BeforeValidator(_lower_case)
 # Marks a model's key as saying how it is solved or started, and not which physics it is.
 NUMERICAL = "numerical"

@@ -14,9 +14,10 @@ from comparisons.records import Record, has_flock
 from .. import terminal
 from ..errors import BadInput
 from ..formats import trajectories
-from ..results import Results, row
+from ..results import Results
 from ..store.files import replacing
 from ..store.folder import SUMMARY, load_file, report_files
+from ..tables import row
 
 
 def export_run(file: Path, output: Path, force: bool) -> None:

@@ -10,9 +10,9 @@ from typing import Any
 from ..errors import BadInput
 from ..resources import available_cores, own_cores
 
-# The number of tasks, and this one's rank, by Open MPI, MPICH and SLURM. mpiexec comes first, since
-# it may itself run in a step of SLURM.
-_VARIABLES = {
+# The environment variables for the number of tasks and for this task's rank, in Open MPI, MPICH
+# and SLURM. mpiexec comes first, since it may itself run in a step of SLURM.
+_RANK_VARIABLES = {
     "OMPI_COMM_WORLD_SIZE": "OMPI_COMM_WORLD_RANK",
     "PMI_SIZE": "PMI_RANK",
     "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
@@ -32,35 +32,36 @@ for library in pathlib.Path(importlib.util.find_spec("dedalus").origin).parent.r
 
 @dataclass(frozen=True)
 class Ranks:
-    """MPI's world, and the number of machines that it spans."""
+    """MPI's world communicator `comm`, and the number of `machines` that its ranks are on."""
 
     comm: Any
     machines: int
 
 
 def join() -> Ranks | None:
-    """The ranks, if there are several. One task runs as if there were no launcher."""
-    size = next((name for name in _VARIABLES if os.environ.get(name, "").isdecimal()), None)
-    by_srun = size == "SLURM_STEP_NUM_TASKS"
-    # Of the tasks of `srun --pty`, only one has the terminal.
-    if (
-        not size
-        or (tasks := int(os.environ[size])) < 2
-        or (by_srun and "SLURM_PTY_PORT" in os.environ)
-    ):
+    """Start MPI and return its ranks, if a launcher started several tasks; otherwise None.
+
+    Raises `BadInput` if MPI cannot join the tasks. Only the first task's error has a message.
+    """
+    size_variable = next(
+        (name for name in _RANK_VARIABLES if os.environ.get(name, "").isdecimal()), ""
+    )
+    tasks = int(os.environ[size_variable]) if size_variable else 1
+    by_srun = size_variable == "SLURM_STEP_NUM_TASKS"
+    if tasks < 2 or (by_srun and _in_interactive_shell()):
         return None
 
     def refusal(cause: str) -> BadInput:
-        speaks = os.environ.get(_VARIABLES[size], "0") == "0"
-        return BadInput(*[f"{tasks} tasks were started, but {cause}"] * speaks)
+        is_first_task = os.environ.get(_RANK_VARIABLES[size_variable], "0") == "0"
+        return BadInput(f"{tasks} tasks were started, but {cause}") if is_first_task else BadInput()
 
-    unjoined = (
+    not_joined = (
         "MPI does not join them, so each would write the same files. Start them with "
         "`srun --mpi=pmix` (`--mpi=pmi2` for MPICH), or with the mpiexec of the MPI that mpi4py "
         f"was built for; or start one task on several cores, as with `srun -n1 -c{tasks}`"
     )
     if by_srun and "PMIX_RANK" not in os.environ:
-        raise refusal(unjoined)  # starting MPI would abort
+        raise refusal(not_joined)  # starting MPI would abort
     try:
         from mpi4py import MPI
     except ModuleNotFoundError:
@@ -68,19 +69,37 @@ def join() -> Ranks | None:
     except (ImportError, RuntimeError, OSError) as error:
         cause = str(error).partition("\n")[0]
         raise refusal(f"mpi4py cannot load its MPI library ({cause}); {RELOAD_MPI}") from None
-    if (comm := MPI.COMM_WORLD).size != tasks:
-        raise refusal(unjoined)
+    comm = MPI.COMM_WORLD
+    if comm.size != tasks:
+        raise refusal(not_joined)
 
-    local = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    share = available_cores(set().union(*local.allgather(own_cores()))) // local.size
-    if "numba" not in sys.modules:  # which reads this once
-        os.environ.setdefault("NUMBA_NUM_THREADS", str(max(1, min(share, len(own_cores())))))
-    return Ranks(comm, comm.allreduce(int(local.rank == 0)))
+    on_this_machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    machine_cores = available_cores(set().union(*on_this_machine.allgather(own_cores())))
+    threads = max(1, min(machine_cores // on_this_machine.size, len(own_cores())))
+    if "numba" not in sys.modules:  # numba reads this variable only once
+        os.environ.setdefault("NUMBA_NUM_THREADS", str(threads))
+    return Ranks(comm, comm.allreduce(int(on_this_machine.rank == 0)))
+
+
+def _in_interactive_shell() -> bool:
+    """Whether this process runs alone under the shell of `srun --pty`, whatever its task count.
+
+    The tasks of an `srun --mpi=pmix` typed into that shell inherit SLURM_PTY_PORT too. But SLURM's
+    daemon starts them, so neither they nor their ancestors have a terminal.
+    """
+    if "SLURM_PTY_PORT" not in os.environ:
+        return False
+    if "PMIX_RANK" not in os.environ:
+        return True
+    import psutil
+
+    this = psutil.Process()
+    return any(process.as_dict(["terminal"])["terminal"] for process in (this, *this.parents()))
 
 
 @cache
 def dedalus_fault() -> str | None:
-    """Why the Dedalus that is installed would not load. Tried in another process."""
+    """The error with which the installed Dedalus fails to load, or None. A subprocess tries it."""
     if "dedalus.public" in sys.modules:
         return None
     environment = os.environ | {"MPI4PY_RC_INITIALIZE": "0"}

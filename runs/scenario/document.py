@@ -14,6 +14,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from ..errors import BadInput
 
+# The path to a value in the tree, such as ("flock", "eta").
 Key = tuple[str, ...]
 
 MOST_VALUES = 15_000
@@ -27,7 +28,14 @@ _SPELLINGS |= {f"γ{i}": f"gamma{i}" for i in range(1, 5)}
 
 @dataclass
 class Document:
-    """Mappings, lists, text and None, with the faults found so far."""
+    """A parsed scenario, and the faults found in it so far.
+
+    Attributes:
+        source: The name of the scenario in messages, usually its path.
+        tree: Nested dicts and lists, whose leaves are text or None.
+        places: Where each key was typed, such as `mine.yaml:3` or `--set`.
+        faults: The messages of the faults, as an ordered set.
+    """
 
     source: str
     tree: Any = None
@@ -35,17 +43,20 @@ class Document:
     faults: dict[str, None] = field(default_factory=dict)
 
     def place(self, key: Key) -> str:
-        """Where the key was typed, or else the nearest key above it."""
+        """Where the key was typed; for a missing key, where its nearest parent was."""
         typed = (self.places.get(key[:length]) for length in range(len(key), 0, -1))
         return next(filter(None, typed), self.source)
 
     def fault(self, key: Key, cause: str) -> None:
+        """Note a fault of `key`, with the place where it was typed, for `raise_faults`."""
         self.faults[": ".join(filter(None, (self.place(key), ".".join(key), cause)))] = None
 
     def raise_faults(self) -> None:
+        """Raise `BadInput` with all the faults in the order of their lines, if there are any."""
+
         def line(fault: str) -> int:
-            found = re.match(r":(\d+)", fault.removeprefix(self.source))
-            return int(found[1]) if found else 0
+            match = re.match(r":(\d+)", fault.removeprefix(self.source))
+            return int(match[1]) if match else 0
 
         if self.faults:
             raise BadInput(*sorted(self.faults, key=line))
@@ -74,7 +85,7 @@ class Document:
                 holder["sweep"] = {k: v for k, v in holder["sweep"].items() if self.split(k) != key}
 
     def split(self, dotted: str) -> Key:
-        """The parts of a dotted key. Model names and swept keys may hold dots themselves."""
+        """Split a dotted key into its path, keeping model names and swept keys with dots whole."""
         start: Key = ()
         models = self.tree.get("models")
         for name in sorted(models if isinstance(models, dict) else (), key=len, reverse=True):
@@ -83,7 +94,8 @@ class Document:
                 break
         parts = canonical_key(dotted).split(".") if dotted else []
         if parts[:1] == ["sweep"] and parts[1:]:
-            end = len(parts) - (parts[-1] in ("from", "to", "count") and len(parts) > 2)
+            ends_in_range_key = parts[-1] in ("from", "to", "count") and len(parts) > 2
+            end = len(parts) - 1 if ends_in_range_key else len(parts)
             parts = ["sweep", ".".join(parts[1:end]), *parts[end:]]
         return (*start, *parts)
 
@@ -98,7 +110,7 @@ def canonical_key(dotted: str, parent: str = "") -> str:
 
 
 def replaced(tree: Any, key: Key, value: Any) -> Any:
-    """A tree with `value` at `key`, sharing the branches that stay as they were."""
+    """A copy of the tree with `value` at `key`. Raises `LookupError` if no such place can exist."""
     if not key:
         return value
     tree = {} if tree is None else copy.copy(tree)
@@ -113,7 +125,7 @@ def replaced(tree: Any, key: Key, value: Any) -> Any:
 
 
 def parse(text: str, source: str) -> Document:
-    """Read YAML. Nothing in it is evaluated: every scalar stays text."""
+    """Parse YAML into a `Document`. Nothing is evaluated: every scalar stays text."""
     document = Document(source)
     lines = text.replace("\xa0", " ").split("\n")
     for number, line in enumerate(lines, 1):
@@ -129,7 +141,7 @@ def parse(text: str, source: str) -> Document:
 
 
 def as_yaml(value: Any) -> str:
-    """Python's mappings, sequences, numbers and paths as YAML, to be read like a typed scenario."""
+    """Write Python's dicts, lists, arrays and paths as YAML, to be read like a typed scenario."""
 
     def plain(item: Any) -> Any:
         if isinstance(item, os.PathLike):
@@ -147,15 +159,20 @@ def as_yaml(value: Any) -> str:
 
 
 def _syntax_error(error: Exception, source: str) -> str:
+    """A one-line message for an error of the YAML parser, with its line where that is known."""
     if not isinstance(error, MarkedYAMLError) or not error.problem_mark:
         return f"{source}: not valid YAML: {' '.join(str(error).split())}"
-    begun = error.context_mark
-    context = f" ({error.context}, from line {begun.line + 1})" if begun and error.context else ""
+    context_start = error.context_mark
+    context = (
+        f" ({error.context}, from line {context_start.line + 1})"
+        if context_start and error.context
+        else ""
+    )
     return f"{source}:{error.problem_mark.line + 1}: not valid YAML: {error.problem}{context}"
 
 
 class _Builder:
-    """Builds the tree from the parser's events, so that limits bite before the work is done."""
+    """Builds a document's tree from the YAML parser's events, refusing a huge one early."""
 
     def __init__(self, document: Document, stream: Iterator[Any]) -> None:
         self.document, self.stream = document, stream
@@ -163,6 +180,7 @@ class _Builder:
         self.count = 0
 
     def read(self) -> None:
+        """Set the document's tree from the stream, which may hold only one YAML document."""
         starts = (e for e in self.stream if isinstance(e, events.DocumentStartEvent))
         for start in starts:
             tree = self.node(next(self.stream), ())
@@ -172,21 +190,24 @@ class _Builder:
                 self.document.tree = tree
 
     def place(self, event: Any) -> str:
+        """The file and line of a parser event, or the `--set` argument that it came from."""
         source = self.document.source
         return source if source.startswith("--set") else f"{source}:{event.start_mark.line + 1}"
 
     def refusal(self, event: Any, cause: str) -> BadInput:
+        """An error that gives the `cause` at the place of a parser event."""
         return BadInput(f"{self.place(event)}: {cause}")
 
     def node(self, event: Any, key: Key) -> Any:
+        """Read the value that begins with `event`: a scalar, list, mapping or alias."""
         before = self.count
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self.anchors:
                 raise self.refusal(event, f"*{event.anchor} refers to no finished &{event.anchor}")
             value, size = self.anchors[event.anchor]
-            self.grow(event, key, size)
+            self.count_values(event, key, size)
             return copy.deepcopy(value)
-        self.grow(event, key, 1)
+        self.count_values(event, key, 1)
         if event.tag and not _STANDARD_TAG.fullmatch(str(event.tag)):
             raise self.refusal(event, f"the YAML tag {event.tag} has no meaning in a scenario")
         if isinstance(event, events.ScalarEvent):
@@ -199,7 +220,8 @@ class _Builder:
             self.anchors[event.anchor] = value, self.count - before
         return value
 
-    def grow(self, event: Any, key: Key, size: int) -> None:
+    def count_values(self, event: Any, key: Key, size: int) -> None:
+        """Count `size` more values, and refuse a scenario that is too large or too deep."""
         self.count += size
         if self.count > MOST_VALUES:
             raise self.refusal(event, f"over the limit of {MOST_VALUES:,} values, aliases expanded")
@@ -207,6 +229,7 @@ class _Builder:
             raise self.refusal(event, f"nested deeper than the limit of {DEEPEST}")
 
     def sequence(self, key: Key) -> list[Any]:
+        """Read the items of a list up to its end, noting where each was typed."""
         items: list[Any] = []
         while not isinstance(event := next(self.stream), events.SequenceEndEvent):
             self.document.places[(*key, str(len(items)))] = self.place(event)
@@ -214,6 +237,7 @@ class _Builder:
         return items
 
     def mapping(self, key: Key) -> dict[str, Any]:
+        """Read a mapping up to its end, applying `<<` merges and noting repeated keys."""
         own: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         while not isinstance(event := next(self.stream), events.MappingEndEvent):

@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import os
 import posixpath
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +22,27 @@ from .document import Document, Key, replaced
 from .schema import Header, keys_of, suggestion, validate
 
 SHARED = keys_of(Setting)
-OF_THE_WHOLE = [*keys_of(Header), "models", "sweep"]
-_IN_FLOCK = [f"flock.{name}" for name in keys_of(FlockKeys)]
+TOP_LEVEL = [*keys_of(Header), "models", "sweep"]
+# A note that begins with this is also stored with the run, and shown in its report.
+WARNING = "warning: "
+_FLOCK_KEYS = [f"flock.{name}" for name in keys_of(FlockKeys)]
 
 
 class Entry:
-    """One model of the scenario, seen with the shared keys that it does not override."""
+    """One model of a scenario, which it turns into a run at each point of its sweep.
+
+    Faults are noted in the document, and not raised.
+
+    Attributes:
+        document: The whole scenario.
+        name: The model's name.
+        base: The folder that paths in the scenario are relative to.
+        at: The path of the model's keys in the document.
+        own: The model's keys, as typed.
+        notes: Remarks for the terminal, as an ordered set.
+        resolved: The runs made so far, by the swept values that affect this model.
+        swept: For each swept key that affects this model, its path in the document's sweep.
+    """
 
     def __init__(self, document: Document, name: str, base: Path) -> None:
         self.document, self.name, self.base = document, name, base
@@ -34,28 +50,32 @@ class Entry:
         self.own = document.tree["models"][name]
         self.notes: dict[str, None] = {}
         self.resolved: dict[str, Run] = {}
-        # For each swept key of this model, where the sweep names it.
         self.swept: dict[Key, Key] = {}
 
     @property
     def size(self) -> int:
-        """About how many points the model has, without making them."""
+        """The number of points in the model's sweep, without making them."""
         return sweep.size(self.typed_sweep) if isinstance(self.own, dict) else 0
 
     @property
     def typed_sweep(self) -> Any:
+        """The model's own `sweep` as typed, or else the scenario's."""
         return self.own.get("sweep", self.document.tree.get("sweep"))
 
-    def chains(self, hysteresis: bool) -> list[list[sweep.Point]]:
-        """The model's points, in chains that carry the state on."""
+    def chains(self, hysteresis: bool, stored_values: Container[float]) -> list[list[sweep.Point]]:
+        """The model's points, in chains within which each point starts where the last ended.
+
+        Without `hysteresis`, each point is a chain of its own. `sweep.points` has `stored_values`.
+        """
         if not isinstance(self.own, dict):
             self.document.fault(self.at, "expected keys with values, as in {kind: vicsek}")
             return []
         at = (*self.at, "sweep") if "sweep" in self.own else ("sweep",)
-        grid = sweep.points(self.document, at, self.typed_sweep)
+        grid = sweep.points(self.document, at, self.typed_sweep, stored_values)
         for dotted in grid[0] if grid else ():
             key = self.document.split(dotted)
-            if cause := self.unsweepable(key):
+            cause = self.why_not_sweepable(key)
+            if cause:
                 self.document.fault((*at, dotted), cause)
                 return []
             if key[0] != "models":
@@ -66,7 +86,8 @@ class Entry:
             return sweep.forth_and_back(grid)
         return [[point] for point in grid]
 
-    def unsweepable(self, key: Key) -> str | None:
+    def why_not_sweepable(self, key: Key) -> str | None:
+        """Why the key cannot be swept, or None if it can."""
         models = self.document.tree["models"]
         if key[:1] == ("models",):
             expected = " or ".join(f"models.{name}.KEY" for name in models)
@@ -77,21 +98,23 @@ class Entry:
         dotted = ".".join(key)
         if dotted in keys_of(KINDS.get(str(self.own.get("kind")).lower(), Model)):
             return f"is a model's key; did you mean models.{self.name}.{dotted}?"
-        return f"cannot be swept; {suggestion(dotted, SHARED + _IN_FLOCK)}"
+        return f"cannot be swept; {suggestion(dotted, SHARED + _FLOCK_KEYS)}"
 
     def runs(self, chain: list[sweep.Point]) -> list[Run]:
+        """A run for each point of a chain, linked to the one before; empty after a fault."""
         runs: list[Run] = []
         for typed in chain:
             # A sweep of another model's key leaves this model as it is.
-            own = repr([typed[place[-1]] for place in self.swept.values()])
-            if not (found := self.resolved.get(own) or self.resolve(typed)):
+            own_values = repr([typed[place[-1]] for place in self.swept.values()])
+            unplaced = self.resolved.get(own_values) or self.resolve(typed)
+            if not unplaced:
                 return []
-            self.resolved[own] = found
+            self.resolved[own_values] = unplaced
             point = inferred_value(typed)
-            file = posixpath.join(sweep.folder_name(point), found.file)
-            run = dataclasses.replace(found, file=file, point=point)
+            file = posixpath.join(sweep.folder_name(point), unplaced.file)
+            run = dataclasses.replace(unplaced, file=file, point=point)
             if runs:
-                if _shape(runs[-1]) != _shape(run):
+                if _state_layout(runs[-1]) != _state_layout(run):
                     cause = "cannot carry a state between points that differ in kind, box or N"
                     self.document.fault(("hysteresis",), cause)
                 stream = runs[-1].first_stream + runs[-1].setting.replicas
@@ -100,38 +123,52 @@ class Entry:
         return runs
 
     def resolve(self, point: sweep.Point) -> Run | None:
-        """The run with the values of a point, but not yet placed in that point's folder."""
+        """The run with a point's values, not yet placed in the point's folder; None if faulty."""
         keys = self.keys_at(point)
         top = self.document.tree
-        strays = {key: top[key] for key in top if key not in (*SHARED, *OF_THE_WHOLE)}
+        unknown_keys = {key: top[key] for key in top if key not in (*SHARED, *TOP_LEVEL)}
         shared = {key: keys.pop(key) for key in SHARED if key in keys}
-        setting = validate(Setting, shared | strays, self.fault, OF_THE_WHOLE + _IN_FLOCK)
+        setting = validate(Setting, shared | unknown_keys, self.fault, TOP_LEVEL + _FLOCK_KEYS)
         model = self.model(keys)
         faults = [*faults_between(shared)]
-        if model and model.needs_flock and not shared.get("flock") and not strays:
+        if model and model.needs_flock and not shared.get("flock") and not unknown_keys:
             faults.append(Invalid("flock", f"is missing, and the model {self.name} needs one"))
         try:
             if setting and model and not faults:
                 if isinstance(model, FieldModel) and not setting.flock.noise.angular:
                     raise Invalid("flock.noise", PARTICLES_ONLY)
-                resolved = model.resolved(setting)
-                chosen = frozenset(k for k in model.numerical_keys() if getattr(model, k) is None)
-                self.notes |= dict.fromkeys(model.notes(setting))
-                physics = setting, resolved, resolved.coefficient_set(setting)
-                digest = self.checked_start(setting, resolved)
-                return Run(
-                    self.name, *physics, f"{self.name}.h5", start_digest=digest, chosen=chosen
-                )
+                return self.make_run(setting, model)
         except Invalid as fault:
             faults.append(fault)
-        for each in faults:
-            self.fault(tuple(each.key.split(".")), each.cause)
+        for invalid in faults:
+            self.fault(tuple(invalid.key.split(".")), invalid.cause)
         return None
 
-    def checked_start(self, setting: Setting, model: Model) -> str | None:
-        """A digest of the file that the model starts from, if it has one."""
+    def make_run(self, setting: Setting, typed: Model) -> Run:
+        """The run of a model as `typed`, with its defaults filled in. Adds to `notes`."""
+        model = typed.resolved(setting)
+        notes = typed.notes(setting)
+        coefficients = model.coefficient_set(setting)
+        digest, start_warnings = self.checked_start(setting, model)
+        notes += [f"{WARNING}{model.start_file}: {text}" for text in start_warnings]
+        self.notes |= dict.fromkeys(notes)
+        return Run(
+            self.name,
+            setting,
+            model,
+            coefficients,
+            f"{self.name}.h5",
+            start_digest=digest,
+            defaulted_keys=frozenset(
+                key for key in typed.numerical_keys() if getattr(typed, key) in (None, "auto")
+            ),
+            warnings=tuple(n.removeprefix(WARNING) for n in notes if n.startswith(WARNING)),
+        )
+
+    def checked_start(self, setting: Setting, model: Model) -> tuple[str | None, tuple[str, ...]]:
+        """Read and check the model's start file, if any. Return its hash and its warnings."""
         if not model.start_file:
-            return None
+            return None, ()
         from ..formats.starts import read_start
 
         try:
@@ -139,18 +176,20 @@ class Entry:
         except BadInput as error:
             raise Invalid("initial.from", str(error)) from None
         model.check_start(setting, start)
-        self.notes |= dict.fromkeys(f"warning: {model.start_file}: {w}" for w in start.warnings)
         digest = hashlib.sha256()
         for name in sorted(start.snapshot):
             digest.update(start.snapshot[name].tobytes())
-        return digest.hexdigest()
+        return digest.hexdigest(), start.warnings
 
     def keys_at(self, point: sweep.Point) -> dict[str, Any]:
-        """The scenario's shared keys, under the model's own, under the swept values."""
+        """Merge the keys for one point.
+
+        Swept values override the model's own keys, which override the scenario's shared ones.
+        """
         keys = {key: value for key, value in self.document.tree.items() if key in SHARED}
         for key, value in self.own.items():
-            both = isinstance(value, dict) and isinstance(keys.get(key), dict)
-            keys[key] = keys[key] | value if both else value
+            both_mappings = isinstance(value, dict) and isinstance(keys.get(key), dict)
+            keys[key] = keys[key] | value if both_mappings else value
         keys.pop("sweep", None)
         for key, place in self.swept.items():
             # An unforced control stays unforced.
@@ -170,12 +209,14 @@ class Entry:
         return keys
 
     def model(self, keys: dict[str, Any]) -> Model | None:
+        """Validate the model's own keys against the schema of its `kind`; None after a fault."""
         kind = str(keys.get("kind")).strip().lower()
         if kind not in KINDS:
             start = f"there is no kind {keys['kind']!r:.40}" if keys.get("kind") else "is missing"
             self.fault(("kind",), f"{start}; {suggestion(kind, [*KINDS])}")
             return None
-        if isinstance(path := keys.get("initial"), str) and os.path.splitext(path)[1]:
+        path = keys.get("initial")
+        if isinstance(path, str) and os.path.splitext(path)[1]:
             self.fault(("initial",), f"to start from a file, write initial: {{from: {path:.80}}}")
             return None
         return validate(KINDS[kind], keys | {"kind": kind}, self.fault, [*SHARED, "sweep"])
@@ -183,22 +224,29 @@ class Entry:
     def fault(self, key: Key, cause: str) -> None:
         """Note a fault where its value was typed: in the sweep, in the model, or above it."""
         in_model = (*self.at, *key)
-        typed_here, typed_above = (_depth(tree, key) for tree in (self.own, self.document.tree))
+        depth_in_model, depth_at_top = (
+            _depth(tree, key) for tree in (self.own, self.document.tree)
+        )
         for swept, place in self.swept.items():
-            made_by_sweep = swept[: len(key)] == key and max(typed_here, typed_above) < len(key)
+            made_by_sweep = swept[: len(key)] == key and max(depth_in_model, depth_at_top) < len(
+                key
+            )
             if key[: len(swept)] == swept or made_by_sweep:
                 return self.document.fault(place, cause)
-        left_out_above = not typed_here and key[:1] and key[0] in SHARED
-        self.document.fault(key if typed_above > typed_here or left_out_above else in_model, cause)
+        is_shared_key = not depth_in_model and key[:1] and key[0] in SHARED
+        self.document.fault(
+            key if depth_at_top > depth_in_model or is_shared_key else in_model, cause
+        )
 
 
 def _depth(tree: Any, key: Key) -> int:
-    """How many parts of the key lead into the tree."""
+    """How many leading parts of the key's path exist in the tree."""
     leads_in = key and isinstance(tree, dict) and key[0] in tree
     return 1 + _depth(tree[key[0]], key[1:]) if leads_in else 0
 
 
-def _shape(run: Run) -> tuple[Any, ...]:
+def _state_layout(run: Run) -> tuple[Any, ...]:
+    """The kind, box and N of a run, which must match for its state to start another run."""
     if not run.model.needs_flock:
         return (run.model.kind,)
     flock = run.setting.flock

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import posixpath
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
@@ -14,7 +14,7 @@ from ..errors import BadInput
 from ..formats.text import read_text
 from ..run import Run
 from .document import Document, as_yaml, parse
-from .entry import OF_THE_WHOLE, SHARED, Entry
+from .entry import SHARED, TOP_LEVEL, Entry
 from .schema import Header, closest, keys_of, suggestion, validate
 from .sweep import MOST_POINTS
 
@@ -27,6 +27,15 @@ _FILE_NAME = re.compile(r"(?![.\s])[^/\\]{1,200}(?<!\s)")
 
 @dataclass(frozen=True)
 class Plan:
+    """All that a scenario asks for.
+
+    Attributes:
+        title: The title of the report.
+        runs: A run for each model at each point, and then any checks at twice the resolution.
+        notes: Remarks to print before the runs begin.
+        claims: Whether the report shows the verdicts on the paper's claims.
+    """
+
     title: str
     runs: list[Run]
     notes: list[str]
@@ -34,11 +43,12 @@ class Plan:
 
 
 def bundled() -> dict[str, Path]:
+    """The paths of the scenarios that come with nearflock, by name."""
     return {path.stem: path for path in sorted(BUNDLED.glob("*.yaml"))}
 
 
 def locate(scenario: str) -> Path:
-    """The file meant by a path or a bundled name. A file of that name comes first."""
+    """The scenario file meant by a path or a bundled name. The user's own file takes precedence."""
     for path in (scenario, f"{scenario}.yaml"):
         if os.path.exists(path) and not os.path.isdir(path):
             return Path(path)
@@ -53,10 +63,15 @@ def load_plan(
     source: Path | Mapping[str, Any],
     overrides: Iterable[str] = (),
     admit: Callable[[Run], None] = lambda run: None,
+    stored_values: Container[float] = (),
 ) -> Plan:
-    """Read a scenario; raises `BadInput` with every fault found.
+    """Read and check a scenario, and expand it into runs. Raises `BadInput` with every fault.
 
-    `admit` sees each run as it is made, so that it can refuse a long sweep early.
+    Args:
+        source: The path of a YAML file, or the same keys as a mapping.
+        overrides: Assignments to dotted keys, such as `flock.eta=3.7`.
+        admit: Is called with each run as it is made, and may raise to refuse a long sweep early.
+        stored_values: Swept numbers that stored runs have used, whose round-off is therefore kept.
     """
     if isinstance(source, Path):
         path, document = source, parse(read_text(source, LARGEST_FILE), str(source))
@@ -67,21 +82,27 @@ def load_plan(
         raise BadInput(f"{path}: expected keys such as flock and models; see nearflock new")
     for assignment in overrides:
         document.override(assignment)
-    whole = {key: document.tree[key] for key in keys_of(Header) if key in document.tree}
-    header = validate(Header, whole, document.fault) or Header()
+    header_keys = {key: document.tree[key] for key in keys_of(Header) if key in document.tree}
+    header = validate(Header, header_keys, document.fault) or Header()
 
     entries = [Entry(document, name, path.parent) for name in _model_names(document)]
     # A sweep that is itself too large gets its own message, and is never expanded.
     sizes = (size for entry in entries if (size := entry.size) <= MOST_POINTS)
-    if any(total * (1 + header.hysteresis) > MOST_RUNS for total in accumulate(sizes)):
+    runs_per_point = 2 if header.hysteresis else 1
+    if any(total * runs_per_point > MOST_RUNS for total in accumulate(sizes)):
         document.fault(("sweep",), f"makes more runs than the limit of {MOST_RUNS:,}")
         document.raise_faults()
-    chains = [(entry, chain) for entry in entries for chain in entry.chains(header.hysteresis)]
+    chains = [
+        (entry, chain)
+        for entry in entries
+        for chain in entry.chains(header.hysteresis, stored_values)
+    ]
     runs = []
     for entry, chain in chains:
         made = entry.runs(chain)
-        for run in (*made, *_checks(made)) if not document.faults else ():
-            admit(run)
+        if not document.faults:
+            for run in (*made, *_resolution_checks(made)):
+                admit(run)
         runs += made
         if len(document.faults) > MOST_FAULTS:
             break
@@ -91,23 +112,23 @@ def load_plan(
 
     folders = {name: i for i, name in enumerate(dict.fromkeys(_folder(run) for run in runs))}
     runs.sort(key=lambda run: folders[_folder(run)])
-    runs = [*_with_copies([*runs, *_checks(runs)])]
+    runs = [*_with_copies([*runs, *_resolution_checks(runs)])]
     return Plan(header.description or path.stem, runs, _notes(entries), header.claims)
 
 
 def _with_copies(runs: list[Run]) -> Iterator[Run]:
-    """The runs, where each one that repeats an earlier one at another point names that one."""
-    firsts: dict[Hashable, str] = {}
-    original: dict[str | None, str] = {}
+    """Yield the runs, with `copy_of` set on each that is identical to an earlier one."""
+    first_file_of: dict[Hashable, str] = {}
+    computed_in: dict[str | None, str] = {}
     for run in runs:
-        start = original.get(run.after, run.after), run.first_stream, run.start_digest
-        first = firsts.setdefault((run.name, run.setting, run.model, start), run.file)
-        original[run.file] = first
+        start = computed_in.get(run.after, run.after), run.first_stream, run.start_digest
+        first = first_file_of.setdefault((run.name, run.setting, run.model, start), run.file)
+        computed_in[run.file] = first
         yield run if first == run.file else dataclasses.replace(run, copy_of=first)
 
 
 def _notes(entries: list[Entry]) -> list[str]:
-    """Each note once, with the models that it concerns."""
+    """Each distinct note of the entries, headed by the names of the models that it concerns."""
     notes = dict.fromkeys(note for entry in entries for note in entry.notes)
     return [f"{', '.join(e.name for e in entries if note in e.notes)}: {note}" for note in notes]
 
@@ -116,9 +137,11 @@ def _folder(run: Run) -> str:
     return posixpath.dirname(run.file)
 
 
-def _checks(runs: list[Run]) -> Iterator[Run]:
+def _resolution_checks(runs: list[Run]) -> Iterator[Run]:
+    """Yield a run at twice the resolution for each run whose model asks for that check."""
     for run in runs:
-        if fine := run.model.doubled():
+        fine = run.model.doubled()
+        if fine:
             after = run.after and _doubled_file(run.after)
             yield dataclasses.replace(
                 run, model=fine, file=_doubled_file(run.file), after=after, check_of=run.file
@@ -126,18 +149,20 @@ def _checks(runs: list[Run]) -> Iterator[Run]:
 
 
 def _doubled_file(file: str) -> str:
+    """The file for the check at twice the resolution of the run stored in `file`."""
     folder, name = posixpath.split(file)
     return posixpath.join(folder, "doubled", name)
 
 
 def _model_names(document: Document) -> list[str]:
+    """The names of the scenario's models. Notes a fault for any that cannot name a file."""
     models = document.tree.get("models")
     # A model set to null is left out, which lets --set drop one.
     given = models if isinstance(models, dict) else {}
     names = [name for name, keys in given.items() if keys is not None]
     if not names:
-        for key in document.tree.keys() - {*SHARED, *OF_THE_WHOLE}:
-            document.fault((key,), f"unknown key; {suggestion(key, SHARED + OF_THE_WHOLE)}")
+        for key in document.tree.keys() - {*SHARED, *TOP_LEVEL}:
+            document.fault((key,), f"unknown key; {suggestion(key, SHARED + TOP_LEVEL)}")
         document.fault(("models",), "name at least one, as in models: {particles: {kind: vicsek}}")
     seen = set()
     for name in names:

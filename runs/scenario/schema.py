@@ -15,19 +15,20 @@ from ..values import Count, Flag, Strict, angle
 from .document import Key
 
 Schema = TypeVar("Schema", bound=BaseModel)
+# Is called with the key and the cause of each fault.
 Complain = Callable[[Key, str], None]
 
 _SYNONYMS = {"steps": "duration", "speed": "v0", "density": "rho0", "type": "kind"}
 
 
-End = Annotated[float, BeforeValidator(angle, json_schema_input_type=float | str)]
+RangeEnd = Annotated[float, BeforeValidator(angle, json_schema_input_type=float | str)]
 
 
 class Range(Strict):
     """Evenly spaced values, both ends included."""
 
-    start: End = Field(alias="from")
-    to: End
+    start: RangeEnd = Field(alias="from")
+    to: RangeEnd
     count: Count
 
 
@@ -43,15 +44,17 @@ class Header(Strict):
 
 
 def keys_of(schema: type[BaseModel]) -> list[str]:
+    """The keys of a schema, as a scenario spells them."""
     return [field.alias or name for name, field in schema.model_fields.items()]
 
 
 def validate(
     schema: type[Schema], tree: Any, complain: Complain, neighbours: Iterable[str] = ()
 ) -> Schema | None:
-    """The validated tree; None after complaining of each fault.
+    """Validate a tree against a schema. If it fails, call `complain` for each fault; return None.
 
-    `neighbours` are keys that other schemas read from the same mapping, for suggestions.
+    `neighbours` are the keys that other schemas read from the same mapping. They are suggested too
+    for a misspelt key.
     """
     try:
         return schema.model_validate(tree)
@@ -69,22 +72,25 @@ def validate(
             faults.setdefault(key, _cause(error))
     for key, cause in faults.items():
         # Each branch of a union fails on its own; the one that got furthest is the one meant.
-        outrun = any(other[: len(key)] == key and other != key for other in faults)
-        if not outrun and not (key in meant and cause == "is missing"):
+        has_deeper_fault = any(other[: len(key)] == key and other != key for other in faults)
+        if not has_deeper_fault and not (key in meant and cause == "is missing"):
             complain(key, cause)
     return None
 
 
 def closest(word: str, known: Iterable[str]) -> str | None:
+    """The known name that `word` most likely misspells or is a synonym of; None if none is near."""
     by_lower = {name.lower(): name for name in known}
     meant = _SYNONYMS.get(word.lower(), word.lower())
-    if same := [name for low, name in by_lower.items() if low.rpartition(".")[2] == meant]:
+    same = [name for lower, name in by_lower.items() if lower.rpartition(".")[2] == meant]
+    if same:
         return same[0]
-    found = difflib.get_close_matches(word.lower()[:50], by_lower, n=1)
-    return by_lower[found[0]] if found else None
+    similar = difflib.get_close_matches(word.lower()[:50], by_lower, n=1)
+    return by_lower[similar[0]] if similar else None
 
 
 def suggestion(word: str, known: list[str]) -> str:
+    """Advice for an unknown word: the name that was probably meant, or else all `known` ones."""
     if ":" in word or "=" in word:
         return "write key: value, with a space after the colon"
     likely = closest(word, known)
@@ -92,7 +98,7 @@ def suggestion(word: str, known: list[str]) -> str:
 
 
 def json_schema() -> dict[str, Any]:
-    """JSON Schema of a whole scenario, for editors."""
+    """The JSON Schema of a whole scenario, for completion in editors."""
     sweep = Annotated[
         dict[str, list[Any] | Range] | None,
         Field(description="Dotted keys and their values; several keys make a grid."),
@@ -105,16 +111,16 @@ def json_schema() -> dict[str, Any]:
     entries = [create_model(kind, __base__=model, **shared) for kind, model in KINDS.items()]
     models: Any = GenericAlias(dict, (str, reduce(or_, entries)))
     schema = create_model("nearflock scenario", __base__=Header, models=(models, ...), **shared)
-    found = schema.model_json_schema()
-    found["description"] = "A scenario for nearflock run."
+    as_json = schema.model_json_schema()
+    as_json["description"] = "A scenario for nearflock run."
     # The rest of a flock or a forcing may come from a sweep or from a model.
     for part in ("FlockKeys", "ForcingKeys"):
-        del found["$defs"][part]["required"]
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | found
+        del as_json["$defs"][part]["required"]
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | as_json
 
 
 def _typed_key(tree: Any, error: Any) -> Key:
-    """The error's location without the names that pydantic gives to a union's branches."""
+    """The key of a pydantic error as the user typed it, without the names of a union's branches."""
     key = []
     for part in error["loc"]:
         if (isinstance(tree, dict) and part in tree) or (
@@ -128,14 +134,16 @@ def _typed_key(tree: Any, error: Any) -> Key:
 
 
 def _keys_at(schema: type[BaseModel], key: Key) -> list[str]:
+    """The keys that the schema allows inside the mapping at the path `key`."""
     schemas = [schema]
     for part in (part for part in key if not part.isdigit()):
         fields = [f for s in schemas for n, f in s.model_fields.items() if (f.alias or n) == part]
         schemas = [inner for field in fields for inner in _schemas_in(field.annotation)]
-    return [name for found in schemas for name in keys_of(found)]
+    return [name for nested in schemas for name in keys_of(nested)]
 
 
 def _schemas_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """Yield the groups of scenario keys that a type annotation mentions, at any depth."""
     if not get_args(annotation) and isinstance(annotation, type) and issubclass(annotation, Strict):
         yield annotation
     for argument in get_args(annotation):
@@ -143,6 +151,7 @@ def _schemas_in(annotation: Any) -> Iterator[type[BaseModel]]:
 
 
 def _cause(error: Any) -> str:
+    """A pydantic error reworded for the user, to follow the name of the key."""
     given = error["input"]
     match error["type"]:
         case "missing":

@@ -38,7 +38,7 @@ def assemble(folder: Path, run: Run) -> None:
     t = setting.times(np.arange(max(counts)))
 
     with creating(path) as file:
-        axes = _Axes(file, run.model.coordinates(setting))
+        axes = _Writer(file, run.model.coordinates(setting))
         axes.coordinates |= {"time": t, "replica": np.arange(len(counts))}
         axes.write("t", ("time",), t)
         axes.write("samples", ("replica",), np.array(counts))
@@ -52,17 +52,13 @@ def assemble(folder: Path, run: Run) -> None:
             with reading(replica.state_at[0]) as source:
                 source.copy(replica.state_at[1], file.require_group("state"), str(i))
 
-        common, settled = min(counts), int(np.searchsorted(t, setting.settling_time))
+        common = min(counts)  # the samples that every replica has
         series = Lazy([n for n in names if n == whole_name(n)], lambda name: file[name][:, :common])
         record = Record(run.name, t[:common], series, setting.settling_time, status=status)
-        if spectrum := record.spectrum:
-            axes.coordinates["omega"] = spectrum.omega
-            low, high = spectrum.interval(0.95)
-            for name, values in (("", spectrum.density), ("_low", low), ("_high", high)):
-                axes.write(f"spectrum{name}", ("omega",), values)
-            file["spectrum"].attrs["dof"] = spectrum.dof
-        judged = settled < common
-        warnings = run.model.warnings(setting, Lazy([*series], record.settled)) if judged else []
+        _write_spectrum(axes, record)
+        warnings = [*run.warnings]
+        if len(record.settled_t):
+            warnings += run.model.warnings(setting, Lazy([*series], record.settled))
 
         description = run.description()
         file.attrs.update(
@@ -74,14 +70,14 @@ def assemble(folder: Path, run: Run) -> None:
             coefficients=json.dumps(description.pop("coefficients")),
             run=json.dumps(description),
             series=json.dumps(names),
-            warnings=json.dumps(warnings),
+            warnings=json.dumps([*dict.fromkeys(warnings)]),
             versions=json.dumps(_versions()),
         )
     shutil.rmtree(parts_folder(path), ignore_errors=True)
 
 
-class _Axes:
-    """Creates arrays with named axes."""
+class _Writer:
+    """Creates HDF5 datasets with named axes, which netCDF and xarray read as dimensions."""
 
     def __init__(self, file: h5py.File, coordinates: Mapping[str, NDArray[Any]]) -> None:
         self.file, self.coordinates = file, dict(coordinates)
@@ -89,7 +85,7 @@ class _Axes:
     def create(
         self, name: str, axes: Sequence[str], shape: Sequence[int], dtype: Any
     ) -> h5py.Dataset:
-        """An array that reads as NaN where it is not written."""
+        """Create an empty dataset along `axes`. Floats that are never written read as NaN."""
         fill = np.nan if np.issubdtype(dtype, np.floating) else None
         data = self.file.create_dataset(name, shape, dtype, fillvalue=fill)
         for dimension, axis, length in zip(data.dims, axes, shape, strict=True):
@@ -97,9 +93,11 @@ class _Axes:
         return data
 
     def write(self, name: str, axes: Sequence[str], values: NDArray[Any]) -> None:
+        """Create a dataset along `axes` that holds `values`."""
         self.create(name, axes, values.shape, values.dtype)[...] = values
 
     def scale(self, axis: str, length: int) -> h5py.Dataset:
+        """The dataset of an axis's coordinates (its dimension scale), created at first use."""
         if axis not in self.file:
             if axis in self.coordinates:
                 self.file.create_dataset(axis, data=self.coordinates[axis]).make_scale(axis)
@@ -109,9 +107,10 @@ class _Axes:
         return self.file[axis]
 
 
-def _copy_series(axes: _Axes, run: Run, replicas: list[Replica]) -> list[str]:
+def _copy_series(axes: _Writer, run: Run, replicas: list[Replica]) -> list[str]:
+    """Copy every replica's series into the new file, and return their stored names."""
     names: list[str] = []
-    inner = {series.name: series.axes for series in run.series}
+    inner_axes = {series.name: series.axes for series in run.series}
     for i, replica in enumerate(replicas):
         for piece in replica.pieces:
             with reading(piece.path) as source:
@@ -120,15 +119,16 @@ def _copy_series(axes: _Axes, run: Run, replicas: list[Replica]) -> list[str]:
                     data = source[name]
                     if name not in axes.file:
                         shape = (len(replicas), len(axes.coordinates["time"]), *data.shape[2:])
-                        labels = ("replica", "time", *inner[whole_name(name)])
+                        labels = ("replica", "time", *inner_axes[whole_name(name)])
                         axes.create(name, labels, shape, data.dtype)
                     count = piece.end - piece.first
                     axes.file[name][i, piece.first : piece.end] = data[piece.row, :count]
     return names
 
 
-def _copy_snapshots(axes: _Axes, run: Run, replicas: list[Replica]) -> None:
-    # The last snapshot of a run that was then extended is not among these.
+def _copy_snapshots(axes: _Writer, run: Run, replicas: list[Replica]) -> None:
+    """Copy every replica's snapshots, and their times, into the new file."""
+    # A run that was extended also has a snapshot at its former end, which is left out.
     planned = np.array([*run.setting.snapshot_samples, run.setting.samples - 1])
     planned = planned[planned < len(axes.coordinates["time"])]
     axes.coordinates["snapshot"] = planned
@@ -145,17 +145,30 @@ def _copy_snapshots(axes: _Axes, run: Run, replicas: list[Replica]) -> None:
                     shape = (len(replicas), len(planned), *data.shape[2:])
                     labels = ("replica", "snapshot", *run.model.snapshot_axes)
                     axes.create(SNAPSHOT + name, labels, shape, data.dtype)
-                block = max(1, 2**22 // int(np.prod(data.shape[2:])))
-                for start in range(0, count, block):
-                    end = min(count, start + block)
+                frames_per_copy = max(1, 2**22 // int(np.prod(data.shape[2:])))
+                for start in range(0, count, frames_per_copy):
+                    end = min(count, start + frames_per_copy)
                     frames = data[row, start:end]
                     axes.file[SNAPSHOT + name][i, first + start : first + end] = frames
 
 
+def _write_spectrum(axes: _Writer, record: Record) -> None:
+    """Write the spectrum of W(t) and its 95% confidence interval, if the record has a spectrum."""
+    spectrum = record.spectrum
+    if not spectrum:
+        return
+    axes.coordinates["omega"] = spectrum.omega
+    low, high = spectrum.interval(0.95)
+    for suffix, values in (("", spectrum.density), ("_low", low), ("_high", high)):
+        axes.write(f"spectrum{suffix}", ("omega",), values)
+    axes.file["spectrum"].attrs["dof"] = spectrum.dof
+
+
 @cache
 def _versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
+    """The versions of Python and of the installed libraries that can affect a result."""
+    versions = {"python": platform.python_version()}
     for library in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
-            found[library] = metadata.version(library)
-    return found
+            versions[library] = metadata.version(library)
+    return versions

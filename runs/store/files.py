@@ -24,7 +24,7 @@ class Foreign(BadInput):
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path, which takes the place of `path` if the block succeeds."""
+    """Yield a temporary path to write to. If the block succeeds, that file replaces `path`."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(TEMPORARY.replace("*", os.urandom(6).hex()))
     try:
@@ -37,13 +37,14 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
+    """Write a file so that a reader, or a kill, never meets a part of it."""
     with replacing(path) as temporary:
         temporary.write_bytes(content)
 
 
 @contextmanager
 def creating(path: Path) -> Iterator[h5py.File]:
-    """A new HDF5 file of ours."""
+    """Yield a new HDF5 file, marked as nearflock's, that appears at `path` once it is complete."""
     with (
         replacing(path) as temporary,
         _DeferredErrorFile(temporary, "w+") as stream,
@@ -54,16 +55,16 @@ def creating(path: Path) -> Iterator[h5py.File]:
 
 
 class _DeferredErrorFile(io.FileIO):
-    """Holds back a failed write until it is closed: HDF5 cannot close cleanly on a full disk."""
+    """A file that raises write errors only on closing, since HDF5 cannot recover from one."""
 
     failure: OSError | None = None
 
     def write(self, data: Any) -> int:
-        left = memoryview(data).cast("B")
-        size = len(left)
+        unwritten = memoryview(data).cast("B")
+        size = len(unwritten)
         try:
-            while left and not self.failure:
-                left = left[super().write(left) :]
+            while unwritten and not self.failure:
+                unwritten = unwritten[super().write(unwritten) :]
         except OSError as error:
             self.failure = error.with_traceback(None)
         return size
@@ -83,7 +84,7 @@ class _DeferredErrorFile(io.FileIO):
 
 @contextmanager
 def reading(path: Path) -> Iterator[h5py.File]:
-    """An HDF5 file of ours; raises `BadInput` saying whether it is damaged, foreign or newer."""
+    """Open one of our HDF5 files to read. Raises `BadInput` if it is damaged, foreign or newer."""
     # Through a stream, HDF5 neither takes a lock nor minds how others have opened the file.
     with path.open("rb") as stream, _open(path, stream) as file:
         try:
@@ -97,6 +98,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
 
 
 def _open(path: Path, stream: BinaryIO) -> h5py.File:
+    """Open a stream as HDF5, or raise an error that says: not HDF5, truncated, or damaged."""
     start = stream.read(_SUPERBLOCK_BYTES)
     try:
         return h5py.File(stream, "r")
@@ -111,6 +113,7 @@ def _open(path: Path, stream: BinaryIO) -> h5py.File:
 
 
 def _check_format(path: Path, file: h5py.File) -> None:
+    """Raise unless nearflock wrote the file, in a format that this release can read."""
     if str(file.attrs.get("generator")) != GENERATOR:
         raise Foreign(f"{path}: a foreign HDF5 file, not written by nearflock")
     version = file.attrs["format_version"]

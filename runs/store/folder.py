@@ -1,4 +1,4 @@
-"""A results folder: which runs it holds, and what in it is ours."""
+"""A results folder: which runs it holds, and which of its files nearflock wrote."""
 
 import json
 import shutil
@@ -23,7 +23,13 @@ MANIFEST, SUMMARY, REPORT, FIGURES = "nearflock.json", "summary.json", "report.h
 
 @dataclass(frozen=True)
 class Manifest:
-    """The runs that were planned in a folder, and what its report is to show."""
+    """The content of a folder's nearflock.json.
+
+    Attributes:
+        title: The title of the report.
+        runs: The runs that were planned, whether or not they have begun.
+        claims: Whether the report shows the verdicts on the paper's claims.
+    """
 
     title: str
     runs: Sequence[Run]
@@ -31,12 +37,14 @@ class Manifest:
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
+    """Write the folder's nearflock.json."""
     content = {"generator": GENERATOR, "format_version": FORMAT_VERSION} | vars(manifest)
     content["runs"] = [run.description() for run in manifest.runs]
     write_bytes(folder / MANIFEST, json.dumps(content, indent=1).encode())
 
 
 def read_manifest(folder: Path) -> Manifest | None:
+    """The folder's manifest, or None if it has none. Raises `BadInput` if it is unreadable."""
     path = folder / MANIFEST
     if not path.exists():
         return None
@@ -55,14 +63,17 @@ def read_manifest(folder: Path) -> Manifest | None:
 
 
 def planned_runs(folder: Path) -> Sequence[Run]:
-    return manifest.runs if (manifest := read_manifest(folder)) else []
+    """The runs in the folder's manifest; none if it has no manifest."""
+    manifest = read_manifest(folder)
+    return manifest.runs if manifest else []
 
 
 def contents(folder: Path) -> Manifest:
-    """The folder's manifest. Without one, the runs are the files found in it."""
+    """The folder's manifest, or else one made from its HDF5 files. Raises `BadInput` if empty."""
     if not folder.is_dir():
         raise BadInput(f"{folder}: {'not a folder' if folder.exists() else 'no such folder'}")
-    if manifest := read_manifest(folder):
+    manifest = read_manifest(folder)
+    if manifest:
         return manifest
     paths = sorted([*folder.glob("*.h5"), *folder.glob("*=*/*.h5")])
     if not paths:
@@ -72,14 +83,18 @@ def contents(folder: Path) -> Manifest:
 
 
 def load_runs(folder: Path, runs: Sequence[Run]) -> list[Record]:
-    """A record of each run in the folder; one that has no data yet is empty."""
-    found = {run.file: load_record(folder / run.file, run) for run in runs}
-    checks = {run.check_of: found[run.file] for run in runs if run.check_of}
-    records = [found[run.file] or _empty(run) for run in runs if not run.check_of]
+    """A record of each run, which is empty if the run has no data yet.
+
+    A run at twice the resolution is not listed, but attached to the run that it checks.
+    """
+    loaded = {run.file: load_record(folder / run.file, run) for run in runs}
+    checks = {run.check_of: loaded[run.file] for run in runs if run.check_of}
+    records = [loaded[run.file] or _empty_record(run) for run in runs if not run.check_of]
     return [replace(record, doubled=checks.get(record.file)) for record in records]
 
 
-def _empty(run: Run) -> Record:
+def _empty_record(run: Run) -> Record:
+    """A record without samples, for a run that has saved nothing yet."""
     return Record(
         run.name,
         np.empty(0),
@@ -94,7 +109,7 @@ def _empty(run: Run) -> Record:
 
 
 def load_file(path: Path) -> Record:
-    """One run, which may still be running if its folder's manifest names it."""
+    """The record of the run at `path`, finished or not. Raises `BadInput` if it has no samples."""
     record = load_record(path, describe_file(path))
     if record is None:
         raise BadInput(f"{path}: the run has not reached its first checkpoint yet")
@@ -104,7 +119,7 @@ def load_file(path: Path) -> Record:
 
 
 def describe_file(path: Path) -> Run:
-    """What a file is a run of, with `file` set to its path."""
+    """The `Run` at `path`, with `file` set to that path; from the manifest, if unfinished."""
     if not is_assembled(path):
         for folder in path.absolute().parents[:3]:
             for run in planned_runs(folder):
@@ -117,14 +132,18 @@ def describe_file(path: Path) -> Run:
 
 
 def report_files(folder: Path) -> list[Path]:
-    """The files of the folder's report; raises `BadInput` if someone else's are in their place."""
-    found = []
-    if (page := folder / REPORT).exists():
+    """The paths of the folder's report, figures and summary, as far as they were written.
+
+    Raises `BadInput` if report.html or summary.json is not nearflock's.
+    """
+    paths = []
+    page, summary = folder / REPORT, folder / SUMMARY
+    if page.exists():
         with page.open("rb") as file:
             if f'name="generator" content="{GENERATOR}"'.encode() not in file.read(1000):
                 raise not_ours(page)
-        found.append(page)
-    if (summary := folder / SUMMARY).exists():
+        paths.append(page)
+    if summary.exists():
         try:
             content: dict[str, Any] = json.loads(summary.read_bytes())
             if content["generator"] != GENERATOR:
@@ -132,35 +151,37 @@ def report_files(folder: Path) -> list[Path]:
             names = [name for name in content["figures"] if _stays_inside(name, (".png", ".pdf"))]
         except (ValueError, LookupError, TypeError):
             raise not_ours(summary) from None
-        found += [*(folder / FIGURES / name for name in names), summary]
-    return found
+        paths += [*(folder / FIGURES / name for name in names), summary]
+    return paths
 
 
 def not_ours(path: Path) -> BadInput:
+    """The error for a file that is in the way, and that nearflock did not write."""
     return BadInput(f"{path}: nearflock did not write this, so it is kept; move it, or use -o")
 
 
 def remove_results(folder: Path, files: Sequence[str]) -> None:
-    """Remove the report and these runs, and the folders that this leaves empty."""
+    """Remove the report, the runs stored in `files`, and any subfolders that are left empty."""
     paths = [*report_files(folder), *(folder / file for file in files)]
     for file in files:
         shutil.rmtree(parts_folder(folder / file), ignore_errors=True)
     for path in paths:
         path.unlink(missing_ok=True)
     remove_leftovers(folder, files)
-    inside = {parent for path in paths for parent in path.parents if folder in parent.parents}
-    for inner in sorted(inside, reverse=True):
+    subfolders = {parent for path in paths for parent in path.parents if folder in parent.parents}
+    for subfolder in sorted(subfolders, reverse=True):
         with suppress(OSError):
-            inner.rmdir()
+            subfolder.rmdir()
 
 
 def remove_leftovers(folder: Path, files: Sequence[str]) -> None:
-    """Remove the temporary files that a kill left beside these runs."""
-    for inner in {(folder / file).parent for file in files}:
-        for path in inner.glob(TEMPORARY):
+    """Remove the temporary files that a killed process left beside the runs' `files`."""
+    for subfolder in {(folder / file).parent for file in files}:
+        for path in subfolder.glob(TEMPORARY):
             path.unlink(missing_ok=True)
 
 
 def _stays_inside(relative: str, suffix: str | tuple[str, ...]) -> bool:
+    """Whether a path has the `suffix`, and cannot lead out of the folder that it is joined to."""
     path = Path(relative)
     return relative.endswith(suffix) and not path.is_absolute() and ".." not in path.parts

@@ -22,7 +22,10 @@ Result = TypeVar("Result")
 
 
 class Lazy(Mapping[str, NDArray[Any]]):
-    """Arrays that are read at each look-up, so that a long sweep need not fit in memory."""
+    """Arrays by name that are read at each look-up, so that a long sweep need not fit in memory.
+
+    A pickled copy is a plain dict of the arrays, and no longer needs the files.
+    """
 
     def __init__(self, names: Iterable[str], read: Callable[[str], NDArray[Any]]) -> None:
         self.names, self.read = list(names), read
@@ -30,7 +33,7 @@ class Lazy(Mapping[str, NDArray[Any]]):
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self.names:
             raise KeyError(name)
-        return _again_if_moved(partial(self.read, name))
+        return _retry_if_moved(partial(self.read, name))
 
     def __contains__(self, name: object) -> bool:
         return name in self.names
@@ -41,9 +44,12 @@ class Lazy(Mapping[str, NDArray[Any]]):
     def __len__(self) -> int:
         return len(self.names)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
 
 def read_run(path: Path) -> Run:
-    """What a finished file says it is a run of."""
+    """The `Run` that a finished file describes. Raises `BadInput` for any other file."""
     with reading(path) as file:
         if "run" not in file.attrs:
             raise BadInput(f"{path}: only a part of a run; give the results folder instead")
@@ -57,44 +63,47 @@ def read_run(path: Path) -> Run:
 
 
 def load_record(path: Path, run: Run) -> Record | None:
-    """The run at `path` as far as all its started replicas have come; None before any data."""
-    return _again_if_moved(lambda: _Stored(path.absolute(), run).record())
+    """The record of `run`, stored at `path`, up to its slowest started replica; None if no data."""
+    return _retry_if_moved(lambda: _StoredRun(path.absolute(), run).record())
 
 
-def _again_if_moved(read: Callable[[], Result]) -> Result:
-    """Segments vanish when a run finishes; by then its file has the same data."""
+def _retry_if_moved(read: Callable[[], Result]) -> Result:
+    """Call `read`, and once more if a file vanished: a finishing run moves its data to one file."""
     try:
         return read()
     except FileNotFoundError:
         return read()
 
 
-class _Stored:
-    """What is on disk for a run: its started replicas, and the `count` of samples they share."""
+class _StoredRun:
+    """Reads a run from disk: its `started` replicas, and the `count` of samples they all have."""
 
     def __init__(self, path: Path, run: Run) -> None:
         self.path, self.run = path, run
         self.check_identity()
-        every = {i: find_replica(path, i) for i in range(run.setting.replicas)}
-        self.started = {i: replica for i, replica in every.items() if replica.pieces}
-        self.count = min((each.position.samples for each in self.started.values()), default=0)
+        replicas = {i: find_replica(path, i) for i in range(run.setting.replicas)}
+        self.started = {i: replica for i, replica in replicas.items() if replica.pieces}
+        self.count = min((replica.position.samples for replica in self.started.values()), default=0)
 
     def record(self) -> Record | None:
+        """The run as a record that reads its arrays on demand; None if no replica has data."""
         if not self.started:
             return None
         run, setting = self.run, self.run.setting
         stops = [(i, r.position.stop) for i, r in self.started.items() if r.position.stop]
         stops.sort(key=lambda item: item[1]["time"])
         status = run.model.early_status if stops else "done" if self.complete else "unfinished"
-        warnings, versions = [], {}
+        warnings, versions = [*run.warnings], {}
         with suppress(FileNotFoundError), reading(self.path) as file:
             warnings, versions = (json.loads(file.attrs[key]) for key in ("warnings", "versions"))
         if status == "unfinished":
             warnings.append(f"unfinished: it has reached t = {setting.times(self.count - 1):g}")
         if status == "diverged":
-            several = setting.replicas > 1
-            warnings += [f"replica {i}: " * several + stop["message"] for i, stop in stops]
-        series, (taken, snapshots) = self.series(), self.snapshots()
+            for i, stop in stops:
+                which = f"replica {i}: " if setting.replicas > 1 else ""
+                warnings.append(which + stop["message"])
+        series = self.series()
+        snapshot_samples, snapshots = self.snapshots()
         return Record(
             model=run.name,
             t=setting.times(np.arange(self.count)),
@@ -112,8 +121,8 @@ class _Stored:
             status=status,
             stop=stops[0][1] if stops else {},
             warnings=tuple(warnings),
-            modes=setting.mode_list[: None if "rho_k" in series else 0],
-            snapshot_t=setting.times(taken),
+            modes=setting.mode_list if "rho_k" in series else setting.mode_list[:0],
+            snapshot_t=setting.times(snapshot_samples),
             snapshots=snapshots,
             file=run.file,
             versions=versions,
@@ -121,10 +130,12 @@ class _Stored:
 
     @property
     def complete(self) -> bool:
+        """Whether the run's file is assembled, and has every sample of every replica."""
         setting, assembled = self.run.setting, is_assembled(self.path)
         return assembled and len(self.started) == setting.replicas and self.count >= setting.samples
 
     def series(self) -> Lazy:
+        """The series by name, each shaped (replica, time, ...)."""
         with reading(self.started[min(self.started)].pieces[0].path) as file:
             layouts = {
                 whole_name(n): (file[n].shape[2:], file[n].dtype if n == whole_name(n) else complex)
@@ -135,36 +146,38 @@ class _Stored:
             shape, dtype = layouts[name]
             values = np.empty((len(self.started), self.count, *shape), dtype)
             for row, i in zip(values, self.started, strict=True):
-                self.unchanged(i).read_series(name, row)
+                self.locate(i).read_series(name, row)
             return values
 
         return Lazy(layouts, read)
 
     def snapshots(self) -> tuple[list[int], Lazy]:
-        """The samples at which the first replica has snapshots, and their arrays."""
-        first, taken, names = min(self.started), [], list[str]()
+        """The indices of the first replica's samples with a snapshot, and the snapshots' arrays."""
+        first, snapshot_samples, names = min(self.started), [], list[str]()
         for file, _, samples in self.started[first].snapshots():
-            taken += samples.tolist()
+            snapshot_samples += samples.tolist()
             names = snapshot_names(file) or names
 
         def read(name: str) -> NDArray[Any]:
             frames = [
                 file[SNAPSHOT + name][row, : len(samples)]
-                for file, row, samples in self.unchanged(first).snapshots()
+                for file, row, samples in self.locate(first).snapshots()
                 if len(samples)
             ]
-            return np.concatenate(frames)[: len(taken)]
+            return np.concatenate(frames)[: len(snapshot_samples)]
 
-        return taken, Lazy(names if taken else [], read)
+        return snapshot_samples, Lazy(names if snapshot_samples else [], read)
 
-    def unchanged(self, replica: int) -> Replica:
+    def locate(self, replica: int) -> Replica:
+        """Find a replica's data anew. Raises `BadInput` if it was moved or replaced since."""
         self.check_identity()
-        found = find_replica(self.path, replica)
-        if found.position.samples < self.count:
+        stored = find_replica(self.path, replica)
+        if stored.position.samples < self.count:
             raise BadInput(f"{self.path}: was moved or replaced after it was loaded; load it again")
-        return found
+        return stored
 
     def check_identity(self) -> None:
+        """Raise `BadInput` if the file now holds a different run."""
         with suppress(FileNotFoundError):
             for change in changes(self.run, read_run(self.path)):
                 raise BadInput(f"{self.path}: was replaced by another run: {change}")

@@ -15,13 +15,17 @@ import psutil
 from .. import terminal
 from ..errors import BadInput
 
-# A claim is touched this often, and is void when it has not been for this long.
+# A claim file is touched at the first interval, and lapses when untouched for the second.
 HEARTBEAT_SECONDS, STALE_SECONDS = 10, 120
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Hold the folder for one run. The system lets go of the lock however the run ends."""
+    """Create the folder, and keep other writers out of it for the length of the block.
+
+    The system releases the lock however the process ends. Raises `BadInput` if the folder cannot
+    be written, or another run holds it.
+    """
     path = folder / ".nearflock.lock"
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -29,13 +33,17 @@ def locked(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise BadInput(f"{folder}: cannot write results there: {error.strerror}") from None
     with lock:
+        taken = no_locks = False
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             # The last holder may have removed the file between our opening and our locking it.
-            taken, no_locks = not os.path.samestat(os.fstat(lock.fileno()), path.stat()), False
+            taken = not os.path.samestat(os.fstat(lock.fileno()), path.stat())
+        except (BlockingIOError, FileNotFoundError):
+            taken = True
         except OSError as error:
-            no_locks = error.errno in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
-            taken = not no_locks
+            # File systems without locks differ in their error. Some report a held lock as EACCES.
+            taken = error.errno == errno.EACCES
+            no_locks = not taken
         if taken:
             raise BadInput(f"{folder}: another run is writing there; wait for it, or use -o")
         with _claimed(folder / ".nearflock.claim") if no_locks else nullcontext():
@@ -47,9 +55,9 @@ def locked(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def _claimed(path: Path) -> Iterator[None]:
-    """In place of a lock: a file that only one process can create, and that it keeps fresh."""
+    """Lock a folder without flock: create the claim file `path`, and touch it regularly."""
     with suppress(FileNotFoundError):
-        if _is_void(path):
+        if _has_lapsed(path):
             path.unlink()
     try:
         with path.open("x") as file:
@@ -75,7 +83,8 @@ def _claimed(path: Path) -> Iterator[None]:
         path.unlink(missing_ok=True)
 
 
-def _is_void(claim: Path) -> bool:
+def _has_lapsed(claim: Path) -> bool:
+    """Whether the process that wrote a claim file has ended, or has stopped touching it."""
     process, _, host = claim.read_text(errors="replace").partition(" on ")
     if host == socket.gethostname() and process.isdecimal() and not psutil.pid_exists(int(process)):
         return True

@@ -108,9 +108,10 @@ def test_a_workers_death_is_explained(number, jobs, said):
         pool.submit(signal.raise_signal, number).result()
 
 
-def test_without_locks_a_second_writer_is_still_refused(here, monkeypatch, capsys):
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EINVAL, 524])
+def test_without_locks_a_second_writer_is_still_refused(here, monkeypatch, capsys, number):
     def no_locks(*arguments):
-        raise OSError(errno.ENOSYS, "not implemented")
+        raise OSError(number, "not supported")
 
     monkeypatch.setattr(fcntl, "flock", no_locks)
     claim = here / ".nearflock.claim"

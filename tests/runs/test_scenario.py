@@ -233,12 +233,13 @@ def test_limits(faults, extra, cause):
 
 
 @pytest.mark.parametrize(("models", "keys"), [(300, 1), (1, 300)])
-def test_runs_are_counted_before_any_point_is_made(plan, monkeypatch, models, keys):
-    monkeypatch.delattr("runs.scenario.sweep._values")
+def test_runs_are_counted_before_any_point_is_made(plan, models, keys):
     sweep = {f"k{i}": {"from": 1, "to": 2, "count": 10_000} for i in range(keys)}
     entries = {f"m{i}": {"kind": "vicsek"} for i in range(models)}
-    with pytest.raises(BadInput, match="the limit of"):
+    with pytest.raises(BadInput, match="the limit of") as refusal:
         plan(TEXT, f"sweep={json.dumps(sweep)}", f"models={json.dumps(entries)}")
+    # Making the points would have found that these keys do not exist.
+    assert "cannot be swept" not in str(refusal.value)
 
 
 @pytest.mark.parametrize(

@@ -129,6 +129,21 @@ def test_one_task_runs_its_own_pool_with_the_default_engine(slurm, scenario, her
     assert "on 1 core\n" in slurm("srun", "-n1", "-c1", NEARFLOCK, "run", path, "--dry-run").stdout
 
 
+@pytest.mark.slow
+def test_an_interactive_shell_runs_alone_and_its_srun_joins(slurm, scenario, here):
+    pmi = "pmi2" if "HYDRA" in slurm("mpiexec", "--version").stdout else "pmix"
+    dry_run = f"{NEARFLOCK} run {scenario('vicsek')} --dry-run --jobs 1"
+    (here / "session.sh").write_text(
+        '[ "$SLURM_PROCID" = 0 ] || exit 0\n'
+        f"{dry_run} > alone.txt\n"
+        f"srun --overlap --mpi={pmi} -n2 {dry_run} > joined.txt\n"
+    )
+    # `script` provides the terminal that --pty needs.
+    done = slurm("script", "-qec", "srun -n2 --pty sh session.sh", "/dev/null")
+    for name, cores in (("alone", "on 1 core\n"), ("joined", "on 2 cores\n")):
+        assert (here / f"{name}.txt").read_text().count(cores) == 1, done.stdout
+
+
 def test_tasks_that_mpi_does_not_join_are_refused(slurm, scenario, here):
     done = slurm("srun", "-n3", NEARFLOCK, "run", scenario("vicsek"))
     assert (done.returncode, done.stderr.count("srun --mpi=pmix")) == (2, 1), done.stderr
