@@ -4,7 +4,15 @@ import os
 import subprocess
 import sys
 
-for name in ("against_release", "particle_step", "engines", "kinetic", "fluctuating", "scale"):
+for name in (
+    "against_release",
+    "particle_step",
+    "engines",
+    "kinetic",
+    "fluctuating",
+    "scale",
+    "trajectories",
+):
     print(f"\n{name}", flush=True)
     one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     subprocess.run(

@@ -231,7 +231,7 @@ def export(
         Path, Argument(help="A stored run; or a results folder, for its table or movie.")
     ],
     output: Annotated[
-        Path, _output("Series to .csv, particles to .gsd, snapshots to .gif.", "OUT")
+        Path, _output("Series to .csv, particles to .gsd or .xyz, snapshots to .gif.", "OUT")
     ],
     force: Annotated[bool, Option("--force", help="Replace OUT if it exists.")] = False,
 ) -> None:

@@ -1,4 +1,4 @@
-"""`nearflock export`."""
+"""`nearflock export`: a stored run or a results folder, in a format that other programs read."""
 
 import csv
 import json
@@ -30,7 +30,9 @@ def export_run(file: Path, output: Path, force: bool) -> None:
     if file.is_dir() and suffix in trajectories.WRITERS:
         raise BadInput(f"{output}: a folder exports to .csv or .gif; for {suffix}, name one run")
     if file.is_dir():
-        return (_export_table if suffix == ".csv" else _export_movie)(file, output)
+        export_folder = _export_table if suffix == ".csv" else _export_movie
+        export_folder(file, output)
+        return
     record = load_file(file)
     if suffix in trajectories.WRITERS and record.kind != "vicsek":
         raise BadInput(
@@ -46,10 +48,10 @@ def export_run(file: Path, output: Path, force: bool) -> None:
 
 
 def _export_table(folder: Path, output: Path) -> None:
-    """A row for each run of the folder's summary."""
+    """Write a CSV table with a row for each run in the folder's summary.json."""
     if folder / SUMMARY not in report_files(folder):
         raise BadInput(f"{folder}: has no summary yet; make one with nearflock report")
-    rows = [_row(run) for run in json.loads((folder / SUMMARY).read_bytes())["runs"]]
+    rows = [_spreadsheet_row(run) for run in json.loads((folder / SUMMARY).read_bytes())["runs"]]
     columns = dict.fromkeys(key for row in rows for key in row)
     with replacing(output) as path, path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, [*columns], lineterminator="\n")
@@ -59,7 +61,7 @@ def _export_table(folder: Path, output: Path) -> None:
 
 
 def _export_movie(folder: Path, output: Path) -> None:
-    """The flocks of a folder, side by side."""
+    """Write a GIF that shows the snapshots of all the folder's flocks side by side."""
     flocks = [*filter(has_flock, Results(folder).records)]
     times = {tuple(record.snapshot_t) for record in flocks}
     if len(times) != 1 or len(*times) < 2 or len(flocks) > MOST_PANELS:
@@ -72,16 +74,16 @@ def _export_movie(folder: Path, output: Path) -> None:
     print(output)
 
 
-def _row(run: dict[str, Any]) -> dict[str, Any]:
-    # A spreadsheet would take such text for a formula.
-    risky = tuple("=+-@")
+def _spreadsheet_row(run: dict[str, Any]) -> dict[str, Any]:
+    """A run's row of the table, with `'` before any text that a spreadsheet would evaluate."""
     return {
-        k: f"'{v}" if isinstance(v, str) and v.startswith(risky) else v for k, v in row(run).items()
+        key: f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+        for key, value in row(run).items()
     }
 
 
 def _write_csv(path: Path, record: Record) -> None:
-    """A row for each replica and time, with every digit."""
+    """Write all the series of a run with every digit, in a row for each replica and time."""
     columns = {}
     for name in sorted(record.series, key=lambda name: (name != "W", name == "rho_k")):
         values = record.series[name]
@@ -102,6 +104,7 @@ def _write_csv(path: Path, record: Record) -> None:
 
 
 def _write_gif(path: Path, *records: Record) -> None:
+    """Write the snapshots of the records as an animation, side by side."""
     from comparisons.page.snapshots import animation
 
     path.write_bytes(animation(*records))

@@ -81,7 +81,8 @@ def _initial_state(folder: Path, run: Run, replica: int) -> Start | None:
     # After a point that ended early, a hysteresis chain begins afresh.
     if run.after and not parts.find_replica(folder / run.after, replica).position.stop:
         return replace(read_start(folder / run.after, replica), carried=True)
-    return read_start(Path(run.model.start_file), replica) if run.model.start_file else None
+    start_file = run.model.start_file
+    return read_start(Path(start_file), replica, run.setting) if start_file else None
 
 
 class _Stepper:

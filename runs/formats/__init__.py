@@ -1,1 +1,1 @@
-"""Files that come from other tools, or go to them."""
+"""Reading and writing other programs' files: series of W(t), and trajectories."""

@@ -18,6 +18,12 @@ _NUMBER = re.compile(
 _MISSING = re.compile(r'NA|#?N/A|None|null|#(?:DIV/0|NUM|VALUE|REF)!?|\*+|""', re.I)
 _COMMENT = re.compile(r"#(?!N/A|DIV|NUM|VALUE|REF)|!|//|^\s*[%@]|\s%\s")
 _WORD = re.compile(r"""^""$|[^\s,;|"']+""")
+# A unit in brackets belongs to the name before it.
+_NAME = re.compile(r"\S+(?: [(\[][^()\[\]]*[)\]])?")
+# The number before a column's name, as in `2:W`, `[2] W`, `$2=W` or `column 2: W`.
+_COLUMN_NUMBER = re.compile(
+    r"(?<![^\s,;|#])(?:col(?:umn)?\.? ?|\$)?[(\[]?(\d{1,3})(?:[)\]]:?| ?[:=.-]|(?= ))(?!\d)", re.I
+)
 _AS_PYTHON = str.maketrans(",dDE", ".eee")
 
 
@@ -31,14 +37,39 @@ def words(line: str) -> list[str]:
     return _WORD.findall(line)
 
 
+def split_names(header: str) -> list[str]:
+    """The names in a header that white space separates, each with its unit and without quotes."""
+    return [name.strip("\"'") for name in _NAME.findall(header)]
+
+
+def numbered_names(header: str) -> list[str]:
+    """The names in a header that numbers them, such as `1:t 2:W`; empty for any other header."""
+    _, *parts = _COLUMN_NUMBER.split(header)
+    numbers = [int(number) for number in parts[::2]]
+    names = [name.strip(" \t\n,;|#%") for name in parts[1::2]]
+    is_counted = any(numbers == [*range(first, first + len(names))] for first in (0, 1))
+    return names if len(names) > 1 and is_counted and all(names) else []
+
+
+def starts_with_column_number(line: str) -> bool:
+    """Whether a line of a header begins as `# column 2: W` does."""
+    return bool(_COLUMN_NUMBER.match(line.lstrip("#%!/ \t")))
+
+
+def without_unit(name: str) -> str:
+    """A name without what follows it in `t (s)`, `t [s]`, `t/steps` or `W(t)`."""
+    return re.split(r"[(\[/]", name, maxsplit=1)[0].strip()
+
+
 def is_value(word: str) -> bool:
-    """Whether this is a number, or a mark that stands for a missing one."""
+    """Whether the word is a number, or a mark such as `NA` that stands for a missing number."""
     return bool(_NUMBER.fullmatch(word) or _MISSING.fullmatch(word))
 
 
 def parse_number(cell: str) -> float:
     """The finite number in a cell; otherwise a `ValueError` says what the cell holds."""
-    if not math.isfinite(value := float(_python_form(cell))):
+    value = float(_python_form(cell))
+    if not math.isfinite(value):
         raise ValueError(f"has {cell!r:.40}, which is not finite; cut the series there")
     return value
 
@@ -50,7 +81,10 @@ def decimal_places(cell: str) -> float:
 
 
 def split_cells(line: str, separator: str) -> list[str]:
-    """A line's cells, without quotes or empty cells at the end. A space is any white space."""
+    """The cells of a line, unquoted, and without any empty cells at its end.
+
+    A `separator` of " " stands for any run of white space.
+    """
     if separator == " ":
         line = " ".join(line.split())
     if '"' in line and len(line) < csv.field_size_limit():
@@ -64,20 +98,25 @@ def split_cells(line: str, separator: str) -> list[str]:
 
 
 def find_separator(rows: list[str], header: str, place: str) -> str:
-    """The character between the columns of these rows; `place` locates them in a refusal."""
+    """The character between the columns of these rows, with " " for white space.
+
+    Raises `BadInput`, beginning with `place`, if a comma could also be a decimal comma.
+    """
     for mark in ";\t|":
         if mark in rows[0].strip():
             return mark
     text = "\n".join(rows)
     if "," not in text:
         return " "
-    if "." in text or '"' in text or re.search(r",\s|\s,|,[-+]", text) or "," in header:
-        return "," if "," in rows[0] and not re.search(r"\d,\d+ +[-+\d]", rows[0]) else " "
+    has_separating_comma = re.search(r",\s|\s,|,[-+]", text) or "," in header
+    if "." in text or '"' in text or has_separating_comma:
+        spaces_between_decimal_commas = re.search(r"\d,\d+ +[-+\d]", rows[0])
+        return "," if "," in rows[0] and not spaces_between_decimal_commas else " "
     if re.search(r"\d +[-+\d]", text):
         return " "
-    # Rows such as 0,53: one number, or two? Two only if the first of them could be times.
-    firsts = [row.partition(",")[0] for row in rows]
-    if all(a != b for a, b in pairwise(firsts)) or any(row.count(",") > 1 for row in rows):
+    # A row such as 0,53 may be two numbers only if the parts before the comma could be times.
+    before_comma = [row.partition(",")[0] for row in rows]
+    if all(a != b for a, b in pairwise(before_comma)) or any(row.count(",") > 1 for row in rows):
         raise BadInput(
             f"{place}: in {rows[0]!r:.40} a comma could be a decimal comma or separate two "
             "columns; use decimal points, or put semicolons between the columns"
@@ -86,7 +125,9 @@ def find_separator(rows: list[str], header: str, place: str) -> str:
 
 
 def _python_form(cell: str) -> str:
-    if not (number := _NUMBER.fullmatch(cell)):
+    """The number in a cell as `float` accepts it; raises `ValueError` if it holds none."""
+    number = _NUMBER.fullmatch(cell)
+    if not number:
         raise ValueError(f"has {cell!r:.40}, which is not a number" if cell else "has no value")
     if number["exponent"]:
         return f"{number['mantissa']}e{number['exponent']}"

@@ -15,6 +15,7 @@ Warn = Callable[[str], None]
 
 # What round-off may leave outside the plane, as a share of the box or of a quaternion.
 FLAT = 1e-6
+NOT_PERIODIC = "the box is not periodic along both x and y, but it is analysed as if it were"
 
 
 @dataclass(frozen=True, eq=False)

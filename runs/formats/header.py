@@ -1,4 +1,4 @@
-"""The names of a table's columns, told apart from a title."""
+"""Finding the names of a table's columns among the lines above its rows."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -6,15 +6,22 @@ from itertools import islice
 
 import numpy as np
 
-from .cells import is_value, parse_number, split_cells, without_comment
-from .columns import columns_named, is_rising, names_t_and_W, without_unit
+from .cells import (
+    is_value,
+    numbered_names,
+    parse_number,
+    split_cells,
+    split_names,
+    starts_with_column_number,
+    without_comment,
+    without_unit,
+)
+from .columns import columns_named, is_rising, names_t_and_W
 from .table import Table
 
 _TITLE_WORD = re.compile(
     r"vs\.?|v\.|versus|against|and|of|over|for|with|the|series|evolution|-+|.*=.*", re.I
 )
-# A unit in brackets belongs to the name before it.
-_NAME = re.compile(r"\S+(?: [(\[][^()\[\]]*[)\]])?")
 
 
 def read_header(table: Table, requested: Sequence[str]) -> list[str]:
@@ -23,20 +30,20 @@ def read_header(table: Table, requested: Sequence[str]) -> list[str]:
     The header is the last line above the rows that names t and W, or the `requested` columns;
     failing that, the line just above them.
     """
-    names: list[str] = []
-    for i, line in enumerate(reversed(table.above)):
-        found = _names_in(line, table)
-        if names_t_and_W(found) or (requested and set(requested) <= set(map(without_unit, found))):
-            names = found
-            break
-        names = found if i == 0 else names
+    names = _header_names(table, requested)
     if 0 < len(names) < table.width:
         table.warnings.append(
             f"the header names only {len(names)} of the {table.width} columns, which were "
             "assumed to be the first; if they are not, give --columns"
         )
     # Words such as `time dependent polarization` may fit the columns by chance.
-    if not requested and table.separator == " " and "polari" in " ".join(names[2:]).lower():
+    is_phrase = any(" ".join(names) in " ".join(line.split()) for line in table.above)
+    if (
+        not requested
+        and is_phrase
+        and table.separator == " "
+        and "polari" in " ".join(names[2:]).lower()
+    ):
         table.warnings.append(
             f"{' '.join(names)!r:.60} was taken as the header; if it is a title, give --columns"
         )
@@ -45,28 +52,43 @@ def read_header(table: Table, requested: Sequence[str]) -> list[str]:
     return names + [""] * (table.width - len(names))
 
 
+def _header_names(table: Table, requested: Sequence[str]) -> list[str]:
+    """The names in the line that `read_header` describes, or in a list with a line for each."""
+    listed = numbered_names(" ".join(filter(starts_with_column_number, table.above)))
+    for line in reversed(table.above):
+        names = _names_in(line, table)
+        has_requested = requested and set(requested) <= set(map(without_unit, names))
+        if names_t_and_W(names) or has_requested:
+            return names
+    if len(listed) == table.width:
+        return listed
+    return _names_in(table.above[-1], table) if table.above else []
+
+
 def first_values(table: Table) -> list[list[float]]:
     """The first few numbers of each column, with NaN for anything else."""
 
-    def number(cell: str) -> float:
+    def number_or_nan(cell: str) -> float:
         try:
             return parse_number(cell)
         except ValueError:
             return np.nan
 
     lines = [*islice(table.rows, 5)]
-    rows = [table.cells(line) for line in lines if line != table.open_line or len(lines) < 3]
-    return [[number(cells[i]) for cells in rows] for i in range(table.width)]
+    if len(lines) >= 3 and table.unterminated_line in lines:
+        lines.remove(table.unterminated_line)
+    rows = [table.cells(line) for line in lines]
+    return [[number_or_nan(cells[i]) for cells in rows] for i in range(table.width)]
 
 
 def _names_in(line: str, table: Table) -> list[str]:
-    """The names that a line gives to the columns; none if it is a title."""
+    """The names that a line gives to the table's columns; empty if the line is a title."""
     readings = [*_readings(line, table.separator)]
     first_row = next(iter(table.rows.values()))
     # Separators also mark the columns that are mostly empty.
-    most = table.width if table.separator == " " else first_row.count(table.separator) + 1
+    most_names = table.width if table.separator == " " else first_row.count(table.separator) + 1
     for names in readings:
-        if table.width <= len(names) <= max(most, table.width):
+        if table.width <= len(names) <= max(most_names, table.width):
             return names
     for names in readings:
         # R's write.table has no name for its row names, which it quotes by default.
@@ -83,22 +105,30 @@ def _names_in(line: str, table: Table) -> list[str]:
 
 
 def _readings(line: str, separator: str) -> Iterator[list[str]]:
-    """The lists of names that a line could be; its separator need not be that of the rows."""
+    """Yield each way of splitting a line into names. It need not use the rows' `separator`."""
     line = line.lstrip("#%!/ ")
+    numbered = numbered_names(line)
+    if numbered:
+        yield numbered
     # A label may come first, as in `columns: t W`.
     for text in filter(None, (line.partition(":")[2], without_comment(line))):
         for mark in (separator, ",", ";"):
             if mark in text and (mark != " " or '"' in text):
                 yield split_cells(text, mark)
-        names = [name.strip("\"'") for name in _NAME.findall(text)]
+        names = split_names(text)
         # A phrase such as `time vs polarization` or `N = 1000` is a title.
-        phrase = any(_TITLE_WORD.fullmatch(n) or is_value(n) for n in map(without_unit, names))
-        if not phrase or names_t_and_W(names[:2]):
+        bare_names = map(without_unit, names)
+        is_title = any(_TITLE_WORD.fullmatch(name) or is_value(name) for name in bare_names)
+        if not is_title or names_t_and_W(names[:2]):
             yield from (names, re.split(r"\s{2,}|\t", text.strip()))
 
 
 def _pandas_header(table: Table, named: bool) -> list[str]:
-    """pandas names its columns 0, 1, … by default. Such a row is taken out of the table."""
+    """Remove and return a first row of 0, 1, …, which is the default header of pandas.
+
+    The result is empty if there is no such row, or if it is more likely a sample, as it is when
+    a line above has `named` the columns already.
+    """
     line = next(iter(table.rows))
     cells = table.cells(line)
     numbers = cells if cells[0] else cells[1:]

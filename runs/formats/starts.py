@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import BadInput
 from ..models.base import Start
+from ..setting import Setting
 from ..store.files import Foreign, reading
 from ..store.load import read_run
 from ..store.parts import SNAPSHOT, find_replica, snapshot_names
@@ -17,15 +18,16 @@ from .text import UnsupportedFile
 ACCEPTED = f"a run stored by nearflock (its .h5 file), or for particles {trajectories.ACCEPTED}"
 
 
-def read_start(path: Path, replica: int, box: Box | None = None) -> Start:
+def read_start(path: Path, replica: int, setting: Setting | None = None) -> Start:
     """The final state in a file, for replica number `replica` of a new run to start from.
 
-    The new replicas take a stored run's replicas in turn. `box` is the new run's (Lx, Ly), which
-    a trajectory without a box of its own is taken to have.
+    The new replicas take a stored run's replicas in turn. A trajectory that has no box is taken to
+    have that of the new run's `setting`.
     """
     try:
         if trajectories.is_trajectory(path):
-            return _from_trajectory(path, box)
+            flock = setting.flock if setting and setting.flock_keys else None
+            return _from_trajectory(path, (flock.Lx, flock.Ly) if flock else None)
         return _from_run(path, replica)
     except OSError as error:
         raise BadInput(f"{path}: {error.strerror}") from None

@@ -10,7 +10,7 @@ from pathlib import Path
 from comparisons.records import FlockRecord
 
 from ..errors import BadInput
-from . import gsd_files, headings, sequence
+from . import gsd_files, headings, lammps, long_tables, sequence, xyz
 from .frames import Box, Frame, RawFrame, Warn, wrapped
 from .text import UnsupportedFile
 
@@ -45,6 +45,9 @@ FORMATS = (
         suffixes=(".gsd",),
         write=gsd_files.write_gsd,
     ),
+    Format("LAMMPS dump", lammps.is_dump, lammps.read_dump),
+    Format("extended XYZ", xyz.is_xyz, xyz.read_xyz, suffixes=xyz.SUFFIXES, write=xyz.write_xyz),
+    Format("long table", long_tables.is_long_table, long_tables.read_long_table),
 )
 ACCEPTED = f"a 2D trajectory ({', '.join(file_format.name for file_format in FORMATS)})"
 WRITERS = {

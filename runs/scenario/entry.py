@@ -172,7 +172,7 @@ class Entry:
         from ..formats.starts import read_start
 
         try:
-            start = read_start(Path(model.start_file), 0)
+            start = read_start(Path(model.start_file), 0, setting)
         except BadInput as error:
             raise Invalid("initial.from", str(error)) from None
         model.check_start(setting, start)

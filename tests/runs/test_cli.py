@@ -70,26 +70,31 @@ def test_theory_as_json(nearflock):
 
 
 @pytest.mark.parametrize(
-    "arguments",
+    ("command", "message"),
     [
-        ["show", "gone"],
-        ["report", "gone"],
-        ["report", "."],
-        ["export", "gone.h5", "-o", "a.csv"],
-        ["export", "gone.h5", "-o", "a.xls"],
-        ["compare", "gone.txt", "gone.npy"],
-        ["theory", "--M", "nan", "--rho0", "5"],
-        ["run", "demo", "--resume", "--force"],
-        ["run", "demo", "--jobs", "0"],
-        ["run", "demo", "-o", "/dev/null/out"],
-        ["run", "x" * 300],
+        ("show gone", "gone: No such file"),
+        ("report gone", "gone: no such folder"),
+        ("report .", ".: holds no nearflock runs"),
+        ("export gone.h5 -o a.csv", "gone.h5: No such file"),
+        ("export gone.h5 -o a.xls", "a.xls: the name must end in .csv, .gsd, .xyz"),
+        ("compare gone.txt gone.npy", "gone.txt: No such file"),
+        ("compare gone.xyz gone.gsd", "gone.xyz: No such file"),
+        ("compare a b --L 0", "--L: must be a positive number, not 0"),
+        ("compare a b --L 1 --L 2 --L 3", "--L: expected the side of a square, or Lx and Ly"),
+        ("compare a b --v0 nan", "--v0: must be a positive number, not nan"),
+        ("theory --M nan --rho0 5", "--M: nan is outside"),
+        ("run demo --resume --force", "give one of the two"),
+        ("run demo --jobs 0", "Invalid value for '--jobs'"),
+        ("run demo -o /dev/null/out", "/dev/null/out: cannot write results there"),
+        pytest.param(
+            "run " + "x" * 300, "no such file or bundled scenario", id="a name that is too long"
+        ),
     ],
-    ids=lambda arguments: " ".join(arguments)[:30],
 )
-def test_bad_arguments_exit_2_and_write_nothing(nearflock, here, arguments):
-    outcome = nearflock(*arguments)
+def test_bad_arguments_exit_2_and_write_nothing(nearflock, here, command, message):
+    outcome = nearflock(*command.split())
     assert (outcome.status, outcome.out, [*here.iterdir()]) == (2, "", [])
-    assert outcome.err
+    assert message in outcome.err
 
 
 def test_a_dry_run_shows_text_as_it_was_typed(nearflock):

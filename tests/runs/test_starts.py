@@ -81,12 +81,12 @@ def test_doubtful_headings_get_a_warning(written, plan, frames, warning):
     ("initial", "advice"),
     [
         ("start.gsd", "write initial: {from: start.gsd}"),
-        ("{from: start.xyz}", "(its .h5 file), or for particles a 2D trajectory (GSD"),
+        ("{from: start.pdb}", "(its .h5 file), or for particles a 2D trajectory (GSD"),
         ("{from: start.gsd}", "(its .h5 file), or for particles a 2D trajectory (GSD"),
     ],
 )
 def test_a_refusal_says_what_is_accepted(plan, here, initial, advice):
-    for name in "start.xyz", "start.gsd":
+    for name in "start.pdb", "start.gsd":
         (here / name).write_text("1\n\nA 0 0 0\n")
     outcome = plan(initial)
     assert (outcome.status, advice in outcome.err) == (2, True), outcome.err
