@@ -180,5 +180,6 @@ def _changed_coefficients(stored: Run, new: Run) -> Iterator[str]:
         if not math.isclose(old_value, present[name], rel_tol=ROUND_OFF, abs_tol=1e-12):
             yield (
                 f"the coefficient {name.rstrip('_')} of models.{new.name} was {old_value:.10g}, "
-                f"and is now {present[name]:.10g}, though the scenario's keys are the same"
+                f"and is now {present[name]:.10g} for the same keys, so the run needs the release "
+                "that began it"
             )

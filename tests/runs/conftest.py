@@ -101,7 +101,7 @@ def scenario(here):
 
 
 @pytest.fixture(
-    params=[pytest.param(k, marks=[pytest.mark.dedalus] * (k == "dedalus")) for k in MODELS]
+    params=[pytest.param(k, marks=pytest.mark.dedalus) if k == "dedalus" else k for k in MODELS]
 )
 def kind(request):
     return request.param

@@ -340,9 +340,8 @@ def test_a_read_only_install_and_home(scenario, launch, here):
         folder.chmod(0o555)
     before = set(frozen.glob("**/*"))
     # Root must give up its power to write regardless.
-    prefix = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] * (
-        os.geteuid() == 0
-    )
+    as_a_user = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
+    prefix = as_a_user if os.geteuid() == 0 else []
     env = {"HOME": str(frozen), "PYTHONPATH": str(frozen), "TMPDIR": str(here)}
     process = launch("run", scenario("carleman", extra="duration: 2"), prefix=prefix, env=env)
     _, err = process.communicate()
