@@ -15,7 +15,10 @@ _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 @inlined
 def random_bits(key: np.uint64, counter: int) -> np.uint64:
-    """Output number `counter` of SplitMix64 (Steele, Lea and Flood) seeded with `key`."""
+    """Return 64 random bits: output number `counter` of SplitMix64, seeded with `key`.
+
+    The generator is that of Steele, Lea and Flood. It keeps no state, so any output costs the same.
+    """
     z = key + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -24,8 +27,8 @@ def random_bits(key: np.uint64, counter: int) -> np.uint64:
 
 @inlined
 def uniform(key: np.uint64, counter: int) -> np.float64:
-    """A random number in [0, 1)."""
-    # Its 53 bits, by way of a mantissa: few CPUs convert 64-bit integers in vectors.
+    """Return a random number in [0, 1) that depends only on `key` and `counter`."""
+    # The 53 random bits go in as a float's mantissa, since few CPUs convert vectors of integers.
     bits = random_bits(key, counter)
     high = np.uint64(bits >> np.uint64(12) | _ONE).view(np.float64) - 1.0
     return high + (2.0**-53 if bits & np.uint64(1 << 11) else 0.0)
@@ -33,7 +36,10 @@ def uniform(key: np.uint64, counter: int) -> np.float64:
 
 @inlined
 def _polynomial(c: tuple[float, ...], x: float) -> float:
-    """Estrin's scheme: unlike Horner's, it leaves the CPU several things to do at once."""
+    """Evaluate the polynomial of degree 10 with the coefficients `c`, lowest power first.
+
+    Estrin's scheme is used: unlike Horner's, it leaves the CPU several things to do at once.
+    """
     x2 = x * x
     x4 = x2 * x2
     low = c[0] + c[1] * x + (c[2] + c[3] * x) * x2
@@ -44,7 +50,7 @@ def _polynomial(c: tuple[float, ...], x: float) -> float:
 
 @inlined
 def cos_sin(angle: float) -> tuple[float, float]:
-    """Cosine and sine to 1e-15 for |angle| ≤ π, from the Taylor series of half the angle."""
+    """Return the cosine and sine, to 1e-15 for |angle| ≤ π, by Taylor series of half the angle."""
     half = 0.5 * angle
     square = half * half
     cos, sin = _polynomial(_COSINE, square), half * _polynomial(_SINE, square)
@@ -53,7 +59,10 @@ def cos_sin(angle: float) -> tuple[float, float]:
 
 @inlined
 def log(x: float) -> float:
-    """ln x to 1e-15, for a normal x > 0: x = 2ⁿ m with m near 1, and ln m = 2 artanh(s)."""
+    """Return ln x to 1e-15, for a positive x that is not subnormal.
+
+    With x = 2ⁿ m and m near 1, the series of ln m = 2 artanh((m − 1)/(m + 1)) converges quickly.
+    """
     bits = np.float64(x).view(np.int64)
     n = (bits - _ROOT_HALF_BITS) >> 52
     m = np.int64(bits - (n << 52)).view(np.float64)

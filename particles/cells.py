@@ -1,7 +1,8 @@
-"""Finding neighbours: a grid of cells, a counting sort, and the sum of eq. 2.
+"""Finding neighbours: a grid of cells, a counting sort, and the sum of the neighbours' headings.
 
 Particles are the columns of an array whose rows are x, y and the unit heading ux, uy. Sorted by
 cell, row after row, the neighbours of consecutive particles lie in a few contiguous ranges.
+`start[c]` is the index in that order of the first particle of cell c.
 """
 
 import math
@@ -25,20 +26,21 @@ from .lanes import (
 
 X, Y, UX, UY = range(4)
 
-# Particles are updated and summed in blocks of this size. Threads share out whole blocks, and so
-# change no bit.
+# Particles are updated and summed in blocks of this size. Threads share out whole blocks, so the
+# result does not depend on their number.
 BLOCK = 2048
 
 # Cells are this much larger than they need be, so that round-off never hides a neighbour.
 _MARGIN = 1e-6
 
-# Where three ranges of sorted particles begin, and how many lie in the first one, two and three.
+# Three ranges of sorted particles: the first index of each, and then their cumulative lengths.
 Spans = tuple[np.int64, np.int64, np.int64, np.int64, np.int64, np.int64]
+# For eight particles: the sums of their neighbours' ux and uy, and the numbers of neighbours.
 Sums = tuple[Lanes, Lanes, Lanes]
 
 
 class Grid(NamedTuple):
-    """Cells such that neighbours are at most one row and `reach` columns apart."""
+    """The cells of the box, in which neighbours are at most one row and `reach` columns apart."""
 
     Lx: float
     Ly: float
@@ -51,41 +53,44 @@ class Grid(NamedTuple):
 
 
 def make_grid(N: int, Lx: float, Ly: float, R0: float) -> Grid:
-    """The grid with about one particle a cell, and never more than 2N cells."""
+    """Return a grid for N particles, with about one particle a cell and at most 2N cells."""
     side = R0 * (1 + 2 * _MARGIN)
     rows = int(max(1, min(Ly / side, math.sqrt(2 * N * Ly / Lx), N)))
-    most = 2 * N // rows
-    cells_per_radius = math.ceil(min(N / rows * side / Lx, most))
-    columns = int(max(1, min(cells_per_radius * Lx / side, most)))
+    most_columns = 2 * N // rows
+    cells_per_radius = math.ceil(min(N / rows * side / Lx, most_columns))
+    columns = int(max(1, min(cells_per_radius * Lx / side, most_columns)))
     reach = int(min(R0 * columns / Lx + _MARGIN, columns)) + 1
     return Grid(Lx, Ly, R0, rows, columns, reach, rows / Ly, columns / Lx)
 
 
 @inlined
-def _index(coordinate: float, per_length: float, count: int) -> int:
-    # By way of 32 bits, which more CPUs can convert to in vectors.
+def _cell_index(coordinate: float, per_length: float, count: int) -> int:
+    """Return the row or column, from 0 to `count` − 1, in which a coordinate lies."""
+    # More CPUs can convert vectors of floats to 32-bit integers than to 64-bit ones.
     return int(np.int32(min(coordinate * per_length, count - 1.0)))
 
 
 @entry
 def locate(grid: Grid, x: np.ndarray, y: np.ndarray, cell: np.ndarray) -> None:
+    """Write each particle's cell number, row × columns + column, to `cell`."""
     for i in range(len(cell)):
-        row = _index(y[i], grid.rows_per_length, grid.rows)
-        cell[i] = row * grid.columns + _index(x[i], grid.columns_per_length, grid.columns)
+        row = _cell_index(y[i], grid.rows_per_length, grid.rows)
+        cell[i] = row * grid.columns + _cell_index(x[i], grid.columns_per_length, grid.columns)
 
 
 @stage
 def count_cells(cell: np.ndarray, start: np.ndarray, low: int, high: int) -> tuple[int, int]:
-    """Set start[c] to where cell c will end in the sorted order, for low ≤ c < high.
+    """Count the particles in the cells low ≤ c < high: the first pass of the counting sort.
 
-    Returns where this band of cells will begin and end.
+    Sets `start[c]` to the index at which cell c will end in the sorted order. Returns the indices
+    at which this whole band of cells will begin and end.
     """
     band = start[low:high]
     for c in range(len(band)):
         band[c] = 0
-    first, whole = 0, len(band) == len(start) - 1  # the compiler makes a loop for each case
+    first, all_cells = 0, len(band) == len(start) - 1  # the compiler makes a loop for each case
     for i in range(len(cell)):
-        if whole or low <= cell[i] < high:
+        if all_cells or low <= cell[i] < high:
             start[cell[i]] += 1
         else:
             first += cell[i] < low
@@ -98,14 +103,15 @@ def count_cells(cell: np.ndarray, start: np.ndarray, low: int, high: int) -> tup
 
 @stage
 def fill_cells(cell: np.ndarray, start: np.ndarray, low: int, high: int, order: np.ndarray) -> None:
-    """List the particles of those cells in `order`, which takes start[c] to where c begins.
+    """List the particles of the cells low ≤ c < high in `order`: the sort's second pass.
 
-    The sort is stable, so its result does not depend on how threads share out the cells.
+    This moves `start[c]` from the end of cell c to its beginning. The sort is stable, so its
+    result does not depend on how threads share out the cells.
     """
-    whole = high - low == len(start) - 1
-    for back in range(len(cell)):
-        i = np.uint64(len(cell) - 1 - back)
-        if whole or low <= cell[i] < high:
+    all_cells = high - low == len(start) - 1
+    for from_end in range(len(cell)):
+        i = np.uint64(len(cell) - 1 - from_end)
+        if all_cells or low <= cell[i] < high:
             place = np.uint32(start[cell[i]] - 1)
             start[cell[i]] = place
             order[place] = i
@@ -115,7 +121,10 @@ def fill_cells(cell: np.ndarray, start: np.ndarray, low: int, high: int, order: 
 def gather(
     particles: np.ndarray, identity: np.ndarray, order: np.ndarray, out: np.ndarray, first: int
 ) -> None:
-    """Copy the particles in `order` to `out`, from `first` on, and their identities to `order`."""
+    """Copy the particles whose indices are in `order` to `out`, from the column `first` on.
+
+    Each index in `order` is then replaced by that particle's identity, its original number.
+    """
     for i in range(len(order)):
         j, place = order[i], np.uint64(first + i)
         for component in range(4):
@@ -125,6 +134,7 @@ def gather(
 
 @inlined
 def _nearest_image(difference: Lanes, length: float) -> Lanes:
+    """Return the distance to the nearest periodic image, for differences along an axis."""
     direct = absolute(difference)
     around = length - direct
     return where_less(direct, around, direct, around)
@@ -132,19 +142,26 @@ def _nearest_image(difference: Lanes, length: float) -> Lanes:
 
 @inlined
 def _span(start: np.ndarray, row_offset: int, left: int, right: int) -> tuple[np.int64, np.int64]:
-    """The first sorted particle in the columns left ≤ c < right of a row, and their number."""
+    """Return the first index and the number of the sorted particles in columns left ≤ c < right.
+
+    `row_offset` is the number of the first cell of their row.
+    """
     first = np.int64(start[np.uint64(row_offset + left)])
     return first, start[np.uint64(row_offset + right)] - first
 
 
 @inlined
 def _spans(grid: Grid, start: np.ndarray, row: int, left: int, right: int) -> Spans:
-    """The particles in the columns left ≤ c < right of a row, and of the rows on either side."""
+    """Return the ranges of sorted particles in columns left ≤ c < right of three adjacent rows.
+
+    The rows are `row` and those above and below it, across the periodic edge if need be.
+    """
     rows, columns = grid.rows, grid.columns
     a, in_a = _span(start, row * columns, left, right)
     b, in_b = _span(start, (row + 1 if row + 1 < rows else 0) * columns, left, right)
     c, in_c = _span(start, (row - 1 if row > 0 else rows - 1) * columns, left, right)
-    in_b, in_c = in_b * (rows > 1), in_c * (rows > 2)  # no row twice
+    # In a box of one or two rows, no row may count twice.
+    in_b, in_c = in_b * (rows > 1), in_c * (rows > 2)
     return a, b, c, in_a, in_a + in_b, in_a + in_b + in_c
 
 
@@ -159,9 +176,11 @@ def _add_neighbours(
     counting: bool,
     sums: Sums,
 ) -> Sums:
-    """Add to the sums of the eight particles from `group` on their neighbours in the spans.
+    """Return `sums` plus the headings in `spans` that are within R0 of each of eight particles.
 
-    `shift` moves the group to its nearest image along x. `wrapping` finds it for each pair instead.
+    The eight are the sorted particles from the index `group` on. `shift` is added to their x, to
+    reach across the box's edge. With `wrapping`, the nearest image is found for each pair instead.
+    With `counting`, the neighbours are also counted.
     """
     a, b, c, to_b, to_c, total = spans
     x, y = load(ordered[X], group) + shift, load(ordered[Y], group)
@@ -184,18 +203,20 @@ def _add_neighbours(
 
 
 @inlined
-def _group(
+def _next_group(
     grid: Grid, ordered: np.ndarray, start: np.ndarray, first: int, high: int
 ) -> tuple[int, int, int, int, Spans]:
-    """The end of the group that begins at `first`, its row, and the columns within its reach.
+    """Find up to eight sorted particles of one row, from `first` on, and the cells near them.
 
-    Those are left ≤ c < right, and may pass the box's edge. The spans are those before the edge.
+    Returns (end, row, left, right, spans). The group ends before the index `end`. Its neighbours
+    lie in the columns left ≤ c < right, which may pass the box's edge. `spans` covers those
+    columns as far as the edge.
     """
-    row = _index(ordered[Y, np.uint64(first)], grid.rows_per_length, grid.rows)
+    row = _cell_index(ordered[Y, np.uint64(first)], grid.rows_per_length, grid.rows)
     end = min(first + WIDTH, high, int(start[np.uint64((row + 1) * grid.columns)]))
     x, columns = ordered[X], grid.columns
-    left = _index(x[np.uint64(first)], grid.columns_per_length, columns) - grid.reach
-    right = _index(x[np.uint64(end - 1)], grid.columns_per_length, columns) + grid.reach + 1
+    left = _cell_index(x[np.uint64(first)], grid.columns_per_length, columns) - grid.reach
+    right = _cell_index(x[np.uint64(end - 1)], grid.columns_per_length, columns) + grid.reach + 1
     if right - left >= columns:  # no column twice
         left, right = 0, columns
     first_column, last = (left + columns, columns) if left < 0 else (left, min(right, columns))
@@ -212,27 +233,28 @@ def sum_neighbours(
     counting: bool,
     out: np.ndarray,
 ) -> None:
-    """Put the sum in eq. 2 into the headings of `out`, for the sorted particles low ≤ i < high.
+    """Sum the unit headings within R0 of each sorted particle low ≤ i < high, its own included.
 
-    With `counting`, the number of its terms goes into the row X of `out`.
+    The sums of the Vicsek rule (eq. 2) go into the rows UX and UY of `out`. With `counting`, the
+    numbers of neighbours go into its row X.
     """
-    i, ahead = low, _group(grid, ordered, start, low, high)
+    i, upcoming = low, _next_group(grid, ordered, start, low, high)
     while i < high:
         # Each group is found one turn early, so that the CPU never waits for its spans.
-        end, row, left, right, spans = ahead
-        ahead = _group(grid, ordered, start, min(end, high - 1), high)
+        end, row, left, right, spans = upcoming
+        upcoming = _next_group(grid, ordered, start, min(end, high - 1), high)
         wrapping = right - left == grid.columns or row == 0 or row == grid.rows - 1
         period = 0.0 if wrapping else grid.Lx
-        shift, beyond = (period, right) if left < 0 else (0.0, right - grid.columns)
+        shift, past_edge = (period, right) if left < 0 else (0.0, right - grid.columns)
         sums = zeros(), zeros(), zeros()
         while True:  # twice, if the columns pass the edge
             if wrapping or counting:
                 sums = _add_neighbours(grid, ordered, i, spans, shift, wrapping, counting, sums)
             else:  # the usual case gets a loop without the two choices
                 sums = _add_neighbours(grid, ordered, i, spans, shift, False, False, sums)
-            if beyond <= 0:
+            if past_edge <= 0:
                 break
-            spans, shift, beyond = _spans(grid, start, row, 0, beyond), shift - period, 0
+            spans, shift, past_edge = _spans(grid, start, row, 0, past_edge), shift - period, 0
         sum_x, sum_y, count = sums
         if i + WIDTH <= high:  # the next group overwrites any spare lanes
             store(out[UX], i, sum_x)

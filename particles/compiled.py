@@ -1,4 +1,4 @@
-"""How this package compiles its functions.
+"""The decorators with which this package compiles its functions.
 
 Nothing allows fast-math, or fuses a multiplication that rounds. That is why the bits do not depend
 on how the compiler splits a loop, or for which CPU. Compiled code allocates nothing, so it needs no
@@ -17,12 +17,13 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 _SOURCES = sorted(f.read_bytes() for f in files(__package__).iterdir() if f.name.endswith(".py"))
 _DIGEST = hashlib.sha256(b"".join(_SOURCES)).hexdigest()[:12]
 
+# Decorators for functions that only compiled code calls. An inlined one is copied into its callers.
 stage = register_jitable(**_OPTIONS)
 inlined = register_jitable(forceinline=True, **_OPTIONS)
 
 
 def entry(function: Callable) -> Any:
-    """Compile a function that Python may call, and cache it until any file here changes."""
+    """Compile a function that Python may call, and cache it until the package's source changes."""
     # numba watches only a function's own file, but names the cache after the function.
     function.__qualname__ += f"_{_DIGEST}"
     return njit(cache=True, nogil=True, **_OPTIONS)(function)

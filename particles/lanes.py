@@ -1,7 +1,7 @@
-"""Eight floats that numba treats as one number, for loops that it does not vectorise unaided.
+"""A numba type that holds eight floats, for loops that numba does not vectorise unaided.
 
-They are generic LLVM vectors, which compile to whatever the CPU has, with the same bits on all.
-`+`, `-` and `*` work lane by lane, and a float fills all eight.
+Each of the eight is called a lane. They form a generic LLVM vector, which compiles to whatever the
+CPU has, with the same bits on all. `+`, `-` and `*` work lane by lane, and a float fills all eight.
 """
 
 import math
@@ -23,7 +23,7 @@ intrinsic: Any = extending.intrinsic  # its own annotation keeps the context arg
 
 
 def aligned(shape: tuple[int, ...]) -> np.ndarray:
-    """Zeros that begin on a cache line, so that whole lanes load in one go."""
+    """Return an array of zeros that begins on a cache line, so that eight floats load at once."""
     size = math.prod(shape)
     memory = np.zeros(size + WIDTH)
     skip = -memory.ctypes.data // 8 % WIDTH
@@ -31,6 +31,8 @@ def aligned(shape: tuple[int, ...]) -> np.ndarray:
 
 
 class _LanesType(types.Type):
+    """The type of eight floats, as numba's type inference sees it."""
+
     pass
 
 
@@ -39,11 +41,14 @@ _lanes = _LanesType("Lanes")
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
+    """Tells numba to store eight floats as one LLVM vector."""
+
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _VECTOR)
 
 
-def _vector(builder: Any, value: Any) -> Any:
+def _as_vector(builder: Any, value: Any) -> Any:
+    """Emit code that copies a float into all eight lanes; a vector is returned as it is."""
     if value.type == _VECTOR:
         return value
     first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
@@ -51,11 +56,14 @@ def _vector(builder: Any, value: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Emit a pointer to eight floats of an array, the first argument, at the second's index."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
 
 
 def _define_arithmetic(function: Callable, instruction: str) -> None:
+    """Teach numba an operator on lanes, or on lanes and a float, as one LLVM instruction."""
+
     @type_callable(function)
     def typing(_: Any) -> Callable:
         return lambda a, b: _lanes if _lanes in (a, b) else None
@@ -64,7 +72,7 @@ def _define_arithmetic(function: Callable, instruction: str) -> None:
     @lower_builtin(function, _LanesType, types.float64)
     @lower_builtin(function, types.float64, _LanesType)
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(*(_vector(builder, arg) for arg in args))
+        return getattr(builder, instruction)(*(_as_vector(builder, arg) for arg in args))
 
 
 _define_arithmetic(operator.add, "fadd")
@@ -74,12 +82,13 @@ _define_arithmetic(operator.mul, "fmul")
 
 @intrinsic
 def zeros(_: Any) -> Any:
+    """Return eight lanes of 0.0."""
     return _lanes(), lambda *_: _VECTOR(None)
 
 
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """array[start:start + WIDTH] of a contiguous array, unchecked."""
+    """Return array[start:start + 8] of a contiguous array as lanes, without checking bounds."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
@@ -89,7 +98,7 @@ def load(_: Any, array: Any, start: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, start: Any, values: Any) -> Any:
-    """array[start:start + WIDTH] = values, unchecked."""
+    """Write the lanes to array[start:start + 8] of a contiguous array, without checking bounds."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
@@ -99,6 +108,8 @@ def store(_: Any, array: Any, start: Any, values: Any) -> Any:
 
 @intrinsic
 def lane(_: Any, values: Any, index: Any) -> Any:
+    """Return the float in the lane `index`."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.extract_element(*args)
 
@@ -107,6 +118,8 @@ def lane(_: Any, values: Any, index: Any) -> Any:
 
 @intrinsic
 def absolute(_: Any, values: Any) -> Any:
+    """Return the absolute value of each lane."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
         fabs = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{WIDTH}f64")
@@ -117,10 +130,10 @@ def absolute(_: Any, values: Any) -> Any:
 
 @intrinsic
 def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """np.where(a < b, then, otherwise)."""
+    """Return, lane by lane, `then` where a < b and `otherwise` elsewhere."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b, then, otherwise = (_vector(builder, arg) for arg in args)
+        a, b, then, otherwise = (_as_vector(builder, arg) for arg in args)
         return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
     return _lanes(a, b, then, otherwise), emit
@@ -128,7 +141,7 @@ def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def unpredictable(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
-    """`then if condition else otherwise`, without a branch for the CPU to mispredict."""
+    """Return `then if condition else otherwise`, without a branch for the CPU to mispredict."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         chosen = builder.select(*args)
@@ -140,14 +153,12 @@ def unpredictable(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def outside(_: Any, values: Any, low: Any, high: Any) -> Any:
-    """An integer with a bit set for each lane that is not within low ≤ value < high."""
+    """Return an integer whose bit i is set if lane i is below `low`, or at least `high`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values, low, high = (_vector(builder, arg) for arg in args)
-        below, above = (
-            builder.fcmp_ordered("<", values, low),
-            builder.fcmp_ordered(">=", values, high),
-        )
+        values, low, high = (_as_vector(builder, arg) for arg in args)
+        below = builder.fcmp_ordered("<", values, low)
+        above = builder.fcmp_ordered(">=", values, high)
         bits = builder.bitcast(builder.or_(below, above), ir.IntType(WIDTH))
         return builder.zext(bits, ir.IntType(64))
 
@@ -156,16 +167,16 @@ def outside(_: Any, values: Any, low: Any, high: Any) -> Any:
 
 @intrinsic
 def lowest_bit(_: Any, bits: Any) -> Any:
-    """The number of the lowest bit that is set."""
+    """Return the position, from 0, of the lowest bit that is set in a non-zero integer."""
     return bits(bits), lambda _, builder, __, args: builder.cttz(args[0], cgutils.true_bit)
 
 
 @intrinsic
 def add_where_less(_: Any, a: Any, b: Any, total: Any, value: Any) -> Any:
-    """np.where(a < b, total + value, total), for finite values."""
+    """Return, lane by lane, total + value where a < b and `total` elsewhere; all must be finite."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b, total, value = (_vector(builder, arg) for arg in args)
+        a, b, total, value = (_as_vector(builder, arg) for arg in args)
         less = builder.fcmp_ordered("<", a, b)
         if "+avx512f" in context.codegen().magic_tuple()[2]:  # which has a masked addition
             return builder.select(less, builder.fadd(total, value), total)

@@ -1,4 +1,4 @@
-"""What a particle does once it knows its neighbours: turn (eqs. 2, 74) and move (eq. 4)."""
+"""What a particle does once it knows its neighbours: it turns (eqs. 2 and 74) and moves (eq. 4)."""
 
 import math
 from typing import NamedTuple
@@ -16,9 +16,13 @@ _ZERO_SUM = 1e-12
 
 
 class Rule(NamedTuple):
-    """The options of a step, and the keys of its three streams of random numbers."""
+    """The parameters of a step, as `Vicsek` names them, in the form that compiled code takes.
 
-    noise: int  # an index into NOISES
+    `noise` is an index into `NOISES`. The three keys select the random numbers for the noise and
+    for the positions along x and y.
+    """
+
+    noise: int
     eta: float
     v0: float
     h: float
@@ -40,10 +44,11 @@ def draw_noise(
     uy: np.ndarray,
     angle: np.ndarray,
 ) -> None:
-    """Fill `angle` with the random angles ξ of eq. 2, between −π and π.
+    """Fill `angle` with each particle's random turn at time t, between −π and π.
 
-    Vectorial noise is instead added to the sums (ux, uy) over `count` neighbours. Each law has a
-    loop of its own, since a branch inside one would keep it from being vectorised.
+    Vectorial noise instead adds a random vector, η × `count` long, to the sum (ux, uy) over a
+    particle's `count` neighbours, and sets the angle to 0. Each law has a loop of its own, since a
+    branch inside one would keep it from being vectorised.
     """
     key, eta = random_bits(rule.noise_key, t), rule.eta
     if rule.noise == UNIFORM:
@@ -72,7 +77,11 @@ def turn(
     ux: np.ndarray,
     uy: np.ndarray,
 ) -> None:
-    """Eq. 74: replace each neighbours' sum (ux, uy) by the heading at time t + 1."""
+    """Replace each sum (ux, uy) of neighbours' headings by the particle's new unit heading.
+
+    The sum is normalised, and turned by `angle` and by the forcing h cos(ωt) (eq. 74). Where the
+    sum is zero, the particle's old heading (old_x, old_y) stands in for it.
+    """
     forcing = rule.h * np.cos(rule.omega * t)
     forcing_cos, forcing_sin = np.cos(forcing), np.sin(forcing)
     for i in range(len(angle)):
@@ -88,7 +97,7 @@ def turn(
 
 @inlined
 def _wrap(x: float, length: float) -> tuple[float, float]:
-    """The image of x in [0, length), and how many boxes away x was."""
+    """Return the periodic image of x in [0, length), and the number of box lengths subtracted."""
     boxes = np.floor(x / length)
     x -= boxes * length
     if x >= length:  # −5e-17 + length rounds to length
@@ -106,16 +115,19 @@ def move(
     new: np.ndarray,
     image: np.ndarray,
 ) -> None:
-    """Eq. 4 along one axis. `image` counts the box crossings, by identity."""
+    """Write the coordinates `old` + v0 · `heading` along one axis to `new`, wrapped into the box.
+
+    Each crossing of the box's edge is added to `image`, at the particle's original number.
+    """
     for first in range(0, len(identity), 64):
         # A bit for each particle that leaves the box, since a branch for each is mispredicted.
         end, leaving = min(first + 64, len(identity)), 0
-        whole = end - (end - first) % WIDTH
-        for i in range(first, whole, WIDTH):
+        vector_end = end - (end - first) % WIDTH
+        for i in range(first, vector_end, WIDTH):
             moved = load(old, i) + v0 * load(heading, i)
             store(new, i, moved)
             leaving |= outside(moved, 0.0, length) << (i - first)
-        for i in range(whole, end):
+        for i in range(vector_end, end):
             new[i] = old[i] + v0 * heading[i]
             leaving |= int(not 0.0 <= new[i] < length) << (i - first)
         while leaving:
@@ -127,7 +139,10 @@ def move(
 
 @entry
 def draw(key: np.uint64, t: int, length: float, identity: np.ndarray, out: np.ndarray) -> None:
-    """Fill `out` with the particles' random numbers for time t, uniform in [0, length)."""
+    """Fill `out` with a random number in [0, length) for each particle in `identity`.
+
+    A number depends only on `key`, the time t and the particle's original number.
+    """
     key = random_bits(key, t)
     for i in range(len(identity)):
         out[i] = length * uniform(key, identity[i])

@@ -22,11 +22,11 @@ _WORK_PER_CALL = 20_000_000
 
 
 class Vicsek:
-    """N particles of speed v0 in a periodic box (Lx, Ly).
+    """A simulation of the Vicsek model: N particles of speed v0 in a periodic box.
 
     A step from t to t + 1 turns each particle to the mean heading within `R0`, its own included,
-    plus the noise and h cos(omega t) (eqs. 2 and 74). It then moves along its new heading (eq. 4),
-    or along its old one if `update` is "backward"; with `mixing` it goes to a random place instead.
+    plus the noise and the forcing h cos(omega t) (eqs. 2 and 74). The particle then moves the
+    distance v0 along its heading (eq. 4).
 
     Args:
         N: The number of particles.
@@ -34,16 +34,29 @@ class Vicsek:
         R0: The interaction radius, in the same unit.
         eta: The strength of the noise.
         v0: The distance that a particle moves in a step, in the same unit.
-        noise: "uniform" adds an angle of full width `eta` radians, and "gaussian" one of standard
-            deviation `eta` radians. "vectorial" adds a vector of length `eta` and random direction
-            to the mean of the neighbours' unit headings, before its direction is taken.
-        seed, replica: Each pair has its own random numbers.
-        update: "forward" or "backward".
+        noise: A `NoiseLaw` or its name. "uniform" adds an angle of full width `eta` radians, and
+            "gaussian" one of standard deviation `eta` radians. "vectorial" adds a vector of length
+            `eta` and random direction to the mean of the neighbours' unit headings.
+        seed: The seed of the random numbers, an integer from 0.
+        replica: The number of the replica. Each pair of seed and replica has its own numbers.
+        update: "forward" moves a particle along its new heading, and "backward" along its old one.
         mixing: Redraw the positions at every step, which enforces molecular chaos.
-        h, omega: The forcing's amplitude in radians, and its frequency in radians per step.
-        modes: The integers (n, m) of the density modes to record.
-        positions: Shaped (N, 2); random by default.
-        headings: In radians, N of them or one for all; random by default.
+        h: The amplitude of the forcing, in radians.
+        omega: The angular frequency of the forcing, in radians per step.
+        modes: The integers (n, m) of the density modes to record, shaped (mode, 2).
+        positions: The positions at t = 0, shaped (N, 2); random by default.
+        headings: The headings at t = 0 in radians, N of them or one for all; random by default.
+
+    Raises:
+        ValueError: If an argument is out of range, or has the wrong shape.
+
+    Example:
+        >>> flock = Vicsek(N=500, box=10, R0=0.67, eta=2.0, seed=1)
+        >>> flock.advance(300)
+        >>> print(flock.record(samples=200, every=1)["W"].mean().round(1))
+        0.8
+        >>> flock.N, flock.box, flock.steps
+        (500, (10.0, 10.0), 500)
     """
 
     def __init__(
@@ -54,7 +67,7 @@ class Vicsek:
         eta: float,
         *,
         v0: float = 1.0,
-        noise: str = "uniform",
+        noise: object = "uniform",
         seed: int = 0,
         replica: int = 0,
         update: Literal["forward", "backward"] = "forward",
@@ -72,6 +85,7 @@ class Vicsek:
         for name, length in ("box: Lx", Lx), ("box: Ly", Ly), ("R0", R0), ("v0", v0):
             if not 1e-100 <= length <= 1e100:  # their squares must exist
                 raise ValueError(f"{name} must be positive, from 1e-100 to 1e100, not {length}")
+        noise = str(noise)  # a NoiseLaw prints as its name
         if noise not in NOISES:
             raise ValueError(f"noise must be one of {', '.join(NOISES)}, not {noise!r}")
         if update not in ("forward", "backward"):
@@ -87,8 +101,23 @@ class Vicsek:
         self._grid = make_grid(N, Lx, Ly, R0)
         self._waves = make_waves(_modes(modes))
         self._arrays = kernel.allocate(N, self._grid)
-        self._place(positions)
-        self._aim(headings, heading_key)
+        self._set_positions(positions)
+        self._set_headings(headings, heading_key)
+
+    @property
+    def N(self) -> int:
+        """The number of particles."""
+        return self._N
+
+    @property
+    def box(self) -> tuple[float, float]:
+        """The sides (Lx, Ly) of the periodic box."""
+        return self._grid.Lx, self._grid.Ly
+
+    @property
+    def steps(self) -> int:
+        """The number of steps taken since t = 0, including those of a restored state."""
+        return int(self._arrays.clock[0])
 
     @property
     def eta(self) -> float:
@@ -112,50 +141,73 @@ class Vicsek:
         super().__setattr__(name, value)
 
     def advance(self, steps: int) -> None:
-        """Take `steps` steps."""
+        """Take steps without recording.
+
+        Args:
+            steps: The number of steps.
+        """
         steps = _integer("steps", steps)
-        most = self._steps_per_call
-        for done in range(0, steps, most):
-            self._run(min(most, steps - done), np.zeros((1, 0), complex))
+        per_call = self._steps_per_call
+        for done in range(0, steps, per_call):
+            self._run(min(per_call, steps - done), np.zeros((1, 0), complex))
 
     def record(self, samples: int, every: int) -> dict[str, np.ndarray]:
-        """`samples` times, take `every` steps and observe. `record(1, 0)` observes the present.
+        """Advance the particles, and take samples on the way.
 
-        Returns the mean heading `Zx`, `Zy`, its length `W`, and the density modes `rho_k`, shaped
-        (sample, mode): Σ exp(−i k·x)/(Lx Ly) with k = 2π(n/Lx, m/Ly).
+        Args:
+            samples: The number of samples.
+            every: The number of steps before each sample. With 0, the present state is sampled.
+
+        Returns:
+            Arrays with a row for each sample. `Zx` and `Zy` are the mean heading, and `W` is its
+            length, the polarisation. `rho_k` holds the density modes Σ exp(−i k·x)/(Lx Ly), with
+            k = 2π(n/Lx, m/Ly), shaped (sample, mode).
         """
         samples, every = _integer("samples", samples), _integer("every", every)
         sums = np.zeros((samples, 1 + len(self._waves.modes)), complex)
-        last = min(every, self._steps_per_call)
-        rows = self._steps_per_call // max(last, 1)
-        for row in range(0, samples, rows):
-            self.advance(every - last)  # nothing, unless one sample alone needs several calls
-            self._run(last, sums[row : row + rows])
+        steps_in_call = min(every, self._steps_per_call)
+        rows_per_call = self._steps_per_call // max(steps_in_call, 1)
+        for row in range(0, samples, rows_per_call):
+            # This takes no step, unless one sample alone needs several calls.
+            self.advance(every - steps_in_call)
+            self._run(steps_in_call, sums[row : row + rows_per_call])
         Zx, Zy = sums[:, 0].real / self._N, sums[:, 0].imag / self._N
         rho_k = sums[:, 1:] / (self._grid.Lx * self._grid.Ly)
         return {"Zx": Zx, "Zy": Zy, "W": np.sqrt(Zx * Zx + Zy * Zy), "rho_k": rho_k}
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        """`x`, `y`, `theta` and the net box crossings `image_x`, `image_y`, in original order."""
-        a = self._arrays
-        x, y, ux, uy = a.particles[:, : self._N]
+        """Return the particles in their original order, as arrays shaped (N,).
+
+        `x` and `y` are the positions in the box, and `theta` the headings, from −π to π. `image_x`
+        and `image_y` count the net crossings of the box, so x + Lx · image_x is the unwrapped path.
+        """
+        arrays = self._arrays
+        x, y, ux, uy = arrays.particles[:, : self._N]
         snapshot = {}
         for name, values in ("x", x), ("y", y), ("theta", np.arctan2(uy, ux)):
             snapshot[name] = np.empty(self._N)
-            snapshot[name][a.identity] = values
-        return snapshot | {"image_x": a.images[X].copy(), "image_y": a.images[Y].copy()}
+            snapshot[name][arrays.identity] = values
+        return snapshot | {"image_x": arrays.images[X].copy(), "image_y": arrays.images[Y].copy()}
 
     def state(self) -> dict[str, np.ndarray]:
-        """A copy of all that `restore` needs to carry on bit for bit."""
-        return {name: array.copy() for name, array in self._state().items()}
+        """Return a copy of the arrays from which `restore` continues the run bit for bit."""
+        return {name: array.copy() for name, array in self._state_views().items()}
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
-        """Carry on from the `state` of a flock with the same N and box."""
-        own = self._state()
-        if missing := own.keys() - state.keys():
+        """Continue from a state that was saved earlier.
+
+        Args:
+            state: The result of `state()`, from a simulation with the same N and box.
+
+        Raises:
+            ValueError: If the state is incomplete, or does not fit these particles and this box.
+        """
+        own = self._state_views()
+        missing = own.keys() - state.keys()
+        if missing:
             raise ValueError(f"the state lacks {', '.join(sorted(missing))}")
         given = {name: _finite(f"the state's {name}", state[name], own[name].shape) for name in own}
-        # The kernel indexes with these, unchecked.
+        # The kernel turns positions and identities into indices, and checks neither.
         for axis, length in (X, self._grid.Lx), (Y, self._grid.Ly):
             if given["particles"][axis].min() < 0 or given["particles"][axis].max() >= length:
                 raise ValueError("the state has particles outside the box")
@@ -163,48 +215,54 @@ class Vicsek:
             raise ValueError("the state's identity must number each particle once")
         for name, array in own.items():
             array[...] = given[name]
-        self._locate()
+        self._update_cells()
 
-    def _state(self) -> dict[str, np.ndarray]:
+    def _state_views(self) -> dict[str, np.ndarray]:
+        """Return the arrays of the state by name, as views that `restore` can write to."""
         # The particles stay in their sorted order, because that sets the order of every sum.
-        a = self._arrays
+        arrays = self._arrays
         return {
-            "step": a.clock.reshape(()),
-            "particles": a.particles[:, : self._N],
-            "identity": a.identity,
-            "images": a.images,
+            "step": arrays.clock.reshape(()),
+            "particles": arrays.particles[:, : self._N],
+            "identity": arrays.identity,
+            "images": arrays.images,
         }
 
-    def _place(self, positions: ArrayLike | None) -> None:
-        a, box = self._arrays, (self._grid.Lx, self._grid.Ly)
+    def _set_positions(self, positions: ArrayLike | None) -> None:
+        """Place the particles at `positions`, wrapped into the box, or at random if None."""
+        arrays, box = self._arrays, self.box
         if positions is None:
-            draw(self._rule.x_key, 0, box[X], a.identity, a.particles[X])
-            draw(self._rule.y_key, 0, box[Y], a.identity, a.particles[Y])
+            draw(self._rule.x_key, 0, box[X], arrays.identity, arrays.particles[X])
+            draw(self._rule.y_key, 0, box[Y], arrays.identity, arrays.particles[Y])
         else:
             wrapped = _finite("positions", positions, (self._N, 2)) % box
             wrapped[wrapped == box] = 0.0  # −5e-17 % L is L
-            a.particles[[X, Y], : self._N] = wrapped.T
-        self._locate()
+            arrays.particles[[X, Y], : self._N] = wrapped.T
+        self._update_cells()
 
-    def _aim(self, headings: ArrayLike | None, key: np.uint64) -> None:
-        a = self._arrays
+    def _set_headings(self, headings: ArrayLike | None, key: np.uint64) -> None:
+        """Point the particles along `headings`, or at random angles drawn with `key` if None."""
+        arrays = self._arrays
         if headings is None:
             theta = np.empty(self._N)
-            draw(key, 0, math.tau, a.identity, theta)
+            draw(key, 0, math.tau, arrays.identity, theta)
         else:
             theta = _finite("headings", headings, (self._N,) if np.ndim(headings) else ())
-        np.cos(theta, out=a.particles[UX, : self._N])
-        np.sin(theta, out=a.particles[UY, : self._N])
+        np.cos(theta, out=arrays.particles[UX, : self._N])
+        np.sin(theta, out=arrays.particles[UY, : self._N])
 
-    def _locate(self) -> None:
-        a = self._arrays
-        locate(self._grid, a.particles[X], a.particles[Y], a.cell)
+    def _update_cells(self) -> None:
+        """Work out each particle's cell anew, after its position was set from outside a step."""
+        arrays = self._arrays
+        locate(self._grid, arrays.particles[X], arrays.particles[Y], arrays.cell)
 
     @property
     def _steps_per_call(self) -> int:
+        """The most steps in one call of compiled code, so that Ctrl-C is soon noticed."""
         return 1 + _WORK_PER_CALL // max(self._N, 100)
 
     def _run(self, every: int, out: np.ndarray) -> None:
+        """Fill each row of `out` with a sample after `every` more steps, on threads for large N."""
         useful = self._N // _PARTICLES_PER_THREAD
         threads = min(useful, numba.get_num_threads()) if useful > 1 else 1
         tables = make_tables(self._waves, threads)
@@ -217,12 +275,14 @@ _PARAMETERS = {*signature(Vicsek).parameters, "L", "Lx", "Ly", "M", "rho0"} - {"
 
 
 def _integer(name: str, value: int, low: int = 0, high: int = 2**63 - 1) -> int:
+    """Return `value` as an int. Raises `ValueError` unless it is from low to high."""
     if not isinstance(value, Integral) or not low <= int(value) <= high:
         raise ValueError(f"{name} must be an integer from {low} to {high}, not {value!r}")
     return int(value)
 
 
 def _finite(name: str, value: ArrayLike, shape: tuple[int, ...] = ()) -> np.ndarray:
+    """Return `value` as a float array. Raises `ValueError` unless it is finite and of `shape`."""
     try:
         array = np.asarray(value, float)
     except (TypeError, ValueError) as error:
@@ -235,6 +295,7 @@ def _finite(name: str, value: ArrayLike, shape: tuple[int, ...] = ()) -> np.ndar
 
 
 def _modes(modes: ArrayLike | None) -> np.ndarray:
+    """Return the modes (n, m) as integers shaped (mode, 2), or raise `ValueError`."""
     array = np.asarray([] if modes is None else modes)
     if array.size == 0:
         return np.empty((0, 2), np.int64)

@@ -1,4 +1,4 @@
-"""`nearflock run`."""
+"""The command `nearflock run`, which runs a scenario or prints what it would do."""
 
 import json
 from typing import Any
@@ -13,24 +13,32 @@ from ..scenario.plan import Plan
 
 
 def run_job(job: Job) -> None:
-    if not (report := job.run()):
+    """Run a scenario and print its main results. Raises `Diverged` if any run diverged."""
+    report = job.run()
+    if not report:
         return
     from ..reporting import print_gist
 
     print_gist(job.folder, report)
-    if diverged := [record for record in report.records if record.status == "diverged"]:
+    diverged = [record for record in report.records if record.status == "diverged"]
+    if diverged:
         lines = [f"{record.name}: {record.stop['message']}" for record in diverged[:3]]
         count = f"{len(diverged)} of {len(report.records)} runs diverged; their data is kept"
         raise Diverged(*lines, count)
 
 
 def show_plan(job: Job) -> None:
+    """Print what a scenario would run and what it would cost, without running it.
+
+    Under MPI, only the leading rank prints.
+    """
     with mpi.joined() as (leads, ranks):
         if leads:
             _print_plan(*job.plan(ranks), ranks.comm.size if ranks else job.jobs)
 
 
 def _print_plan(plan: Plan, needed: limits.ResourceEstimate, jobs: int | None) -> None:
+    """Print each model's keys over the sweep, and the memory, disk space and time needed."""
     by_model: dict[str, list[dict[str, Any]]] = {}
     for run in plan.runs:
         if not run.check_of:
@@ -43,20 +51,27 @@ def _print_plan(plan: Plan, needed: limits.ResourceEstimate, jobs: int | None) -
                 del keys["flock"]
             by_model.setdefault(run.name, []).append(keys)
     for name, points in by_model.items():
-        rows = [(f"  {key}", _values([p.get(key) for p in points])) for key in points[0]]
-        terminal.print_table((name, f"{len(points)} points" if points[1:] else ""), rows)
+        rows = [
+            (f"  {key}", _distinct_values([point.get(key) for point in points]))
+            for key in points[0]
+        ]
+        terminal.print_table((name, f"{len(points)} points" if len(points) > 1 else ""), rows)
     print(f"runs: {len(plan.runs)}, into {needed.folder}")
     print(f"memory: about {limits.size(needed.memory)} a process")
     print(f"disk: about {limits.size(needed.disk)}")
     jobs = min(jobs or available_cores(), needed.affordable_jobs)
     seconds = limits.seconds(plan.runs, jobs)
-    print(f"time: about {terminal.duration(seconds)} on {jobs} core{'s' * (jobs > 1)}")
+    cores = "cores" if jobs > 1 else "core"
+    print(f"time: about {terminal.duration(seconds)} on {jobs} {cores}")
 
 
-def _values(values: list[Any]) -> str:
+def _distinct_values(values: list[Any]) -> str:
+    """Join the distinct values with commas. Of more than six, show the first three and the last."""
     texts = [
-        f"{v:.7g}" if isinstance(v, float) else json.dumps(v, ensure_ascii=False).strip('"')
-        for v in values
+        f"{value:.7g}"
+        if isinstance(value, float)
+        else json.dumps(value, ensure_ascii=False).strip('"')
+        for value in values
     ]
     texts = list(dict.fromkeys(texts))
     return ", ".join(texts if len(texts) <= 6 else [*texts[:3], "…", texts[-1]])

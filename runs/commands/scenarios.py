@@ -1,4 +1,4 @@
-"""`nearflock list` and `nearflock new`."""
+"""The commands `nearflock list` and `nearflock new`, which show and copy the bundled scenarios."""
 
 import shlex
 from pathlib import Path
@@ -13,12 +13,17 @@ TEMPLATE = Path(__file__).with_name("template.yaml")
 
 
 def print_bundled() -> None:
+    """Print a table of the bundled scenarios' names and descriptions."""
     trees = {name: parse(path.read_text("utf-8"), name).tree for name, path in bundled().items()}
     rows = [(name, tree["description"]) for name, tree in trees.items()]
     terminal.print_table(("name", "what it runs"), rows)
 
 
 def write_new(name: str, like: str | None) -> None:
+    """Write a new scenario file: a copy of the bundled scenario `like`, or else of the template.
+
+    Raises `BadInput` if there is no such scenario, or the file exists or cannot be written.
+    """
     if like and like not in bundled():
         raise BadInput(f"--like {like}: no such bundled scenario; {suggestion(like, [*bundled()])}")
     path = Path(name if name.lower().endswith((".yaml", ".yml")) else f"{name}.yaml")

@@ -1,4 +1,4 @@
-"""`nearflock show`."""
+"""The command `nearflock show`, which describes a results folder or one stored run."""
 
 import json
 from pathlib import Path
@@ -16,9 +16,10 @@ from ..store.parts import find_replica, read_progress
 
 
 def show_path(path: Path, as_json: bool) -> None:
+    """Print a table of a folder's runs, or the details of one run's file, as text or as JSON."""
     if path.is_dir():
         planned = contents(path)
-        runs = [_facts(path / run.file, run) for run in planned.runs if not run.check_of]
+        runs = [_run_facts(path / run.file, run) for run in planned.runs if not run.check_of]
         finished = all(run["status"] != "unfinished" for run in runs)
         shown = {
             "title": planned.title,
@@ -26,20 +27,18 @@ def show_path(path: Path, as_json: bool) -> None:
             "runs": runs,
         }
     else:
-        shown = _facts(path, describe_file(path))
+        shown = _run_facts(path, describe_file(path))
     if as_json:
         print(json.dumps(strict_json(shown), indent=1))
     elif "runs" in shown:
-        rows = [
-            (r["file"], r["kind"], r["status"], _time(r), r["regime"] or cell_text(r["W"]))
-            for r in runs
-        ]
+        rows = [_table_row(run) for run in runs]
         terminal.print_table(("file", "kind", "status", "time", "W or regime"), rows)
     else:
         _print_run(shown)
 
 
-def _facts(path: Path, run: Run) -> dict[str, Any]:
+def _run_facts(path: Path, run: Run) -> dict[str, Any]:
+    """Return the status, progress, main results and scenario of a run, finished or not."""
     setting, record = run.setting, load_record(path, run)
     samples = [
         max(1, read_progress(path, i), find_replica(path, i).position.samples)
@@ -65,17 +64,29 @@ def _facts(path: Path, run: Run) -> dict[str, Any]:
     }
 
 
-def _time(run: dict[str, Any]) -> str:
+def _table_row(run: dict[str, Any]) -> tuple[str, ...]:
+    """Return a run's file, kind, status and progress, and its regime or else its mean W."""
+    result = run["regime"] or cell_text(run["W"])
+    return run["file"], run["kind"], run["status"], _progress_text(run), result
+
+
+def _progress_text(run: dict[str, Any]) -> str:
+    """Return the time reached and the duration, as "40 of 100", or "40–60 of 100" for replicas."""
     reached = dict.fromkeys(f"{t:g}" for t in (min(run["reached"]), max(run["reached"])))
     return f"{'–'.join(reached)} of {run['duration']:g}"
 
 
 def _print_run(run: dict[str, Any]) -> None:
+    """Print the facts of one run as a table of names and values, with its warnings last."""
     scenario = dict(run["scenario"])
     keys = scenario.pop("models")[run["model"]] | scenario
-    rows = {"status": run["status"], "time": _time(run)} | keys
+    rows = {"status": run["status"], "time": _progress_text(run)} | keys
     optional = "point", "W", "r2", "regime", "snapshots", "coefficients", "versions"
     rows |= {key: run[key] for key in optional if run[key]}
     rows["series"] = ", ".join(run["series"])
-    lines = [(key, describe(v) if isinstance(v, dict) else str(v)) for key, v in rows.items()]
-    terminal.print_table(("model", run["model"]), lines + [("warning", w) for w in run["warnings"]])
+    lines = [
+        (key, describe(value) if isinstance(value, dict) else str(value))
+        for key, value in rows.items()
+    ]
+    lines += [("warning", warning) for warning in run["warnings"]]
+    terminal.print_table(("model", run["model"]), lines)

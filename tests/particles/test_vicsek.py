@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from amplitude_pde.noise_laws import GAUSSIAN
 from particles import Vicsek, kernel, vicsek
 
 MODES = [(1, 0), (0, 1), (2, -1), (-3, 2), (0, -5), (37, 11), (1, 0), (0, 0)]
@@ -215,6 +216,25 @@ def test_bad_arguments_are_named(name, value):
 def test_setting_a_parameter_is_refused(name):
     with pytest.raises(AttributeError, match=f"^{name} cannot be changed.*restore"):
         setattr(make(), name, 1)
+
+
+def test_a_flock_shows_its_size_and_its_steps():
+    flock, other = Vicsek(50, (3, 4), 1, eta=1), Vicsek(50, (3, 4), 1, eta=1)
+    flock.advance(5)
+    flock.record(2, 3)
+    assert (flock.N, flock.box, flock.steps, other.steps) == (50, (3, 4), 11, 0)
+    other.restore(flock.state())
+    assert other.steps == 11
+    with pytest.raises(AttributeError, match="steps"):
+        flock.steps = 0
+
+
+def test_a_noise_law_stands_for_its_name():
+    by_law, by_name, default = (
+        Vicsek(50, 3, 1, eta=1, noise=noise).record(1, 3)["W"]
+        for noise in (GAUSSIAN, "gaussian", "uniform")
+    )
+    assert by_law == by_name != default
 
 
 def test_a_flock_with_another_noise_carries_on_from_a_state():
