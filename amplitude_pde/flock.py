@@ -2,26 +2,39 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
-from .noise_laws import UNIFORM, NoiseLaw
+from .noise_laws import UNIFORM, NoiseLaw, check_strength, noise_law
+from .numerics.checks import check_finite, check_positive, require
 
 
 @dataclass(frozen=True)
 class Flock:
-    """A flock in a periodic box, with all lengths and densities in one unit of length.
+    """The parameters of a flock in a periodic box, all in one unit of length.
 
     The paper has v0 = 1. Its equations hold in any unit once each gradient is multiplied by v0,
-    which `step_wave_vector` does. The current w = ρ Z has the unit of a density.
+    which `step_wave_vector` does. The current w is the density times the mean heading.
 
     Attributes:
-        M: The mean number of neighbours, ρ0 π R0².
-        rho0: The number of particles per unit area.
-        eta: The strength of the angular noise, in radians. For uniform noise, its full width;
-            for Gaussian noise, its standard deviation.
-        Lx, Ly: The sides of the box.
-        noise: The distribution of the angular noise.
+        M: The mean number of neighbours within the interaction radius R0, which is ρ0 π R0².
+        rho0: The mean density ρ0, in particles per unit area.
+        eta: The strength of the noise. For uniform noise it is the full width of the angle, and
+            for Gaussian noise its standard deviation, in radians from 0 to 2π. For vectorial noise
+            it is a length without a unit. NaN stands for unknown, as in a trajectory from a file.
+        Lx: The side of the box along x. It may be infinite, for the theory of the open plane.
+        Ly: The side of the box along y, which may be infinite too.
+        noise: The distribution of the noise. It may be given by name, as "uniform", "gaussian" or
+            "vectorial", and is kept as a `NoiseLaw`.
         v0: The distance that a particle moves in a step.
+
+    Raises:
+        ValueError: If M, rho0, v0 or a side is not positive, or the noise is out of range.
+
+    Example:
+        >>> flock = Flock(M=7, rho0=5, eta=1.1, Lx=20, Ly=10, noise="gaussian")
+        >>> flock.N, round(flock.R0, 3)
+        (1000, 0.668)
     """
 
     M: float
@@ -32,17 +45,46 @@ class Flock:
     noise: NoiseLaw = UNIFORM
     v0: float = 1.0
 
+    def __post_init__(self) -> None:
+        check_positive(M=self.M, rho0=self.rho0, v0=self.v0)
+        for name, side in ("Lx", self.Lx), ("Ly", self.Ly):
+            require(name, side, lambda x: x > 0, "positive")
+        object.__setattr__(self, "noise", noise_law(self.noise))  # the dataclass is frozen
+        unknown = isinstance(self.eta, Real) and math.isnan(self.eta)
+        if not unknown:
+            check_strength(self.eta, self.noise)
+
     @classmethod
     def square(
-        cls, N: float, M: float, rho0: float, eta: float, noise: NoiseLaw = UNIFORM, v0: float = 1.0
+        cls,
+        N: float,
+        M: float,
+        rho0: float,
+        eta: float,
+        noise: NoiseLaw | str = UNIFORM,
+        v0: float = 1.0,
     ) -> "Flock":
-        """The flock of `N` particles in a square box (eq. 5); the rest is as in `Flock`."""
+        """Return the flock of `N` particles in a square box, whose side is √(N/ρ0).
+
+        Args:
+            N: The number of particles.
+            M: The mean number of neighbours.
+            rho0: The mean density, in particles per unit area.
+            eta: The strength of the noise, in radians unless the noise is vectorial.
+            noise: The distribution of the noise, or its name.
+            v0: The distance that a particle moves in a step.
+
+        Raises:
+            ValueError: If `N` is not positive, or `Flock` refuses another value.
+        """
+        require("N", N, lambda x: x > 0, "positive")
+        check_positive(rho0=rho0)
         side = math.sqrt(N / rho0)
-        return cls(M, rho0, eta, side, side, noise, v0)
+        return cls(M, rho0, eta, side, side, noise_law(noise), v0)
 
     @property
     def area(self) -> float:
-        """Lx Ly."""
+        """The area of the box, Lx Ly."""
         return self.Lx * self.Ly
 
     @property
@@ -52,15 +94,25 @@ class Flock:
 
     @property
     def R0(self) -> float:
-        """The interaction radius."""
+        """The interaction radius, within which a particle has M neighbours on average."""
         return interaction_radius(self.M, self.rho0)
 
     def wave_vector(self, n: Any, m: Any) -> Any:
-        """kx + i ky = 2π(n/Lx + i m/Ly) of the box's mode (n, m), for integers or arrays."""
+        """Return the wave vector kx + i ky = 2π(n/Lx + i m/Ly), in radians per unit length.
+
+        Args:
+            n: The number of wavelengths along x: an integer, or an array of integers.
+            m: The number of wavelengths along y, of a shape that broadcasts with `n`.
+        """
         return 2 * math.pi * (n / self.Lx + 1j * (m / self.Ly))
 
     def step_wave_vector(self, n: Any, m: Any) -> Any:
-        """`wave_vector` in radians per step length, which is the k of the paper."""
+        """Return `wave_vector` times v0. That is the paper's k, in radians per step length.
+
+        Args:
+            n: The number of wavelengths along x: an integer, or an array of integers.
+            m: The number of wavelengths along y, of a shape that broadcasts with `n`.
+        """
         return self.v0 * self.wave_vector(n, m)
 
     @property
@@ -71,22 +123,28 @@ class Flock:
 
 @dataclass(frozen=True)
 class Forcing:
-    """A turn of every heading by h cos(ωt) in each step (eq. 74).
+    """A periodic forcing, which turns every heading by h cos(ωt) in the step at time t (eq. 74).
 
     Attributes:
         h: The amplitude, in radians.
         omega: The angular frequency ω, in radians per step.
+
+    Raises:
+        ValueError: If either is not a finite number.
     """
 
     h: float
     omega: float
 
+    def __post_init__(self) -> None:
+        check_finite(h=self.h, omega=self.omega)
+
 
 def interaction_radius(M: float, rho0: float) -> float:
-    """R0, from M = ρ0 π R0²."""
+    """Return the radius R0 of a disc that holds M = ρ0 π R0² particles on average."""
     return math.sqrt(M / (math.pi * rho0))
 
 
 def mean_neighbours(R0: float, rho0: float) -> float:
-    """M = ρ0 π R0²."""
+    """Return the mean number of particles within the radius R0, which is M = ρ0 π R0²."""
     return rho0 * math.pi * R0**2

@@ -1,7 +1,7 @@
 """Fields on a periodic grid, and the states that a run can start from.
 
 A resolution is (nx, ny), and arrays are shaped (ny, nx) with x_i = i Lx/nx. An axis of n points
-holds the wave numbers below n/2 in magnitude, so one of a single point is flat.
+holds the mode numbers below n/2 in magnitude. Along an axis of one point, a field is constant.
 """
 
 from collections.abc import Iterable
@@ -12,18 +12,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .flock import Flock
+from .numerics.checks import check_count, check_finite, check_pair, check_resolution, require
 
 __all__ = ["Fields", "Wave", "disordered", "from_waves", "ordered"]
 
 Array = NDArray[np.float64]
 Resolution = tuple[int, int]
 
-DISTURBANCE = 1e-3  # rms, in each field, in particles per square step length
+# The rms of the random disturbance in each field, in particles per square step length.
+DISTURBANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """The excess density r = ρ − ρ0 and the current w, as (ny, nx) arrays."""
+    """The density and the current of a flock, on a periodic grid of nx by ny points.
+
+    Attributes:
+        r: The density less its mean, ρ − ρ0, in particles per unit area, shaped (ny, nx).
+        wx: The x component of the current w, which is the density times the mean heading. It has
+            the unit and shape of `r`.
+        wy: The y component of the current.
+
+    Raises:
+        ValueError: If the three arrays do not share one two-dimensional shape.
+
+    Example:
+        >>> zero = np.zeros((4, 8))
+        >>> fields = Fields(r=zero, wx=zero + 1.5, wy=zero)
+        >>> fields.resolution, fields.resampled((16, 2)).wx.shape
+        ((8, 4), (2, 16))
+    """
 
     r: Array
     wx: Array
@@ -36,24 +54,43 @@ class Fields:
 
     @property
     def resolution(self) -> Resolution:
-        """The grid points (nx, ny)."""
+        """The numbers of grid points, (nx, ny)."""
         ny, nx = np.shape(self.r)
         return nx, ny
 
     def resampled(self, resolution: Resolution) -> "Fields":
-        """The same Fourier series on another grid, less the modes that either cannot hold."""
+        """Return the fields on another grid, keeping the Fourier modes that both grids hold.
+
+        Args:
+            resolution: The new numbers of grid points, (nx, ny).
+
+        Raises:
+            ValueError: If `resolution` is not two positive integers.
+        """
+        check_resolution(resolution)
         nx, ny = resolution
         n_max, m_max = map(highest_mode, np.minimum(resolution, self.resolution))
         m = np.arange(-m_max, m_max + 1)
-        old = np.fft.rfft2([self.r, self.wx, self.wy], norm="forward")
-        new = np.zeros((3, ny, nx // 2 + 1), complex)
-        new[:, m, : n_max + 1] = old[:, m, : n_max + 1]
-        return Fields(*np.fft.irfft2(new, s=(ny, nx), norm="forward"))
+        spectrum = np.fft.rfft2([self.r, self.wx, self.wy], norm="forward")
+        kept = np.zeros((3, ny, nx // 2 + 1), complex)
+        kept[:, m, : n_max + 1] = spectrum[:, m, : n_max + 1]
+        return Fields(*np.fft.irfft2(kept, s=(ny, nx), norm="forward"))
 
 
 @dataclass(frozen=True)
 class Wave:
-    """cos·cos(k·x) + sin·sin(k·x) in one field, with k = 2π(n/Lx, m/Ly)."""
+    """A plane wave in one field: cos·cos(k·x) + sin·sin(k·x), with k = 2π(n/Lx, m/Ly).
+
+    Attributes:
+        field: The field that holds the wave: "r", "wx" or "wy".
+        n: The whole number of wavelengths along x.
+        m: The whole number of wavelengths along y.
+        cos: The amplitude of the cosine, in particles per unit area.
+        sin: The amplitude of the sine, in the same unit.
+
+    Raises:
+        ValueError: If a value is impossible, or the wave would change the mean density.
+    """
 
     field: Literal["r", "wx", "wy"]
     n: int = 0
@@ -64,11 +101,18 @@ class Wave:
     def __post_init__(self) -> None:
         if self.field not in ("r", "wx", "wy"):
             raise ValueError(f"a wave's field is r, wx or wy, not {self.field!r}")
+        for name, number in ("n", self.n), ("m", self.m):
+            require(name, number, lambda x: x == int(x), "a whole number, for a periodic wave")
+        check_finite(cos=self.cos, sin=self.sin)
         if self.field == "r" and self.n == self.m == 0 and self.cos:
             raise ValueError("r has no uniform part (eq. 45): change rho0 instead")
 
     def check_fits(self, resolution: Resolution) -> None:
-        """Raise `ValueError` unless a grid of `resolution` (nx, ny) holds this wave."""
+        """Raise `ValueError` if the wave is too short for a grid.
+
+        Args:
+            resolution: The numbers of grid points, (nx, ny).
+        """
         n_max, m_max = map(highest_mode, resolution)
         if abs(self.n) > n_max or abs(self.m) > m_max:
             raise ValueError(
@@ -78,14 +122,30 @@ class Wave:
 
 
 def highest_mode(points: int) -> int:
-    """The largest wave number on an axis; the Nyquist mode has no sine, and is dropped."""
+    """Return the highest mode number that an axis of so many points holds, without Nyquist's."""
     return (int(points) - 1) // 2
 
 
 def from_waves(
     resolution: Resolution, w: tuple[float, float] = (0.0, 0.0), waves: Iterable[Wave] = ()
 ) -> Fields:
-    """The uniform current `w` = ρ0 Z plus `waves`, undisturbed, on the grid `resolution`."""
+    """Return `Fields` that are a uniform current plus plane waves, with no random disturbance.
+
+    Args:
+        resolution: The numbers of grid points, (nx, ny).
+        w: The uniform current (wx, wy), which is ρ0 times the mean heading.
+        waves: The `Wave`s to add.
+
+    Raises:
+        ValueError: If `resolution` or `w` is impossible, or a wave is too short for the grid.
+
+    Example:
+        >>> fields = from_waves((8, 1), w=(0.8, 0), waves=[Wave("r", n=1, cos=0.5)])
+        >>> print(fields.r[0, 0], fields.r[0, 4], fields.wx[0, 0])
+        0.5 -0.5 0.8
+    """
+    check_resolution(resolution)
+    check_pair("w", w)
     nx, ny = resolution
     x, y = np.meshgrid(np.arange(nx) / nx, np.arange(ny) / ny)
     fields = {"r": 0 * x, "wx": 0 * x + w[0], "wy": 0 * x + w[1]}
@@ -97,15 +157,23 @@ def from_waves(
 
 
 def disordered(flock: Flock, resolution: Resolution, seed: int = 0, replica: int = 0) -> Fields:
-    """Rest, disturbed a little so that a deterministic run leaves it where it is unstable.
+    """Return `Fields` at rest, with a small random disturbance from which instabilities grow.
 
-    The disturbance fills the wave numbers up to about 1/v0, where instabilities lie. It is drawn
-    on a grid that only the box decides, and so is the same at any `resolution` (nx, ny). Each
-    pair of `seed` and `replica` gives another.
+    The disturbance fills the wavenumbers up to about 1/v0, where the instabilities lie. It is
+    drawn on a grid that depends only on the box, and so is the same at any resolution.
+
+    Args:
+        flock: The flock, whose box and step length are used.
+        resolution: The numbers of grid points, (nx, ny).
+        seed: The seed of the disturbance, an integer from 0.
+        replica: The number of the replica. Each pair of seed and replica has its own disturbance.
+
+    Raises:
+        ValueError: If `resolution`, `seed` or `replica` is impossible.
     """
-    shape = [
-        2 * int(np.clip(L / flock.v0 / (2 * np.pi), 2, 2000)) + 1 for L in (flock.Ly, flock.Lx)
-    ]
+    check_count(0, seed=seed, replica=replica)
+    highest = [int(np.clip(L / flock.v0 / (2 * np.pi), 2, 2000)) for L in (flock.Ly, flock.Lx)]
+    shape = [2 * mode + 1 for mode in highest]
     random = np.random.Generator(np.random.Philox(key=np.array([seed, replica], np.uint64)))
     r, wx, wy = DISTURBANCE / flock.v0**2 * random.standard_normal((3, *shape))
     return Fields(r - r.mean(), wx, wy).resampled(resolution)
@@ -114,15 +182,32 @@ def disordered(flock: Flock, resolution: Resolution, seed: int = 0, replica: int
 def ordered(
     flock: Flock, resolution: Resolution, current: float, seed: int = 0, replica: int = 0
 ) -> Fields:
-    """A uniform `current` (ρ0 W) along x, with the disturbance and arguments of `disordered`."""
+    """Return `Fields` with a uniform current along x, plus the disturbance of `disordered`.
+
+    Args:
+        flock: The flock, whose box and step length are used.
+        resolution: The numbers of grid points, (nx, ny).
+        current: The current wx, which is ρ0 times the polarisation W.
+        seed: The seed of the disturbance, an integer from 0.
+        replica: The number of the replica. Each pair of seed and replica has its own disturbance.
+
+    Raises:
+        ValueError: If `resolution`, `current`, `seed` or `replica` is impossible.
+    """
+    check_finite(current=current)
     rest = disordered(flock, resolution, seed, replica)
     return Fields(rest.r, rest.wx + current, rest.wy)
 
 
 def disturbed(flock: Flock, fields: Fields, seed: int, replica: int) -> Fields:
-    """The fields plus the disturbance of `disordered`, or as much of it as they have room for."""
-    small = disordered(flock, fields.resolution, seed, replica)
-    # In a dilute or well aligned flock, the whole of it would outrun the particles.
+    """Return `fields` plus the disturbance of `disordered`, scaled down where |w| nears ρ.
+
+    One factor scales the whole disturbance, so that the current stays below the density.
+    """
+    disturbance = disordered(flock, fields.resolution, seed, replica)
+    # In a dilute or well aligned flock, the full disturbance would make |w| exceed the density.
     room = np.min(flock.rho0 + fields.r - np.hypot(fields.wx, fields.wy))
     scale = np.clip(30 * room * flock.v0**2, 0, 1)
-    return Fields(*(getattr(fields, name) + scale * added for name, added in vars(small).items()))
+    return Fields(
+        *(getattr(fields, name) + scale * added for name, added in vars(disturbance).items())
+    )

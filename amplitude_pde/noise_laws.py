@@ -1,4 +1,4 @@
-"""The laws of the noise that each particle adds to its heading (eq. 3)."""
+"""The probability distributions of the noise that each particle adds to its heading (eq. 3)."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,17 +8,22 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
 
+from .numerics.checks import require
+
 __all__ = ["GAUSSIAN", "UNIFORM", "VECTORIAL", "NoiseLaw"]
 
 
 @dataclass(frozen=True)
 class NoiseLaw(ABC):
-    """A symmetric distribution of angles, whose strength η is in radians, from 0 to 2π.
+    """The distribution of the random angle ξ: `UNIFORM`, `GAUSSIAN` or `VECTORIAL`.
+
+    The distribution is symmetric, and its strength η is in radians, from 0 to 2π. Vectorial noise
+    is no angle, so its methods and its `width` raise `ValueError`.
 
     Attributes:
-        name: Its name in a scenario, and in the particle model.
+        name: The law's name in a scenario. It may be passed wherever a law is taken.
         width: The full width of the uniform noise that has the same variance, divided by η.
-        angular: False for a noise that is not an added angle, and so has no continuum theory here.
+        angular: Whether the noise is an angle added after aligning, as the continuum theory needs.
     """
 
     name: ClassVar[str]
@@ -27,14 +32,29 @@ class NoiseLaw(ABC):
 
     @abstractmethod
     def harmonic(self, j: Any, eta: float) -> Any:
-        """g_j = ⟨cos jξ⟩ at the strength `eta`, for an integer `j` or an array of them."""
+        """Return g_j = ⟨cos jξ⟩, the factor by which the noise damps harmonic j of the headings.
+
+        Args:
+            j: The order of the harmonic: an integer, or an array of integers.
+            eta: The strength of the noise, in radians.
+        """
 
     @abstractmethod
     def log_slope(self, eta: float) -> float:
-        """∂ ln g_1/∂η at the strength `eta`, per radian. It is Q_η of eq. 41."""
+        """Return ∂ ln⟨cos ξ⟩/∂η, per radian. At onset this is the paper's coefficient Q_η.
+
+        Args:
+            eta: The strength of the noise, in radians.
+        """
 
     def noise_at_unit_gain(self, gain: float) -> float:
-        """The η, in radians, at which g_1 · `gain` = 1, for a noiseless gain above one."""
+        """Return the η, in radians, at which the noise cancels a gain: ⟨cos ξ⟩ · `gain` = 1.
+
+        Args:
+            gain: The factor by which one step without noise amplifies a small mean heading. It
+                must be at least 1, or `ValueError` is raised.
+        """
+        require("gain", gain, lambda x: 1 <= x < math.inf, "at least 1, and finite")
         return scipy.optimize.brentq(
             lambda eta: self.harmonic(1, eta) * gain - 1, 0, 2 * math.pi, xtol=1e-14
         )
@@ -44,7 +64,7 @@ class NoiseLaw(ABC):
 
 
 class _Uniform(NoiseLaw):
-    """Uniform between −η/2 and η/2, as in the paper."""
+    """An angle that is uniform between −η/2 and η/2, as in the paper."""
 
     name, width = "uniform", 1.0
 
@@ -56,7 +76,7 @@ class _Uniform(NoiseLaw):
 
 
 class _Gaussian(NoiseLaw):
-    """Normal, with standard deviation η."""
+    """An angle that is normally distributed, with the standard deviation η."""
 
     name, width = "gaussian", math.sqrt(12)
 
@@ -100,3 +120,24 @@ def noise_law(name_or_law: str | NoiseLaw) -> NoiseLaw:
     raise ValueError(
         f"noise must be a NoiseLaw or one of {', '.join(NOISE_LAWS)}, and is {name_or_law!r:.40}"
     )
+
+
+def check_strength(eta: float, law: NoiseLaw) -> None:
+    """Raise `ValueError` unless `eta` is from 0 to 2π, or for vectorial noise 0 or more."""
+    if law.angular:
+        # 2π may be typed rounded up.
+        require("eta", eta, lambda x: 0 <= x <= 6.2832, "an angle from 0 to 2π, in radians")
+    else:
+        require("eta", eta, lambda x: 0 <= x < math.inf, "0 or more, and finite")
+
+
+def angular_law(name_or_law: str | NoiseLaw, eta: float) -> NoiseLaw:
+    """Return the law of a noise that continuum theory can take: an angle, with η from 0 to 2π.
+
+    Raises `ValueError` for any other noise.
+    """
+    law = noise_law(name_or_law)
+    if not law.angular:
+        raise ValueError(PARTICLES_ONLY)
+    check_strength(eta, law)
+    return law

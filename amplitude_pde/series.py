@@ -1,4 +1,4 @@
-"""The series that each model records. Solvers, storage and size estimates all read them here."""
+"""The series that each model records, declared once for solvers, storage and size estimates."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,19 +10,26 @@ BUDGET_TERMS = ("budget_linear", "budget_rw", "budget_r2w", "budget_cubic", "bud
 
 
 class Series(NamedTuple):
-    """A recorded quantity. `axes` gives the name and length of each axis of one sample."""
+    """The name, shape and type of a quantity that is recorded at every sample.
+
+    `axes` gives the name and the length of each axis of one sample; a scalar has none.
+    """
 
     name: str
     axes: Mapping[str, int] = {}
     dtype: type = float
 
     def empty(self, samples: int) -> NDArray[Any]:
-        """An array with room for this many samples."""
+        """Return an uninitialised array for this series, with one row for each sample."""
         return np.empty((samples, *self.axes.values()), self.dtype)
 
 
 def half_plane(highest: int) -> NDArray[np.int64]:
-    """The modes (n, m) up to `highest`, longest first: half of them, since the density is real."""
+    """Return the modes (n, m) with |n| and |m| up to `highest`, shaped (mode, 2).
+
+    Of each pair ±(n, m) only one is listed, since the density is real, and (0, 0) is left out.
+    The modes are sorted by n² + m², so the longest waves come first.
+    """
     span = range(-highest, highest + 1)
     half = [(n, m) for n in span for m in span if (n, m) > (0, 0)]
     half.sort(key=lambda mode: (mode[0] ** 2 + mode[1] ** 2, -mode[0], -mode[1]))
@@ -30,28 +37,31 @@ def half_plane(highest: int) -> NDArray[np.int64]:
 
 
 def flock_series(modes: int, *scalars: str) -> list[Series]:
-    """What every flock records, with this many density modes, and any further `scalars`."""
+    """List the series of every flock, with `modes` density modes, and the further `scalars`.
+
+    Every flock records the mean heading `Zx` and `Zy`, its length `W`, and the modes `rho_k`.
+    """
     return [*map(Series, ("Zx", "Zy", "W", *scalars)), Series("rho_k", {"mode": modes}, complex)]
 
 
 def amplitude_series(modes: int, budget: bool) -> list[Series]:
-    """The series of the amplitude equations, with or without the mean current's budget."""
+    """List the series of the amplitude equations; `budget` adds the terms that drive ⟨w⟩."""
     optional = (*BUDGET_TERMS, "w2") if budget else ()
     return flock_series(modes, "r2", "tail", "negative_area", "elliptic_area", *optional)
 
 
 def kinetic_series(modes: int) -> list[Series]:
-    """The series of the kinetic equation."""
+    """List the series of the kinetic equation, which include two measures of its truncation."""
     return flock_series(modes, "r2", "angular_error", "grid_tail")
 
 
 def fluctuating_series(modes: int) -> list[Series]:
-    """The series of the fluctuating kinetic equation."""
+    """List the series of the fluctuating kinetic equation, with `modes` density modes."""
     return flock_series(modes, "r2")
 
 
 def carleman_series(probes: int, exponents: int, peaks: int) -> list[Series]:
-    """The series of the Carleman system, for these numbers of probes, exponents and maxima."""
+    """List the series of the Carleman system, for so many probes, Lyapunov exponents and maxima."""
     return [
         *(Series(f"probe_{side}", {"probe": probes}) for side in ("plus", "minus")),
         *map(Series, ("r_mean", "w_mean", "r_squared")),
@@ -64,10 +74,14 @@ def carleman_series(probes: int, exponents: int, peaks: int) -> list[Series]:
 def tabulate(
     series: Sequence[Series], samples: int, next_sample: Callable[[], Mapping[str, Any] | None]
 ) -> dict[str, NDArray[Any]]:
-    """Each series by name, from `samples` calls of `next_sample`, or until that gives None."""
-    table = {each.name: each.empty(samples) for each in series}
+    """Call `next_sample` up to `samples` times, and return an array for each series, by name.
+
+    If `next_sample` returns None, the arrays end with the sample before.
+    """
+    table = {quantity.name: quantity.empty(samples) for quantity in series}
     for row in range(samples):
-        if (values := next_sample()) is None:
+        values = next_sample()
+        if values is None:
             return {name: column[:row] for name, column in table.items()}
         for name, column in table.items():
             column[row] = values[name]

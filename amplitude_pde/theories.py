@@ -1,4 +1,9 @@
-"""What each theory says of the uniform flock, under one set of names."""
+"""The predictions of every theory for the uniform flock, side by side.
+
+Results are keyed by theory: "paper", "exact" and "local" for the amplitude equations with each set
+of coefficients, "kinetic" for the kinetic equation, and "eq49" and the like for the paper's
+formulas. A theory that does not apply to the flock is left out.
+"""
 
 import math
 from functools import cache, partial
@@ -12,20 +17,21 @@ from .flock import Flock
 from .noise_laws import NoiseLaw
 from .numerics.arrays import Array
 
-# Beyond these the kinetic equation's quadrature is too costly, or its slow rates too inaccurate.
+# With more neighbours, the kinetic equation's quadrature costs too much.
 LARGEST_KINETIC_M = 300
+# With a narrower noise, in radians, its slowest rates are smaller than their truncation error.
 LEAST_KINETIC_NOISE = 0.3
 
 _fixed_point = cache(kinetic.fixed_point)
 
 
 def unbounded(M: float, rho0: float, eta: float, noise: NoiseLaw, v0: float = 1.0) -> Flock:
-    """A flock in the infinite plane."""
+    """Return a flock with infinite sides, for theory that needs no box."""
     return Flock(M, rho0, eta, math.inf, math.inf, noise, v0)
 
 
 def coefficient_sets(flock: Flock) -> dict[str, Coefficients]:
-    """The sets of coefficients that exist for this flock, by name."""
+    """Return the amplitude equations' sets of coefficients that exist for this flock, by name."""
     return {
         name: coefficients(flock.M, flock.rho0, flock.eta, flock.noise, flock.v0)
         for name, coefficients in COEFFICIENT_SETS.items()
@@ -34,36 +40,43 @@ def coefficient_sets(flock: Flock) -> dict[str, Coefficients]:
 
 
 def kinetic_polarisation(flock: Flock) -> float:
-    """W at the fixed point of the kinetic equation."""
+    """Return the polarisation W of the kinetic equation's uniform steady state."""
     return _fixed_point(flock.M, flock.eta, noise=flock.noise).W
 
 
 def polarisations(flock: Flock) -> dict[str, float]:
-    """W of the uniform flock, by each theory that exists here."""
-    sets, found = coefficient_sets(flock), {}
+    """Return the polarisation W of the uniform flock by each theory that applies, by name."""
+    sets, by_theory = coefficient_sets(flock), {}
     if sets.pop("paper", None):
-        found = {"eq49": ordered.pitchfork_eq49(flock), "eq50": ordered.pitchfork_eq50(flock)}
-    found |= {name: ordered.pitchfork(flock, each) for name, each in sets.items()}
+        by_theory = {"eq49": ordered.pitchfork_eq49(flock), "eq50": ordered.pitchfork_eq50(flock)}
+    by_theory |= {
+        name: ordered.pitchfork(flock, coefficients) for name, coefficients in sets.items()
+    }
     if flock.M <= LARGEST_KINETIC_M:
-        found["kinetic"] = kinetic_polarisation(flock)
-    return found
+        by_theory["kinetic"] = kinetic_polarisation(flock)
+    return by_theory
 
 
 def dispersions(flock: Flock) -> dict[str, ordered.Dispersion]:
-    """The growth rates about the uniform state, by each theory that exists here."""
-    found: dict[str, ordered.Dispersion] = {
-        name: partial(ordered.growth_rates, each) for name, each in coefficient_sets(flock).items()
+    """Return, for each theory that applies, a function from (kx, ky) to complex growth rates.
+
+    The rates are those of small waves on the uniform state.
+    """
+    by_theory: dict[str, ordered.Dispersion] = {
+        name: partial(ordered.growth_rates, coefficients)
+        for name, coefficients in coefficient_sets(flock).items()
     }
     if flock.M <= LARGEST_KINETIC_M and flock.noise.width * flock.eta >= LEAST_KINETIC_NOISE:
         state = _fixed_point(flock.M, flock.eta, noise=flock.noise)
-        found["kinetic"] = partial(kinetic.growth_rates, state, flock.rho0, v0=flock.v0)
-    return found
+        by_theory["kinetic"] = partial(kinetic.growth_rates, state, flock.rho0, v0=flock.v0)
+    return by_theory
 
 
 def sound_rates(flock: Flock, k: ArrayLike) -> dict[str, ordered.Complex]:
-    """The complex rate of the sound that runs along k = kx + i ky, by each theory.
+    """Return the complex growth rate of the sound wave that runs along k = kx + i ky, by theory.
 
-    The flock heads along x. Eqs. 73 and 59 take W and γ3 from the `exact` coefficients.
+    The flock heads along x. The rate's imaginary part is minus the frequency. The paper's
+    frequency (eq. 73) and wave equation (eq. 59) take W and γ3 from the `exact` coefficients.
     """
     kx, ky, exact = np.real(k), np.imag(k), coefficient_sets(flock)["exact"]
     W = ordered.pitchfork(flock, exact)
@@ -75,10 +88,13 @@ def sound_rates(flock: Flock, k: ArrayLike) -> dict[str, ordered.Complex]:
 
 
 def noises_below(onset: float, share: float, count: int) -> Array:
-    """Noises from `share` of the onset up to it, closer together as W falls like a square root."""
+    """Return `count` noises from `share` × `onset` up to `onset`, crowded towards `onset`.
+
+    A polarisation that vanishes as a square root at onset is then sampled evenly.
+    """
     return onset * (1 - (1 - share) * np.linspace(1, 0, count) ** 2)
 
 
 def _forward_sound(rates: ordered.Complex) -> ordered.Complex:
-    """Of the three slowest-decaying waves, the one that travels fastest along k."""
+    """Of the three least damped waves, return the rate of the one that runs fastest along k."""
     return np.take_along_axis(rates, rates[..., :3].imag.argmin(axis=-1)[..., None], -1)[..., 0]

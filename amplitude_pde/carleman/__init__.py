@@ -1,4 +1,4 @@
-"""The one-dimensional hyperbolic limit (eqs. 54–55), which can be chaotic.
+"""The Carleman system (eqs. 54–55): the flock's hyperbolic limit on a line, which can be chaotic.
 
 The time stepper, which needs numba, is `amplitude_pde.carleman.solver.CarlemanSolver`.
 """

@@ -1,8 +1,8 @@
-"""Eq. 54 and its tangent equations on the lattice of characteristics.
+"""The compiled steps of the Carleman system (eq. 54) and of its tangent vectors.
 
-A step of h = 1/cells streams p and m from the nodes to the cell centres, collides them, streams
-them to the nodes and collides them again. Both parts are exact, so nothing diffuses. A plain grid
-would hold two such lattices that never meet, and give every Lyapunov exponent twice.
+A step of h = 1/cells streams the fields p and m from the nodes to the cell centres, collides them,
+streams them to the nodes and collides them again. Both parts are exact, so nothing diffuses. A
+plain grid would hold two such lattices that never meet, and give every Lyapunov exponent twice.
 
 Fields are indexed (p or m, vector, site), an order in which the loops vectorise. Vector 0 is the
 solution and the rest are tangent vectors. They are kept just after a collision; the value at a
@@ -26,28 +26,47 @@ inlined = njit(error_model="numpy", inline="always")
 
 
 class Lattice(NamedTuple):
-    """What stays fixed in a run."""
+    """The constants of a run.
 
-    rate: float  # h/Kn: a collision multiplies p − m by exp(rate (p + m))
-    ceiling: float  # the |p| or |m| that counts as blow-up
+    Attributes:
+        rate: The time step over Kn. A collision multiplies p − m by exp(rate (p + m)).
+        ceiling: The |p| or |m| that counts as blow-up.
+        boundary: `INFLOW`, `PERIODIC` or `REFLECTING`.
+        left: The inflow p(0).
+        right: The inflow m(1).
+    """
+
+    rate: float
+    ceiling: float
     boundary: int
     left: float
     right: float
 
 
 class State(NamedTuple):
-    """What the kernel changes in place."""
+    """The arrays that the steps change in place.
+
+    Attributes:
+        fields: The solution and the tangent vectors, indexed (p or m, vector, node).
+        stretching: For each tangent vector, the sum of the logarithms of the norms divided out.
+        trace: The value of `_signal` one step ago, now, and at its least since the last maximum.
+        peaks: The signal's latest maxima, newest last, as rows (step, height, trough before).
+        counts: The steps taken, the maxima seen, and a flag that is 1 after a blow-up.
+    """
 
     fields: np.ndarray
-    stretching: np.ndarray  # the logarithms of the norms divided out of each tangent vector
-    trace: np.ndarray  # the signal one step ago, now, and at its least since the last maximum
-    peaks: np.ndarray  # (step, height, trough before it) of the latest maxima, the newest last
-    counts: np.ndarray  # steps taken, maxima seen, and 1 after a blow-up
+    stretching: np.ndarray
+    trace: np.ndarray
+    peaks: np.ndarray
+    counts: np.ndarray
 
 
 @inlined
 def _transfer_share(a: float) -> float:
-    """(eᵃ − 1)/2 by the [7/7] Padé approximant: exact to round-off for |a| ≤ 1, and vectorised."""
+    """Return (eᵃ − 1)/2, the multiple of p − m that a collision moves from m to p.
+
+    The [7/7] Padé approximant is exact to round-off for |a| ≤ 1, and unlike exp it vectorises.
+    """
     q = a * a
     even = 17297280.0 + q * (1995840.0 + q * (25200.0 + q * 56.0))
     odd = a * (8648640.0 + q * (277200.0 + q * (1512.0 + q)))
@@ -56,7 +75,11 @@ def _transfer_share(a: float) -> float:
 
 @compiled
 def collide(p: np.ndarray, m: np.ndarray, rate: float) -> np.ndarray:
-    """(p, m) after a collision; half the rate makes half of one, either way in time."""
+    """Return p and m after a collision, shaped (2, site).
+
+    A collision keeps p + m, and multiplies p − m by exp(rate (p + m)). Half the rate gives half
+    a collision, and a negative rate undoes one.
+    """
     after = np.empty((2, len(p)))
     for i in range(len(p)):
         gain = (p[i] - m[i]) * _transfer_share(rate * (p[i] + m[i]))
@@ -69,16 +92,20 @@ def collide(p: np.ndarray, m: np.ndarray, rate: float) -> np.ndarray:
 def _stream_and_collide(
     old: np.ndarray, new: np.ndarray, slopes: np.ndarray, to_centres: bool, lattice: Lattice
 ) -> bool:
-    """Half a step. Tells whether the solution has passed the ceiling."""
+    """Take half a step from `old` to `new`, and return whether |p| or |m| passed the ceiling.
+
+    The half step goes from the nodes to the cell centres, or back. `slopes` is work space for the
+    collision's derivatives, which advance the tangent vectors.
+    """
     sites, first = old.shape[2] - 1, 1 if to_centres else 0
-    outgrown = False
+    blown_up = False
     for i in range(sites):
         p, m = old[0, 0, i], old[1, 0, i + 1]
         share = _transfer_share(lattice.rate * (p + m))
         gain = (p - m) * share
         new[0, 0, i + first] = p + gain
         new[1, 0, i + first] = m - gain
-        outgrown |= (abs(p + gain) > lattice.ceiling) | (abs(m - gain) > lattice.ceiling)
+        blown_up |= (abs(p + gain) > lattice.ceiling) | (abs(m - gain) > lattice.ceiling)
         through_sum = lattice.rate * (0.5 * (p - m) + gain)
         slopes[0, i] = through_sum + share
         slopes[1, i] = through_sum - share
@@ -88,12 +115,12 @@ def _stream_and_collide(
             gain = slopes[0, i] * p + slopes[1, i] * m
             new[0, k, i + first] = p + gain
             new[1, k, i + first] = m - gain
-    return outgrown
+    return blown_up
 
 
 @inlined
-def _fill_ghosts(centres: np.ndarray, lattice: Lattice) -> None:
-    """Set the p that streams into the first node and the m that streams into the last."""
+def _apply_boundary(centres: np.ndarray, lattice: Lattice) -> None:
+    """Fill the ghost cells: the p that streams into the first node, and the m into the last."""
     n = centres.shape[2] - 2
     lag = lattice.rate / 4
     for k in range(centres.shape[1]):
@@ -114,17 +141,19 @@ def _fill_ghosts(centres: np.ndarray, lattice: Lattice) -> None:
 
 @inlined
 def _step(fields: np.ndarray, centres: np.ndarray, slopes: np.ndarray, lattice: Lattice) -> bool:
-    outgrown = False
+    """Advance `fields` by one whole step in place, and return whether the solution blew up."""
+    blown_up = False
     for half in range(2):
         old, new = (fields, centres) if half == 0 else (centres, fields)
-        outgrown |= _stream_and_collide(old, new, slopes, half == 0, lattice)
+        blown_up |= _stream_and_collide(old, new, slopes, half == 0, lattice)
         if half == 0:
-            _fill_ghosts(centres, lattice)
-    return outgrown
+            _apply_boundary(centres, lattice)
+    return blown_up
 
 
 @inlined
 def _dot(fields: np.ndarray, j: int, k: int) -> float:
+    """Return the scalar product of the vectors j and k of `fields`, over both p and m."""
     of_p = of_m = 0.0
     for i in range(fields.shape[2]):
         of_p += fields[0, j, i] * fields[0, k, i]
@@ -134,7 +163,10 @@ def _dot(fields: np.ndarray, j: int, k: int) -> float:
 
 @compiled
 def orthonormalise(fields: np.ndarray, stretching: np.ndarray) -> None:
-    """Modified Gram–Schmidt on the tangent vectors, adding their log norms to `stretching`."""
+    """Orthonormalise the tangent vectors in place, and add their log norms to `stretching`.
+
+    The method is modified Gram–Schmidt.
+    """
     for k in range(1, fields.shape[1]):
         for j in range(1, k):
             overlap = _dot(fields, j, k)
@@ -152,9 +184,10 @@ def orthonormalise(fields: np.ndarray, stretching: np.ndarray) -> None:
 
 @inlined
 def _signal(fields: np.ndarray, centres: np.ndarray, lattice: Lattice) -> float:
-    """⟨p⟩ between inflows; else p(1), since a closed segment's symmetry can hold ⟨p⟩ still.
+    """Return the scalar whose maxima are recorded: the mean of p between inflows, and else p(1).
 
-    The mean of p before and after its collision is second order.
+    In a closed segment, symmetry can keep the mean of p constant. Averaging p before and after its
+    collision makes the value accurate to second order.
     """
     n = fields.shape[2] - 1
     if lattice.boundary != INFLOW:
@@ -168,8 +201,11 @@ def _signal(fields: np.ndarray, centres: np.ndarray, lattice: Lattice) -> float:
 
 
 @inlined
-def _watch(state: State, now: float) -> None:
-    """Note a maximum of the signal, from the parabola through the last three steps."""
+def _track_maxima(state: State, now: float) -> None:
+    """Take in the signal's newest value, and list a maximum if the value before was one.
+
+    The maximum's time and height come from the parabola through the last three values.
+    """
     before, last, trough = state.trace[0], state.trace[1], state.trace[2]
     if before < last >= now and last > trough + LEAST_RISE:
         offset = 0.5 * (before - now) / ((before - last) + (now - last))
@@ -186,21 +222,24 @@ def _watch(state: State, now: float) -> None:
 
 @compiled
 def march(state: State, lattice: Lattice, until: int) -> None:
-    """Step until `until` steps have been taken in all, or until blow-up."""
+    """Advance `state` in place until it has taken `until` steps since t = 0, or has blown up."""
     fields, counts = state.fields, state.counts
     _, vectors, nodes = fields.shape
     centres, slopes = np.empty((2, vectors, nodes + 1)), np.empty((2, nodes))
     while counts[0] < until and not counts[2]:
         counts[2] = _step(fields, centres, slopes, lattice)
         counts[0] += 1
-        _watch(state, _signal(fields, centres, lattice))
+        _track_maxima(state, _signal(fields, centres, lattice))
         if counts[0] % (nodes // 2) == 0:
             orthonormalise(fields, state.stretching)
 
 
 @compiled
 def observe(state: State, lattice: Lattice, fraction: float) -> tuple[np.ndarray, np.ndarray]:
-    """(p, m) at the nodes `fraction` of a step from now, and the stretching so far."""
+    """Return (p, m) at the nodes, `fraction` of a step ahead, and the tangent vectors' stretching.
+
+    `state` is not changed. The fields are interpolated linearly between two steps.
+    """
     fields, stretching = state.fields.copy(), state.stretching.copy()
     orthonormalise(fields, stretching)
     _, vectors, nodes = fields.shape

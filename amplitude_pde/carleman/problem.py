@@ -8,6 +8,8 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from ..numerics.checks import check_pair, check_positive
+
 Array = NDArray[np.float64]
 Boundary = Literal["inflow", "periodic", "reflecting"]
 BOUNDARIES: tuple[Boundary, ...] = get_args(Boundary)
@@ -15,13 +17,24 @@ BOUNDARIES: tuple[Boundary, ...] = get_args(Boundary)
 
 @dataclass(frozen=True)
 class Carleman:
-    """Eq. 54 for ζ± = amplitude·(p, m), with x in units of the length ℓ and t in units of √2 ℓ.
+    """The Carleman system (eq. 54) on the segment 0 ≤ x ≤ 1, and its boundary conditions.
+
+    The density disturbance r and the current w form the waves ζ± = r ± √2 w, which run right and
+    left. Write (ζ+, ζ−) = amplitude·(p, m), with x in units of the segment's length ℓ and t in
+    units of √2 ℓ. Then
 
         ∂t p + ∂x p = (p² − m²)/Kn        ∂t m − ∂x m = −(p² − m²)/Kn
 
-    `inflow` is (p(0), m(1)), and matters only with that boundary; reflecting walls have p = m.
-    With the default inflow the steady state gives way to a cycle at Kn = 1.331, there is chaos
+    With the default inflow the steady state gives way to a cycle at Kn = 1.331. There is chaos
     at 1.04, and blow-up at 0.88.
+
+    Attributes:
+        knudsen: The Knudsen number Kn, as `knudsen_number` gives it.
+        inflow: The values (p(0), m(1)), which matter only with the boundary "inflow".
+        boundary: "inflow", "periodic" for a ring, or "reflecting" for walls at which p = m.
+
+    Raises:
+        ValueError: If Kn is not positive, an inflow is not finite, or the boundary is unknown.
     """
 
     knudsen: float
@@ -29,15 +42,20 @@ class Carleman:
     boundary: Boundary = "inflow"
 
     def __post_init__(self) -> None:
-        if not 0 < self.knudsen < math.inf:
-            raise ValueError(f"knudsen must be positive and finite, not {self.knudsen}")
-        if len(self.inflow) != 2 or not all(map(math.isfinite, self.inflow)):
-            raise ValueError(f"inflow must be two finite numbers, not {self.inflow}")
+        check_positive(knudsen=self.knudsen)
+        check_pair("inflow", self.inflow)
         if self.boundary not in BOUNDARIES:
             raise ValueError(f"boundary must be one of {BOUNDARIES}, not {self.boundary!r}")
 
     def default_start(self, x: Array) -> Array:
-        """(p, m): the line between the inflows, or zero in a closed segment, slightly disturbed."""
+        """Return the default p and m at t = 0, shaped (2, point).
+
+        Both follow the straight line between the inflows, or are 0 in a closed segment. A small
+        sine wave is added to p.
+
+        Args:
+            x: The positions, from 0 to 1, shaped (point,).
+        """
         if self.boundary == "inflow":
             left, right = self.inflow
             line = left + (right - left) * x
@@ -45,47 +63,73 @@ class Carleman:
         return np.array([0.01 * np.sin(2 * np.pi * x), 0 * x])
 
     def ceiling(self, cells: int) -> float:
-        """The |p| or |m| that counts as blow-up: left alone, it diverges within half a step."""
+        """Return the |p| or |m| that counts as blow-up, since it would diverge within half a step.
+
+        Args:
+            cells: The number of cells along the segment, whose inverse is the time step.
+        """
         return 2 * self.knudsen * cells
 
 
 def knudsen_number(gamma3: float, length: float, amplitude: float) -> float:
-    """Kn of a segment `length` long, on which ζ± are measured in units of `amplitude`.
+    """Return the Knudsen number of a segment, Kn = 2√2 π/(γ3 · length · amplitude).
 
-    The length is in step lengths, and `gamma3` is the coefficient of eqs. 43–44.
+    Args:
+        gamma3: The coefficient γ3 of the amplitude equations, an inverse density.
+        length: The length of the segment, in step lengths.
+        amplitude: The density that serves as the unit of p and m.
+
+    Raises:
+        ValueError: If an argument is not positive.
     """
+    check_positive(gamma3=gamma3, length=length, amplitude=amplitude)
     return 2 * math.sqrt(2) * math.pi / (gamma3 * length * amplitude)
 
 
 def density_and_current(zeta_plus: Array, zeta_minus: Array) -> tuple[Array, Array]:
-    """The excess density r and the current w, from the characteristics ζ± = r ± √2 w (eq. 55)."""
+    """Return the density disturbance r and the current w, from the waves ζ± = r ± √2 w (eq. 55).
+
+    Args:
+        zeta_plus: The wave ζ+ that runs to the right, as an array of any shape.
+        zeta_minus: The wave ζ− that runs to the left, of the same shape and unit.
+    """
     return (zeta_plus + zeta_minus) / 2, (zeta_plus - zeta_minus) / math.sqrt(8)
 
 
 def characteristics(r: Array, w: Array) -> Array:
-    """ζ+ and ζ− on a new first axis, from the excess density `r` and the current `w` (eq. 55)."""
+    """Return the waves ζ+ = r + √2 w and ζ− = r − √2 w (eq. 55), along a new first axis.
+
+    Args:
+        r: The density less its mean, as an array of any shape.
+        w: The current, of the same shape and unit.
+    """
     return np.array([r + math.sqrt(2) * w, r - math.sqrt(2) * w])
 
 
 def printed_gamma3(rho0: float) -> float:
-    """γ3 = π/2ρ0 of appendix B."""
+    """Return the coefficient γ3 = π/2ρ0, as the paper's appendix B prints it."""
     return math.pi / (2 * rho0)
 
 
 def crossing_time(length: float) -> float:
-    """The unit of time, in Vicsek steps, on a segment of this length."""
+    """Return the Vicsek steps that a wave takes to cross a segment of `length` step lengths."""
     return math.sqrt(2) * length
 
 
 def polyline(values: Sequence[float] | Array, x: Array) -> Array:
-    """At `x`, the straight lines that join evenly spaced values from x = 0 to 1."""
+    """Interpolate linearly at `x` between `values` that are evenly spaced from x = 0 to 1."""
     return np.interp(x, np.linspace(0, 1, len(values)), values)
 
 
 def given_profile(
     x: Array, fields: Mapping[str, Sequence[float]], waves: Iterable[Any], amplitude: float
 ) -> Array:
-    """(p, m) from the `polyline` of any of p, m, r and w, plus a scenario's waves."""
+    """Return p and m at `x`, shaped (2, point), as the sum of the given fields and waves.
+
+    `fields` maps any of "p", "m", "r" and "w" to the values of a `polyline`. Each wave has a
+    `field`, a number of wavelengths `n`, and amplitudes `cos` and `sin`. What is given for r and w
+    is divided by `amplitude`.
+    """
     added = {name: polyline(fields.get(name, [0.0]), x) for name in "pmrw"}
     for wave in waves:
         phase = 2 * np.pi * wave.n * x

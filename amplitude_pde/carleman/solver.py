@@ -1,6 +1,5 @@
-"""The Carleman system in time, with its tangent vectors."""
+"""The time stepper of the Carleman system, which also measures Lyapunov exponents."""
 
-import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..numerics.checks import check_count, check_positive
 from ..numerics.fixed import FixedParameters
 from . import kernel
 from .problem import BOUNDARIES, Array, Carleman, density_and_current
@@ -20,24 +20,36 @@ BATCH = 2**16
 
 
 class CarlemanSolver(FixedParameters):
-    """A second-order solver on characteristics, whose step is 1/`cells`.
+    """A second-order solver of the Carleman system, along its characteristics.
+
+    Time is in crossings of the segment, and a time step is 1/`cells`.
 
     Args:
-        problem: The Knudsen number and the boundary.
-        cells: The number of cells along the segment.
-        initial: (p, m) as a function of x; by default `problem.default_start`.
-        exponents: How many tangent vectors to carry.
-        amplitude: ζ± = amplitude·(p, m), in all that is recorded.
-        probes: At how many evenly spaced points, ends included, ζ± are recorded.
+        problem: The Knudsen number and the boundary conditions.
+        cells: The number of cells along the segment, at least 8.
+        initial: A function that takes the positions x and returns p and m at t = 0, shaped
+            (2, point); by default `problem.default_start`.
+        exponents: The number of tangent vectors, each of which gives a Lyapunov exponent.
+        amplitude: The unit of p and m. All that is recorded is in terms of ζ± = amplitude·(p, m).
+        probes: The number of evenly spaced points, ends included, at which ζ± are recorded.
         tick: The time that `advance` and `record` count in; by default one step. It changes no
-            step: what is observed between two steps is interpolated, to second order.
+            step: a sample between two steps is interpolated, to second order.
         peaks: How many of the latest maxima each sample lists.
 
-    The recorded series are `probe_plus` and `probe_minus`, which are ζ±; the means over x `r_mean`
-    (which is ∫r), `w_mean` and `r_squared`; `stretching`, the growth of each tangent vector's
-    logarithm since t = 0; and the maxima of a signal, found at every step: `peak_count` so far,
-    and the `peak_time`, `peak_height` and preceding `peak_trough` of the latest, newest last.
-    The signal is ⟨ζ+⟩ between inflows, and ζ+ at x = 1 otherwise.
+    Attributes:
+        x: The positions of the nodes, from 0 to 1, shaped (cells + 1,).
+
+    Raises:
+        ValueError: If an argument is out of range, or the start is too large for the cells.
+
+    Example:
+        At Kn = 1.4 the solution settles in a steady state with p − m = 1.687.
+
+        >>> solver = CarlemanSolver(Carleman(knudsen=1.4), cells=100, tick=1)
+        >>> solver.advance(100)
+        >>> fields = solver.snapshot()
+        >>> print((fields["zeta_plus"] - fields["zeta_minus"]).mean().round(3))
+        1.687
     """
 
     problem: Carleman
@@ -57,14 +69,14 @@ class CarlemanSolver(FixedParameters):
         tick: float | None = None,
         peaks: int = 4,
     ) -> None:
-        if cells < FEWEST_CELLS:
-            raise ValueError(f"cells must be {FEWEST_CELLS} or more, not {cells}")
+        check_count(FEWEST_CELLS, cells=cells)
         if not 0 <= exponents <= cells:
             raise ValueError(f"exponents must be from 0 to cells, {cells}, not {exponents}")
-        if probes < 2 or peaks < 1:
-            raise ValueError("need at least two probes and one peak")
-        if tick is not None and not 0 < tick < math.inf:
-            raise ValueError(f"tick must be positive and finite, not {tick}")
+        check_count(2, probes=probes)
+        check_count(1, peaks=peaks)
+        check_positive(amplitude=amplitude)
+        if tick is not None:
+            check_positive(tick=tick)
         self._fix(problem=problem, cells=cells, amplitude=amplitude, x=np.linspace(0, 1, cells + 1))
         self._ticks = 0
         # Through its decimal form, so that 0.05 is a whole number of steps of 1/200.
@@ -79,14 +91,15 @@ class CarlemanSolver(FixedParameters):
             *map(float, problem.inflow),
         )
         self._state = kernel.State(
-            fields=self._first_fields(initial or problem.default_start, exponents),
+            fields=self._initial_fields(initial or problem.default_start, exponents),
             stretching=np.zeros(exponents),
             trace=np.full(3, np.finfo(float).max),
             peaks=np.zeros((peaks, 3)),
             counts=np.zeros(3, np.int64),
         )
 
-    def _first_fields(self, initial: Callable[[Array], ArrayLike], exponents: int) -> Array:
+    def _initial_fields(self, initial: Callable[[Array], ArrayLike], exponents: int) -> Array:
+        """Return the solution and random orthonormal tangent vectors at t = 0, for the kernel."""
         start = np.array(initial(self.x), dtype=float)
         if start.shape != (2, self.cells + 1):
             raise ValueError("initial must give p and m at every x")
@@ -105,7 +118,7 @@ class CarlemanSolver(FixedParameters):
 
     @property
     def blow_up(self) -> tuple[float, float] | None:
-        """The time and place at which the solution passed `problem.ceiling`, if it has."""
+        """The time and position at which the solution passed `problem.ceiling`, or else None."""
         steps, _, blown = self._state.counts
         if not blown:
             return None
@@ -113,12 +126,33 @@ class CarlemanSolver(FixedParameters):
         return int(steps) / self.cells, int(node) / self.cells
 
     def advance(self, ticks: int) -> None:
-        """Go on by `ticks`, or until blow-up."""
+        """Advance the solution without recording, and stop early if it blows up.
+
+        Args:
+            ticks: The time to advance by, as a whole number of ticks.
+        """
+        check_count(0, ticks=ticks)
         self._ticks += ticks
-        kernel.march(self._state, self._lattice, self._position()[0])
+        kernel.march(self._state, self._lattice, self._time_in_steps()[0])
 
     def record(self, samples: int, every: int) -> dict[str, NDArray[Any]]:
-        """Advance by `every` ticks and observe, `samples` times; blow-up leaves fewer rows."""
+        """Advance the solution, and take samples on the way.
+
+        Args:
+            samples: The number of samples.
+            every: The number of ticks before each sample. With 0, the present state is sampled.
+
+        Returns:
+            Arrays with a row for each sample, or fewer rows after a blow-up. `probe_plus` and
+            `probe_minus` are ζ± at the probes. `r_mean`, `w_mean` and `r_squared` are the means of
+            r, w and r² over x. `stretching` is the logarithm of each tangent vector's growth since
+            t = 0, so its slope in time is a Lyapunov exponent.
+
+            The rest describe the maxima of a signal, which is the mean of ζ+ between inflows, and
+            otherwise ζ+ at x = 1. `peak_count` is their number so far. `peak_time`, `peak_height`
+            and `peak_trough`, the minimum before, list the latest maxima, with the newest last.
+        """
+        check_count(0, samples=samples, every=every)
         size = max(1, BATCH // self.cells)
         batches = [
             self._record_batch(min(size, samples - done), every)
@@ -127,6 +161,7 @@ class CarlemanSolver(FixedParameters):
         return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
 
     def _record_batch(self, samples: int, every: int) -> dict[str, NDArray[Any]]:
+        """Do as `record` does, for few enough samples that all their fields fit in memory."""
         state = self._state
         values = np.empty((samples, 2, self.cells + 1))
         stretching = np.empty((samples, len(state.stretching)))
@@ -156,28 +191,42 @@ class CarlemanSolver(FixedParameters):
             "peak_trough": self.amplitude * peaks[:rows, :, 2],
         }
 
-    def _position(self) -> tuple[int, float]:
-        """The present time in steps: whole ones, and a fraction."""
-        above, below = self._steps_per_tick.as_integer_ratio()
-        steps, rest = divmod(self._ticks * above, below)
-        return steps, rest / below
+    def _time_in_steps(self) -> tuple[int, float]:
+        """Return the present time as a number of whole steps and a fraction of a step."""
+        numerator, denominator = self._steps_per_tick.as_integer_ratio()
+        steps, remainder = divmod(self._ticks * numerator, denominator)
+        return steps, remainder / denominator
 
     def _observe(self) -> tuple[Array, Array]:
-        return kernel.observe(self._state, self._lattice, self._position()[1])
+        """Return (p, m) at the nodes at the present time, and the tangent vectors' stretching."""
+        return kernel.observe(self._state, self._lattice, self._time_in_steps()[1])
 
     def snapshot(self) -> dict[str, Array]:
-        """`zeta_plus`, `zeta_minus`, `r` and `w` at the nodes `x`, both ends included."""
+        """Return `zeta_plus`, `zeta_minus`, `r` and `w` at the nodes `x`, both ends included."""
         plus, minus = self.amplitude * self._observe()[0]
         r, w = density_and_current(plus, minus)
         return {"zeta_plus": plus, "zeta_minus": minus, "r": r, "w": w}
 
     def state(self) -> dict[str, NDArray[Any]]:
-        """All that `restore` needs to carry on to the same bits."""
+        """Return a copy of the arrays from which `restore` continues the run bit for bit."""
         arrays = {name: array.copy() for name, array in self._state._asdict().items()}
         return arrays | {"ticks": np.array(self._ticks)}
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
-        """Carry on from the `state` of a solver that was built with the same arguments."""
-        for name, array in self._state._asdict().items():
+        """Continue from a state that was saved earlier.
+
+        Args:
+            state: The result of `state()`, from a solver built with the same arguments.
+
+        Raises:
+            ValueError: If the state's arrays have another shape.
+        """
+        arrays = self._state._asdict()
+        if any(np.shape(state.get(name, ())) != array.shape for name, array in arrays.items()):
+            raise ValueError(
+                "this state comes from another model, or has other numbers of cells, "
+                "exponents or peaks"
+            )
+        for name, array in arrays.items():
             array[...] = state[name]
         self._ticks = int(state["ticks"])

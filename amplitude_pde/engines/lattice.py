@@ -1,4 +1,4 @@
-"""The wave vectors of a run, and the layout of a spectrum."""
+"""The wave vectors that a grid holds, and the conversion between fields and their spectrum."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +10,11 @@ FourierArray = NDArray[np.complex128]
 
 
 class Lattice:
-    """The half plane 0 ≤ n ≤ n_max, |m| ≤ m_max of wave vectors k = 2π(n/Lx, m/Ly).
+    """The wave vectors k = 2π(n/Lx, m/Ly) of a grid, on the half plane n ≥ 0.
 
-    A spectrum holds Fourier-series coefficients, shaped (field, mode). The modes run through n
-    fastest, and through m upwards from −m_max. `kx`, `ky` and `k` are per step length.
+    A spectrum holds Fourier-series coefficients, shaped (field, mode). Along its second axis n
+    runs fastest, from 0 to `n_max`, and m runs from −`m_max` to `m_max`. The arrays `kx`, `ky` and
+    `k` are in radians per step length, and `origin` is the index of k = 0.
     """
 
     def __init__(self, flock: Flock, resolution: Resolution) -> None:
@@ -27,15 +28,16 @@ class Lattice:
         self.origin = self.m_max * (self.n_max + 1)
 
     def spectrum(self, fields: Fields) -> FourierArray:
-        """The spectrum of fields that have this resolution."""
+        """Return the spectrum of r, wx and wy, which must be on this lattice's grid."""
         full = np.fft.rfft2([fields.r, fields.wx, fields.wy], norm="forward")
         spectrum = np.ascontiguousarray(full[:, self.m, self.n])
-        # Exactly real: no term would saturate an imaginary part, and λ would amplify it.
+        # Make the fields exactly real: λ would amplify an imaginary part, which nothing saturates.
         axis = self.n == 0
         spectrum[:, axis] = (spectrum[:, axis] + spectrum[:, axis][:, ::-1].conj()) / 2
         return spectrum
 
     def fields(self, spectrum: FourierArray) -> Fields:
+        """Return r, wx and wy on the grid, from their spectrum."""
         nx, ny = self.resolution
         full = np.zeros((3, ny, nx // 2 + 1), complex)
         full[:, self.m, self.n] = spectrum

@@ -1,4 +1,4 @@
-"""A user's own terms in the amplitude equations: the names that they may hold."""
+"""The names that a user's own terms in the amplitude equations may hold, and their parsing."""
 
 import math
 from collections.abc import Mapping
@@ -17,18 +17,21 @@ CONSTANTS = ("pi", "rho0")
 
 
 def check_parameter(name: str) -> None:
-    """Raise `ValueError` unless a term could use `name` for a parameter of the user's."""
+    """Raise `ValueError` unless `name` is a plain word that has no meaning in a term already."""
     formulas.check_name(name, taken=(*VARIABLES, *CONSTANTS))
 
 
 def parse(text: str, field: str, parameters: Mapping[str, float], rho0: float) -> Term:
-    """Read a term of the right side. Raises `ValueError`, with the place, if it is not one.
+    """Parse a formula that is added to the equation of r or w, and return it as a `Term`.
 
     Args:
         text: The formula, such as "-kappa*dot(w, w)**2*w".
         field: "r" or "w", whose equation the term is added to.
         parameters: The values of the user's own names.
         rho0: The mean density, for the name `rho0`.
+
+    Raises:
+        ValueError: If the text is no valid formula, or not a scalar for r and a vector for w.
     """
     term = formulas.parse(text, VARIABLES, {**parameters, "pi": math.pi, "rho0": rho0})
     needed = VARIABLES[field].rank

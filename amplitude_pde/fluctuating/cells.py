@@ -8,23 +8,27 @@ from numpy.typing import NDArray
 from ..flock import Flock
 from ..initial import Array, Resolution, highest_mode
 
-# In this range the missed share b has its first minimum, which grids up to 2.4 do not match.
+# The default number of cells to one R0. In this range `missed_share` has its first minimum, and
+# only grids finer than 2.4 cells do as well.
 CELLS_PER_RADIUS = (1.48, 1.66)
 
 
 def default_resolution(flock: Flock) -> Resolution:
-    """The cells (nx, ny): of the even numbers in `CELLS_PER_RADIUS`, the quickest to transform."""
+    """Return the default numbers of cells, (nx, ny).
 
-    def along(side: float) -> int:
+    Each is the even number, within `CELLS_PER_RADIUS`, whose Fourier transform is the fastest.
+    """
+
+    def cells_along(side: float) -> int:
         least, most = (max(2, cells * side / flock.R0 / 2) for cells in CELLS_PER_RADIUS)
         halves = range(math.ceil(least), max(math.ceil(least), math.floor(most)) + 1)
-        return 2 * min(halves[:1000], key=_roughness)
+        return 2 * min(halves[:1000], key=_largest_prime_factor)
 
-    return along(flock.Lx), along(flock.Ly)
+    return cells_along(flock.Lx), cells_along(flock.Ly)
 
 
-def _roughness(n: int) -> int:
-    """The first prime up to 13 by which all factors of n are used up, or else 17."""
+def _largest_prime_factor(n: int) -> int:
+    """Return the largest prime factor of n, capped at 17. Small factors make a fast FFT."""
     for prime in 2, 3, 5, 7, 11, 13:
         while n % prime == 0:
             n //= prime
@@ -35,7 +39,8 @@ def _roughness(n: int) -> int:
 
 def check_box(flock: Flock) -> None:
     """Raise `ValueError` if the interaction disc would overlap its periodic image."""
-    if (side := min(flock.Lx, flock.Ly)) < 2 * flock.R0:
+    side = min(flock.Lx, flock.Ly)
+    if side < 2 * flock.R0:
         raise ValueError(
             f"with fluctuations the box must hold the interaction disc: a side of {side:.4g} is "
             f"less than 2 R0 = {2 * flock.R0:.4g}"
@@ -43,13 +48,14 @@ def check_box(flock: Flock) -> None:
 
 
 def check_resolution(flock: Flock, resolution: Resolution) -> None:
-    """Raise `ValueError` unless the cells (nx, ny) resolve the interaction disc."""
+    """Raise `ValueError` if an axis has under 3 cells, or the cells are wider than R0."""
     advice = f"try resolution {list(default_resolution(flock))}"
     if min(resolution) <= 2:
         raise ValueError(
-            f"shot noise varies along both axes, and one of 1 or 2 cells is flat; {advice}"
+            f"shot noise varies cells_along both axes, and one of 1 or 2 cells is flat; {advice}"
         )
-    if (width := max(flock.Lx / resolution[0], flock.Ly / resolution[1])) > flock.R0:
+    width = max(flock.Lx / resolution[0], flock.Ly / resolution[1])
+    if width > flock.R0:
         raise ValueError(
             f"with fluctuations no cell may be wider than the interaction radius, and these are "
             f"{width / flock.R0:.3g} R0 wide; {advice}"
@@ -57,25 +63,26 @@ def check_resolution(flock: Flock, resolution: Resolution) -> None:
 
 
 def mode_numbers(resolution: Resolution) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The integers n and m of each Fourier coefficient, shaped (y, x)."""
+    """Return the mode numbers n and m of each Fourier coefficient, in FFT order, shaped (y, x)."""
     n, m = np.meshgrid(*(np.fft.ifftshift(np.arange(size) - size // 2) for size in resolution))
     return n, m
 
 
 def holds(resolution: Resolution, n: NDArray, m: NDArray) -> NDArray[np.bool_]:
-    """Whether the grid holds the modes (n, m). It leaves out the Nyquist modes."""
+    """Return whether the grid holds each mode (n, m). The Nyquist modes do not count as held."""
     return (abs(n) <= highest_mode(resolution[0])) & (abs(m) <= highest_mode(resolution[1]))
 
 
 def disc_spectrum(flock: Flock, resolution: Resolution) -> Array:
-    """The factor, shaped (y, x), that turns a field's modes into those of its integral over a disc.
+    """Return the factor, shaped (y, x), that integrates a field's Fourier modes over the disc.
 
-    It is the transform of κ, the share of each cell that lies within R0 of the origin. The
-    disc's own transform, cut off at the grid, would weigh a particle's own heading by 0.8 to 1.4.
+    It is the transform of the area of each cell that lies within R0 of the origin. The disc's
+    exact transform, cut off at the grid, would weigh a particle's own heading by 0.8 to 1.4.
     """
     nx, ny = resolution
     dx, dy = flock.Lx / nx, flock.Ly / ny
-    i, j = (np.arange(-(n := math.ceil(flock.R0 / width)), n + 1) for width in (dx, dy))
+    cells_in_radius = math.ceil(flock.R0 / dx), math.ceil(flock.R0 / dy)
+    i, j = (np.arange(-count, count + 1) for count in cells_in_radius)
     x, y = (np.append(index - 0.5, index[-1] + 0.5) for index in (i, j))
     corners = _area_within(flock.R0, dx * x, dy * y[:, None])
     areas = np.zeros((ny, nx))
@@ -84,12 +91,15 @@ def disc_spectrum(flock: Flock, resolution: Resolution) -> Array:
 
 
 def missed_share(flock: Flock, disc: Array) -> float:
-    """b: the share of the shot noise in a disc that the grid's `disc_spectrum` misses."""
+    """Return b, the share of the shot noise's variance in a disc that the grid does not resolve.
+
+    `disc` is the grid's `disc_spectrum`.
+    """
     return float(1 - np.sum(disc**2) / (flock.area * disc[0, 0]))
 
 
 def _area_within(radius: float, x: Array, y: Array) -> Array:
-    """The signed area that a disc about the origin shares with the rectangle from 0 to (x, y)."""
+    """Return the signed area that a disc about 0 shares with the rectangle from 0 to (x, y)."""
 
     def under_arc(t: Array) -> Array:
         return (t * np.sqrt(1 - t * t) + np.arcsin(t)) / 2

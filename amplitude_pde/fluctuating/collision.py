@@ -1,4 +1,9 @@
-"""Alignment and its shot noise, cell by cell."""
+"""Alignment and its shot noise, cell by cell.
+
+S is the integral of the current over the interaction disc, and D that of the density. The
+particles in a cell head along S, blurred by the part of S that the grid does not resolve. The ratio
+s of |S| to that part's standard deviation sets the harmonics m_j of their headings.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,48 +20,60 @@ from ..numerics.compiled import cached
 from . import headings
 from .cells import missed_share
 
-# Intervals of s/(1 + s) in the tables of the means, and of the noise.
+# The tables of the means and of the noise divide s/(1 + s), from 0 to 1, into so many intervals.
 ROWS, NOISE_ROWS = 256, 64
 BLOCK = 64  # cells that go through each loop together
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)  # between the counters of SplitMix64
 
-# Free of the GIL, so that threads can share a step, and of reference counts: nothing is allocated.
+# Kernels release the GIL, so that threads can share a step. They allocate nothing, and so need no
+# reference counts.
 kernel = cached(nogil=True, _nrt=False, error_model="numpy", fastmath={"contract"})
 
 
 class Tables(NamedTuple):
-    """The constants of `collide`."""
+    """The constants of `collide`.
 
-    added: float  # v
-    missed: float  # b
-    shot: float  # 1/(πR0² dA)
-    means: Array  # c_j for j = 1…J at the ends of the intervals, (row, j)
-    noise: NDArray[np.float32]  # draws for the middles of the intervals, (α or β, row, draw, j)
+    Attributes:
+        added: The variance v that is added to S, from `headings.added_variance`.
+        missed: The share b of the disc's shot noise that the grid misses, from `missed_share`.
+        shot: 1/(πR0² dA) for cells of area dA. Times D, it is the variance of a cell's density.
+        means: The mean harmonics j = 1…J of one particle, at the ends of the intervals of
+            s/(1 + s), shaped (row, j).
+        noise: Random vectors with the covariances of one particle's cos jθ and sin jθ, at the
+            middles of the intervals, shaped (cos or sin, row, draw, j).
+    """
+
+    added: float
+    missed: float
+    shot: float
+    means: Array
+    noise: NDArray[np.float32]
 
 
 def draws(J: int) -> int:
-    """How many vectors α, and β, a row of the table holds. It is a power of two."""
+    """Return how many random vectors a row of the noise table holds: a power of two, over 4J."""
     return max(128, 1 << (4 * J).bit_length())
 
 
 def tables(flock: Flock, disc: Array, J: int) -> Tables:
-    """The tables for harmonics up to `J`, on the grid of the spectrum `disc`."""
+    """Build the tables for the harmonics up to `J`, on the grid whose `disc_spectrum` is `disc`."""
     ends, middles = np.arange(ROWS) / ROWS, (np.arange(NOISE_ROWS) + 0.5) / NOISE_ROWS
     means = headings.harmonics(flock, np.append(ends / (1 - ends), np.inf), J)
     covariances = headings.covariances(headings.harmonics(flock, middles / (1 - middles), 2 * J))
     # Narrow distributions have covariances that are singular to round-off.
     factors = np.linalg.cholesky(covariances + 1e-12 * np.eye(J))
+    noise = _whitened_gaussians(draws(J), J) @ factors.swapaxes(-1, -2)
     return Tables(
         added=headings.added_variance(flock.M),
         missed=missed_share(flock, disc),
         shot=disc.size / (flock.area * disc[0, 0]),
         means=np.ascontiguousarray(means[:, 1:]),
-        noise=(_white(draws(J), J) @ factors.swapaxes(-1, -2)).astype(np.float32),
+        noise=noise.astype(np.float32),
     )
 
 
-def _white(count: int, J: int) -> Array:
-    """Gaussian vectors, adjusted so that their mean products are exactly the unit matrix.
+def _whitened_gaussians(count: int, J: int) -> Array:
+    """Return `count` fixed Gaussian vectors of length J, whose mean products are the unit matrix.
 
     Picking one, with a random sign, makes a collision three times as fast as drawing a new one.
     """
@@ -78,13 +95,22 @@ def collide(
     low: int,
     high: int,
 ) -> None:
-    """Fill the cells low…high of m_1…m_J from the `fields` ρ + iD and S, all shaped (…, cell).
+    """Write the headings' harmonics after alignment, with shot noise, for cells low ≤ i < high.
 
-    `turn` is the forcing's phase factor, `nematic` the box's mean of exp(2iθ), and `scratch` is
-    shaped (4, `BLOCK`).
+    Args:
+        t: The tables.
+        key: The key of the random numbers.
+        step: The number of the step, which selects the random numbers.
+        turn: exp(iφ), where the forcing turns every heading by φ.
+        nematic: The mean of exp(2iθ) over the box.
+        fields: The density as ρ + iD, and the current's integral S, shaped (2, cell).
+        m: The output: the harmonics m_1 to m_J, shaped (J, cell).
+        scratch: Work space, shaped (4, `BLOCK`).
+        low: The first cell.
+        high: One past the last cell.
     """
-    key, last = mix(key + np.uint64(step)), np.uint64(t.noise.shape[2] - 1)
-    place, amplitude, ex, ey = scratch[0], scratch[1], scratch[2], scratch[3]
+    key, draw_mask = mix(key + np.uint64(step)), np.uint64(t.noise.shape[2] - 1)
+    table_row, amplitude, ex, ey = scratch[0], scratch[1], scratch[2], scratch[3]
     for first in range(low, high, BLOCK):
         count, densities, sums = min(BLOCK, high - first), fields[0][first:], fields[1][first:]
         # The roots and quotients have a loop of their own, which vectorises.
@@ -93,24 +119,27 @@ def collide(
             x = x if x * x + y * y > 1e-200 else 1e-100  # Arg 0 = 0
             size = math.sqrt(x * x + y * y)
             # Only the part of δS across S turns a heading, and aligned neighbours have less of it.
-            along = (nematic.real * (x * x - y * y) + nematic.imag * 2 * x * y) * (1 / size) ** 2
-            u = size / (size + math.sqrt((t.added + t.missed * D) * max(1 - along, 1e-6)))
-            place[i] = u * ROWS if u < 1 else 0.0  # also keeps a NaN from indexing the tables
+            order = (nematic.real * (x * x - y * y) + nematic.imag * 2 * x * y) * (1 / size) ** 2
+            u = size / (size + math.sqrt((t.added + t.missed * D) * max(1 - order, 1e-6)))
+            table_row[i] = u * ROWS if u < 1 else 0.0  # also keeps a NaN from indexing the tables
             amplitude[i] = math.sqrt(t.shot * D)
             ex[i] = (x * turn.real - y * turn.imag) * (1 / size)
             ey[i] = (x * turn.imag + y * turn.real) * (1 / size)
         for i in range(count):
-            row, bits = np.uint64(place[i]), mix(key + np.uint64(first + i) * _STRIDE)
-            coarse = row // np.uint64(ROWS // NOISE_ROWS)
-            alpha = t.noise[0, coarse, bits & last]
-            beta = t.noise[1, coarse, bits >> np.uint64(24) & last]
+            row, bits = np.uint64(table_row[i]), mix(key + np.uint64(first + i) * _STRIDE)
+            noise_row = row // np.uint64(ROWS // NOISE_ROWS)
+            alpha = t.noise[0, noise_row, bits & draw_mask]
+            beta = t.noise[1, noise_row, bits >> np.uint64(24) & draw_mask]
+            # Two further random bits give the signs of the noise along and across S.
             along = amplitude[i] * (2.0 * np.int64(bits >> np.uint64(63)) - 1)
             across = amplitude[i] * (2.0 * np.int64(bits >> np.uint64(62) & np.uint64(1)) - 1)
-            above = (place[i] - row) * densities[i].real
-            below = densities[i].real - above
+            upper_weight = (table_row[i] - row) * densities[i].real
+            lower_weight = densities[i].real - upper_weight
             phase = direction = complex(ex[i], ey[i])
             for j in range(len(m)):
-                mean = below * t.means[row, j] + above * t.means[row + np.uint64(1), j]
+                mean = (
+                    lower_weight * t.means[row, j] + upper_weight * t.means[row + np.uint64(1), j]
+                )
                 m[j, np.uint64(first + i)] = phase * complex(
                     mean + along * alpha[j], across * beta[j]
                 )

@@ -1,4 +1,4 @@
-"""The heading that one particle takes, relative to its neighbours' current on the grid."""
+"""The distribution of one particle's new heading, relative to its neighbours' summed current."""
 
 import math
 
@@ -11,12 +11,19 @@ from ..kinetic import enskog
 
 
 def added_variance(M: float) -> float:
-    """v: the variance that, added to a Gaussian sum of M neighbours, gives Enskog's linear gain."""
+    """Return the variance v to add to the neighbours' summed headings, for M neighbours.
+
+    With v added, a Gaussian sum amplifies a weak current exactly as the Enskog operator does.
+    """
     return math.pi * (M + 1) ** 2 / (4 * enskog.multiplier(1, M, 0) ** 2) - M
 
 
 def alignment(s: Array, highest: int) -> Array:
-    """H_j = ⟨cos j Arg(s + z)⟩ for a complex Gaussian z with ⟨|z|²⟩ = 1, shaped (s, j ≥ 0)."""
+    """Return H_j = ⟨cos j Arg(s + z)⟩ for j up to `highest`, shaped (s, j ≥ 0).
+
+    These are the harmonics of the direction of a real vector s, blurred by a complex Gaussian z
+    with ⟨|z|²⟩ = 1.
+    """
     j, s = np.arange(highest + 1), s[:, None]
     finite = np.where(np.isinf(s), 0, s)
     bessels = sum(special.ive(abs(j + side) / 2, finite**2 / 2) for side in (-1, 1))
@@ -24,7 +31,7 @@ def alignment(s: Array, highest: int) -> Array:
 
 
 def covariances(c: Array) -> Array:
-    """Those of cos jθ and of sin jθ for j = 1…J, shaped (2, ..., j, l).
+    """Return the covariance matrices of cos jθ and of sin jθ for j = 1…J, shaped (2, ..., J, J).
 
     `c` holds ⟨cos jθ⟩ of a symmetric distribution for j = 0…2J, along its last axis.
     """
@@ -37,5 +44,5 @@ def covariances(c: Array) -> Array:
 
 
 def harmonics(flock: Flock, s: Array, highest: int) -> Array:
-    """c_j = g_j H_j: the harmonics after aligning and adding the noise, shaped as `alignment`."""
+    """Return ⟨cos jθ⟩ of a heading after `alignment` and the flock's noise, shaped (s, j ≥ 0)."""
     return alignment(s, highest) * flock.noise.harmonic(np.arange(highest + 1), flock.eta)

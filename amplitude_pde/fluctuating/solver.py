@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from ..engines.noise import stream_key
 from ..flock import Flock, Forcing
 from ..initial import Array, Fields, Resolution, from_waves
+from ..noise_laws import angular_law
+from ..numerics.checks import check_count, check_positive, check_resolution, checked_modes
 from ..numerics.fixed import FixedParameters
 from ..series import fluctuating_series, tabulate
 from . import cells, streaming
@@ -18,7 +20,9 @@ from .step import Step
 
 
 class FluctuatingKinetic(FixedParameters):
-    """The particles' density and current, shot noise included, one Vicsek step at a time.
+    """A solver for the particles' density and current with shot noise, one Vicsek step at a time.
+
+    Of the continuum models, this one follows the particles most closely. It has no free parameter.
 
     Args:
         flock: The parameters and the box, whose sides must be at least 2 R0.
@@ -26,12 +30,24 @@ class FluctuatingKinetic(FixedParameters):
             shot noise builds up by itself.
         resolution: The cells (nx, ny), none wider than R0; by default about 1.5 to each R0.
         forcing: A periodic turn of all headings, of any size.
-        seed, replica: The key of the noise.
+        seed: The seed of the shot noise, an integer from 0.
+        replica: The number of the replica. Each pair of seed and replica has its own noise.
         modes: The integers (n, m) of the density modes to record, shaped (mode, 2).
 
     Attributes:
-        resolution: The cells (nx, ny).
+        flock: The parameters and the box.
+        resolution: The numbers of cells, (nx, ny).
         steps: The number of steps taken.
+
+    Raises:
+        ValueError: If the box or the cells do not suit R0, the noise is vectorial, or the initial
+            r does not have the mean 0.
+
+    Example:
+        >>> solver = FluctuatingKinetic(Flock.square(N=1000, M=7, rho0=5, eta=2.0), seed=1)
+        >>> solver.advance(300)
+        >>> print(solver.record(samples=200, every=1)["W"].mean().round(1))
+        0.8
     """
 
     flock: Flock
@@ -48,83 +64,118 @@ class FluctuatingKinetic(FixedParameters):
         replica: int = 0,
         modes: ArrayLike = (),
     ) -> None:
+        angular_law(flock.noise, flock.eta)
+        check_positive(Lx=flock.Lx, Ly=flock.Ly)
+        check_count(0, seed=seed, replica=replica)
         cells.check_box(flock)
         resolution = resolution or cells.default_resolution(flock)
+        check_resolution(resolution)
         cells.check_resolution(flock, resolution)
         self._fix(flock=flock, resolution=resolution)
-        self.steps, self._forcing, self._sound = 0, forcing, True
+        self.steps, self._forcing, self._diverged = 0, forcing, False
         self._step = Step(flock, resolution, stream_key(seed, replica)[0])
-        # Well beyond what particles can reach: ⟨ρ² + |w|²⟩ with all in one cell, and |⟨w⟩|.
+        # Bounds on ⟨ρ² + |w|²⟩ and |⟨w⟩| that particles could not reach, even all in one cell.
         self._most_squares = 8 * math.prod(resolution) * flock.rho0**2
         self._most_current = (1.2 + 4 / math.sqrt(flock.N)) * flock.rho0
         self._shot_noise = float(streaming.shot_noise(flock, resolution).sum())
-        n, m = np.asarray(modes, np.int64).reshape(-1, 2).T
+        n, m = checked_modes(modes).T
         self._recorded = m % resolution[1], n % resolution[0]
         self._held = cells.holds(resolution, n, m)
 
         start = (initial or from_waves(resolution)).resampled(resolution)
-        if abs(mean := start.r.mean()) > 1e-6 * flock.rho0:
+        if not np.isfinite([start.r, start.wx, start.wy]).all():
+            raise ValueError("the initial fields must be finite")
+        mean = start.r.mean()
+        if abs(mean) > 1e-6 * flock.rho0:
             raise ValueError(f"the initial r must have mean 0 (eq. 45), and has {mean:g}")
         self._step.spectrum[:] = np.fft.fft2([start.r, start.wx + 1j * start.wy], norm="forward")
         self._step.spectrum[0, 0, 0] = flock.rho0
 
     def advance(self, steps: int) -> None:
-        """Take `steps` steps, or fewer if the solution blows up."""
+        """Take steps without recording, and stop early if the solution diverges.
+
+        Args:
+            steps: The number of Vicsek steps.
+        """
+        check_count(0, steps=steps)
         with self._step.on_threads():
             self._advance(steps)
 
     def record(self, samples: int, every: int) -> dict[str, NDArray[Any]]:
-        """`samples` times, take `every` steps and observe. Fewer rows mean that it blew up.
+        """Advance the solution, and take samples on the way.
 
-        Zx, Zy, W    ⟨w⟩/ρ0 and its length
-        rho_k        the Fourier-series coefficients of ρ at `modes`, shaped (sample, mode). Like
-                     the particles', each holds shot noise of power ρ0/(Lx Ly)
-        r2           ⟨r²⟩ less the mean shot noise on this grid. One sample may be negative, and
-                     all are until the shot noise of a smooth start has built up
+        Args:
+            samples: The number of samples.
+            every: The number of steps before each sample. With 0, the present state is sampled.
+
+        Returns:
+            Arrays with a row for each sample, or fewer rows if the solution diverged. `Zx` and `Zy`
+            are the mean heading, and `W` its length. `rho_k` holds the density's Fourier-series
+            coefficients at `modes`, shaped (sample, mode); as for particles, each includes shot
+            noise of power ρ0/(Lx Ly).
+
+            `r2` is the variance of the density, less the mean shot noise on this grid. One sample
+            may be negative, and all are until the shot noise of a smooth start has built up.
         """
+        check_count(0, samples=samples, every=every)
 
         def next_sample() -> dict[str, Any] | None:
             self._advance(every)
-            return self._observe() if self._sound else None
+            return None if self._diverged else self._observe()
 
         with self._step.on_threads():
             return tabulate(fluctuating_series(len(self._held)), samples, next_sample)
 
     def snapshot(self) -> dict[str, Array]:
-        """`r`, `wx` and `wy` with their shot noise, shaped (y, x)."""
+        """Return the density less its mean, `r`, and the current `wx`, `wy`, each shaped (y, x).
+
+        The fields include their shot noise.
+        """
         rho, w = np.fft.ifft2(self._step.spectrum, norm="forward")
         return {"r": rho.real - self.flock.rho0, "wx": w.real, "wy": w.imag}
 
     def state(self) -> dict[str, NDArray[Any]]:
-        """All that `restore` needs to carry on bit for bit."""
+        """Return a copy of the arrays from which `restore` continues the run bit for bit."""
         step = self._step
         state = {"steps": self.steps, "spectrum": step.spectrum, "nematic": step.nematic}
         return {name: np.array(value) for name, value in state.items()}
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
-        """Carry on from the `state` of a solver that was built with the same arguments."""
+        """Continue from a state that was saved earlier.
+
+        Args:
+            state: The result of `state()`, from a solver built with the same arguments.
+
+        Raises:
+            ValueError: If the state's arrays have another shape.
+        """
         if np.shape(state.get("spectrum", ())) != self._step.spectrum.shape:
             raise ValueError("this state comes from another model or another resolution")
         self.steps, self._step.spectrum[:] = int(state["steps"]), state["spectrum"]
         self._step.nematic = complex(state["nematic"])
-        self._check(np.sum(abs(state["spectrum"]) ** 2))
+        self._note_divergence(np.sum(abs(state["spectrum"]) ** 2))
 
     def _advance(self, steps: int) -> None:
+        """Take up to `steps` steps, on the threads that the caller has started."""
         forcing, end = self._forcing, self.steps + steps
-        while self._sound and self.steps < end:
-            angle = forcing.h * math.cos(forcing.omega * self.steps) if forcing else 0.0  # eq. 74
-            self._check(self._step.take(self.steps, cmath.exp(1j * angle)))
+        while not self._diverged and self.steps < end:
+            angle = forcing.h * math.cos(forcing.omega * self.steps) if forcing else 0.0
+            self._note_divergence(self._step.take(self.steps, cmath.exp(1j * angle)))
             self.steps += 1
 
-    def _check(self, squares: float) -> None:
+    def _note_divergence(self, squares: float) -> None:
+        """Mark the run as diverged if `squares`, ⟨ρ² + |w|²⟩, or the mean current is too large."""
         current = abs(self._step.spectrum[1, 0, 0])
-        self._sound = squares < self._most_squares and current < self._most_current
+        self._diverged = not (squares < self._most_squares and current < self._most_current)
 
     def _observe(self) -> dict[str, Any]:
+        """Return the present value of each series that `record` lists."""
         rho0, rho = self.flock.rho0, self._step.spectrum[0]
         Z = complex(self._step.spectrum[1, 0, 0]) / rho0
-        parts = rho.view(float)
+        real_and_imaginary = rho.view(float)
         return {"Zx": Z.real, "Zy": Z.imag, "W": abs(Z)} | {
-            "r2": np.einsum("ij,ij", parts, parts) - rho0**2 - self._shot_noise,
+            "r2": np.einsum("ij,ij", real_and_imaginary, real_and_imaginary)
+            - rho0**2
+            - self._shot_noise,
             "rho_k": self._held * rho[self._recorded],
         }

@@ -1,4 +1,4 @@
-"""One step: the buffers, the planned transforms, and how threads share them."""
+"""One step of the fluctuating kinetic equation: its buffers, its FFTs, and their threads."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,10 +18,13 @@ CELLS_PER_THREAD = 8192
 
 
 class Step:
-    """Steps the Fourier-series coefficients of ρ and w, which `spectrum` shows as (field, y, x).
+    """The state of the fluctuating kinetic equation, and the work space to advance it by a step.
 
-    `nematic`, the box's mean of exp(2iθ), is the only other state.
     No bit of the result depends on the number of threads.
+
+    Attributes:
+        spectrum: The Fourier-series coefficients of ρ and of w = wx + i wy, shaped (2, y, x).
+        nematic: The mean of exp(2iθ) over the box, which is the only other state.
     """
 
     def __init__(self, flock: Flock, resolution: Resolution, key: np.uint64) -> None:
@@ -32,18 +35,18 @@ class Step:
         self._key, self._size, self._particles = key, ny * stride, flock.rho0 * nx * ny
         self.nematic = 0j
 
-        def flat(values: np.ndarray) -> np.ndarray:
+        def padded_and_flat(values: np.ndarray) -> np.ndarray:
             padding = [(0, 0)] * (values.ndim - 1) + [(0, stride - nx)]
             return np.pad(values, padding).reshape(*values.shape[:-2], -1)
 
         disc, (n, m) = cells.disc_spectrum(flock, resolution), cells.mode_numbers(resolution)
         self._tables = collision.tables(flock, disc, J)
-        # ρ and D are both real, so one transform serves the two.
-        self._spread = flat(np.array([1 + 1j * disc, disc]))
-        self._couplings = flat(streaming.couplings(flock, resolution, J))
-        self._opposite = flat(-m % ny * stride + -n % nx)
-        self._scale = flat(np.full((ny, nx), 1 / (nx * ny)))
-        self._state, self._fields, self._m, self._sums = (
+        # The density and its integral over the disc are real, so one complex transform serves both.
+        self._disc_factors = padded_and_flat(np.array([1 + 1j * disc, disc]))
+        self._couplings = padded_and_flat(streaming.couplings(flock, resolution, J))
+        self._opposite = padded_and_flat(-m % ny * stride + -n % nx)
+        self._scale = padded_and_flat(np.full((ny, nx), 1 / (nx * ny)))
+        self._state, self._fields, self._harmonics, self._sums = (
             pyfftw.zeros_aligned((count, self._size), complex, n=64) for count in (2, 2, J, 3)
         )
         self.spectrum = self._state.reshape(2, ny, stride)[..., :nx]
@@ -55,13 +58,13 @@ class Step:
 
         with no_wisdom():
             self._backward = plans(self._fields, "FFTW_BACKWARD")
-            self._forward = plans(self._m, "FFTW_FORWARD")
+            self._forward = plans(self._harmonics, "FFTW_FORWARD")
         self._scratch = np.zeros((1 + self._size // CELLS_PER_THREAD, 4, collision.BLOCK))
         self._share: Share = alone
 
     @contextmanager
     def on_threads(self) -> Iterator[None]:
-        """Within this, steps use as many of numba's threads as the grid can keep busy."""
+        """Share each step inside the `with` block between as many threads as the grid can use."""
         try:
             with team(self._size // CELLS_PER_THREAD) as self._share:
                 yield
@@ -69,33 +72,44 @@ class Step:
             self._share = alone
 
     def take(self, number: int, turn: complex) -> float:
-        """Take step `number` with the forcing's phase factor `turn`; gives ⟨ρ² + |w|²⟩."""
+        """Advance the state by one step, and return ⟨ρ² + |w|²⟩.
+
+        `number` counts the steps and selects the random numbers. `turn` is exp(iφ), where the
+        forcing turns every heading by φ.
+        """
         self._share(self._to_cells)
         self._share(self._collide, (number, turn, self.nematic))
         self._share(self._to_modes)
-        self.nematic = complex(self._m[1, 0]) / self._particles
+        self.nematic = complex(self._harmonics[1, 0]) / self._particles
         self._share(self._gather)
         return streaming.combine(self._sums, self._opposite, self._scale, self._state)
 
     def _span(self, part: int, parts: int) -> tuple[int, int]:
-        """Whole blocks, so that vector and scalar code meet at the same cells on any threads."""
+        """Return the range (low, high) of cells or modes that one of `parts` threads works on.
+
+        A range holds whole blocks, so each cell is rounded alike for any number of threads.
+        """
         width = -(-self._size // (parts * streaming.BLOCK)) * streaming.BLOCK
         return part * width, min((part + 1) * width, self._size)
 
     def _to_cells(self, part: int, parts: int) -> None:
+        """Transform one thread's share of ρ and the disc integrals from Fourier modes to cells."""
         for field in range(part, 2, parts):
-            np.multiply(self._state[field], self._spread[field], self._fields[field])
+            np.multiply(self._state[field], self._disc_factors[field], self._fields[field])
             self._backward[field]()
 
     def _collide(self, arguments: tuple[complex, ...], part: int, parts: int) -> None:
-        buffers = self._fields, self._m, self._scratch[part]
+        """Align the headings in one thread's cells. `arguments` is (step, turn, nematic)."""
+        buffers = self._fields, self._harmonics, self._scratch[part]
         collision.collide(self._tables, self._key, *arguments, *buffers, *self._span(part, parts))
 
     def _to_modes(self, part: int, parts: int) -> None:
+        """Transform one thread's share of the angular harmonics from cells to Fourier modes."""
         for plan in self._forward[part::parts]:
             plan()
 
     def _gather(self, part: int, parts: int) -> None:
+        """Form the sums that stream the harmonics, for one thread's Fourier modes."""
         cells = self.spectrum[0].size
-        sources = self._couplings, cells, self._state[0], self._m
+        sources = self._couplings, cells, self._state[0], self._harmonics
         streaming.gather(*sources, self._sums, *self._span(part, parts))

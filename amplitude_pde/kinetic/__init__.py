@@ -1,4 +1,7 @@
-"""The kinetic equation (eq. 8). Its time stepper, which needs numba, is `solver.Kinetic`."""
+"""The kinetic equation (eq. 8), for the distribution of headings if neighbours are independent.
+
+Its time stepper, which needs numba, is `amplitude_pde.kinetic.solver.Kinetic`.
+"""
 
 from .multipliers import growth_rates
 from .uniform import FixedPoint, fixed_point

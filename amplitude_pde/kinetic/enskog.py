@@ -1,4 +1,7 @@
-"""The Enskog operator (eq. 14) about disorder, at finite M, as integrals of Bessel functions."""
+"""The Enskog collision operator (eq. 14), linearised about disorder, for any number of neighbours.
+
+Its coefficients are integrals over q of products of the Bessel functions J_j(q).
+"""
 
 from functools import cache
 
@@ -6,13 +9,14 @@ import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
 from numpy.typing import ArrayLike
 
-from ..noise_laws import UNIFORM, NoiseLaw
+from ..noise_laws import UNIFORM, NoiseLaw, angular_law, noise_law
 from ..numerics.arrays import Array
+from ..numerics.checks import check_count, check_positive
 
 
 @cache
-def _rule() -> tuple[Array, Array]:
-    """Nodes and weights for ∫₀^∞ f dq/q, where f is a product of Bessel functions.
+def _quadrature_rule() -> tuple[Array, Array]:
+    """Return the nodes q and weights for ∫₀^∞ f dq/q, where f is a product of Bessel functions.
 
     A smooth cut-off at Q removes the oscillating part of the tail. The rest is a series in 1/Q,
     which Richardson's extrapolation over four cut-offs removes to third order.
@@ -30,38 +34,70 @@ def _rule() -> tuple[Array, Array]:
 
 @cache
 def bessel(order: int) -> Array:
-    """J_order at the nodes of `poisson_integral`."""
-    return scipy.special.jv(order, _rule()[0])
+    """Return the Bessel function of this order at the nodes on which `poisson_integral` takes f."""
+    return scipy.special.jv(order, _quadrature_rule()[0])
 
 
 def poisson_integral(f: Array, M: float) -> float:
-    """∫₀^∞ f E dq/q, where E = exp(M(J0 − 1)) is the characteristic function of the neighbours."""
-    return float(np.sum(_rule()[1] * f * np.exp(M * (bessel(0) - 1))))
+    """Return ∫₀^∞ f exp(M(J0 − 1)) dq/q, for f given at the nodes of `bessel`.
+
+    The exponential is the characteristic function of a sum of random unit vectors, whose number
+    has a Poisson distribution with the mean M.
+    """
+    return float(np.sum(_quadrature_rule()[1] * f * np.exp(M * (bessel(0) - 1))))
 
 
 def disc_average(KR0: ArrayLike) -> Array:
-    """The mean of a plane wave over the interaction disc, 2 J1(K R0)/(K R0) (eq. 18)."""
+    """Return the mean of a plane wave over the interaction disc, 2 J1(K R0)/(K R0) (eq. 18)."""
     return scipy.special.jv(0, KR0) + scipy.special.jv(2, KR0)
 
 
 def self_part(j: int, M: float) -> float:
-    """s_j: how much of a particle's own j-th harmonic survives alignment."""
+    """Return s_j, the share of a particle's own harmonic j that survives alignment in disorder."""
     return j * poisson_integral(bessel(j), M)
 
 
 def neighbour_part(j: int, M: float) -> float:
-    """n_j: how much of its neighbours' j-th harmonic a particle takes up."""
+    """Return n_j, the gain of a particle's harmonic j from that of its neighbours, in disorder."""
     return j * M * poisson_integral(bessel(j) * bessel(0), M)
 
 
-def multiplier(j: int, M: float, eta: float, noise: NoiseLaw = UNIFORM) -> float:
-    """Q_j, the amplification factor per step of harmonic j ≥ 1 of a uniform disturbance.
+def multiplier(j: int, M: float, eta: float, noise: NoiseLaw | str = UNIFORM) -> float:
+    """Return Q_j, the factor by which one step multiplies a small uniform harmonic on disorder.
 
-    This is eqs. 21–22, for `M` mean neighbours and the law `noise` of strength `eta` (radians).
+    This is the eigenvalue of the Enskog operator at zero wavenumber (eqs. 21–22).
+
+    Args:
+        j: The order of the angular harmonic exp(ijθ), from 1. The first is the mean heading.
+        M: The mean number of neighbours.
+        eta: The strength of the noise, in radians.
+        noise: The distribution of the noise, or its name.
+
+    Raises:
+        ValueError: If j or M is not positive, or the noise is no angle from 0 to 2π.
     """
-    return float(noise.harmonic(j, eta)) * (self_part(j, M) + neighbour_part(j, M))
+    check_count(1, j=j)
+    check_positive(M=M)
+    law = angular_law(noise, eta)
+    return float(law.harmonic(j, eta)) * (self_part(j, M) + neighbour_part(j, M))
 
 
-def critical_noise(M: float, noise: NoiseLaw = UNIFORM) -> float:
-    """η_c in radians, at which Q_1 = 1, for `M` mean neighbours and the law `noise`."""
-    return noise.noise_at_unit_gain(multiplier(1, M, 0))
+def critical_noise(M: float, noise: NoiseLaw | str = UNIFORM) -> float:
+    """Return the noise η_c, in radians, below which kinetic theory makes disorder unstable.
+
+    At η_c the multiplier Q_1 of a uniform mean heading is 1. No expansion in M is made.
+
+    Args:
+        M: The mean number of neighbours.
+        noise: The distribution of the noise, or its name.
+
+    Raises:
+        ValueError: If M is not positive, or the noise is unknown or vectorial.
+
+    Example:
+        >>> round(critical_noise(M=7), 4)
+        4.2447
+        >>> round(critical_noise(M=7, noise="gaussian"), 4)
+        1.3513
+    """
+    return noise_law(noise).noise_at_unit_gain(multiplier(1, M, 0))

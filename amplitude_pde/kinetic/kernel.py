@@ -1,4 +1,4 @@
-"""The operator of `collision.py` at many points, compiled.
+"""The collision operator of `collision.py`, compiled for many points in space at once.
 
 Points go through in blocks of a fixed size, which fill the vector lanes and make the result
 independent of the number of threads. The integrand at α + π is the conjugate of that at α, so half
@@ -26,15 +26,27 @@ _compiled = cached(fastmath={"contract"}, error_model="numpy")
 
 
 class Tables(NamedTuple):
+    """The constants of one collision operator, in the form that the compiled code takes.
+
+    Attributes:
+        enskog: True for the Enskog operator, and False for the binary one.
+        noise: The noise's harmonics g_j, for j ≥ 0.
+        pair: The weights of `Collision.pair`, indexed (j ≥ 0, k + J).
+        bessel: J_j(q) times the sign of i^j, indexed (node in q, j).
+        weights: The weights of the quadrature in q and α, with the same signs and indices.
+        turns: exp(ijα), indexed (node in α from 0 to π, j).
+    """
+
     enskog: bool
-    noise: Array  # (j ≥ 0)
-    pair: Array  # (j ≥ 0, k + J)
-    bessel: Array  # (q, j), with the sign of i^j
-    weights: Array  # (q, j), likewise, and with the weight of an angle
-    turns: Complex  # (α, j): exp(ijα)
+    noise: Array
+    pair: Array
+    bessel: Array
+    weights: Array
+    turns: Complex
 
 
 def tables(collision: Collision) -> Tables:
+    """Tabulate a collision operator for `collide`."""
     J, angles = collision.truncation.harmonics, collision.truncation.angles
     j = np.arange(J + 1)
     sign = (-1.0) ** (j // 2)
@@ -45,7 +57,10 @@ def tables(collision: Collision) -> Tables:
 
 
 def collide(m: Complex, D: Complex, t: Tables) -> Complex:
-    """m′ from m and its integral D over the disc, each shaped (j ≥ 0, point)."""
+    """Return the harmonics after a collision, from `m` and its integral `D` over the disc.
+
+    All three arrays are shaped (j ≥ 0, point). Many points are shared between threads.
+    """
     out = np.empty_like(m)
     with team(m.shape[1] // _POINTS_PER_THREAD) as share:
         share(_collide_part, m, D, t, out)
@@ -54,37 +69,42 @@ def collide(m: Complex, D: Complex, t: Tables) -> Complex:
 
 @cached(nogil=True)
 def _collide_part(m: Complex, D: Complex, t: Tables, out: Complex, part: int, parts: int) -> None:
+    """Write the collided harmonics of one thread's blocks to `out`: every `parts`-th block."""
     for first in range(part * BLOCK, m.shape[1], parts * BLOCK):
         _collide_block(m, D, t, first, out)
 
 
 @_compiled
 def _collide_block(m: Complex, D: Complex, t: Tables, first: int, out: Complex) -> None:
+    """Write the collided harmonics of one block of points, from the point `first` on, to `out`."""
     J, count = m.shape[0] - 1, min(BLOCK, m.shape[1] - first)
-    new = np.zeros((J + 1, BLOCK), np.complex128)
+    many_neighbours = np.zeros((J + 1, BLOCK), np.complex128)
     p = np.empty(BLOCK)
     for i in range(count):
         D0 = D[0, first + i].real
         p[i] = math.exp(-D0) if t.enskog else 1 / (1 + D0)
     if t.enskog:
-        _crowds(m, D, t, first, count, p, new)
+        _add_many_neighbours(m, D, t, first, count, p, many_neighbours)
     for i in range(count):
         x = first + i
         out[0, x] = m[0, x]
         for j in range(1, J + 1):
-            few = m[j, x]
+            up_to_one_neighbour = m[j, x]
             for k in range(j - J, J + 1):
                 own = m[k, x] if k >= 0 else m[-k, x].conjugate()
                 other = D[j - k, x] if k <= j else D[k - j, x].conjugate()
-                few += t.pair[j, k + J] * own * other
-            out[j, x] = t.noise[j] * (new[j, i] + p[i] * few)
+                up_to_one_neighbour += t.pair[j, k + J] * own * other
+            out[j, x] = t.noise[j] * (many_neighbours[j, i] + p[i] * up_to_one_neighbour)
 
 
 @_compiled
-def _crowds(
-    m: Complex, D: Complex, t: Tables, first: int, count: int, p: Array, new: Complex
+def _add_many_neighbours(
+    m: Complex, D: Complex, t: Tables, first: int, count: int, p: Array, integral: Complex
 ) -> None:
-    """Add the integral for two or more neighbours. J is a multiple of four."""
+    """Add the terms of two or more neighbours to `integral`, for `count` points from `first`.
+
+    `p` is each point's chance of having no neighbour. The highest harmonic is a multiple of four.
+    """
     J = m.shape[0] - 1
     # The harmonics, projected on the direction α, and the integral over q at that α.
     a, b, total = np.empty((J + 1, BLOCK)), np.empty((J + 1, BLOCK)), np.empty((J + 1, BLOCK))
@@ -121,12 +141,15 @@ def _crowds(
                     total[j + 1, i] += c2 * ax[i]
         for j in range(1, J + 1):
             for i in range(count):
-                new[j, i] += turn[j] * total[j, i]
+                integral[j, i] += turn[j] * total[j, i]
 
 
 @_compiled
 def _exp(x: float, y: float) -> tuple[float, float]:
-    """exp(x + iy) to 1e-12 for x ≤ 0, as a 32nd power. Unlike libm's, it vectorises."""
+    """Return the real and imaginary parts of exp(x + iy), to 1e-12 for x ≤ 0.
+
+    A Taylor series is raised to the 32nd power, because the library's exp does not vectorise.
+    """
     x, y = max(x, -40.0) / 32, (y - 2 * np.pi * np.floor(y * (0.5 / np.pi) + 0.5)) / 32
     size = _polynomial(_EXP, x)
     re, im = size * _polynomial(_COS, y * y), size * y * _polynomial(_SIN, y * y)
@@ -137,6 +160,7 @@ def _exp(x: float, y: float) -> tuple[float, float]:
 
 @_compiled
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """Evaluate a polynomial by Horner's scheme; the highest power's coefficient comes first."""
     value = coefficients[0]
     for coefficient in coefficients[1:]:
         value = value * x + coefficient

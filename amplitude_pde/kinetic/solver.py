@@ -12,6 +12,7 @@ from scipy import fft
 from ..flock import Flock, Forcing
 from ..initial import Fields, highest_mode
 from ..numerics.arrays import Array
+from ..numerics.checks import check_count, checked_modes
 from ..numerics.fixed import FixedParameters
 from ..series import kinetic_series, tabulate
 from . import kernel
@@ -23,17 +24,35 @@ __all__ = ["Kinetic"]
 
 
 class Kinetic(FixedParameters):
-    """The harmonics m_j = ∫ f exp(ijθ) dθ on the grid of `initial`, one Vicsek step at a time.
+    """A solver of the kinetic equation (eq. 8), without shot noise, one Vicsek step at a time.
+
+    It evolves the angular harmonics m_j = ∫ f exp(ijθ) dθ of the distribution f of positions and
+    headings θ. m_0 is the density, and m_1 = wx + i wy is the current.
 
     Args:
         flock: The parameters and the box.
-        initial: The fields at t = 0, which give m_0 = ρ0 + r and m_1 = wx + i wy, and the grid.
+        initial: The density and current at t = 0. Their grid becomes the solver's.
         collision: "enskog" for any number of neighbours (eq. 14), or "binary" for one (eq. 13).
         forcing: A periodic turn of all headings, of any size.
-        refinement: Scales the harmonics and quadrature that are chosen from M and η.
-        harmonics: The higher harmonics at t = 0, from j = 0 and shaped (j) or (j, y, x). By
-            default they are those of a wrapped normal distribution.
-        modes: The integers (n, m) of the density modes to record.
+        refinement: A factor, from 0.5, on the numbers of harmonics and quadrature nodes.
+        harmonics: The m_j at t = 0, shaped (j,) or (j, y, x) from j = 0; only j ≥ 2 is used. By
+            default the headings have a wrapped normal distribution.
+        modes: The integers (n, m) of the density modes to record, shaped (mode, 2).
+
+    Attributes:
+        flock: The parameters and the box.
+        truncation: The numbers of harmonics and quadrature nodes in use.
+
+    Raises:
+        ValueError: If an argument is out of range, or the current exceeds the density anywhere.
+
+    Example:
+        A weakly aligned uniform flock settles at the kinetic fixed point.
+
+        >>> from amplitude_pde.initial import from_waves
+        >>> solver = Kinetic(Flock(M=7, rho0=5, eta=3.5, Lx=4, Ly=4), from_waves((1, 1), (1, 0)))
+        >>> print(solver.record(samples=1, every=50)["W"].round(3))
+        [0.48]
     """
 
     flock: Flock
@@ -50,21 +69,29 @@ class Kinetic(FixedParameters):
         harmonics: ArrayLike | None = None,
         modes: ArrayLike = (),
     ) -> None:
-        t = Truncation.choose(flock.M, flock.eta, refinement, flock.noise)
-        self._fix(flock=flock, truncation=t)
+        usual = Truncation.choose(flock.M, flock.eta, refinement, flock.noise)
+        self._fix(flock=flock, truncation=usual)
         self._forcing = forcing
-        finer = replace(t, cutoff=1.25 * t.cutoff, radii=7 * t.radii // 4, angles=t.angles + 6)
-        self._tables, self._finer = (
-            kernel.tables(Collision(collision, flock.eta, rule, flock.noise)) for rule in (t, finer)
+        finer = replace(
+            usual, cutoff=1.25 * usual.cutoff, radii=7 * usual.radii // 4, angles=usual.angles + 6
         )
-        self._modes = np.asarray(modes, np.int64).reshape(-1, 2)
-        self._lay_out(*initial.resolution)
-        self._step = 0
-        start = initial_harmonics(initial, flock.rho0, t.harmonics, harmonics)
+        self._tables, self._finer_tables = (
+            kernel.tables(Collision(collision, flock.eta, truncation, flock.noise))
+            for truncation in (usual, finer)
+        )
+        self._modes = checked_modes(modes)
+        self._prepare_grid(*initial.resolution)
+        self._steps = 0
+        start = initial_harmonics(initial, flock.rho0, usual.harmonics, harmonics)
         self._modal = self._kept * fft.fft2(start)
 
     def advance(self, steps: int) -> None:
-        """Take `steps` steps, or fewer if the solution stops being finite."""
+        """Take steps without recording, and stop early if the solution is no longer finite.
+
+        Args:
+            steps: The number of Vicsek steps.
+        """
+        check_count(0, steps=steps)
         with np.errstate(invalid="ignore", over="ignore"):
             for _ in range(steps):
                 if not self._finite:
@@ -72,13 +99,22 @@ class Kinetic(FixedParameters):
                 self._take_step()
 
     def record(self, samples: int, every: int) -> dict[str, NDArray[Any]]:
-        """`samples` times, take `every` steps and observe; fewer rows mean that it diverged.
+        """Advance the solution, and take samples on the way.
 
-        Beside `Zx`, `Zy`, `W`, `r2` and `rho_k` there are two measures of truncation.
-        `angular_error` estimates the error of one collision, relative to the density, where the
-        flock is most ordered. `grid_tail` is the largest Fourier coefficient of the density or
-        current in the top third of the grid's modes, relative to ρ0.
+        Args:
+            samples: The number of samples.
+            every: The number of steps before each sample. With 0, the present state is sampled.
+
+        Returns:
+            Arrays with a row for each sample, or fewer rows if the solution diverged. `Zx` and `Zy`
+            are the mean heading, `W` its length, and `r2` the variance of the density. `rho_k`
+            holds the density's Fourier-series coefficients at `modes`, shaped (sample, mode).
+
+            Two series measure the truncation. `angular_error` estimates the error of one collision,
+            relative to the density, where the flock is most ordered. `grid_tail` is the largest
+            Fourier coefficient of the density or current in the top third of the modes, over ρ0.
         """
+        check_count(0, samples=samples, every=every)
 
         def next_sample() -> dict[str, Any] | None:
             self.advance(every)
@@ -88,29 +124,36 @@ class Kinetic(FixedParameters):
 
     @property
     def harmonics(self) -> Complex:
-        """m_j, shaped (j ≥ 0, y, x)."""
+        """The present angular harmonics m_j on the grid, shaped (j ≥ 0, y, x)."""
         return fft.ifft2(self._modal)
 
     def snapshot(self) -> dict[str, Array]:
-        """`r`, `wx` and `wy`, shaped (y, x)."""
+        """Return the density less its mean, `r`, and the current `wx`, `wy`, each shaped (y, x)."""
         rho, w = fft.ifft2(self._modal[:2])
         return {"r": rho.real - self.flock.rho0, "wx": w.real, "wy": w.imag}
 
     def state(self) -> dict[str, NDArray[Any]]:
-        """All that `restore` needs to carry on bit for bit."""
-        return {"step": np.array(self._step), "modal": self._modal.copy()}
+        """Return a copy of the arrays from which `restore` continues the run bit for bit."""
+        return {"step": np.array(self._steps), "modal": self._modal.copy()}
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
-        """Carry on from the `state` of a solver with the same grid and harmonics."""
+        """Continue from a state that was saved earlier.
+
+        Args:
+            state: The result of `state()`, from a solver with the same grid and harmonics.
+
+        Raises:
+            ValueError: If the state's arrays have another shape.
+        """
         if state["modal"].shape != self._modal.shape:
             raise ValueError(
                 f"the state is shaped {state['modal'].shape} in (harmonic, y, x), "
                 f"and this solver {self._modal.shape}"
             )
-        self._step, self._modal = int(state["step"]), np.array(state["modal"], complex)
+        self._steps, self._modal = int(state["step"]), np.array(state["modal"], complex)
 
-    def _lay_out(self, nx: int, ny: int) -> None:
-        """The factors that act on Fourier coefficients."""
+    def _prepare_grid(self, nx: int, ny: int) -> None:
+        """Tabulate the masks, the disc's transform and the streaming phases for this grid."""
         flock, J = self.flock, self.truncation.harmonics
         n, m = np.meshgrid(*(fft.fftfreq(size, 1 / size).round() for size in (nx, ny)))
         kx, ky = 2 * np.pi * n * flock.v0 / flock.Lx, 2 * np.pi * m * flock.v0 / flock.Ly
@@ -129,21 +172,25 @@ class Kinetic(FixedParameters):
         self._shift = self._kept * np.exp(-1j * (kx * np.cos(theta) + ky * np.sin(theta)))
 
     def _take_step(self) -> None:
-        m, D = self._at_points()
+        """Collide the harmonics, turn them by the forcing, and stream them: one Vicsek step."""
+        m, D = self._harmonics_at_points()
         m = kernel.collide(m, D, self._tables).reshape(self._modal.shape)
         if self._forcing:
-            turn = self._forcing.h * math.cos(self._forcing.omega * self._step)  # eq. 74
+            turn = self._forcing.h * math.cos(self._forcing.omega * self._steps)
             m *= np.exp(1j * turn * self._j)[:, None, None]
         self._modal = self._stream(fft.fft2(m, overwrite_x=True))
-        self._step += 1
+        self._steps += 1
 
-    def _at_points(self) -> Complex:
-        """m_j and its integral D_j over the disc, shaped (2, j, point)."""
+    def _harmonics_at_points(self) -> Complex:
+        """Return the harmonics and their integrals over the disc, shaped (2, j, grid point)."""
         both = fft.ifft2([self._modal, self._disc * self._modal], overwrite_x=True)
         return both.reshape(2, len(self._j), -1)
 
     def _stream(self, modal: Complex) -> Complex:
-        """The left side of eq. 8: shift each direction θ by (cos θ, sin θ)."""
+        """Move the particles of each heading θ by v0 (cos θ, sin θ), and return the harmonics.
+
+        The harmonics come and go as Fourier coefficients, shaped (j ≥ 0, m, n).
+        """
         J = self.truncation.harmonics
         f = np.zeros_like(self._shift)
         f[: J + 1], f[: -J - 1 : -1] = modal, modal[self._opposite].conj()
@@ -153,10 +200,11 @@ class Kinetic(FixedParameters):
 
     @property
     def _finite(self) -> bool:
-        # Also false for NaN; the bound keeps squares finite.
+        """Whether the density and the current are still finite, and small enough to square."""
         return bool(abs(self._modal[:2]).max() < 1e100)
 
     def _observe(self) -> dict[str, Any]:
+        """Return the present value of each series that `record` lists."""
         rho0 = self.flock.rho0
         coefficients = self._modal[:2] / self._disc.size
         rho, Z = coefficients[0], coefficients[1, 0, 0] / rho0
@@ -169,11 +217,15 @@ class Kinetic(FixedParameters):
         }
 
     def _angular_error(self) -> float:
-        """How m′_1 and m′_2 differ between a finer quadrature and a quarter fewer harmonics."""
-        m, D = self._at_points()
-        worst = [np.argmax(abs(D[1]))]
-        m, D = (np.ascontiguousarray(a[:, worst]) for a in (m, D))
-        fine = kernel.collide(m, D, self._finer)
+        """Estimate the truncation error of one collision, at the point of largest current.
+
+        It is the largest difference in m_1 or m_2, relative to the density, between a collision
+        with a finer quadrature and one with a quarter fewer harmonics.
+        """
+        m, D = self._harmonics_at_points()
+        most_ordered = [np.argmax(abs(D[1]))]
+        m, D = (np.ascontiguousarray(a[:, most_ordered]) for a in (m, D))
+        fine = kernel.collide(m, D, self._finer_tables)
         top = self.truncation.harmonics // 4
         m[-top:], D[-top:] = 0, 0
         coarse = kernel.collide(m, D, self._tables)

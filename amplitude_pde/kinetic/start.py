@@ -1,4 +1,4 @@
-"""A distribution of headings for a given density and current."""
+"""The angular harmonics with which the kinetic equation starts."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,11 @@ from .uniform import fixed_point
 def initial_harmonics(
     fields: Fields, rho0: float, J: int, given: ArrayLike | None = None
 ) -> Complex:
-    """m_0 … m_J on the grid. From m_2 on they are `given`, or else those of a wrapped normal."""
+    """Return the harmonics m_0 to m_J of the headings on the grid, shaped (j, y, x).
+
+    m_0 is the density and m_1 the current. The higher ones are `given`, or else those of a wrapped
+    normal distribution. Raises `ValueError` if the current exceeds the density anywhere.
+    """
     rho, w = rho0 + fields.r, fields.wx + 1j * fields.wy
     excess = np.max(abs(w) - rho)
     if not excess <= 1e-12 * rho0:
@@ -31,6 +35,9 @@ def initial_harmonics(
 
 
 def ordered_harmonics(flock: Flock, collision: Kind, refinement: float) -> Array:
-    """m_j of the uniform flock along x, from j = 0, with a current that particles can carry."""
+    """Return the harmonics m_j, from j = 0, of the uniform steady state that heads along x.
+
+    The current m_1 is capped at the density, which truncation errors could make it exceed.
+    """
     state = fixed_point(flock.M, flock.eta, collision, refinement, flock.noise)
     return flock.rho0 * np.array([1, min(state.W, 1), *state.harmonics[2:]])

@@ -1,4 +1,4 @@
-"""Names for the two types of array that the models work with."""
+"""Type names for arrays of real and of complex numbers in double precision."""
 
 import numpy as np
 from numpy.typing import NDArray

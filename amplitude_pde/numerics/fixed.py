@@ -1,4 +1,4 @@
-"""Solvers build their tables once, so a parameter that is set later would have no effect."""
+"""A guard against setting a parameter on a built solver, whose tables would ignore the change."""
 
 from inspect import signature
 from typing import Any
@@ -16,14 +16,18 @@ _PHYSICS = {
 
 
 class FixedParameters:
-    """Refuses to set an argument of a solver's constructor, or a parameter of the physics."""
+    """A base class that raises `AttributeError` when a solver's parameter is assigned to.
+
+    It covers the constructor's arguments and the names of physical parameters. A user's own
+    attributes can still be set.
+    """
 
     _fixed: frozenset[str] = frozenset()
 
     def _fix(self, **values: Any) -> None:
-        """Set these attributes; from now on neither they nor any parameter can be set."""
-        ours = (each for each in type(self).__mro__ if each.__module__.startswith("amplitude_pde"))
-        arguments = (signature(each).parameters for each in ours)
+        """Set the attributes in `values`, and from then on refuse to set them or any parameter."""
+        solvers = (cls for cls in type(self).__mro__ if cls.__module__.startswith("amplitude_pde"))
+        arguments = (signature(cls).parameters for cls in solvers)
         vars(self).update(values, _fixed=self._fixed.union(values, _PHYSICS, *arguments))
 
     def __setattr__(self, name: str, value: Any) -> None:

@@ -1,7 +1,7 @@
 """Formulas in scalar and vector fields, read from text that is never evaluated.
 
-Python's parser gives the syntax tree. Only the nodes below have a meaning, and each is checked
-for its rank before anything is built from it.
+Python's parser gives the syntax tree. Only arithmetic, known names and the operators listed here
+are accepted. Each part is checked for its tensor rank: scalar, vector or matrix.
 """
 
 import ast
@@ -23,7 +23,7 @@ OPERATORS = {
     "curl": ({VECTOR: SCALAR}, 1),
     "skew": ({VECTOR: VECTOR}, 0),
 }
-# These take only numbers and t, since no finite grid would dealias them of a field.
+# These take only numbers and t: applied to a field, they would alias on any finite grid.
 FUNCTIONS = {"sin": math.sin, "cos": math.cos, "exp": math.exp, "sqrt": math.sqrt}
 _ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"}
 RANKS = ("a scalar", "a vector", "a matrix")
@@ -32,10 +32,15 @@ _CALLS = (*OPERATORS, "dot", *FUNCTIONS)
 
 @dataclass(frozen=True)
 class Term:
-    """A checked expression: `head` applied to `parts`, or else a name or a number.
+    """A node in the tree of a checked formula.
 
-    `degree` is the highest power of the fields in it, and `derivatives` the most that it takes.
-    It is `linear` if it is so in the fields, with plain numbers as its coefficients.
+    Attributes:
+        head: A number, the name of a variable, or the name of the operation applied to `parts`.
+        parts: The operands. A number or a variable has none.
+        rank: `SCALAR`, `VECTOR` or `MATRIX`.
+        degree: The highest power of the fields in the expression.
+        derivatives: The highest number of derivatives that is taken of a field.
+        linear: Whether the expression is linear in the fields, with plain numbers as coefficients.
     """
 
     head: str | float
@@ -46,7 +51,10 @@ class Term:
     linear: bool = False
 
     def build(self, meanings: Mapping[str, Any]) -> Any:
-        """The expression in an engine's objects, given its names, operators and functions."""
+        """Evaluate the tree with the objects in `meanings` for its variables and operators.
+
+        Arithmetic that `meanings` does not define is done by Python's operators.
+        """
         if isinstance(self.head, float):
             return self.head
         if not self.parts:
@@ -55,6 +63,7 @@ class Term:
         return apply(*(part.build(meanings) for part in self.parts))
 
     def summands(self, sign: int = 1) -> Iterator[tuple[int, "Term"]]:
+        """Yield (±1, term) for each term that the outermost sums and differences join."""
         if self.head in ("add", "sub"):
             yield from self.parts[0].summands(sign)
             yield from self.parts[1].summands(sign if self.head == "add" else -sign)
@@ -63,7 +72,7 @@ class Term:
 
 
 def check_name(name: str, taken: Collection[str]) -> None:
-    """Raise `ValueError` unless `name` is a plain word, and neither a function nor `taken`."""
+    """Raise `ValueError` unless `name` is a plain word, and neither a function nor in `taken`."""
     if name in (*taken, *_CALLS):
         raise ValueError(f"{name} already has a meaning in a term; choose another name")
     if not name.isidentifier() or keyword.iskeyword(name):
@@ -71,20 +80,24 @@ def check_name(name: str, taken: Collection[str]) -> None:
 
 
 def parse(text: str, variables: Mapping[str, Term], numbers: Mapping[str, float]) -> Term:
-    """Read a formula. Raises `ValueError`, with the place of the fault, if it is not one.
+    """Parse a formula, and return its tree with every constant expression folded to a number.
 
     Args:
         text: The formula, in Python's notation.
-        variables: The fields and coordinates that it may name.
-        numbers: The constants that it may name, with their values.
+        variables: The fields and coordinates that the formula may name.
+        numbers: The constants that the formula may name, with their values.
+
+    Raises:
+        ValueError: If the text is no valid formula. The message gives the place of the fault.
     """
     if len(text) > MOST_CHARACTERS:
         raise ValueError(f"has {len(text)} characters, over the limit of {MOST_CHARACTERS}")
-    # One line, with every character where it was typed.
-    line = "".join(" " if each.isspace() else each for each in text.replace("−", "-"))
+    # Join the lines without moving any character, so that errors can give its place.
+    line = "".join(" " if letter.isspace() else letter for letter in text.replace("−", "-"))
     indent, line = len(line) - len(line.lstrip()), line.strip()
-    if (at := line.find("#")) >= 0:
-        raise ValueError(f"at character {indent + at + 1}: a term cannot hold a comment")
+    if "#" in line:
+        at = indent + line.index("#") + 1
+        raise ValueError(f"at character {at}: a term cannot hold a comment")
     try:
         tree = ast.parse(line, mode="eval").body
     except (SyntaxError, ValueError, MemoryError, RecursionError) as error:
@@ -97,18 +110,25 @@ def parse(text: str, variables: Mapping[str, Term], numbers: Mapping[str, float]
 
 @dataclass(frozen=True)
 class _Reader:
+    """Turns Python's syntax tree of `line` into a `Term`, and refuses what a formula may not hold.
+
+    `indent` is the number of spaces that stood before `line` in the user's text.
+    """
+
     line: str
     indent: int
     variables: Mapping[str, Term]
     numbers: Mapping[str, float]
 
     def refuse(self, node: ast.expr, cause: str) -> NoReturn:
+        """Raise a `ValueError` that quotes the node's text, and gives its place and the cause."""
         at = self.indent + len(self.line.encode()[: node.col_offset].decode()) + 1
         raise ValueError(
             f"at character {at}, {ast.get_source_segment(self.line, node)!r:.40}: {cause}"
         )
 
     def read(self, node: ast.expr, depth: int) -> Term:
+        """Return the node as a `Term`, checking the limits on nesting, degree and derivatives."""
         if depth > MOST_DEPTH:
             self.refuse(node, f"is nested deeper than the limit of {MOST_DEPTH}")
         term = self.meaning(node, lambda inner: self.read(inner, depth + 1))
@@ -119,6 +139,7 @@ class _Reader:
         return term
 
     def meaning(self, node: ast.expr, read: Callable[[ast.expr], Term]) -> Term:
+        """Return the node as a `Term`, according to its syntax; `read` converts its children."""
         match node:
             case ast.Constant(value) if type(value) in (int, float):
                 return self.number(node, float, value)
@@ -137,22 +158,26 @@ class _Reader:
             case ast.BinOp(op=ast.BitXor()):
                 self.refuse(node, "write a power with **")
             case ast.Call(ast.Name(name), arguments, []) if name in _CALLS:
-                if len(arguments) != 1 + (name == "dot"):
-                    self.refuse(node, f"{name} takes {'two arguments' if name == 'dot' else 'one'}")
+                count, in_words = (2, "two arguments") if name == "dot" else (1, "one")
+                if len(arguments) != count:
+                    self.refuse(node, f"{name} takes {in_words}")
                 return self.call(node, name, *map(read, arguments))
         self.refuse(
             node, f"a term may hold only numbers, names, + - * / ** and {', '.join(_CALLS)}"
         )
 
     def number(self, node: ast.expr, function: Callable[..., Any], *values: Any) -> Term:
+        """Return `function(*values)` as a constant `Term`, unless it is not real and finite."""
         try:
-            if abs(value := float(function(*values))) <= 1e100:
+            value = float(function(*values))
+            if abs(value) <= 1e100:
                 return Term(value)
         except (ArithmeticError, ValueError, TypeError):
             pass
         self.refuse(node, "is not a finite real number")
 
     def arithmetic(self, node: ast.expr, name: str, a: Term, b: Term) -> Term:
+        """Return the `Term` for a sum, difference, product, quotient or power of `a` and `b`."""
         if isinstance(a.head, float) and isinstance(b.head, float):
             return self.number(node, getattr(operator, name), a.head, b.head)
         derivatives = max(a.derivatives, b.derivatives)
@@ -178,6 +203,7 @@ class _Reader:
         return {0.0: Term(1.0), 1.0: a}.get(b.head, power)
 
     def call(self, node: ast.expr, name: str, a: Term, b: Term | None = None) -> Term:
+        """Return the `Term` for an operator or function `name` of `a`, or for dot(a, b)."""
         if b:
             if not (a.rank and b.rank):
                 self.refuse(node, "dot takes vectors, or the gradient of one")
