@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -51,7 +52,9 @@ def nearflock(here, monkeypatch, capsys):
             cli.main()
         return Outcome(exit_.value.code, *capsys.readouterr())
 
-    return call
+    on_sigterm = signal.getsignal(signal.SIGTERM)  # the command replaces it
+    yield call
+    signal.signal(signal.SIGTERM, on_sigterm)
 
 
 @pytest.fixture

@@ -139,9 +139,9 @@ def test_a_second_ctrl_c_kills_our_workers_and_no_other_child():
             signal.raise_signal(signal.SIGINT)
             assert os.waitid(os.P_PID, worker, os.WEXITED | os.WNOWAIT).si_status == signal.SIGKILL
     finally:
-        other.terminate()
+        os.kill(other.pid, signal.SIGUSR1)
         other.join()
-    assert other.exitcode == -signal.SIGTERM
+    assert other.exitcode == -signal.SIGUSR1
 
 
 @pytest.mark.slow
