@@ -1,4 +1,4 @@
-"""Each result against the swept key."""
+"""The study of a sweep: mean W, ⟨r²⟩ and the distance between spectra against the swept key."""
 
 from __future__ import annotations
 
@@ -22,18 +22,26 @@ if TYPE_CHECKING:
 SMALL_LOOP = 0.001
 # With more curves than this, the other swept values each get a column, if they are few.
 MOST_CURVES, MOST_COLUMNS = 7, 4
-# A curve: its label, and the points of the sweep with the value at each.
+# The curves of a panel by their labels. A curve lists its runs, each with the plotted value.
 Curves = dict[str, list[tuple[Record, Estimate]]]
 
 
 def sweep_section(records: Sequence[Record]) -> Section | None:
+    """Return the section that plots results against the swept key; None without a sweep.
+
+    Where several keys are swept, the one with the most values is the horizontal axis.
+    """
     swept = [record for record in records if record.point and record.usable]
     section = Section(
         "Along the sweep", minor=not any("direction" in record.point for record in swept)
     )
     for keys, family in group(swept, lambda record: tuple(sorted(record.point))).items():
-        counts = {k: len({str(r.point[k]) for r in family}) for k in keys if k != "direction"}
-        key = max((k for k in family[0].point if k in counts), key=counts.__getitem__)
+        counts = {
+            name: len({str(run.point[name]) for run in family})
+            for name in keys
+            if name != "direction"
+        }
+        key = max((name for name in family[0].point if name in counts), key=counts.__getitem__)
         if counts[key] < 2:
             continue
         panels = {
@@ -42,46 +50,63 @@ def sweep_section(records: Sequence[Record]) -> Section | None:
         }
         caption = f"Results against {key}, with standard errors."
         section.plots.append(Plot("sweep", caption, partial(_draw, key, panels)))
-        if distances := _distances(compare_all(family), key):
+        distances = _distance_curves(compare_all(family), key)
+        if distances:
             caption = "The distance between spectra of W(t)."
-            figure = partial(_draw, key, {"distance of spectra (dB)": distances}, floors=True)
+            figure = partial(
+                _draw, key, {"distance of spectra (dB)": distances}, errors_as_lines=True
+            )
             section.plots.append(Plot("sweep-distance", caption, figure))
-        section.findings += _loops(family) if "direction" in keys else _ranges(family, key)
+        section.findings += (
+            _hysteresis_findings(family) if "direction" in keys else _range_findings(family, key)
+        )
     return section if section.plots else None
 
 
-def _rest(record: Record, key: str) -> str:
-    """The other swept values, in words."""
+def _other_swept_values(record: Record, key: str) -> str:
+    """Return a run's swept values as text, except for `key` and the sweep's direction."""
     rest = without(record.point, key, "direction")
     return describe({name.rpartition(".")[2]: value for name, value in rest.items()})
 
 
-def _label(name: str, record: Record, key: str) -> str:
-    return f"{name}, {rest}" if (rest := _rest(record, key)) else name
+def _curve_label(name: str, record: Record, key: str) -> str:
+    """Return `name`, followed by any swept values of the run other than that of `key`."""
+    other_values = _other_swept_values(record, key)
+    return f"{name}, {other_values}" if other_values else name
 
 
 def _curves(family: list[Record], key: str, read: Callable[[Record], Estimate | None]) -> Curves:
+    """Return the curves of `read(run)` along `key`, one for each model and other swept value."""
     curves: Curves = {}
     for record in family:
-        if value := read(record):
-            curves.setdefault(_label(record.model, record, key), []).append((record, value))
+        value = read(record)
+        if value:
+            curves.setdefault(_curve_label(record.model, record, key), []).append((record, value))
     return curves
 
 
-def _distances(pairs: list[Comparison], key: str) -> Curves:
-    curves: Curves = {}
+def _distance_curves(pairs: list[Comparison], key: str) -> Curves:
+    """Return curves of the distance between spectra along `key`, one for each pair of models.
+
+    Only pairs of noisy runs count, and if some include the paper's particles, only those. Each
+    value is the distance in dB, with the distance by chance in place of an error.
+    """
     # A run without noise is tens of dB from any other, which would flatten the curves that matter.
-    noisy = [(p, p.distance) for p in pairs if p.distance and is_noisy(p.a) and is_noisy(p.b)]
-    particles = [(p, d) for p, d in noisy if is_papers_model(p.a) or is_papers_model(p.b)]
-    for pair, apart in particles or noisy:
+    noisy = [pair for pair in pairs if pair.distance and is_noisy(pair.a) and is_noisy(pair.b)]
+    with_particles = [pair for pair in noisy if is_papers_model(pair.a) or is_papers_model(pair.b)]
+    curves: Curves = {}
+    for pair in with_particles or noisy:
+        assert pair.distance
         base = reference([pair.a, pair.b])
-        ours = pair.b if base is pair.a else pair.a
-        label = _label(f"{ours.model} against {base.title}", ours, key)
-        curves.setdefault(label, []).append((ours, Estimate(apart.db, apart.chance)))
+        judged = pair.b if base is pair.a else pair.a
+        label = _curve_label(f"{judged.model} against {base.title}", judged, key)
+        value = Estimate(pair.distance.db, pair.distance.chance)
+        curves.setdefault(label, []).append((judged, value))
     return curves
 
 
-def _ranges(family: list[Record], key: str) -> list[str]:
+def _range_findings(family: list[Record], key: str) -> list[str]:
+    """Return a list of one sentence on each model's range of mean W; empty if none varies."""
     parts = []
     for model, runs in group(family, lambda record: record.model).items():
         means = sorted((record.W for record in runs if record.W), key=lambda W: W.mean)
@@ -90,85 +115,113 @@ def _ranges(family: list[Record], key: str) -> list[str]:
     return [f"Over the sweep of {key}, mean W ranges {'; '.join(parts)}."] if parts else []
 
 
-def _loops(family: list[Record]) -> list[str]:
-    """For each model, where the two directions of a hysteresis sweep differ most."""
+def _hysteresis_findings(family: list[Record]) -> list[str]:
+    """Return a sentence for each model on how mean W differs between the sweeps up and down."""
 
     def place(record: Record) -> str:
         return describe(without(record.point, "direction"))
 
-    found = []
+    findings = []
     for model, runs in group(family, lambda record: record.model).items():
         gaps = {}
-        for where, pair in group(runs, place).items():
-            W = {record.point["direction"]: record.W for record in pair}
-            if (up := W.get("up")) and (down := W.get("down")):
+        for where, both_ways in group(runs, place).items():
+            W = {record.point["direction"]: record.W for record in both_ways}
+            up, down = W.get("up"), W.get("down")
+            if up and down:
                 gaps[where] = up - down
-        clear = {p: g for p, g in gaps.items() if _is_loop(abs(g), len(gaps))}
+        significant = {
+            where: gap for where, gap in gaps.items() if _shows_hysteresis(abs(gap), len(gaps))
+        }
         if gaps:
-            where, gap = max((clear or gaps).items(), key=lambda item: abs(item[1].mean))
-            found.append(
+            where, gap = max((significant or gaps).items(), key=lambda item: abs(item[1].mean))
+            findings.append(
                 f"Hysteresis in {model}: W going up less W going down is over {SMALL_LOOP}, and "
                 f"not 0 at {1 - FALSE_ALARM:.0%} confidence in runs that have settled, at "
-                f"{len(clear)} of {len(gaps)} points; it is {gap} at {where}."
+                f"{len(significant)} of {len(gaps)} points; it is {gap} at {where}."
             )
-    return found
+    return findings
 
 
-def _is_loop(gap: Estimate, tries: int) -> bool:
+def _shows_hysteresis(gap: Estimate, tries: int) -> bool:
+    """Whether a gap in mean W exceeds `SMALL_LOOP`, and is significant among `tries` tests."""
     return gap.mean > SMALL_LOOP and within(gap, 0, tries=tries) is Verdict.HOLDS
 
 
-def _draw(key: str, panels: dict[str, Curves], floors: bool = False) -> Figure:
-    """With `floors`, each error is drawn as a line of its own, and not as a bar."""
+def _draw(key: str, panels: dict[str, Curves], errors_as_lines: bool = False) -> Figure:
+    """Draw each quantity of `panels`, which holds curves by axis label, against the swept key.
+
+    If there are many curves, the other swept values each get a column. With `errors_as_lines`, the
+    errors are drawn as dotted curves of their own, labelled "by chance", and not as bars.
+    """
     panels = {name: curves for name, curves in panels.items() if curves}
-    firsts = {label: curve[0][0] for curves in panels.values() for label, curve in curves.items()}
-    columns = [*dict.fromkeys(_rest(record, key) for record in firsts.values())]
-    names = {label: label for label in firsts}
-    if split := len(firsts) > MOST_CURVES and 1 < len(columns) <= MOST_COLUMNS:
-        names = {label: label.removesuffix(f", {_rest(r, key)}") for label, r in firsts.items()}
+    first_runs = {
+        label: curve[0][0] for curves in panels.values() for label, curve in curves.items()
+    }
+    columns = [*dict.fromkeys(_other_swept_values(record, key) for record in first_runs.values())]
+    names = {label: label for label in first_runs}
+    in_columns = len(first_runs) > MOST_CURVES and 1 < len(columns) <= MOST_COLUMNS
+    if in_columns:
+        names = {
+            label: label.removesuffix(f", {_other_swept_values(run, key)}")
+            for label, run in first_runs.items()
+        }
         fig, axes = style.figure(len(panels), len(columns), height=2.4, sharex=True)
     else:
         fig, axes = style.figure(1, len(panels), height=2.8)
-    looks = style.looks({names[label]: record for label, record in firsts.items()})
-    for row, (name, curves) in zip(axes if split else axes.T, panels.items(), strict=True):
+    looks = style.looks({names[label]: record for label, record in first_runs.items()})
+    for row, (name, curves) in zip(axes if in_columns else axes.T, panels.items(), strict=True):
         for label, curve in curves.items():
-            ax = row[columns.index(_rest(firsts[label], key)) if split else 0]
+            ax = row[
+                columns.index(_other_swept_values(first_runs[label], key)) if in_columns else 0
+            ]
             for branch in families(curve, lambda item: item[0].point.get("direction")):
-                _plot(ax, key, branch, looks[names[label]].copy(), floors)
+                _plot_branch(ax, key, branch, looks[names[label]].copy(), errors_as_lines)
         row[0].set_ylabel(name)
-    for ax, column in zip(axes[0], columns if split else (), strict=False):
+    for ax, column in zip(axes[0], columns if in_columns else (), strict=False):
         ax.set_title(style.label(column))
     for ax in axes[-1]:
         ax.set_xlabel(style.key_label(key))
-    if floors:
+    if errors_as_lines:
         axes[-1, -1].plot([], [], ":", color=style.THEORY, lw=0.8, label="by chance")
     style.legend_above(fig)
     return fig
 
 
-def _plot(
-    ax: Any, key: str, curve: list[tuple[Record, Estimate]], look: dict[str, Any], floors: bool
+def _plot_branch(
+    ax: Any,
+    key: str,
+    curve: list[tuple[Record, Estimate]],
+    look: dict[str, Any],
+    errors_as_lines: bool,
 ) -> None:
-    def place(record: Record) -> Any:
+    """Plot one curve against the swept key, or one direction of it in a hysteresis sweep.
+
+    Numbers on the axis are sorted and joined by lines; other values are shown as categories.
+    """
+
+    def swept_value(record: Record) -> Any:
         # The noise may be typed with a unit.
         value = record.flock.eta if key == "flock.eta" and record.flock else record.point[key]
         return describe(value) if isinstance(value, dict) else value
 
-    numeric = all(type(place(record)) in (int, float) for record, _ in curve)
+    numeric = all(type(swept_value(record)) in (int, float) for record, _ in curve)
     if numeric:
-        curve = sorted(curve, key=lambda item: place(item[0]))
-    x: list[Any] = [place(r) if numeric else style.label(str(place(r))) for r, _ in curve]
+        curve = sorted(curve, key=lambda item: swept_value(item[0]))
+    x: list[Any] = [
+        swept_value(run) if numeric else style.label(str(swept_value(run))) for run, _ in curve
+    ]
     mean, error = as_arrays(value for _, value in curve)
-    way = curve[0][0].point.get("direction", "")
-    if floors:
+    direction = curve[0][0].point.get("direction", "")
+    if errors_as_lines:
         ax.plot(x, error, ":", color=look["color"], lw=0.8, gid=f"{look['label']}, by chance")
     if not numeric and sum(map(len, x)) > 40:  # too long to stand side by side
         ax.tick_params("x", labelrotation=90, labelsize=7)
         ax.figure.set_figheight(max(ax.figure.get_figheight(), 2.8 + 0.045 * max(map(len, x))))
     if numeric and x[0] > 0 and x[-1] > 50 * x[0]:
         ax.set_xscale("log")
-    look["ls"] = ("--" if way == "down" else "-") if numeric else ""
-    if way:
-        look |= {"marker": ">"} if way == "up" else {"marker": "<", "mfc": "white"}
-        look["label"] += f", going {way}"
-    style.errorbar(ax, x, map(Estimate, mean, error * (not floors)), **look)
+    look["ls"] = ("--" if direction == "down" else "-") if numeric else ""
+    if direction:
+        look |= {"marker": ">"} if direction == "up" else {"marker": "<", "mfc": "white"}
+        look["label"] += f", going {direction}"
+    bars = 0 * error if errors_as_lines else error
+    style.errorbar(ax, x, map(Estimate, mean, bars), **look)

@@ -1,4 +1,4 @@
-"""Figures of the theory alone: each rung of it beside the next."""
+"""Figures that compare the kinetic theory, the amplitude equations and the paper's formulas."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ NAMES = {
 
 
 def phase_diagram(flock: Flock) -> Figure:
-    """η_c against M, and the uniform flock's W against η at this M."""
+    """Draw the critical noise against M, and the uniform flock's W against η at its own M."""
     fig, ((plane, order),) = style.figure(1, 2)
     M = flock.M
     neighbours = np.geomspace(min(0.3, M / 2), max(100, 2 * M), 120)
@@ -44,7 +44,7 @@ def phase_diagram(flock: Flock) -> Figure:
         ("eq. 23", stability.critical_noise_eq23, "eq23"),
         ("eq. 70", stability.critical_noise_eq70, "eq70"),
     ):
-        values = np.array([onset(each, flock.noise) for each in neighbours], float)
+        values = np.array([onset(count, flock.noise) for count in neighbours], float)
         if np.isfinite(values).any():
             plane.semilogx(neighbours, values, label=name, **LOOKS[look])
     plane.axvline(M, color=style.THEORY, lw=0.5, label=f"$M$ = {M:g}")
@@ -69,7 +69,7 @@ def phase_diagram(flock: Flock) -> Figure:
 
 
 def dispersion_relation(flock: Flock) -> Figure:
-    """The sound that runs with the flock, and the one that runs across it."""
+    """Draw each theory's frequency and growth rate of sound, along and across the flock."""
     fig, axes = style.figure(2, 2, height=2.1, sharex=True, sharey="row")
     k = np.linspace(0, 1, 101)[1:] ** 2 / flock.reach
     sound = flock.v0 * k / np.sqrt(2)
@@ -89,7 +89,11 @@ def dispersion_relation(flock: Flock) -> Figure:
 
 
 def critical_sizes(flock: Flock, heading: float = 0.0) -> Figure:
-    """L*(η): in a larger square box the uniform flock breaks up."""
+    """Draw the critical box side L* against the noise, for each theory.
+
+    In a square box larger than L*, the uniform flock breaks up. `heading` is the flock's direction,
+    in radians from the x axis.
+    """
     fig, ((ax,),) = style.figure(1, 1, style.COLUMN, 2.9)
     eta_c = stability.critical_noise(flock.M, flock.noise)
     onsets = dict.fromkeys(("kinetic", "exact", "local"), eta_c)

@@ -1,4 +1,4 @@
-"""Figures of a few flocks side by side."""
+"""Figures that compare the polarisation W(t) of the models at one point of a sweep."""
 
 from __future__ import annotations
 
@@ -23,11 +23,16 @@ COLUMNS_DRAWN = 600
 
 
 def traces(records: Sequence[Record], name: str, axis_label: str) -> Figure:
-    """A series against time, a panel a record, with the burn-in shaded."""
-    having = [record for record in records if name in record.series]
-    fig, axes = style.figure(len(having), height=0.95 + 0.6 / len(having), sharex=True)
-    end = max(r.t[: np.searchsorted(r.t, r.burn_in) + TRACE_SAMPLES + 1][-1] for r in records)
-    for ax, record in zip(axes.flat, having, strict=True):
+    """Draw the first replica's series `name` against time, in a panel for each record.
+
+    The burn-in is shaded, and about `TRACE_SAMPLES` samples after it are shown.
+    """
+    with_series = [record for record in records if name in record.series]
+    fig, axes = style.figure(len(with_series), height=0.95 + 0.6 / len(with_series), sharex=True)
+    end = max(
+        run.t[: np.searchsorted(run.t, run.burn_in) + TRACE_SAMPLES + 1][-1] for run in records
+    )
+    for ax, record in zip(axes.flat, with_series, strict=True):
         shown, burn_in = record.t <= end, min(record.burn_in, record.t[-1])
         _plot_under_title(ax, record, record.t[shown], record.series[name][0, shown], lw=0.7)
         ax.axvspan(record.t[0], burn_in, color="0.92", lw=0, zorder=0, label="burn-in")
@@ -41,7 +46,7 @@ def traces(records: Sequence[Record], name: str, axis_label: str) -> Figure:
 
 
 def distribution(records: Sequence[Record]) -> Figure:
-    """The histogram of W; a line where W hardly varies."""
+    """Draw each run's histogram of W, or a vertical line if its W hardly varies."""
     fig, ((ax,),) = style.figure(width=1.4 * style.COLUMN)
     samples = {record: record.settled("W").ravel() for record in records if record.usable}
     widest = max(np.ptp(W) for W in samples.values())
@@ -57,11 +62,11 @@ def distribution(records: Sequence[Record]) -> Figure:
 
 
 def spectra(records: Sequence[Record]) -> Figure:
-    """The spectra of W(t), and their band means over those of the reference."""
-    found = {record: spectrum for record in records if (spectrum := record.spectrum)}
-    banded = [record for record in found if found[record].bands()]
-    fig, ((ax, *ratios),) = style.figure(1, 1 + bool(banded[1:]), height=2.7)
-    for i, (record, spectrum) in enumerate(found.items()):
+    """Draw the spectra of W(t) and, if there are several, their ratios to the reference's."""
+    spectrum_of = {record: spectrum for record in records if (spectrum := record.spectrum)}
+    comparable = [record for record in spectrum_of if spectrum_of[record].bands()]
+    fig, ((ax, *ratios),) = style.figure(1, 2 if len(comparable) > 1 else 1, height=2.7)
+    for i, (record, spectrum) in enumerate(spectrum_of.items()):
         omega, (low, high), look = spectrum.omega[1:-1], spectrum.interval(), style.look(record)
         ax.loglog(omega, spectrum.density[1:-1], ls=style.dash(i), lw=0.8, **look)
         band = {"color": look["color"], "alpha": 0.2, "lw": 0, "gid": f"{look['label']}, 95%"}
@@ -71,10 +76,10 @@ def spectra(records: Sequence[Record]) -> Figure:
     # A nearly steady W falls to round-off, which would flatten the rest.
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-7 * ax.dataLim.y1), top=2 * ax.dataLim.y1)
     for ratio in ratios:
-        base, centres = reference(banded), np.sqrt(BAND_EDGES[:-1] * BAND_EDGES[1:])
-        for record in banded:
+        base, centres = reference(comparable), np.sqrt(BAND_EDGES[:-1] * BAND_EDGES[1:])
+        for record in comparable:
             if record is not base:
-                levels = band_ratios(found[record], found[base])
+                levels = band_ratios(spectrum_of[record], spectrum_of[base])
                 style.errorbar(ratio, centres, levels, style.number(record), **style.look(record))
         ratio.axhline(0, lw=0.8, **style.look(base))
         ratio.set(xscale="log", xlabel=style.OMEGA, ylabel="ratio of band means (dB)")
@@ -84,11 +89,14 @@ def spectra(records: Sequence[Record]) -> Figure:
 
 
 def transforms(records: Sequence[Record]) -> Figure:
-    """The plain discrete Fourier transform of the first replica's W(t)."""
-    having = [record for record in records if record.spectrum]
-    fig, axes = style.panels(len(having), 2.3, sharey=True)
-    top, span = 0.0, min(record.settled_span for record in having)
-    for ax, record in zip(axes, having, strict=True):
+    """Draw the amplitudes of the discrete Fourier transform of each run's first W(t).
+
+    All runs are cut to the duration of the shortest, so that their levels can be compared.
+    """
+    with_spectrum = [record for record in records if record.spectrum]
+    fig, axes = style.panels(len(with_spectrum), 2.3, sharey=True)
+    top, span = 0.0, min(record.settled_span for record in with_spectrum)
+    for ax, record in zip(axes, with_spectrum, strict=True):
         omega, amplitude = dft_amplitudes(record.settled("W")[0], record.interval, span)
         _plot_under_title(ax, record, *_envelope(omega, amplitude), lw=0.4)
         ax.plot(0, amplitude[0], "o", color=style.THEORY, clip_on=False, label="mean $W$")
@@ -100,12 +108,13 @@ def transforms(records: Sequence[Record]) -> Figure:
 
 
 def _plot_under_title(ax: Any, record: Record, x: Array, y: Array, lw: float) -> None:
+    """Plot a line in a record's colour, and title the panel with the record's title."""
     ax.plot(x, y, color=style.look(record)["color"], gid=record.title, lw=lw)
     ax.set_title(style.label(record.title))
 
 
 def _envelope(x: Array, y: Array) -> tuple[Array, Array]:
-    """A line that inks the same pixels, by way of the extremes in each narrow column."""
+    """Thin a long curve to its maximum and minimum in each narrow column, which looks alike."""
     if len(x) <= 2 * COLUMNS_DRAWN:
         return x, y
     starts = np.arange(0, len(x), len(x) // COLUMNS_DRAWN + 1)

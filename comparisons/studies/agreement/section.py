@@ -1,4 +1,4 @@
-"""The means, spectra and snapshots of the models at each point, for every pair of them."""
+"""The section that compares the means, spectra and snapshots of the models at each point."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -24,13 +24,14 @@ DISTANCE = (
 
 
 def agreement_section(records: Sequence[Record]) -> Section | None:
+    """Return the section that compares W(t) in every pair of models; None if no run has W."""
     points = by_point(records)
     if not points:
         return None
     pairs = compare_all(records)
-    section = Section(
-        "Polarisation W(t)", method=METHOD + DISTANCE * any(p.distance for p in pairs)
-    )
+    section = Section("Polarisation W(t)", method=METHOD)
+    if any(pair.distance for pair in pairs):
+        section.method += DISTANCE
     section.summary["comparisons"] = [pair.summary() for pair in pairs]
     for record in (record for point in points for record in point):
         section.runs[record] = {"W_constant": record.constant}
@@ -50,14 +51,17 @@ def agreement_section(records: Sequence[Record]) -> Section | None:
 
 
 def _plots(point: list[Record]) -> Iterator[Plot]:
+    """Yield those figures of W(t), snapshots and r²(t) for which the runs at a point have data."""
+
     def plot(name: str, caption: str, draw: Any, *arguments: Any) -> Plot:
         return Plot(name, at_point(point[0]) + caption, partial(draw, *arguments))
 
-    first = "in the first replica, up to a while after the burn-in"
-    if fluctuating := any(record.spectrum for record in point):
+    which_part = "in the first replica, up to a while after the burn-in"
+    fluctuating = any(record.spectrum for record in point)
+    if fluctuating:
         caption = "How W(t) fluctuates: its power spectrum per unit angular frequency."
         yield plot("W-spectrum", caption, figures.spectra, point)
-    yield plot("W-series", f"W(t) {first}.", figures.traces, point, "W", "$W$")
+    yield plot("W-series", f"W(t) {which_part}.", figures.traces, point, "W", "$W$")
     if any(record.usable and not record.constant for record in point):
         caption = "The distribution of W; a vertical line if W hardly varies."
         yield plot("W-distribution", caption, figures.distribution, point)
@@ -67,7 +71,8 @@ def _plots(point: list[Record]) -> Iterator[Plot]:
             "to the length of the shortest."
         )
         yield plot("W-dft", caption, figures.transforms, point)
-    if pictured := [record for record in filter(has_flock, point) if len(record.snapshot_t)]:
+    pictured = [record for record in filter(has_flock, point) if len(record.snapshot_t)]
+    if pictured:
         caption = (
             "The last snapshots. Colour is the density disturbance, smoothed by a Gaussian of "
             "width R0 where it holds shot noise. Arrows are the current, scaled in each panel, or "
@@ -75,15 +80,20 @@ def _plots(point: list[Record]) -> Iterator[Plot]:
         )
         yield plot("snapshots", caption, side_by_side, pictured)
     if any("r2" in record.series for record in point):
-        caption = f"The box average of r² {first}."
+        caption = f"The box average of r² {which_part}."
         yield plot("r2-series", caption, figures.traces, point, "r2", r"$\langle r^2\rangle$")
 
 
 def _table(pairs: list[Comparison]) -> Table:
+    """Return a table of each pair's difference in mean W, spectral distance and verdict."""
     rows = [
         (
-            *(pair.a.name, pair.b.model, pair.W_difference, percent(pair.W_relative_difference)),
-            *(*distance_cells(pair.distance), pair.verdict),
+            pair.a.name,
+            pair.b.model,
+            pair.W_difference,
+            percent(pair.W_relative_difference),
+            *distance_cells(pair.distance),
+            pair.verdict,
         )
         for pair in pairs
     ]

@@ -1,4 +1,4 @@
-"""Travelling bands in the snapshots of a run."""
+"""Finding travelling bands in the snapshots of a run, and measuring their speed and shape."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -18,22 +18,32 @@ from comparisons.stats.means import Array, mean_with_error
 FEWEST_SNAPSHOTS, MOST_SNAPSHOTS = 8, 1000
 # A band's rms density is at least this share of ρ0, and its speed this share of v0.
 FAINTEST, SLOWEST = 0.005, 0.05
-# Its profile holds this share of the variance, without shot noise and with it. A sound wave of
-# random amplitude reaches π/4.
+# A band's mean profile holds at least this share of the density's variance, without shot noise
+# and with it. A sound wave of random amplitude reaches π/4.
 LEAST_RIGID, LEAST_RIGID_NOISY = 0.8, 0.85
-# Less will do between stretches of gas, whose polarisation is at most this share of the crest's.
+# A smaller share is enough if the trough is a gas, with at most `GAS` of the crest's polarisation.
 LEAST_RIGID_IN_GAS, GAS = 0.6, 0.2
-POINTS = 1024
+POINTS = 1024  # the least number of points in a profile
 
 Complex = NDArray[np.complex128]
 
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """`count` bands in a `period` along `mode`, the lowest (n, m) in their direction of travel.
+    """The travelling bands of one run.
 
-    `history` holds the Fourier coefficients of r at the times `t`. The profiles `r` and `w`, the
-    current along the travel, cover a length `span` with a crest in the middle.
+    Attributes:
+        record: The run.
+        mode: The lowest mode numbers (n, m) whose wave vector points in the direction of travel.
+        period: The wavelength of `mode`, after which the box repeats along the direction of travel.
+        count: The number of bands within `period`.
+        speed: The speed of the bands, in length per step.
+        t: The times of the snapshots that were used.
+        history: The density's Fourier coefficients at the multiples of `mode`, shaped (time,
+            multiple).
+        span: The length that the profiles cover.
+        r: The mean profile of the density disturbance, with a crest in the middle.
+        w: The mean profile of the current along the direction of travel.
     """
 
     record: Record
@@ -49,126 +59,169 @@ class Band:
 
     @property
     def width(self) -> float:
+        """The length of the longest stretch in which the profile `r` is above half height."""
         low = np.flatnonzero(self.r < (self.r.max() + self.r.min()) / 2)
         return float(np.diff(low, append=low[0] + len(self.r)).max() * self.span / len(self.r))
 
 
 def find_band(record: Record) -> Band | None:
-    """The bands of a run, if it has any and is sampled often enough to follow them."""
+    """Return the travelling bands in the snapshots of a run after the burn-in.
+
+    The result is None if the density pattern is too faint, too slow or too changeable to be a
+    band, or if the run is sampled too rarely to follow it.
+    """
     chosen = settled_snapshots(record, MOST_SNAPSHOTS)
     if not is_usable_flock(record) or len(chosen) < FEWEST_SNAPSHOTS:
         return None
-    flock, shot = record.flock, shot_noise(record)
-    some = chosen[:: 1 + len(chosen) // 100]
-    power: Any = sum(abs(r) ** 2 for r, _, _ in _spectra(record, some)) / len(some)
-    power[0, 0] = 0
+    flock, shot_power = record.flock, shot_noise(record)
+    power = _mean_density_power(record, chosen[:: 1 + len(chosen) // 100])
     if power.sum() < (FAINTEST * flock.rho0) ** 2:
         return None
+
+    # The strongest mode is `strongest` times (n, m), the lowest mode in its direction.
     peak = np.unravel_index(power.argmax(), power.shape)
     m, n = (round(fft.fftfreq(size)[i] * size) for i, size in zip(peak, power.shape, strict=True))
     strongest = gcd(n, m)
     n, m = n // strongest, m // strongest
     k, t = flock.wave_vector(n, m), record.snapshot_t[chosen]
-    r, wx, wy = np.stack([_along(each, n, m) for each in _spectra(record, chosen)], axis=1)
+    snapshots = _fourier_coefficients(record, chosen)
+    r, wx, wy = np.stack([_harmonics_along(snapshot, n, m) for snapshot in snapshots], axis=1)
     w = (k.real * wx + k.imag * wy) / abs(k)
-    if shot:
-        kept = _longest_stretch(w[:, 0].real > 0)
-        t, r, w = t[kept], r[kept], w[kept]
+    if shot_power:  # noisy bands may turn back
+        one_way = _longest_stretch(w[:, 0].real > 0)
+        t, r, w = t[one_way], r[one_way], w[one_way]
     if strongest >= r.shape[1] or len(t) < FEWEST_SNAPSHOTS:
         return None
-    speed = _speed(record, (n, m), strongest, t, r[:, strongest])
+
+    speed = _phase_speed(record, (n, m), strongest, t, r[:, strongest])
     if speed is None or abs(speed.mean) < max(SLOWEST * flock.v0, 10 * speed.error):
         return None
     if speed.mean < 0:
-        n, m, r, w, speed = -n, -m, r.conj(), -w.conj(), -1 * speed
-    least = LEAST_RIGID
-    if shot:
-        count, profiles, share = _about_each_crest(r, w, strongest, shot)
-        places = profiles[0].argmin(), profiles[0].argmax()
-        trough, crest = (profiles[1, i] / (flock.rho0 + profiles[0, i]) for i in places)
-        least = LEAST_RIGID_IN_GAS if abs(trough) < GAS * crest else LEAST_RIGID_NOISY
+        n, m, r, w, speed = -n, -m, r.conj(), -w.conj(), -speed
+
+    if shot_power:
+        count, profiles, share = _crest_centred_profiles(r, w, strongest, shot_power)
+        extremes = profiles[0].argmin(), profiles[0].argmax()
+        W_trough, W_crest = (profiles[1, i] / (flock.rho0 + profiles[0, i]) for i in extremes)
+        least_share = LEAST_RIGID_IN_GAS if abs(W_trough) < GAS * W_crest else LEAST_RIGID_NOISY
     else:
-        profiles, variance = _rigid(r, w, strongest, abs(k) * speed.mean * t)
+        profiles, variance = _comoving_profiles(r, w, strongest, abs(k) * speed.mean * t)
         count, share = len(_crests(profiles[0])), variance / power.sum()
-    if share < least:
+        least_share = LEAST_RIGID
+    if share < least_share:
         return None
     period = 2 * pi / abs(k)
-    span = period / count if shot else period
+    span = period / count if shot_power else period
     return Band(record, (n, m), period, count, speed, t, r, span, profiles[0], profiles[1])
 
 
+def _mean_density_power(record: UsableFlock, chosen: NDArray[np.intp]) -> Array:
+    """Return the mean of |r_k|² over the chosen snapshots, in FFT order, with 0 at k = 0."""
+    power: Any = sum(abs(r) ** 2 for r, _, _ in _fourier_coefficients(record, chosen)) / len(chosen)
+    power[0, 0] = 0
+    return power
+
+
 def profiles_of(coefficients: Complex) -> Array:
-    """Real periodic functions from their Fourier coefficients, along the last axis."""
+    """Evaluate real periodic functions on a fine grid, from their Fourier coefficients.
+
+    The last axis holds the coefficients from harmonic 0 on, and becomes the position.
+    """
     return fft.irfft(coefficients, max(POINTS, 2 * coefficients.shape[-1]), norm="forward")
 
 
-def _rigid(r: Complex, w: Complex, strongest: int, steady: Array) -> tuple[Array, float]:
-    """The mean profiles in the frame of the strongest mode's phase, and the variance of r's."""
-    lag = np.unwrap(np.angle(r[:, strongest] * np.exp(1j * strongest * steady))) / strongest
-    align = np.exp(1j * np.outer(steady - lag, np.arange(r.shape[1])))
+def _comoving_profiles(
+    r: Complex, w: Complex, strongest: int, steady_phase: Array
+) -> tuple[Array, float]:
+    """Return the mean profiles of r and w in the bands' frame, and the variance of r's profile.
+
+    `r` and `w` are Fourier coefficients shaped (time, harmonic). The frame follows the phase of the
+    harmonic `strongest`; `steady_phase` is the advance of harmonic 1 at constant speed. The
+    profiles are shaped (2, position), with the crest in the middle.
+    """
+    lag = np.unwrap(np.angle(r[:, strongest] * np.exp(1j * strongest * steady_phase))) / strongest
+    align = np.exp(1j * np.outer(steady_phase - lag, np.arange(r.shape[1])))
     profiles = profiles_of((np.array([r, w]) * align).mean(axis=1))
     centred = np.roll(profiles, profiles.shape[1] // 2 - profiles[0].argmax(), axis=1)
     return centred, float(profiles[0].var())
 
 
-def _about_each_crest(
-    r: Complex, w: Complex, strongest: int, shot: float
+def _crest_centred_profiles(
+    r: Complex, w: Complex, strongest: int, shot_power: float
 ) -> tuple[int, Array, float]:
-    """The number of bands, their mean profiles, and the share of the variance in that of r.
+    """Average noisy bands, each centred on its own crest, since they wander against each other.
 
-    Noisy bands wander against each other, so each is centred by itself. They may also merge or
-    split, so only the snapshots with the commonest number count.
+    `r` and `w` are Fourier coefficients shaped (time, harmonic). Bands may also merge or split, so
+    only the snapshots with the commonest number of bands count.
+
+    Returns:
+        That number; the mean profiles of r and w, shaped (2, position); and the share of the
+        density's variance above the shot noise that the mean profile holds.
     """
     fields = np.stack([profiles_of(r), profiles_of(w)], axis=1)
-    smooth = profiles_of(r * np.exp(-((np.arange(r.shape[1]) / (2 * strongest)) ** 2)))
-    crests = [_crests(row) for row in smooth]
-    count, points = int(np.bincount([*map(len, crests)]).argmax()), fields.shape[2]
+    low_pass = np.exp(-((np.arange(r.shape[1]) / (2 * strongest)) ** 2))
+    crests = [_crests(density) for density in profiles_of(r * low_pass)]
+    count = int(np.bincount([len(positions) for positions in crests]).argmax())
+    points = fields.shape[2]
     offsets = np.arange(-(points // count // 2), points // count // 2)
     windows = np.concatenate(
         [
-            each[:, (at[:, None] + offsets) % points]
-            for each, at in zip(fields, crests, strict=True)
-            if len(at) == count
+            snapshot[:, (positions[:, None] + offsets) % points]
+            for snapshot, positions in zip(fields, crests, strict=True)
+            if len(positions) == count
         ],
         axis=1,
     )
-    profiles, above_the_noise = windows.mean(axis=1), windows[0].var() - 2 * shot * (r.shape[1] - 1)
-    return count, profiles, profiles[0].var() / above_the_noise if above_the_noise > 0 else 0
+    profiles = windows.mean(axis=1)
+    above_shot_noise = windows[0].var() - 2 * shot_power * (r.shape[1] - 1)
+    share = profiles[0].var() / above_shot_noise if above_shot_noise > 0 else 0
+    return count, profiles, share
 
 
 def _crests(r: Array) -> NDArray[np.intp]:
-    """The maxima of a periodic profile that stand out by a third of its range."""
+    """Return the indices of a periodic profile's maxima that stand out by a third of its range."""
     start = r.argmin()
-    found, _ = scipy.signal.find_peaks(
+    maxima, _ = scipy.signal.find_peaks(
         np.append(np.roll(r, -start), r[start]), prominence=np.ptp(r) / 3
     )
-    return (found + start) % len(r)
+    return (maxima + start) % len(r)
 
 
 def _longest_stretch(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Return the indices of the longest run of equal flags, whether true or false."""
     return max(np.split(np.arange(len(flags)), 1 + np.flatnonzero(np.diff(flags))), key=len)
 
 
-def _spectra(record: UsableFlock, chosen: NDArray[np.intp]) -> Iterator[Complex]:
-    """The Fourier-series coefficients of r, wx and wy in each chosen snapshot."""
+def _fourier_coefficients(record: UsableFlock, chosen: NDArray[np.intp]) -> Iterator[Complex]:
+    """Yield the Fourier coefficients of r, wx and wy in each chosen snapshot, as (3, y, x)."""
     for frame in frames(record, chosen):
         yield fft.fft2(on_a_grid(record.flock, frame), norm="forward")
 
 
-def _along(spectra: Complex, n: int, m: int) -> Complex:
-    """The coefficients at the multiples of (n, m) that the grid holds, from 0."""
-    sizes = spectra.shape[1:]
-    most = min((size - 1) // 2 // abs(i) for size, i in zip(sizes, (m, n), strict=True) if i)
-    j = np.arange(most + 1)
-    return spectra[:, j * m, j * n]
+def _harmonics_along(coefficients: Complex, n: int, m: int) -> Complex:
+    """Return each field's Fourier coefficients at 0, 1, 2, ... times the mode (n, m).
+
+    The result is shaped (field, multiple), and goes as far as the grid resolves.
+    """
+    sizes = coefficients.shape[1:]
+    highest = min((size - 1) // 2 // abs(i) for size, i in zip(sizes, (m, n), strict=True) if i)
+    j = np.arange(highest + 1)
+    return coefficients[:, j * m, j * n]
 
 
-def _speed(
+def _phase_speed(
     record: UsableFlock, mode: tuple[int, int], multiple: int, t: Array, wave: Complex
 ) -> Estimate | None:
-    """From the phase of the strongest multiple of `mode` in `rho_k`; else of `wave` at `t`."""
+    """Return the speed of a density wave along `mode`, from the drift of its phase.
+
+    The wave is the strongest parallel mode in the series `rho_k`, which is sampled more often than
+    the snapshots. If that is missing or too weak, `wave` is used: the coefficient of `multiple`
+    times `mode` at the snapshot times `t`. The result is None if the samples are too far apart to
+    follow the phase.
+    """
     (n, m), flock = record.modes.T, record.flock
-    if (parallel := np.flatnonzero(n * mode[1] == m * mode[0])).size:
+    parallel = np.flatnonzero(n * mode[1] == m * mode[0])
+    if parallel.size:
         during = (record.t >= t[0]) & (record.t <= t[-1])
         waves = record.series["rho_k"][0][:, parallel][during]
         best = int(abs(waves).mean(axis=0).argmax())
@@ -179,8 +232,8 @@ def _speed(
     # Nothing outruns the particles, so under half a wavelength a sample the phase is unambiguous.
     if abs(k) * flock.v0 * intervals.max() >= pi:
         return None
-    turns = wave[1:] * wave[:-1].conj()
+    rotations = wave[1:] * wave[:-1].conj()
     # The phase of a wave that is all but gone counts for little.
-    speeds, weights = -np.angle(turns) / (k * intervals), abs(turns) / abs(turns).mean()
+    speeds, weights = -np.angle(rotations) / (k * intervals), abs(rotations) / abs(rotations).mean()
     speed = float(np.mean(weights * speeds))
     return replace(mean_with_error(weights * (speeds - speed)), mean=speed)

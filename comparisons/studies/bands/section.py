@@ -1,4 +1,4 @@
-"""The number, speed and shape of the bands, in words and a table."""
+"""The section on travelling bands: their number, speed and shape."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 from comparisons.page.sections import Plot, Section, Table
 from comparisons.records import Record, has_shot_noise
 
-from .figures import crossings, mean_profiles, space_time
+from .figures import in_last_crossings, mean_profiles, space_time
 from .measure import GAS, LEAST_RIGID, LEAST_RIGID_IN_GAS, LEAST_RIGID_NOISY, find_band
 
 MOST_DRAWN = 4
@@ -26,13 +26,15 @@ WITH_NOISE = (
 
 
 def bands_section(records: Sequence[Record]) -> Section | None:
-    found = [band for record in records if (band := find_band(record))]
-    if not found:
+    """Return the section on the runs that have travelling bands; None if none has."""
+    bands = [band for record in records if (band := find_band(record))]
+    if not bands:
         return None
-    noisy = any(has_shot_noise(band.record) for band in found)
-    section = Section("Travelling bands", method=METHOD + WITH_NOISE * noisy)
+    section = Section("Travelling bands", method=METHOD)
+    if any(has_shot_noise(band.record) for band in bands):
+        section.method += WITH_NOISE
     rows = []
-    for band in found:
+    for band in bands:
         entry = {
             "mode": band.mode,
             "count": band.count,
@@ -45,22 +47,24 @@ def bands_section(records: Sequence[Record]) -> Section | None:
         rows.append((band.record.name, *entry.values()))
     header = ("model", "along (n, m)", "bands", "speed", "highest r", "lowest r", "width")
     section.tables.append(Table("Bands", header, rows))
-    drawn = found[:MOST_DRAWN]
+    drawn = bands[:MOST_DRAWN]
     for band in drawn:
-        many = "a band travels" if band.count == 1 else f"{band.count} bands travel"
+        subject = "a band travels" if band.count == 1 else f"{band.count} bands travel"
         section.findings.append(
-            f"In {band.record.name} {many} at speed {band.speed}; the width is {band.width:.3g}, "
-            f"and r reaches {band.r.max():.3g}."
+            f"In {band.record.name} {subject} at speed {band.speed}; "
+            f"the width is {band.width:.3g}, and r reaches {band.r.max():.3g}."
         )
     caption = "The density after the burn-in, in the frame of the bands"
-    lab = all(crossings(band).sum() >= 16 for band in drawn)
-    caption += " (left), and their last two crossings of the box (right)." if lab else "."
+    with_box_frame = all(in_last_crossings(band).sum() >= 16 for band in drawn)
+    caption += (
+        " (left), and their last two crossings of the box (right)." if with_box_frame else "."
+    )
     section.plots = [
         Plot(
             "band-profile",
             "Mean profiles; the bands travel to the right.",
             partial(mean_profiles, drawn),
         ),
-        Plot("band-space-time", caption, partial(space_time, drawn, lab)),
+        Plot("band-space-time", caption, partial(space_time, drawn, with_box_frame)),
     ]
     return section

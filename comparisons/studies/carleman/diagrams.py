@@ -1,4 +1,4 @@
-"""The figures of a sweep: the bifurcation diagram, and the map of regimes."""
+"""The figures of a sweep of Carleman runs: the bifurcation diagram and the map of regimes."""
 
 from __future__ import annotations
 
@@ -32,27 +32,28 @@ CHANGES = RING | {"marker": "X", "mew": 0.5, "ms": 4.5, "label": "changes with t
 
 
 def key_label(key: str) -> str:
+    """Return the axis label for a swept key, with names for the two inflows."""
     sides = {"inflow.0": "left inflow $p(0)$", "inflow.1": "right inflow $m(1)$"}
     return sides.get(".".join(key.split(".")[-2:])) or style.key_label(key)
 
 
 def bifurcation_diagram(line: SweepLine) -> Figure:
-    """The maxima and the steady states, over the regimes, over the exponents."""
+    """Draw the maxima and steady states, the regimes and the exponents along a swept key."""
     fig, axes = style.figure(3, 1, height=1.85, sharex=True, height_ratios=(14, 1, 8))
     top, strip, bottom = axes[:, 0]
-    _maxima(top, line)
-    _steady_states(top, line)
+    _plot_maxima(top, line)
+    _plot_steady_states(top, line)
     top.set(ylabel=signal_label(line.runs[0]))
     marks = {label: mark for mark, label in zip(*top.get_legend_handles_labels(), strict=True)}
     top.legend(marks.values(), marks, ncols=4, **OVER_THE_PANEL)
 
-    handles = _paint(strip, line.values, [0.0], [line.runs])
+    handles = _paint_regimes(strip, line.values, [0.0], [line.runs])
     strip.set(yticks=[], ylabel="regime")
     strip.yaxis.label.set(rotation=0, ha="right", va="center")
     strip.spines["left"].set_visible(False)
     fig.legend(handles=handles, loc="outside lower center", ncols=4)
 
-    _exponents(bottom, line)
+    _plot_exponents(bottom, line)
     bottom.set(xlabel=key_label(line.key), ylabel="Lyapunov exponents")
     top.set_title("(a)")
     bottom.set_title("(b)")
@@ -60,22 +61,27 @@ def bifurcation_diagram(line: SweepLine) -> Figure:
 
 
 def regime_map(lines: Sequence[SweepLine]) -> Figure:
-    """The regime and the largest exponent over two keys, with the Hopf curves."""
+    """Draw maps of the regime and of the largest Lyapunov exponent over two swept keys.
+
+    The map of regimes also marks the Hopf points at which a steady state changes its stability.
+    """
     runs = [run for line in lines for run in line.runs]
     along = lines[0].key
     across = next(key for key in numeric_keys(runs) if key != along)
-    at = {(run.record.point[along], run.record.point[across]): run for run in runs}
-    x, y = (sorted(set(values)) for values in zip(*at, strict=True))
-    grid = [[at.get((a, b)) for a in x] for b in y]
+    run_at = {(run.record.point[along], run.record.point[across]): run for run in runs}
+    x, y = (sorted(set(values)) for values in zip(*run_at, strict=True))
+    grid = [[run_at.get((a, b)) for a in x] for b in y]
 
     fig, ((left, right),) = style.figure(1, 2, height=3.4, sharex=True, sharey=True)
-    handles = _paint(left, x, y, grid)
-    hopf = [(p.value, line.fixed[across]) for line in lines for p in line.stability_changes]
+    handles = _paint_regimes(left, x, y, grid)
+    hopf = [(point.value, line.fixed[across]) for line in lines for point in line.stability_changes]
     if hopf:
         handles += left.plot(*zip(*hopf, strict=True), ms=3, label="Hopf points", **RING)
     fig.legend(handles=handles, loc="outside lower center", ncols=4)
 
-    largest = np.ma.masked_invalid([as_arrays(_exponent(r, 0) for r in row)[0] for row in grid])
+    largest = np.ma.masked_invalid(
+        [as_arrays(_exponent(run_or_none, 0) for run_or_none in row)[0] for row in grid]
+    )
     reach = max(0.1, np.abs(largest.filled(0)).max())
     right.set_facecolor(SHADES["blow-up"])
     colours = style.colour_map("PuOr_r")
@@ -86,41 +92,51 @@ def regime_map(lines: Sequence[SweepLine]) -> Figure:
     return fig
 
 
-def _shade(run: CarlemanRun) -> str:
+def _shade_name(run: CarlemanRun) -> str:
+    """Return a run's key in `SHADES`: its regime, with cycles of several maxima set apart."""
     cycle = run.classified.cycle
     return "periodic, several maxima" if cycle and cycle.maxima > 1 else run.classified.regime
 
 
-def _paint(
+def _paint_regimes(
     ax: Any, x: Sequence[float], y: Sequence[float], grid: Sequence[Sequence[CarlemanRun | None]]
 ) -> list[Any]:
-    """Colour a cell for each run's regime; returns the legend's handles."""
+    """Colour a cell by the regime of each run in `grid`, and return the legend's handles.
+
+    `grid` is indexed [y][x]. A cross marks each run whose regime changes with twice the cells.
+    """
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
     names = list(SHADES)
-    index = np.array([[names.index(_shade(run)) if run else np.nan for run in row] for row in grid])
+    index = np.array(
+        [[names.index(_shade_name(run)) if run else np.nan for run in row] for row in grid]
+    )
     colours = ListedColormap(list(SHADES.values()))
     key = "regime: " + "; ".join(f"{i} {name}" for i, name in enumerate(names))
-    ax.pcolormesh(_edges(x), _edges(y), index, cmap=colours, clim=(-0.5, len(names) - 0.5), gid=key)
+    ax.pcolormesh(
+        _cell_edges(x), _cell_edges(y), index, cmap=colours, clim=(-0.5, len(names) - 0.5), gid=key
+    )
     handles = [Patch(color=SHADES[name], label=name) for i, name in enumerate(names) if i in index]
     changed = [
         (a, b)
         for b, row in zip(y, grid, strict=True)
         for a, run in zip(x, row, strict=True)
-        if run and run.changes
+        if run and run.changes_with_resolution
     ]
     return handles + (ax.plot(*zip(*changed, strict=True), **CHANGES) if changed else [])
 
 
-def _edges(centres: Sequence[float]) -> Any:
+def _cell_edges(centres: Sequence[float]) -> Any:
+    """Return the edges of the cells around the given centres, halfway between neighbours."""
     if len(centres) == 1:
         return [centres[0] - 1, centres[0] + 1]
     padded = np.pad(np.array(centres, float), 1, "reflect", reflect_type="odd")
     return (padded[1:] + padded[:-1]) / 2
 
 
-def _maxima(ax: Any, line: SweepLine) -> None:
+def _plot_maxima(ax: Any, line: SweepLine) -> None:
+    """Plot the heights of each run's last maxima at its swept value, except for steady runs."""
     dots: dict[str, Any] = {"ls": "", "marker": "o", "mew": 0, "color": style.colour(0)}
     for run, value in zip(line.runs, line.values, strict=True):
         if run.classified.regime != "steady":
@@ -130,7 +146,8 @@ def _maxima(ax: Any, line: SweepLine) -> None:
     ax.plot([], [], ms=3, label="maxima", **dots)
 
 
-def _steady_states(ax: Any, line: SweepLine) -> None:
+def _plot_steady_states(ax: Any, line: SweepLine) -> None:
+    """Plot the steady states along a sweep, solid where stable, and mark the Hopf points."""
     # A branch is the same state in order of the current, while the number of states stays.
     pairs = zip(line.values, line.runs, strict=True)
     for count, stretch in groupby(pairs, lambda pair: len(pair[1].steady_states)):
@@ -144,20 +161,30 @@ def _steady_states(ax: Any, line: SweepLine) -> None:
             for shown, name, dash in (~unstable, "stable", "-"), (joined, "unstable", "--"):
                 if shown.any():
                     look = {"color": "black", "ls": dash, "lw": 1.2 if dash == "-" else 0.7}
-                    look |= {"marker": "." * int(shown.sum() == 1), "label": f"steady, {name}"}
+                    look |= {"marker": "." if shown.sum() == 1 else "", "label": f"steady, {name}"}
                     ax.plot(values, np.where(shown, y, np.nan), zorder=1.5, **look)
     amplitudes = [run.amplitude for run in line.runs]
-    if hopf := {point.value: point.state.means[0] for point in line.stability_changes}:
+    hopf = {point.value: point.state.means[0] for point in line.stability_changes}
+    if hopf:
         heights = np.interp([*hopf], line.values, amplitudes) * [*hopf.values()]
         ax.plot([*hopf], heights, ms=5, label="Hopf point", **RING)
 
 
 def _exponent(run: CarlemanRun | None, k: int, doubled: bool = False) -> Estimate | None:
-    found = run and (run.check if doubled else run.classified)
-    return found.exponents[k] if found and k < len(found.exponents) else None
+    """Return a run's Lyapunov exponent number `k`, from 0; None if it has no such exponent.
+
+    With `doubled`, the exponent is that of the same run with twice the cells.
+    """
+    classification = run and (run.classified_doubled if doubled else run.classified)
+    return (
+        classification.exponents[k]
+        if classification and k < len(classification.exponents)
+        else None
+    )
 
 
-def _exponents(ax: Any, line: SweepLine) -> None:
+def _plot_exponents(ax: Any, line: SweepLine) -> None:
+    """Plot the two largest Lyapunov exponents along a sweep, and the first at twice the cells."""
     ax.axhline(0, color=style.THEORY, lw=0.5)
     crosses = {"color": style.colour(0), "fmt": "x", "ms": 2.5, "mew": 0.6}
     curves = (
@@ -169,5 +196,6 @@ def _exponents(ax: Any, line: SweepLine) -> None:
         mean, error = as_arrays(_exponent(run, k, doubled) for run in line.runs)
         if np.isfinite(mean).any():
             ax.errorbar(line.values, mean, error, label=label, elinewidth=0.5, **look)
-    if handles := ax.get_legend_handles_labels()[0]:
+    handles, _ = ax.get_legend_handles_labels()
+    if handles:
         ax.legend(handles=handles[::-1], ncols=3, **OVER_THE_PANEL)

@@ -27,12 +27,13 @@ OVER_THE_PANEL = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad
 
 
 def signal_label(run: CarlemanRun) -> str:
+    """Return the typeset name of the signal whose maxima are recorded: ⟨ζ+⟩, or ζ+ at x = 1."""
     return r"$\langle\zeta_+\rangle$" if run.problem.boundary == "inflow" else r"$\zeta_+(1)$"
 
 
 def space_time(run: CarlemanRun) -> Figure:
-    """ζ± and (r, w) at the probes, over the end of the run."""
-    shown = _shown(run)
+    """Draw ζ+, ζ−, the density and the current against time and position, at the run's end."""
+    shown = _final_window(run)
     plus, minus = (run.record.series[f"probe_{side}"][0, shown] for side in ("plus", "minus"))
     fields = (plus, minus, *density_and_current(plus, minus))
     t, dt, dx = run.record.t[shown], run.record.interval, 1 / (plus.shape[1] - 1)
@@ -57,75 +58,95 @@ def space_time(run: CarlemanRun) -> Figure:
 
 
 def dynamics(run: CarlemanRun) -> Figure:
-    """Time series, spectrum, phase portrait, return map, maxima and exponents."""
+    """Draw a run's time series, spectrum, phase portrait, return map, maxima and exponents."""
     fig, axes = style.figure(2, 3, height=2.15)
-    panels = (_series, _spectrum, _portrait, _return_map, _maxima, _exponents)
+    panels = (
+        _plot_means,
+        _plot_spectrum,
+        _plot_phase_portrait,
+        _plot_return_map,
+        _plot_maxima,
+        _plot_running_exponents,
+    )
     for ax, draw in zip(axes.flat, panels, strict=True):
-        if absent := draw(ax, run):
-            ax.text(0.5, 0.5, absent, ha="center", transform=ax.transAxes, color=style.THEORY)
+        why_empty = draw(ax, run)  # a panel with nothing to show returns the reason
+        if why_empty:
+            ax.text(0.5, 0.5, why_empty, ha="center", transform=ax.transAxes, color=style.THEORY)
             ax.set(xticks=[], yticks=[])
     return fig
 
 
-def _shown(run: CarlemanRun) -> slice:
+def _final_window(run: CarlemanRun) -> slice:
+    """Return the slice of the samples in the last `WINDOW` units of time, within size limits."""
     return slice(-min(max(round(WINDOW / run.record.interval), 16), MOST_POINTS) - 1, None)
 
 
-def _nothing_lasts(run: CarlemanRun) -> bool:
+def _rests_or_blows_up(run: CarlemanRun) -> bool:
+    """Whether a run ends in a steady state or a blow-up, and so has no lasting oscillation."""
     return run.classified.regime == "steady" or run.record.status == "blow-up"
 
 
-def _settled(run: CarlemanRun, name: str) -> Array:
-    """A series while the regime holds; where nothing lasts, the way there."""
-    since = 0 if _nothing_lasts(run) else run.classified.since
+def _series_in_regime(run: CarlemanRun, name: str) -> Array:
+    """Return a series from the time its regime sets in; all of it for rest or a blow-up."""
+    since = 0 if _rests_or_blows_up(run) else run.classified.since
     return run.record.series[name][0, run.record.t >= since]
 
 
-def _stroke(run: CarlemanRun) -> dict[str, Any]:
+def _dots_if_coarse(run: CarlemanRun) -> dict[str, Any]:
+    """Return plot options for unjoined dots if the samples are far apart, and otherwise none."""
     return {} if run.record.interval <= FINE else {"ls": "", "marker": ".", "ms": 2.5}
 
 
 def _legend_above(ax: Any) -> None:
+    """Put a compact legend above one panel."""
     tight = {"columnspacing": 0.8, "handlelength": 1.4, "handletextpad": 0.4}
     ax.legend(ncols=3, **OVER_THE_PANEL, **tight)
 
 
-def _series(ax: Any, run: CarlemanRun) -> None:
-    shown = _shown(run)
+def _plot_means(ax: Any, run: CarlemanRun) -> None:
+    """Plot the mean current and the mean density of the segment over the end of the run."""
+    shown = _final_window(run)
     for index, name in enumerate("wr"):
         series = run.record.series[f"{name}_mean"][0, shown]
-        stroke = {"ls": style.dash(index), "lw": 0.9} | _stroke(run)
+        stroke = {"ls": style.dash(index), "lw": 0.9} | _dots_if_coarse(run)
         ax.plot(run.record.t[shown], series, label=rf"$\langle {name}\rangle$", **stroke)
     ax.set(xlabel=TIME, ylabel="means over $x$")
     _legend_above(ax)
 
 
-def _spectrum(ax: Any, run: CarlemanRun) -> str | None:
+def _plot_spectrum(ax: Any, run: CarlemanRun) -> str | None:
+    """Plot the spectrum of the mean current; or return a phrase on why there is none."""
     ax.set(xlabel=r"frequency $\omega$", ylabel=r"spectrum of $\langle w\rangle$")
-    current = _settled(run, "w_mean")
-    if _nothing_lasts(run) or len(current) < FEWEST_SAMPLES:
+    current = _series_in_regime(run, "w_mean")
+    if _rests_or_blows_up(run) or len(current) < FEWEST_SAMPLES:
         return "no lasting oscillation"
     spectrum = welch(current, run.record.interval, SEGMENT_TIME)
-    if not (top := spectrum.density.max()):
+    top = spectrum.density.max()
+    if not top:
         return "no mean current"
     shown = spectrum.omega <= max(15, 4 * spectrum.omega[spectrum.density.argmax()])
     ax.semilogy(spectrum.omega[shown], spectrum.density[shown].clip(1e-10 * top), lw=0.8)
     return None
 
 
-def _portrait(ax: Any, run: CarlemanRun) -> None:
-    # A closed segment keeps ⟨r⟩.
+def _plot_phase_portrait(ax: Any, run: CarlemanRun) -> None:
+    """Plot the mean density against the mean current, and mark the steady states.
+
+    In a closed segment the mean density is conserved, so ⟨r²⟩ takes its place and nothing is
+    marked.
+    """
     name, symbol = ("r_mean", "r") if run.problem.boundary == "inflow" else ("r_squared", "r^2")
-    r, w = (_settled(run, each)[:MOST_POINTS] for each in (name, "w_mean"))
+    r, w = (_series_in_regime(run, key)[:MOST_POINTS] for key in (name, "w_mean"))
     ax.set(xlabel=r"$\langle w\rangle$", ylabel=rf"$\langle {symbol}\rangle$")
-    ax.plot(w, r, lw=0.25 if run.classified.regime == "chaotic" else 0.9, **_stroke(run))
+    ax.plot(w, r, lw=0.25 if run.classified.regime == "chaotic" else 0.9, **_dots_if_coarse(run))
     if run.problem.boundary == "inflow":
         means = np.array([run.means(state) for state in run.steady_states])
         ax.plot(means[:, 1], means[:, 0], "X", color=style.colour(1), label="steady states")
         _legend_above(ax)
 
 
-def _return_map(ax: Any, run: CarlemanRun) -> str | None:
+def _plot_return_map(ax: Any, run: CarlemanRun) -> str | None:
+    """Plot each maximum against the one before; or return a phrase on why there are none."""
     name, heights = signal_label(run), run.classified.maxima.height[-MOST_POINTS:]
     ax.set(xlabel=f"maximum $n$ of {name}", ylabel="maximum $n+1$")
     if len(heights) < 2 or run.classified.regime == "steady":
@@ -139,7 +160,8 @@ def _return_map(ax: Any, run: CarlemanRun) -> str | None:
     return None
 
 
-def _maxima(ax: Any, run: CarlemanRun) -> str | None:
+def _plot_maxima(ax: Any, run: CarlemanRun) -> str | None:
+    """Plot all maxima against time, marking where chaos ends; or return "no maxima"."""
     ax.set(xlabel=TIME, ylabel=f"maxima of {signal_label(run)}")
     if not len(run.maxima):
         return "no maxima"
@@ -150,9 +172,11 @@ def _maxima(ax: Any, run: CarlemanRun) -> str | None:
     return None
 
 
-def _exponents(ax: Any, run: CarlemanRun) -> str | None:
+def _plot_running_exponents(ax: Any, run: CarlemanRun) -> str | None:
+    """Plot the estimates of the exponents as the run lengthens; or return "no exponents"."""
     ax.set(xlabel=TIME, ylabel="Lyapunov exponents so far")
-    if not (count := len(run.classified.exponents)):
+    count = len(run.classified.exponents)
+    if not count:
         return "no exponents"
     measured = run.record.t >= run.classified.since
     t, stretching = run.record.t[measured], run.record.series["stretching"][0, measured]

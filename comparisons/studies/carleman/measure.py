@@ -1,4 +1,4 @@
-"""What is known about each Carleman run, and about a sweep of them."""
+"""The regime and the steady states of each Carleman run, and the Hopf points of a sweep."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,85 +21,99 @@ HOPF_VALUES = 25
 
 @dataclass(frozen=True, eq=False)
 class CarlemanRun:
-    """A record, with its verdict and that of its companion at twice the resolution."""
+    """A Carleman record, with its regime, its steady states and its check on a finer grid."""
 
     record: Record
 
     @cached_property
     def problem(self) -> Carleman:
+        """The Knudsen number, inflows and boundary that the run solved for."""
         options = self.record.options
         left, right = options.get("inflow") or Carleman.inflow
         return Carleman(options["knudsen"], (left, right), options["boundary"])
 
     @property
     def amplitude(self) -> float:
+        """The unit of the fields: ζ± is this amplitude times the solver's p and m."""
         return self.record.options["amplitude"]
 
     @property
     def cells(self) -> int:
+        """The number of cells of the run's grid."""
         return self.record.options["cells"]
 
     @cached_property
     def maxima(self) -> Maxima:
+        """The maxima of the signal over the whole run, burn-in included."""
         return maxima_of(self.record)
 
     @cached_property
     def classified(self) -> Classification:
+        """The run's regime, with its Lyapunov exponents."""
         return classify(self.record)
 
     @cached_property
-    def check(self) -> Classification | None:
+    def classified_doubled(self) -> Classification | None:
+        """The regime with twice the cells; None without such a run, or if either is unfinished."""
         doubled = self.record.doubled
         finished = "unfinished" not in (self.record.status, doubled and doubled.status)
         return classify(doubled) if doubled and finished else None
 
     @property
-    def changes(self) -> bool:
-        """Whether the regime is another at twice the resolution."""
-        return self.check is not None and not self.classified.agrees_with(self.check)
+    def changes_with_resolution(self) -> bool:
+        """Whether the regime or the period differs with twice the cells; False if unchecked."""
+        return self.classified_doubled is not None and not self.classified.agrees_with(
+            self.classified_doubled
+        )
 
     @cached_property
     def steady_states(self) -> list[SteadyState]:
+        """The steady states of the run's problem; in a closed segment, at its initial mass."""
         return carleman.steady_states(
             self.problem, self.record.series["r_mean"][0, 0] / self.amplitude
         )
 
     def means(self, state: SteadyState) -> tuple[float, float]:
-        """⟨r⟩ and w of a steady state."""
+        """Return the mean density ⟨r⟩ and the current w of a steady state, in the run's units."""
         r, w = carleman.density_and_current(*state.means)
         return self.amplitude * float(r), self.amplitude * float(w)
 
 
 @dataclass(frozen=True, eq=False)
 class SweepLine:
-    """Runs of one model that differ in one number, `key`, in its increasing order."""
+    """Runs of one model that differ only in the swept number `key`, in rising order of it."""
 
     key: str
     runs: list[CarlemanRun]
 
     @property
     def values(self) -> list[float]:
+        """The value of the swept key in each run."""
         return [run.record.point[self.key] for run in self.runs]
 
     @property
     def fixed(self) -> dict[str, Any]:
-        """The other swept keys."""
+        """The other swept keys and their values, which all runs of the line share."""
         return without(self.runs[0].record.point, self.key)
 
     @property
     def name(self) -> str:
+        """The model's name, followed by the values of any other swept keys."""
         model = self.runs[0].record.model
         return f"{model} at {describe(self.fixed)}" if self.fixed else model
 
     def stretches(self) -> Iterator[tuple[str, float, float]]:
-        """Each unbroken stretch of one regime, with its first and last value."""
+        """Yield (regime, first value, last value) for each unbroken stretch of one regime."""
         pairs = zip(self.runs, self.values, strict=True)
         for label, stretch in groupby(pairs, lambda pair: pair[0].classified.label):
             values = [value for _, value in stretch]
             yield label, values[0], values[-1]
 
     def problem_at(self, value: float) -> Carleman:
-        """The problem between the runs: exact, since Kn is a power of any key that moves it."""
+        """Return the problem at any value of the swept key, by interpolating between the runs.
+
+        The interpolation is exact, since the Knudsen number is a power of any key that changes it.
+        """
         problems = [run.problem for run in self.runs]
         knudsens = [problem.knudsen for problem in problems]
         knudsen = knudsens[0]
@@ -111,7 +125,11 @@ class SweepLine:
 
     @cached_property
     def hopf_points(self) -> list[HopfPoint]:
-        """Only between inflows: a closed segment's stability depends on its mass alone."""
+        """The Hopf points of the steady states within the swept range.
+
+        They are sought only with inflows, since a closed segment's stability depends on its mass
+        alone.
+        """
         problems = {run.problem for run in self.runs}
         if len(problems) == 1 or self.runs[0].problem.boundary != "inflow":
             return []
@@ -122,24 +140,30 @@ class SweepLine:
 
     @property
     def stability_changes(self) -> list[HopfPoint]:
+        """The Hopf points at which a steady state goes from stable to unstable, or back."""
         return [point for point in self.hopf_points if point.first]
 
 
 def swept_lines(runs: Sequence[CarlemanRun]) -> Iterator[list[SweepLine]]:
-    """Lines along each model's longest numeric key: one alone, or a plane across the next."""
+    """Yield the lines of each sweep, along the numeric key that has the most values.
+
+    A sweep of one key is a list of one line. A sweep of two keys is a list with a line for each
+    value of the second key. Further keys make separate sweeps.
+    """
     for family in families(runs, lambda run: (run.record.model, *run.record.point)):
         keys = numeric_keys(family)[:2]
         if not keys:
             continue
-        for plane in _alike_but_for(family, keys):
+        for plane in _differing_only_in(family, keys):
             in_order = sorted(plane, key=lambda run: run.record.point[keys[0]])
-            lines = [SweepLine(keys[0], line) for line in _alike_but_for(in_order, keys[:1])]
-            if lines := [line for line in lines if len(set(line.values)) > 1]:
+            lines = [SweepLine(keys[0], line) for line in _differing_only_in(in_order, keys[:1])]
+            lines = [line for line in lines if len(set(line.values)) > 1]
+            if lines:
                 yield lines
 
 
 def numeric_keys(runs: Sequence[CarlemanRun]) -> list[str]:
-    """The swept keys that take several numbers, those with the most first."""
+    """Return the swept keys that take several numeric values, those with the most first."""
     counts = {}
     for key in runs[0].record.point:
         values = [run.record.point[key] for run in runs]
@@ -148,5 +172,6 @@ def numeric_keys(runs: Sequence[CarlemanRun]) -> list[str]:
     return sorted(counts, key=lambda key: -counts[key])
 
 
-def _alike_but_for(runs: Sequence[CarlemanRun], keys: Sequence[str]) -> list[list[CarlemanRun]]:
+def _differing_only_in(runs: Sequence[CarlemanRun], keys: Sequence[str]) -> list[list[CarlemanRun]]:
+    """Group the runs whose points of the sweep are the same except for the given keys."""
     return families(runs, lambda run: describe(without(run.record.point, *keys)))

@@ -1,4 +1,4 @@
-"""Regimes, Lyapunov exponents and bifurcations of the Carleman system."""
+"""The section on the Carleman system: regimes, Lyapunov exponents and bifurcations."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -30,27 +30,29 @@ METHOD = (
 
 
 def carleman_section(records: Sequence[Record]) -> Section | None:
+    """Return the section on the Carleman runs and their sweeps; None if there are none."""
     runs = [CarlemanRun(record) for record in records if record.kind == "carleman"]
     if not runs:
         return None
     section = Section("Carleman regimes", method=METHOD)
     section.runs = {run.record: _entry(run) for run in runs}
     section.warnings = [f"{run.record.name}: {text}" for run in runs for text in _warnings(run)]
-    found = list(swept_lines(runs))
-    if len(found) > MOST_SWEEPS:
-        section.warnings.append(f"only {MOST_SWEEPS} of {len(found)} Carleman sweeps are drawn")
-    for lines in found[:MOST_SWEEPS]:
+    sweeps = list(swept_lines(runs))
+    if len(sweeps) > MOST_SWEEPS:
+        section.warnings.append(f"only {MOST_SWEEPS} of {len(sweeps)} Carleman sweeps are drawn")
+    for lines in sweeps[:MOST_SWEEPS]:
         section.findings += _sweep_findings(lines)
         section.plots.append(_sweep_plot(lines))
     if len(runs) <= FEW_RUNS:
         section.findings += [_finding(run) for run in runs]
         section.plots += [plot for run in runs for plot in _plots(run)]
         section.tables.append(_steady_table(runs))
-    elif not found:
-        section.findings.append(f"Of {len(runs)} Carleman runs, {_census(runs)}.")
-    if checked := [run for run in runs if run.check]:
-        section.findings.append(_check_finding(checked))
-    hopf = [(line, point) for lines in found for line in lines for point in line.hopf_points]
+    elif not sweeps:
+        section.findings.append(f"Of {len(runs)} Carleman runs, {_regime_counts(runs)}.")
+    checked = [run for run in runs if run.classified_doubled]
+    if checked:
+        section.findings.append(_resolution_finding(checked))
+    hopf = [(line, point) for lines in sweeps for line in lines for point in line.hopf_points]
     section.summary["hopf_points"] = [_hopf_entry(*pair) for pair in hopf]
     if hopf:
         section.tables.append(_hopf_table(hopf))
@@ -59,30 +61,33 @@ def carleman_section(records: Sequence[Record]) -> Section | None:
 
 
 def _entry(run: CarlemanRun) -> dict[str, Any]:
-    return _verdict_entry(run.classified) | {
+    """Return a run's summary entries: its regime, its steady states and the finer grid's regime."""
+    return _regime_entry(run.classified) | {
         "knudsen": run.problem.knudsen,
         "steady_states": [
             {"d": state.d, "w": run.means(state)[1], "eigenvalues": state.eigenvalues()}
             for state in run.steady_states
         ],
-        "doubled": run.check and _verdict_entry(run.check),
-        "regime_changes": run.changes if run.check else None,
+        "doubled": run.classified_doubled and _regime_entry(run.classified_doubled),
+        "regime_changes": run.changes_with_resolution if run.classified_doubled else None,
     }
 
 
-def _verdict_entry(verdict: Classification) -> dict[str, Any]:
+def _regime_entry(classified: Classification) -> dict[str, Any]:
+    """Return the summary entries of a classification: regime, exponents, dimension and period."""
     return {
-        "regime": verdict.regime,
-        "lyapunov": verdict.lyapunov,
-        "exponents": verdict.exponents,
-        "kaplan_yorke": verdict.dimension,
-        "period": verdict.cycle and verdict.cycle.period,
-        "maxima_per_period": verdict.cycle and verdict.cycle.maxima,
-        "transient_chaos_until": verdict.transient,
+        "regime": classified.regime,
+        "lyapunov": classified.lyapunov,
+        "exponents": classified.exponents,
+        "kaplan_yorke": classified.dimension,
+        "period": classified.cycle and classified.cycle.period,
+        "maxima_per_period": classified.cycle and classified.cycle.maxima,
+        "transient_chaos_until": classified.transient,
     }
 
 
 def _hopf_entry(line: SweepLine, point: HopfPoint) -> dict[str, Any]:
+    """Return the summary's entry for one Hopf point of a sweep."""
     return {
         "model": line.runs[0].record.model,
         "point": line.fixed | {line.key: point.value},
@@ -93,55 +98,66 @@ def _hopf_entry(line: SweepLine, point: HopfPoint) -> dict[str, Any]:
     }
 
 
-def _in_words(verdict: Classification, record: Record) -> str:
-    words = verdict.label
-    if verdict.cycle:
-        words += f" with period {verdict.cycle.period:.5g}"
-    if verdict.regime == "blow-up":
+def _regime_phrase(classified: Classification, record: Record) -> str:
+    """Return the regime in words, with its period, place of blow-up or transient, if any."""
+    words = classified.label
+    if classified.cycle:
+        words += f" with period {classified.cycle.period:.5g}"
+    if classified.regime == "blow-up":
         words += f" at t = {record.stop['time']:.6g}, x = {record.stop['x']:.3g}"
-    if verdict.transient:
-        words += f", after transient chaos until t ≈ {verdict.transient:.0f}"
+    if classified.transient:
+        words += f", after transient chaos until t ≈ {classified.transient:.0f}"
     return words
 
 
 def _finding(run: CarlemanRun) -> str:
-    verdict = run.classified
-    text = f"{run.record.name}: {_in_words(verdict, run.record)}"
-    if verdict.lyapunov:
-        text += f"; the largest Lyapunov exponent is {verdict.lyapunov}"
-    if verdict.regime == "chaotic" and verdict.dimension:
-        text += f", and the Kaplan–Yorke dimension {verdict.dimension}"
+    """Return a sentence on a run's regime, its largest exponent and, in chaos, its dimension."""
+    classified = run.classified
+    text = f"{run.record.name}: {_regime_phrase(classified, run.record)}"
+    if classified.lyapunov:
+        text += f"; the largest Lyapunov exponent is {classified.lyapunov}"
+    if classified.regime == "chaotic" and classified.dimension:
+        text += f", and the Kaplan–Yorke dimension {classified.dimension}"
     return text + "."
 
 
-def _census(runs: Sequence[CarlemanRun]) -> str:
+def _regime_counts(runs: Sequence[CarlemanRun]) -> str:
+    """Return how many runs are in each regime, as text such as "2 steady, 1 chaotic"."""
     counts = Counter(run.classified.regime for run in runs)
     return ", ".join(f"{counts[regime]} {regime}" for regime in REGIMES if counts[regime])
 
 
 def _sweep_findings(lines: Sequence[SweepLine]) -> Iterator[str]:
+    """Yield sentences on a sweep: the number of runs in each regime, and transient chaos.
+
+    For a sweep of one key, further sentences give the range of each regime and the Hopf points.
+    """
     line, runs = lines[0], [run for line in lines for run in line.runs]
     name = line.name if len(lines) == 1 else runs[0].record.model
-    yield f"{name}: of {len(runs)} runs, {_census(runs)}."
+    yield f"{name}: of {len(runs)} runs, {_regime_counts(runs)}."
     if len(lines) == 1:
         stretches = sorted(line.stretches(), key=lambda stretch: stretch[1] - stretch[2])
-        kept, rest = stretches[:MOST_STRETCHES], stretches[MOST_STRETCHES:]
+        longest, shorter = stretches[:MOST_STRETCHES], stretches[MOST_STRETCHES:]
         words = [
             f"{label} at {low:.4g}" if low == high else f"{label} from {low:.4g} to {high:.4g}"
-            for label, low, high in sorted(kept, key=lambda stretch: stretch[1])
+            for label, low, high in sorted(longest, key=lambda stretch: stretch[1])
         ]
-        yield f"Along {line.key}: {'; '.join(words)}{', with shorter stretches' if rest else ''}."
+        ending = ", with shorter stretches." if shorter else "."
+        yield f"Along {line.key}: {'; '.join(words)}{ending}"
         for point in line.stability_changes:
             yield (
                 f"The steady state with p − m = {point.state.d:.4g} has a Hopf point at "
                 f"{line.key} = {point.value:.8g}, with ω = {point.omega:.7g}."
             )
-    if transients := sum(run.classified.transient is not None for run in runs):
+    transients = sum(run.classified.transient is not None for run in runs)
+    if transients:
         yield f"In {transients} of these runs, chaos was a transient that died out."
 
 
-def _check_finding(checked: Sequence[CarlemanRun]) -> str:
-    if changed := sum(run.changes for run in checked):
+def _resolution_finding(checked: Sequence[CarlemanRun]) -> str:
+    """Return a sentence on how many of the checked runs change regime with twice the cells."""
+    changed = sum(run.changes_with_resolution for run in checked)
+    if changed:
         return (
             f"With twice the cells the regime changes in {changed} of {len(checked)} runs; "
             "see the warnings."
@@ -150,42 +166,46 @@ def _check_finding(checked: Sequence[CarlemanRun]) -> str:
 
 
 def _warnings(run: CarlemanRun) -> Iterator[str]:
-    verdict, record = run.classified, run.record
-    if verdict.doubt:
-        yield f"undecided: {verdict.doubt}"
-    if run.changes and run.check and record.doubled:
+    """Yield warnings about a run's regime: undecided, dependent on the grid, or not checked."""
+    classified, doubled, record = run.classified, run.classified_doubled, run.record
+    if classified.doubt:
+        yield f"undecided: {classified.doubt}"
+    if run.changes_with_resolution and doubled and record.doubled:
+        coarse, fine = _regime_phrase(classified, record), _regime_phrase(doubled, record.doubled)
         yield (
-            f"the regime changes with the resolution: {_in_words(verdict, record)} at {run.cells} "
-            f"cells, but {_in_words(run.check, record.doubled)} at {2 * run.cells}"
+            f"the regime changes with the resolution: {coarse} at {run.cells} cells, "
+            f"but {fine} at {2 * run.cells}"
         )
-    if verdict.regime == "chaotic" and not verdict.dimension:
+    if classified.regime == "chaotic" and not classified.dimension:
         yield "the exponents sum to more than zero; raise `exponents` for a Kaplan–Yorke dimension"
-    if verdict.cycle and verdict.lyapunov and sign(verdict.lyapunov):
-        yield f"the cycle's exponent is {verdict.lyapunov}, so it is tied to the grid; add cells"
-    if verdict.regime == "blow-up" and not run.check:
+    if classified.cycle and classified.lyapunov and sign(classified.lyapunov):
+        yield f"the cycle's exponent is {classified.lyapunov}, so it is tied to the grid; add cells"
+    if classified.regime == "blow-up" and not doubled:
         yield "the blow-up is not checked on a finer grid; set check_resolution: true"
 
 
 def _plots(run: CarlemanRun) -> Iterator[Plot]:
+    """Yield a run's space–time figure and the figure of its dynamics, if it has two samples."""
     record = run.record
     if len(record.t) < 2:
         return
-    coarse = ""
+    note = ""
     if record.interval > figures.FINE:
-        coarse = (
+        note = (
             f" Samples {record.interval:g} apart do not follow the oscillation, and its spectrum "
             "is aliased: sample_every 0.05 draws it well. The regime and maxima are not affected."
         )
-    caption = f"{record.name}: ζ±, the density and the current at the end of the run.{coarse}"
+    caption = f"{record.name}: ζ±, the density and the current at the end of the run.{note}"
     yield Plot("carleman-space-time", caption, partial(figures.space_time, run))
     caption = (
         f"{record.name}, {run.classified.label}: (a) time series, (b) spectrum, (c) phase "
-        f"portrait, (d) return map, (e) all maxima, (f) the exponents as the run lengthens.{coarse}"
+        f"portrait, (d) return map, (e) all maxima, (f) the exponents as the run lengthens.{note}"
     )
     yield Plot("carleman-dynamics", caption, partial(figures.dynamics, run))
 
 
 def _sweep_plot(lines: Sequence[SweepLine]) -> Plot:
+    """Return the bifurcation diagram of a single line, or the map of regimes of several."""
     if len(lines) == 1:
         caption = (
             f"{lines[0].name}: (a) the bifurcation diagram, with the regime of each run under it; "
@@ -202,15 +222,18 @@ def _sweep_plot(lines: Sequence[SweepLine]) -> Plot:
 
 
 def _regime_table(runs: Sequence[CarlemanRun]) -> Table:
+    """Return a table of each run's regime and exponents, beside those with twice the cells."""
     header = ("run", "regime", "Lyapunov exponents", "dimension", "with twice the cells", "its λ1")
     rows = [
         (
             run.record.name,
-            _in_words(run.classified, run.record),
+            _regime_phrase(run.classified, run.record),
             ", ".join(map(str, run.classified.exponents)) or None,
             run.classified.dimension if run.classified.regime == "chaotic" else None,
-            run.check and run.record.doubled and _in_words(run.check, run.record.doubled),
-            run.check and run.check.lyapunov,
+            run.classified_doubled
+            and run.record.doubled
+            and _regime_phrase(run.classified_doubled, run.record.doubled),
+            run.classified_doubled and run.classified_doubled.lyapunov,
         )
         for run in runs
     ]
@@ -218,8 +241,9 @@ def _regime_table(runs: Sequence[CarlemanRun]) -> Table:
 
 
 def _steady_table(runs: Sequence[CarlemanRun]) -> Table:
+    """Return a table of each run's steady states, with their current and leading eigenvalues."""
     rows = [
-        (run.record.name, _digits(state.d), run.means(state)[1], _eigenvalues(state))
+        (run.record.name, _six_decimals(state.d), run.means(state)[1], _eigenvalue_text(state))
         for run in runs
         for state in run.steady_states
     ]
@@ -227,19 +251,26 @@ def _steady_table(runs: Sequence[CarlemanRun]) -> Table:
 
 
 def _hopf_table(hopf: Sequence[tuple[SweepLine, HopfPoint]]) -> Table:
+    """Return a table of the Hopf points: where they lie, their frequency and their effect."""
     rows = []
     for line, point in hopf:
         place = f"{line.key} = {point.value:.8g}"
         state = "changes its stability" if point.first else "is unstable on both sides"
-        rows.append((line.name, place, _digits(point.omega), _digits(point.state.d), state))
+        rows.append(
+            (line.name, place, _six_decimals(point.omega), _six_decimals(point.state.d), state)
+        )
     return Table("Hopf points", ("sweep", "at", "ω", "p − m", "the steady state"), rows)
 
 
-def _eigenvalues(state: SteadyState) -> str | None:
+def _eigenvalue_text(state: SteadyState) -> str | None:
+    """Return a steady state's leading eigenvalues as text, with pairs as a ± bi; None if none."""
     upper = [value for value in state.eigenvalues() if value.imag >= 0]
-    texts = [_digits(z.real) + (f" ± {_digits(z.imag)}i" if z.imag else "") for z in upper]
+    texts = [
+        _six_decimals(z.real) + (f" ± {_six_decimals(z.imag)}i" if z.imag else "") for z in upper
+    ]
     return ", ".join(texts) or None
 
 
-def _digits(value: float) -> str:
+def _six_decimals(value: float) -> str:
+    """Format a number with six decimals and a typographic minus sign."""
     return f"{value:z.6f}".replace("-", "−")

@@ -1,4 +1,4 @@
-"""The paper's four figures, drawn from their captions."""
+"""The paper's four figures, redrawn from our runs as their captions describe them."""
 
 from __future__ import annotations
 
@@ -31,6 +31,7 @@ TRANSFORM = r"$|\hat W(\omega)|$"
 
 
 def figure_1(flock: Flock) -> Plot:
+    """Return the paper's Fig. 1: the critical wavenumber of disorder against the noise."""
     caption = (
         f"The paper's Fig. 1: the critical wavenumber at M = {flock.M:.4g}, ρ0 = {flock.rho0:.4g} "
         "by its perturbation formula, with the solution of the whole eigenvalue problem added."
@@ -39,33 +40,34 @@ def figure_1(flock: Flock) -> Plot:
 
 
 def figure_2(particles: list[Curve]) -> Plot:
-    """W(η) of particles at one M, against eqs. 49 and 50, and then eq. 69."""
+    """Return the paper's Fig. 2: the particles' W(η) at one M, against the pitchfork of theory."""
     caption = (
         f"The paper's Fig. 2: the polarisation of particles at M = {particles[0].flock.M:.4g}, "
         "against (a) the pitchfork and (b) the pitchfork with its critical noise shifted."
     )
-    return Plot("paper-fig2", caption, partial(_pitchforks, particles))
+    return Plot("paper-fig2", caption, partial(_draw_figure_2, particles))
 
 
-def _pitchforks(particles: list[Curve]) -> Figure:
+def _draw_figure_2(particles: list[Curve]) -> Figure:
+    """Draw W(η) beside the pitchforks (eqs. 49 and 50), and beside the shifted one (eq. 69)."""
     flock = particles[0].flock
     fig, ((plain, shifted),) = style.figure(1, 2, sharey=True, height=2.7)
     noises = np.concatenate([curve.eta for curve in particles])
     flocks = [replace(flock, eta=eta) for eta in np.linspace(noises.min(), noises.max(), 600)]
-    eta = [each.eta for each in flocks]
+    eta = [at_noise.eta for at_noise in flocks]
     for ax in plain, shifted:
         for i, curve in enumerate(sorted(particles, key=lambda curve: -curve.flock.rho0)):
             look = {"marker": "s*o^Dv"[i % 6], "ms": 5 if i == 1 else 3.5, "ls": "", "mew": 0}
             look["color"] = str(0.6 * i / len(particles))
-            way = curve.records[0].point.get("direction")
+            direction = curve.records[0].point.get("direction")
             label = rf"$\rho_0 = {curve.flock.rho0:.4g}$, $N = {curve.flock.N:.0f}$"
-            look["label"] = f"{label}, {way}" if way else label
+            look["label"] = f"{label}, {direction}" if direction else label
             style.errorbar(ax, curve.eta, [record.W for record in curve.records], i, **look)
         ax.set(xlabel=style.NOISE, ylim=(0, 1.1))
     plain.plot(eta, [*map(pitchfork_eq49, flocks)], "--", color=style.THEORY, label="eq. 49")
     plain.plot(eta, [*map(pitchfork_eq50, flocks)], color=style.THEORY, label="eq. 50")
-    W69 = [pitchfork_eq50(each, PRINTED_A) for each in flocks]
-    shifted.plot(eta, W69, color=style.THEORY, label=f"eq. 69, $a = {PRINTED_A}$")
+    W_shifted = [pitchfork_eq50(at_noise, PRINTED_A) for at_noise in flocks]
+    shifted.plot(eta, W_shifted, color=style.THEORY, label=f"eq. 69, $a = {PRINTED_A}$")
     plain.set_ylabel("polarisation $W$")
     for ax in plain, shifted:
         ax.legend(loc="lower left")
@@ -73,18 +75,26 @@ def _pitchforks(particles: list[Curve]) -> Figure:
 
 
 def figure_3(far: UsableFlock | None, near: UsableFlock | None, forced: Drive | None) -> Plot:
-    """The transform of W(t) in single runs; each panel needs its own run."""
-    runs = [record for record in (far, far, near, forced and forced.record) if record]
+    """Return the paper's Fig. 3: the Fourier transform of W(t) in single runs.
+
+    Panels (a) and (b) show the run `far` from onset, (c) the run `near` onset, and (d) the `forced`
+    run. A panel whose run is None is left out.
+    """
+    by_letter = {"a": far, "b": far, "c": near, "d": forced.record if forced else None}
+    runs = [record for record in by_letter.values() if record]
     span = min(record.settled_span for record in runs)
     caption = (
         "The paper's Fig. 3: the discrete Fourier transform of W(t) in single runs, each cut to "
         f"{span:.0f} steps, over the number of samples, so that its value at ω = 0 is the mean."
     )
-    letters = "ab" * bool(far) + "c" * bool(near) + "d" * bool(forced)
-    return Plot("paper-fig3", caption, partial(_transforms, runs, letters, span, forced))
+    letters = "".join(letter for letter, record in by_letter.items() if record)
+    return Plot("paper-fig3", caption, partial(_draw_figure_3, runs, letters, span, forced))
 
 
-def _transforms(runs: list[UsableFlock], letters: str, span: float, forced: Drive | None) -> Figure:
+def _draw_figure_3(
+    runs: list[UsableFlock], letters: str, span: float, forced: Drive | None
+) -> Figure:
+    """Draw the transform of each run's W(t), cut to `span`, as the paper's panel of its letter."""
     rows, columns = (2, 2) if len(runs) == 4 else (1, len(runs))
     fig, axes = style.figure(rows, columns, style.PAGE if runs[1:] else style.COLUMN, 2.3)
     top = max(_transform(record, span)[1][1:].max() for record in runs)
@@ -113,17 +123,18 @@ def _transforms(runs: list[UsableFlock], letters: str, span: float, forced: Driv
 
 
 def figure_4(scan: Scan, drive: Drive) -> Plot:
-    """The transform of W(t) under a forcing at mode (2, 2), and the spectrum of all replicas."""
+    """Return the paper's Fig. 4: the spectrum of W(t) under a forcing at mode (2, 2)."""
     caption = (
         f"The paper's Fig. 4: a forcing at mode (2, 2) of eq. 73, at {describe_flock(scan.flock)}. "
         "(a) The transform of W(t) in a single run, with the forcing's harmonics where sampling "
         "folds them. (b) The spectrum of all replicas. The frequencies are those of the modes "
         "that the paper names."
     )
-    return Plot("paper-fig4", caption, partial(_forced_spectra, scan, drive))
+    return Plot("paper-fig4", caption, partial(_draw_figure_4, scan, drive))
 
 
-def _forced_spectra(scan: Scan, drive: Drive) -> Figure:
+def _draw_figure_4(scan: Scan, drive: Drive) -> Figure:
+    """Draw one forced W(t)'s transform, and the spectra of the forced and unforced runs."""
     fig, ((single, pooled),) = style.figure(1, 2, sharex=True, height=2.7)
     omega, amplitude = _transform(drive.record)
     reach = 1.5 * drive.omega
@@ -133,7 +144,8 @@ def _forced_spectra(scan: Scan, drive: Drive) -> Figure:
     single.set(ylabel=TRANSFORM, xlim=(0, reach), ylim=(np.median(amplitude[shown]) / 10, None))
     _mark_harmonics(single, drive, omega, amplitude)
     for record in drive.record, scan.control:
-        if record and (spectrum := record.spectrum):
+        if record and record.spectrum:
+            spectrum = record.spectrum
             kept = spectrum.omega <= reach
             pooled.semilogy(
                 spectrum.omega[kept], spectrum.density[kept], lw=0.7, **style.look(record)
@@ -148,38 +160,43 @@ def _forced_spectra(scan: Scan, drive: Drive) -> Figure:
 
 
 def _transform(record: Record, span: float = 0) -> tuple[Array, Array]:
+    """Return ω and |DFT|/n of the first replica's W(t) after the burn-in, cut to any `span`."""
     return dft_amplitudes(record.settled("W")[0], record.interval, span)
 
 
 def _title(record: FlockRecord) -> str:
+    """Return a typeset panel title with a run's noise, and with its forcing if it has one."""
     forcing = record.forcing
-    turn = rf", $h = {forcing.h:g}$, $\omega = {forcing.omega:.4g}$" if forcing else ""
-    return rf"$\eta = {record.flock.eta:.4g}$" + turn
+    of_forcing = rf", $h = {forcing.h:g}$, $\omega = {forcing.omega:.4g}$" if forcing else ""
+    return rf"$\eta = {record.flock.eta:.4g}$" + of_forcing
 
 
 def _mark_harmonics(ax: Any, drive: Drive, omega: Array, amplitude: Array) -> None:
-    """Dots at the forcing's frequency, and at those of its harmonics that the lock-in finds."""
-    found = [line.seen_at for line in drive.found]
-    own = [float(aliased(drive.omega, drive.record.interval))]
-    for seen, name, look in (
-        (own, "forcing", {"color": style.colour(1)}),
-        (found, "harmonics found", {"color": "black", "mfc": "none"}),
+    """Mark a transform at the forcing's frequency, and at each harmonic that stands out."""
+    harmonics = [line.seen_at for line in drive.significant_lines]
+    fundamental = [float(aliased(drive.omega, drive.record.interval))]
+    for frequencies, name, look in (
+        (fundamental, "forcing", {"color": style.colour(1)}),
+        (harmonics, "harmonics found", {"color": "black", "mfc": "none"}),
     ):
-        if nearest := [np.abs(omega - each).argmin() for each in seen if each < ax.get_xlim()[1]]:
+        nearest = [np.abs(omega - at).argmin() for at in frequencies if at < ax.get_xlim()[1]]
+        if nearest:
             ax.plot(omega[nearest], amplitude[nearest], "o", ms=4, mew=0.7, label=name, **look)
 
 
 def critical_curve(flock: Flock) -> Figure:
-    """Where waves on disorder grow, exactly and by eq. 26: the paper's Fig. 1."""
+    """Draw the noises and wavenumbers at which a wave on the disordered state grows.
+
+    The boundary is drawn from the exact eigenvalues and from the paper's perturbation formula (eq.
+    26), as in the paper's Fig. 1.
+    """
     fig, ((ax,),) = style.figure(1, 1, style.COLUMN, 2.8)
     eta_c = stability.critical_noise(flock.M, flock.noise)
     marginal = stability.critical_wavenumbers(flock.M, flock.rho0, 0, flock.noise, flock.v0)
     reach = max(marginal, default=8 / flock.v0)
     above = np.linspace(eta_c, min(1.12 * eta_c, 2 * np.pi), 12)[1:]
-    noises, K = (
-        np.append(noises_below(eta_c, 0, 30), above),
-        np.linspace(1e-3 / flock.v0, 1.4 * reach, 120),
-    )
+    noises = np.append(noises_below(eta_c, 0, 30), above)
+    K = np.linspace(1e-3 / flock.v0, 1.4 * reach, 120)
     cases = [(flock.M, flock.rho0, eta, K, flock.noise, flock.v0) for eta in noises]
     exact = np.transpose([abs(stability.multipliers(*case)[:, 0]) for case in cases])
     eq26 = np.transpose([abs(stability.multiplier_eq26(*case)) for case in cases])

@@ -1,4 +1,4 @@
-"""The paper's figures and claims, as far as the runs bear on them."""
+"""The section on the paper's claims and figures, as far as the runs bear on them."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -27,6 +27,7 @@ METHOD = (
 
 
 def claims_section(records: Sequence[Record]) -> Section | None:
+    """Return the section that judges the paper's claims; None if no run bears on them."""
     judged = judge(records)
     plots = _figures(records)
     if not judged and not plots:
@@ -46,16 +47,20 @@ def claims_section(records: Sequence[Record]) -> Section | None:
 
 
 def _figures(records: Sequence[Record]) -> list[Plot]:
+    """Return those of the paper's four figures that can be drawn from the records."""
     plots = []
-    if swept := particle_curves(curves(records)):
+    swept = particle_curves(curves(records))
+    if swept:
         flock = swept[0].flock
         plots.append(figures.figure_1(flock))
         if swept[0].eq23:
             plots.append(figures.figure_2([curve for curve in swept if curve.flock.M == flock.M]))
     forced = forced_particles(records)
-    lowest = [drive for scan in forced for drive in drives_on(scan, (0, 0))]
+    on_mode_00 = [drive for scan in forced for drive in drives_on(scan, (0, 0))]
     far, near = far_and_near(records)
-    if lowest or (shows_oscillations(records) and (far or near)):
-        plots.append(figures.figure_3(far, near, lowest[0] if lowest else None))
-    higher = [(scan, drive) for scan in forced for drive in drives_on(scan, (2, 2))]
-    return plots + [figures.figure_4(*each) for each in higher[:1]]
+    if on_mode_00 or (shows_oscillations(records) and (far or near)):
+        plots.append(figures.figure_3(far, near, on_mode_00[0] if on_mode_00 else None))
+    on_mode_22 = [(scan, drive) for scan in forced for drive in drives_on(scan, (2, 2))]
+    if on_mode_22:
+        plots.append(figures.figure_4(*on_mode_22[0]))
+    return plots

@@ -17,20 +17,30 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_SHELLS_DRAWN = 3
-# How far below the highest peak a panel reaches.
+# A panel reaches down to this fraction of its highest peak.
 DEPTH = 1e-5
 
 
-def density_spectra(found: dict[UsableFlock, list[Shell]], W: float) -> Figure:
-    moving = {s.mode: s.step_k for its in found.values() for s in its if s.spectrum}
-    modes = sorted(moving, key=moving.__getitem__)[:MOST_SHELLS_DRAWN]
+def density_spectra(shells_of: dict[UsableFlock, list[Shell]], W: float) -> Figure:
+    """Draw the runs' spectra and fitted peaks, in a panel for each of the longest density modes.
+
+    Vertical lines mark the frequency of sound, and the Klein–Gordon frequency (eq. 73) at the
+    polarisation `W`.
+    """
+    wavenumbers = {
+        shell.mode: shell.step_k
+        for shells in shells_of.values()
+        for shell in shells
+        if shell.spectrum
+    }
+    modes = sorted(wavenumbers, key=wavenumbers.__getitem__)[:MOST_SHELLS_DRAWN]
     fig, (axes,) = style.figure(1, len(modes), style.PAGE if modes[1:] else style.COLUMN, 2.6)
     for ax, mode in zip(axes, modes, strict=True):
-        k = moving[mode]
+        k = wavenumbers[mode]
         spectra = {
             (record, shell.peak): shell.spectrum
-            for record, its in found.items()
-            for shell in its
+            for record, shells in shells_of.items()
+            for shell in shells
             if shell.mode == mode and shell.spectrum
         }
         top = max(spectrum.density.max() for spectrum in spectra.values())

@@ -1,1 +1,1 @@
-"""Does the flock oscillate at the Klein–Gordon frequencies of eq. 73?"""
+"""Does the flock oscillate at the paper's Klein–Gordon frequencies (eq. 73)?"""

@@ -21,28 +21,33 @@ DECADES = 4
 THEORIES = (r"sound, $v_0 k/\sqrt{2}$", "eq. 73", "periodic box, along the flock")
 
 
-def structure_maps(found: dict[UsableFlock, list[Shell]], reference: UsableFlock) -> Figure:
+def structure_maps(shells_of: dict[UsableFlock, list[Shell]], reference: UsableFlock) -> Figure:
+    """Draw a map of S(k, ω) for each run, and its peak frequencies over that of sound.
+
+    The theoretical curves in the last panel use the parameters and the mean W of `reference`.
+    """
     from matplotlib.colors import LogNorm
 
-    fig, ((*maps, ratios),) = style.figure(1, len(found) + 1, height=2.8)
-    factors = [factor for its in found.values() if (factor := structure_factor(its))]
+    fig, ((*maps, ratios),) = style.figure(1, len(shells_of) + 1, height=2.8)
+    factors = [factor for shells in shells_of.values() if (factor := structure_factor(shells))]
     top = max(S.max() for _, _, S in factors)
     largest_k = max(k[-1] for k, _, _ in factors)
-    for i, (record, its) in enumerate(found.items()):
+    for i, (record, shells) in enumerate(shells_of.items()):
         ax, (k, omega, S) = maps[i], factors[i]
         norm = LogNorm(top / 10**DECADES, top, clip=True)
         image = ax.pcolormesh(
             k, omega, S.clip(top / 10**DECADES), norm=norm, rasterized=True, gid="S"
         )
         ax.set(xlabel="wavenumber $k$", ylim=(0, min(record.flock.v0 * largest_k, omega[-1])))
-        ax.set_title(fill(style.label(record.title), 70 // (len(found) + 1)))
-        if peaks := [(shell.k, shell.peak.omega) for shell in its if shell.peak]:
-            at, centres = zip(*peaks, strict=True)
+        ax.set_title(fill(style.label(record.title), 70 // (len(shells_of) + 1)))
+        peaks = [(shell.k, shell.peak.omega) for shell in shells if shell.peak]
+        if peaks:
+            peak_k, centres = zip(*peaks, strict=True)
             look = {"mfc": "white", "mec": "black", "mew": 0.4, "ms": 3}
-            ax.plot(at, [centre.mean for centre in centres], "o", label="fitted peaks", **look)
+            ax.plot(peak_k, [centre.mean for centre in centres], "o", label="fitted peaks", **look)
             over_sound = [centre * math.sqrt(2) / (record.flock.v0 * k) for k, centre in peaks]
             style.errorbar(
-                ratios, at, over_sound, style.number(record), ls="", **style.look(record)
+                ratios, peak_k, over_sound, style.number(record), ls="", **style.look(record)
             )
     maps[0].set_ylabel(style.OMEGA)
     for ax in maps[1:]:
@@ -52,7 +57,7 @@ def structure_maps(found: dict[UsableFlock, list[Shell]], reference: UsableFlock
     for i, omega in enumerate(predicted_frequencies(reference, k)):
         look = {"color": style.THEORY, "ls": style.dash(i), "lw": 0.8, "label": THEORIES[i]}
         ratios.plot(k, omega * math.sqrt(2) / (reference.flock.v0 * k), **look)
-    ratios.set_ylim(top=min(ratios.get_ylim()[1], 2))  # eq. 73 has no bound at long waves
+    ratios.set_ylim(top=min(ratios.get_ylim()[1], 2))  # a gap makes long waves' ratio diverge
     ratios.set(xlabel="wavenumber $k$", ylabel=r"peak $\omega$ over $v_0 k/\sqrt{2}$")
     style.legend_above(fig)
     return fig

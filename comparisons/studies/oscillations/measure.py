@@ -1,4 +1,4 @@
-"""The frequencies of eq. 73, and what the spectra of W and of the density show at them."""
+"""The Klein–Gordon frequencies (eq. 73), and the spectra of W and of the density near them."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -25,66 +25,81 @@ NEAR_ONSET = 0.8
 FAR_FROM_ONSET = 0.5
 # The noises of the paper's Fig. 3, 0.8 and 3.7, as fractions of η_c.
 FIG_3A, FIG_3C = 0.19, 0.87
-# Lines are looked for at this many frequencies of eq. 73: in a square, up to mode (3, 0).
+# Lines are looked for at this many Klein–Gordon frequencies: in a square, up to mode (3, 0).
 LINES = 7
 # The mound of W(t) about ω = 0 is nearly flat up to this frequency.
 MOUND_TOP = 0.02
+# The range of frequencies above which the mound must stand out.
 MOUND_FOOT = (0.08, 0.32)
 MOUND_RULE = (
     f"that power is over {PEAK} times the power from ω = {MOUND_FOOT[0]} to {MOUND_FOOT[1]}, and "
     f"no octave up to there has {PEAK} times that of the lowest frequency"
 )
-# Fewer density modes than up to this |n| and |m| make too coarse a map of S(k, ω).
+# A map of S(k, ω) needs the density modes up to at least this |n| or |m|.
 FEWEST_MODES = 3
 
 ModeNumbers = tuple[int, int]
 
 
 def near_onset(flock: Flock) -> bool:
+    """Whether the noise is below kinetic theory's critical noise, but at least 0.8 of it."""
     return NEAR_ONSET <= _share_of_onset(flock) < 1
 
 
 def _share_of_onset(flock: Flock) -> float:
+    """Return the flock's noise as a fraction of kinetic theory's critical noise."""
     return flock.eta / critical_noise(flock.M, flock.noise)
 
 
 def far_and_near(records: Sequence[Record]) -> tuple[UsableFlock | None, UsableFlock | None]:
-    """The unforced particles most like those of the paper's Fig. 3(a) and (c), in one box.
+    """Return a run of unforced particles far below onset, and one near onset, in the same box.
 
-    Of equally good ones, the longest run is taken.
+    Each has the noise closest to that of the paper's Fig. 3(a) or 3(c), relative to the critical
+    noise, and is None if there is no such run. Of equally close runs, the longest is taken.
     """
 
-    def best(runs: list[UsableFlock], share: float) -> UsableFlock | None:
-        ranks = {r: (abs(_share_of_onset(r.flock) - share), -sample_count(r)) for r in runs}
+    def closest(runs: list[UsableFlock], share: float) -> UsableFlock | None:
+        ranks = {run: (abs(_share_of_onset(run.flock) - share), -sample_count(run)) for run in runs}
         return min(runs, key=ranks.__getitem__, default=None)
 
     runs = [record for record in unforced_particles(records) if not record.constant]
-    near = best([record for record in runs if near_onset(record.flock)], FIG_3C)
+    near = closest([record for record in runs if near_onset(record.flock)], FIG_3C)
     far = [record for record in runs if _share_of_onset(record.flock) < FAR_FROM_ONSET]
-    return best([r for r in far if not near or differ_in_noise_only(r, near)], FIG_3A), near
+    return closest(
+        [run for run in far if not near or differ_in_noise_only(run, near)], FIG_3A
+    ), near
 
 
 def unforced_particles(records: Sequence[Record]) -> list[UsableFlock]:
-    return [r for r in filter(is_usable_flock, records) if is_papers_model(r) and not r.forcing]
+    """Return the usable runs of the paper's particles that have no forcing."""
+    return [
+        run for run in filter(is_usable_flock, records) if is_papers_model(run) and not run.forcing
+    ]
 
 
 def differ_in_noise_only(a: UsableFlock, b: UsableFlock) -> bool:
+    """Whether two runs have the same flock parameters, apart from the noise η."""
     return replace(a.flock, eta=b.flock.eta) == b.flock
 
 
 def with_many_modes(records: Sequence[Record]) -> list[UsableFlock]:
-    """The unforced runs that recorded enough density modes for a map of S(k, ω)."""
+    """Return the unforced runs that recorded enough density modes for a map of S(k, ω)."""
     unforced = (record for record in filter(is_usable_flock, records) if not record.forcing)
     return [record for record in unforced if np.abs(record.modes).max(initial=0) >= FEWEST_MODES]
 
 
 def shows_oscillations(records: Sequence[Record]) -> bool:
-    """Whether there are modes enough for S(k, ω), or particles both near and far from onset."""
+    """Whether a run has enough modes for S(k, ω), or particles ran near and far from onset."""
     return bool(with_many_modes(records)) or all(far_and_near(records))
 
 
 def predicted_frequencies(record: UsableFlock, k: Array) -> tuple[Array, Array, Array]:
-    """At the run's W: sound, eq. 73, and eq. 59 in a periodic box for a wave along the flock."""
+    """Return three theories' angular frequencies at the wavenumbers `k` and the run's mean W.
+
+    They are sound, v0 k/√2; the Klein–Gordon frequency (eq. 73); and that of the linear equations
+    in a periodic box (eq. 59), for a wave along the flock. The last is NaN unless the noise is
+    angular.
+    """
     flock, W = record.flock, record.W.mean
     k, periodic = flock.v0 * k, math.nan * k
     if flock.noise.angular:
@@ -96,11 +111,15 @@ def predicted_frequencies(record: UsableFlock, k: Array) -> tuple[Array, Array, 
 
 
 def highest(estimates: Iterable[Estimate]) -> Estimate:
+    """Return the estimate with the largest mean."""
     return max(estimates, key=lambda estimate: estimate.mean)
 
 
 def eq73_frequencies(flock: Flock, W: float) -> dict[ModeNumbers, float]:
-    """The distinct frequencies of eq. 73, rising, from Ω_Z at mode (0, 0)."""
+    """Return a box's distinct Klein–Gordon frequencies (eq. 73) by mode (n, m), in rising order.
+
+    `W` is the polarisation. The first frequency, that of mode (0, 0), is the paper's gap Ω_Z.
+    """
     # A box with more modes than this has no gaps between their frequencies.
     n, m = np.mgrid[:32, :32].reshape(2, -1)
     omega = frequency(abs(flock.step_wave_vector(n, m)), W)
@@ -112,7 +131,11 @@ def eq73_frequencies(flock: Flock, W: float) -> dict[ModeNumbers, float]:
 def line_heights(
     record: Record, unforced: Record
 ) -> dict[ModeNumbers, tuple[float, list[Estimate]]]:
-    """The lowest frequencies of eq. 73 for the unforced W, with the `peak_heights` of a run."""
+    """Measure a run's spectrum of W(t) at the lowest `LINES` Klein–Gordon frequencies (eq. 73).
+
+    The frequencies use the mean W of the run `unforced`. The result maps each mode to its frequency
+    and to the ratios of the spectrum to its background near there. It is empty without a spectrum.
+    """
     if not (record.spectrum and unforced.flock and unforced.W):
         return {}
     lowest = [*eq73_frequencies(unforced.flock, unforced.W.mean).items()][:LINES]
@@ -120,19 +143,23 @@ def line_heights(
 
 
 def mound_ratio(a: Record, b: Record) -> Estimate | None:
-    """The spectrum of W(t) below ω = `MOUND_TOP` in one run, over that in another."""
-    top, bottom = (_power(record, 0, MOUND_TOP) for record in (a, b))
+    """Return the power of W(t) below ω = `MOUND_TOP` in `a` over that in `b`; None if unknown."""
+    top, bottom = (_band_power(record, 0, MOUND_TOP) for record in (a, b))
     return top / bottom if top and bottom else None
 
 
 def mound_shape(record: Record) -> tuple[Verdict, str]:
-    """Whether the spectrum of W(t) has the shape of `MOUND_RULE`, and the evidence in words."""
-    top, foot = _power(record, 0, MOUND_TOP), _power(record, *MOUND_FOOT)
-    lowest = record.spectrum and _power(record, 0, record.spectrum.omega[1])
+    """Judge whether the spectrum of W(t) is a mound about ω = 0, as `MOUND_RULE` defines it.
+
+    Returns:
+        The verdict, and the evidence in words.
+    """
+    top, foot = _band_power(record, 0, MOUND_TOP), _band_power(record, *MOUND_FOOT)
+    lowest = record.spectrum and _band_power(record, 0, record.spectrum.omega[1])
     if not (top and foot and lowest):
         return Verdict.UNDECIDED, "the samples do not resolve its shape"
     edges = np.geomspace(MOUND_TOP / 2, MOUND_FOOT[1], 6)
-    rises = [power / lowest for span in pairwise(edges) if (power := _power(record, *span))]
+    rises = [power / lowest for span in pairwise(edges) if (power := _band_power(record, *span))]
     return (
         combined([within(top / foot, PEAK), all_within(rises, high=PEAK)], all),
         f"it is {top / foot} times that from ω = {MOUND_FOOT[0]} to {MOUND_FOOT[1]}, and the "
@@ -140,28 +167,36 @@ def mound_shape(record: Record) -> tuple[Verdict, str]:
     )
 
 
-def structure_factor(found: Sequence[Shell]) -> tuple[Array, Array, Array] | None:
-    """k, ω and S(k, ω), shaped (ω, k), with shells of equal k averaged; None for fewer than two."""
+def structure_factor(shells: Sequence[Shell]) -> tuple[Array, Array, Array] | None:
+    """Return k, ω and the dynamic structure factor S(k, ω), which is shaped (ω, k).
+
+    Shells of equal k are averaged. The result is None if fewer than two wavenumbers have a
+    spectrum.
+    """
     spectra: dict[float, list[Spectrum]] = {}
-    for shell in found:
+    for shell in shells:
         if shell.spectrum:
             spectra.setdefault(round(shell.k, 9), []).append(shell.spectrum)
     if len(spectra) < 2:
         return None
-    columns = [np.mean([s.density for s in alike], axis=0) for alike in spectra.values()]
+    columns = [
+        np.mean([spectrum.density for spectrum in same_k], axis=0) for same_k in spectra.values()
+    ]
     return np.array([*spectra]), next(iter(spectra.values()))[0].omega, np.transpose(columns)
 
 
 def gap_growth(peaks: Sequence[Estimate], W: Sequence[Estimate]) -> Estimate:
-    """How ω² of one mode changes between two flocks, over the change of W²/8 in eq. 73.
+    """Return the change in a mode's ω² between two flocks, over the change that a gap predicts.
 
-    A single frequency cannot show the gap, since damping and the finite step lower it by as much.
+    `peaks` holds the mode's frequency in each flock, and `W` their polarisations. The Klein–Gordon
+    gap (eq. 73) adds W²/8 to ω², so the result is 1 if the paper is right and 0 without a gap. A
+    single frequency cannot show the gap, since damping and the finite step lower it by as much.
     """
     return 8 * (peaks[1] ** 2 - peaks[0] ** 2) / (W[1] ** 2 - W[0] ** 2)
 
 
-def _power(record: Record, low: float, high: float) -> Estimate | None:
-    """The mean of the spectrum of W(t) over low < ω ≤ high."""
+def _band_power(record: Record, low: float, high: float) -> Estimate | None:
+    """Return the mean spectrum of W(t) over low < ω ≤ high; None if that is not resolved."""
     spectrum = record.spectrum
     if spectrum is None or spectrum.omega[1] > MOUND_TOP:
         return None

@@ -1,4 +1,4 @@
-"""The peaks of S(k, ω), and the lines in W(t), in words and tables."""
+"""The section on oscillations: the peaks of S(k, ω), and any spectral lines in W(t)."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -31,42 +31,44 @@ LINES = (
 
 
 def oscillations_section(records: Sequence[Record]) -> Section | None:
+    """Return the section that compares measured frequencies with theory; None without any."""
     if not measure.shows_oscillations(records):
         return None
     section = Section("Oscillations")
-    mapped = group(measure.with_many_modes(records), lambda record: record.flock)
+    by_flock = group(measure.with_many_modes(records), lambda record: record.flock)
     rows = []
-    for flock, runs in mapped.items():
-        found = {record: shells(record) for record in runs}
-        rows += [
-            (r.name, s.mode, s.peak.omega, *map(float, predicted_frequencies(r, np.array(s.k))))
-            for r, its in found.items()
-            for s in its
-            if s.peak
-        ]
-        found = {record: its for record, its in found.items() if measure.structure_factor(its)}
-        if found and len(section.plots) < MOST_FIGURES:
-            found = dict([*found.items()][:MOST_MAPS])
-            section.findings += [text for item in found.items() if (text := _finding(*item))]
-            reference = next((r for r in found if is_particles(r)), next(iter(found)))
+    for flock, runs in by_flock.items():
+        shells_of = {run: shells(run) for run in runs}
+        for run in runs:
+            for shell in shells_of[run]:
+                if shell.peak:
+                    theories = map(float, predicted_frequencies(run, np.array(shell.k)))
+                    rows.append((run.name, shell.mode, shell.peak.omega, *theories))
+        with_map = [run for run in runs if measure.structure_factor(shells_of[run])]
+        if with_map and len(section.plots) < MOST_FIGURES:
+            drawn = {run: shells_of[run] for run in with_map[:MOST_MAPS]}
+            section.findings += filter(None, (_finding(run, drawn[run]) for run in drawn))
+            reference = next(filter(is_particles, drawn), with_map[0])
             caption = (
                 f"The dynamic structure factor at {describe_flock(flock)}, η = {flock.eta:.4g}, "
                 "with its fitted peaks, and those peaks over the frequency of sound. The theories "
                 f"take W from {reference.model}."
             )
             section.plots.append(
-                Plot("structure-factor", caption, partial(structure_maps, found, reference))
+                Plot("structure-factor", caption, partial(structure_maps, drawn, reference))
             )
     if rows:
         section.method = PEAKS
         header = ("model", "mode", "peak ω", "v0 k/√2", "eq. 73", "periodic box")
         section.tables.append(Table("Peaks of S(k, ω)", header, rows))
-    if near := measure.far_and_near(records)[1]:
+    _, near = measure.far_and_near(records)
+    if near:
         _add_lines(section, near)
     return section if section.tables or section.plots else None
 
 
 def _add_lines(section: Section, record: Record) -> None:
+    """Add a table and a finding on a run's spectrum of W(t) at the Klein–Gordon frequencies."""
     rows = [
         (mode, omega, highest(heights))
         for mode, (omega, heights) in measure.line_heights(record, record).items()
@@ -82,13 +84,16 @@ def _add_lines(section: Section, record: Record) -> None:
         )
 
 
-def _finding(record: UsableFlock, its: list[Shell]) -> str | None:
-    peaks = [(shell.k, shell.peak.omega.mean) for shell in its if shell.peak]
+def _finding(record: UsableFlock, run_shells: list[Shell]) -> str | None:
+    """Return a sentence on how far a run's peaks lie from theory; None with under two peaks."""
+    peaks = [(shell.k, shell.peak.omega.mean) for shell in run_shells if shell.peak]
     if len(peaks) < 2:
         return None
     k, omega = np.transpose(peaks)
     offsets = (omega / theory - 1 for theory in predicted_frequencies(record, k))
-    sound, eq73, _ = (f"{x.min():+.1%} to {x.max():+.1%}".replace("-", "−") for x in offsets)
+    sound, eq73, _ = (
+        f"{offset.min():+.1%} to {offset.max():+.1%}".replace("-", "−") for offset in offsets
+    )
     return (
         f"The {len(k)} peaks of S(k, ω) in {record.name} "
         f"lie {sound} from v0 k/√2, and {eq73} from eq. 73."

@@ -1,1 +1,1 @@
-"""Does a forced flock respond more strongly at the frequencies of eq. 73 than between them?"""
+"""Does a forced flock respond more at the Klein–Gordon frequencies (eq. 73) than between them?"""

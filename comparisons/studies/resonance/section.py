@@ -1,4 +1,4 @@
-"""The harmonics and gains of each scan, in words and tables."""
+"""The section on resonance: the harmonics and the gains in each scan of the forcing frequency."""
 
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -35,10 +35,14 @@ CONCLUSIONS = {
 
 
 def resonance_section(records: Sequence[Record]) -> Section | None:
+    """Return the section on the response of W(t) to a forcing; None if no run is forced."""
     section = Section("Resonance", method=METHOD)
     for scan in scans(records):
         lines = [line for drive in scan.drives for line in drive.lines]
-        if untested := [d.omega for d in scan.drives if not (d.response or d.record.constant)]:
+        untested = [
+            drive.omega for drive in scan.drives if not (drive.response or drive.record.constant)
+        ]
+        if untested:
             section.warnings.append(
                 f"{scan.label}: no response is measured at ω = {', '.join(map(str, untested))}. "
                 f"A harmonic is tested only if each of {BLOCKS} blocks holds {FEWEST_BEATS} beats "
@@ -51,24 +55,26 @@ def resonance_section(records: Sequence[Record]) -> Section | None:
         where = f"{scan.label} at {place}"
         rows = []
         for drive in scan.drives:
-            found = [line.harmonic for line in drive.lines if line.stands_out(len(lines))]
-            gains = {each.harmonic: each.ratio for each in scan.gains if each.drive is drive}
+            significant = [line.harmonic for line in drive.lines if line.stands_out(len(lines))]
+            gains = {gain.harmonic: gain.ratio for gain in scan.gains if gain.drive is drive}
             section.runs[drive.record] = {
                 "lock_in": drive.lines,
-                "harmonics_found": found,
+                "harmonics_found": significant,
                 "response": drive.response,
                 "on_mode": drive.mode,
                 "gain": gains.get(None),
                 "harmonic_gains": {n: gains.get(n) for n in EVEN},
             }
-            harmonics = ", ".join(map(str, found)) or ("none" if drive.lines else "not tested")
+            harmonics = ", ".join(map(str, significant)) or (
+                "none" if drive.lines else "not tested"
+            )
             row = drive.omega, drive.mode or "between", drive.record.W, harmonics, drive.response
             rows.append((*row, *map(gains.get, (None, *EVEN))))
         header = ["ω", "mode of eq. 73", "mean W", "harmonics found", "response", "gain"]
         header += [f"gain at {n}ω" for n in EVEN]
         section.tables.append(Table(f"The forced runs of {where}", header, rows))
         if scan.gains:
-            largest = max((each.ratio for each in scan.gains), key=lambda ratio: ratio.mean)
+            largest = max((gain.ratio for gain in scan.gains), key=lambda ratio: ratio.mean)
             section.findings.append(
                 f"{CONCLUSIONS[scan.verdict]} in {scan.label}: on the paper's frequencies it "
                 f"responds at most {largest} times as much as beside them."
@@ -91,16 +97,19 @@ def resonance_section(records: Sequence[Record]) -> Section | None:
 
 
 def _finding(scan: Scan, lines: list[Line]) -> str:
-    def count(some: Iterable[Line], tries: int) -> int:
-        return sum(line.stands_out(tries) for line in some)
+    """Return sentences on how many of a scan's harmonics stand out, and on the scan's gains."""
+
+    def significant(tested: Iterable[Line], tries: int) -> int:
+        return sum(line.stands_out(tries) for line in tested)
 
     odd = [line for line in lines if line.harmonic % 2]
     text = (
-        f"{count(lines, len(lines))} of {len(lines)} harmonics tested stand out in W(t), "
-        f"{count(odd, len(lines))} of them odd"
+        f"{significant(lines, len(lines))} of {len(lines)} harmonics tested stand out in W(t), "
+        f"{significant(odd, len(lines))} of them odd"
     )
-    if unforced := [line for its in scan.control_lines.values() for line in its]:
-        text += f"; in the unforced control, {count(unforced, len(unforced))} do"
+    unforced = [line for of_drive in scan.control_lines.values() for line in of_drive]
+    if unforced:
+        text += f"; in the unforced control, {significant(unforced, len(unforced))} do"
     if not scan.gains:
         return f"{text}. To tell a resonance, scan ω and 2ω on and between eq. 73's frequencies."
     return f"{text}. {gains_text(scan)}."

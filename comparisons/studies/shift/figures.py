@@ -1,4 +1,4 @@
-"""The density variance against the shift that it must explain, and the budget's terms."""
+"""Figures of the density variance against the shift, and of the mean current's budget."""
 
 from __future__ import annotations
 
@@ -25,6 +25,11 @@ if TYPE_CHECKING:
 
 
 def variance_and_shift(boxes: list[list[Curve]]) -> Figure:
+    """Draw ⟨r²⟩ and the paper's shift parameter a against the noise, in a column for each box.
+
+    The lower panels also show the threshold of order (eq. 69), and the a that the particles' shift
+    needs.
+    """
     width = style.PAGE if boxes[1:] else 1.4 * style.COLUMN
     fig, axes = style.figure(2, len(boxes), width, 2.1, sharex="col")
     looks = style.looks({curve.label: curve.records[0] for box in boxes for curve in box})
@@ -36,11 +41,11 @@ def variance_and_shift(boxes: list[list[Curve]]) -> Figure:
                 style.errorbar(ax, curve.eta, values, **looks[curve.label])
         needed = [measured_shift(c) for c in box if is_papers_model(c.records[0])]
         highest = max(1.5 * PRINTED_A, bottom.get_ylim()[1])
-        for its in needed:
-            if its and its.a:
+        for shift in needed:
+            if shift and shift.a:
                 star = {"ms": 8, "zorder": 3, "label": "needed for the particles"}
-                bottom.plot(its.onset.mean, its.a.mean, "*", color=style.PARTICLES, **star)
-                highest = max(highest, 1.2 * its.a.mean)
+                bottom.plot(shift.onset.mean, shift.a.mean, "*", color=style.PARTICLES, **star)
+                highest = max(highest, 1.2 * shift.a.mean)
         a = np.linspace(0, highest, 50)
         onsets = [shift_at(flock, value).onset.mean for value in a]
         bottom.plot(onsets, a, color=style.THEORY, label="threshold of eq. 69")
@@ -56,25 +61,30 @@ def variance_and_shift(boxes: list[list[Curve]]) -> Figure:
 
 
 def budget_bars(budgets: dict[float, Budget], eta: float) -> Figure:
-    """Bars at one noise, and curves against the noise."""
+    """Draw the budget's rates as bars at the noise `eta`, and against the noise if it is swept."""
     swept = len(budgets) > 1
     width = style.PAGE if swept else 1.4 * style.COLUMN
-    fig, ((bars, *rest),) = style.figure(1, 1 + swept, width, 2.6)
+    fig, ((bars, *sweep_axes),) = style.figure(1, 2 if swept else 1, width, 2.6)
     for i, term in enumerate(TERMS):
         rate, colour = budgets[eta][term], style.colour(i)
         bar = bars.barh(i, rate.mean, 0.65, xerr=rate.error, color=colour, ecolor="0.5")
         bar.set_label(TERMS[term])
         bars.bar_label(bar, [f"{rate.mean:+.3f}".replace("-", "−")], padding=2, fontsize=7)
-        for ax in rest:
+        for ax in sweep_axes:
             style.errorbar(
-                ax, budgets, [each[term] for each in budgets.values()], i, ms=3, label=TERMS[term]
+                ax,
+                budgets,
+                [budget[term] for budget in budgets.values()],
+                i,
+                ms=3,
+                label=TERMS[term],
             )
     bars.set_yticks(range(len(TERMS)), TERMS.values())
     bars.axvline(0, color="black", lw=0.6)
     bars.invert_yaxis()
     bars.use_sticky_edges = False
     bars.set(xlabel="rate per step", title=rf"$\eta = {eta:.4g}$", xmargin=0.3)
-    for ax in rest:
+    for ax in sweep_axes:
         ax.axhline(0, color="black", lw=0.6)
         ax.axvline(eta, color=style.THEORY, ls=":", lw=0.8, label="the noise of (a)")
         ax.set(xlabel=style.NOISE, ylabel="rate per step")

@@ -1,4 +1,4 @@
-"""The shift of the critical noise below eq. 23, and the budget of the mean current."""
+"""The shift of the critical noise below the paper's (eq. 23), and the mean current's budget."""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,6 +16,7 @@ from ..transition.measure import Curve, crossing
 
 # The paper's a, read from its Fig. 2(b).
 PRINTED_A = 0.3
+# The terms of the budget, with their names in the report.
 TERMS = {
     "linear": "growth, λ",
     "noise": "noise (Itô term)",
@@ -28,35 +29,49 @@ TERMS = {
 # A mean current with a smaller W² has died out, and its rates would be ratios of round-off.
 FAINTEST = 1e-8
 
+# The rate per step at which each term changes the mean current.
 Budget = dict[str, Estimate]
 
 
 @dataclass(frozen=True)
 class Shift:
-    """A critical noise `onset`, in the terms of eq. 69: Q_η (η* − η_c) = a²."""
+    """A critical noise η*, measured against the paper's prediction η_c (eq. 23).
+
+    Attributes:
+        onset: The critical noise η*.
+        printed: The paper's coefficients for the flock, which hold η_c and the slope Q_η.
+    """
 
     onset: Estimate
     printed: Coefficients
 
     @property
     def size(self) -> Estimate:
+        """How far the critical noise lies below the paper's: η_c − η*."""
         return self.printed.eta_c - self.onset
 
     @property
     def a(self) -> Estimate | None:
-        """The paper's parameter; None if the shift is upward."""
-        return _root(self.size, -self.printed.Q_eta)
+        """The paper's shift parameter, from a² = Q_η (η* − η_c) (eq. 69); None unless η* < η_c."""
+        return _root_of_product(self.size, -self.printed.Q_eta)
 
 
 def measured_shift(curve: Curve) -> Shift | None:
-    """The shift of a model's own apparent critical noise, allowing for its bias."""
+    """Return the shift of a sweep's apparent critical noise; None if it has no such noise.
+
+    The error allows for the bias in the definition of the apparent critical noise.
+    """
     onset = curve.critical_noise
-    return Shift(onset, _printed(curve.flock)) if onset else None
+    return Shift(onset, _printed_coefficients(curve.flock)) if onset else None
 
 
 def predicted_shift(curve: Curve) -> Shift | None:
-    """The shift at which W of eq. 69 vanishes, with ⟨r²⟩(η) from the curve's runs."""
-    printed = _printed(curve.flock)
+    """Return the shift that the paper's formula (eq. 69) predicts from a sweep's ⟨r²⟩(η).
+
+    The predicted onset is where the growth rate Q_η (η − η_c) − β⟨r²⟩ falls through zero. The
+    result is None if it never does, or if a run lacks ⟨r²⟩.
+    """
+    printed = _printed_coefficients(curve.flock)
     growth = [
         printed.Q_eta * (record.flock.eta - printed.eta_c) - printed.beta * record.r2
         for record in curve.records
@@ -67,22 +82,24 @@ def predicted_shift(curve: Curve) -> Shift | None:
 
 
 def shift_at(flock: Flock, a: float) -> Shift:
-    printed = _printed(flock)
+    """Return the shift that a given value of the paper's parameter `a` implies (eq. 69)."""
+    printed = _printed_coefficients(flock)
     return Shift(Estimate(printed.eta_c + a**2 / printed.Q_eta, 0), printed)
 
 
 def parameter_a(flock: Flock, r2: Estimate) -> Estimate:
-    """a = √(⟨r²⟩/6)/ρ0."""
-    return _root(r2, _printed(flock).beta) or Estimate(
-        0, math.sqrt(_printed(flock).beta * r2.error)
-    )
+    """Return the paper's shift parameter a = √(⟨r²⟩/6)/ρ0, for the density variance `r2`."""
+    beta = _printed_coefficients(flock).beta
+    return _root_of_product(r2, beta) or Estimate(0, math.sqrt(beta * r2.error))
 
 
-def _printed(flock: Flock) -> Coefficients:
+def _printed_coefficients(flock: Flock) -> Coefficients:
+    """Return the coefficients that the paper prints, at the flock's M and ρ0."""
     return paper_coefficients(flock.M, flock.rho0)
 
 
-def _root(value: Estimate, factor: float) -> Estimate | None:
+def _root_of_product(value: Estimate, factor: float) -> Estimate | None:
+    """Return √(factor · value), with an error that is finite near zero; None unless value > 0."""
     if value.mean <= 0:
         return None
     root = math.sqrt(factor * value.mean)
@@ -90,20 +107,23 @@ def _root(value: Estimate, factor: float) -> Estimate | None:
 
 
 def budget_rates(record: UsableFlock) -> Budget | None:
-    """The rates of `TERMS` and their `sum`; None without a recorded budget or a mean current.
+    """Return the rate per step at which each term of the equations drives the mean current.
 
-    Averaged over the box, eq. 44 gives d⟨w⟩/dt as a sum of terms. Each is dotted with ⟨w⟩,
-    averaged over time and divided by the mean of |⟨w⟩|². With the noise's Itô term, these rates
-    sum to zero in a steady run as dt → 0. Only the full equations have this budget.
+    Averaged over the box, the equation for the current (eq. 44) gives d⟨w⟩/dt as a sum of terms.
+    Each is dotted with ⟨w⟩, averaged over time and divided by the mean of |⟨w⟩|². With the noise's
+    Itô term, these rates sum to zero in a steady run as dt → 0.
+
+    The keys are those of `TERMS`, and `sum`. The result is None unless the run solves the full
+    equations, recorded the budget, and has a mean current.
     """
     flock, coefficients = record.flock, record.coefficients
     if not (solves_full_equations(record) and coefficients and "budget_linear" in record.series):
         return None
-    current = (flock.rho0 * record.settled("W")) ** 2
-    scale = current.mean()
+    current_squared = (flock.rho0 * record.settled("W")) ** 2
+    scale = current_squared.mean()
     if scale < FAINTEST * flock.rho0**2:
         return None
-    cubic_mean = -coefficients.mu / (4 * pi**2) * current**2
+    cubic_mean = -coefficients.mu / (4 * pi**2) * current_squared**2
     terms = {
         "linear": record.settled("budget_linear"),
         "noise": flock.rho0 / (2 * flock.area) if record.options.get("fluctuations") else 0.0,
@@ -114,19 +134,22 @@ def budget_rates(record: UsableFlock) -> Budget | None:
         "cubic_fluctuations": record.settled("budget_cubic") - cubic_mean,
     }
     terms["sum"] = sum(terms.values())
-    found = {}
+    rates = {}
     for name, term in terms.items():
         rate = float(np.mean(term) / scale)
-        found[name] = replace(mean_with_error((term - rate * current) / scale), mean=rate)
-    return found
+        rates[name] = replace(mean_with_error((term - rate * current_squared) / scale), mean=rate)
+    return rates
 
 
 def with_density_variance(box: list[Curve]) -> list[Curve]:
-    """The curves whose ⟨r²⟩ can be put into eq. 69."""
-    return [curve for curve in box if is_fluctuating_kinetic(curve.records[0])] + full_equations(
-        box
-    )
+    """Return the sweeps of the fluctuating kinetic and the full amplitude equations, in that order.
+
+    These models have a density variance ⟨r²⟩ that the formula for the shift (eq. 69) can take.
+    """
+    kinetic = [curve for curve in box if is_fluctuating_kinetic(curve.records[0])]
+    return kinetic + full_equations(box)
 
 
 def full_equations(box: list[Curve]) -> list[Curve]:
+    """Return the sweeps that solve the full amplitude equations with derived coefficients."""
     return [curve for curve in box if solves_full_equations(curve.records[0])]

@@ -1,4 +1,4 @@
-"""The shift as measured and as eq. 69 predicts it, and the largest terms of the budget."""
+"""The section on the shift of the critical noise: its size, and its possible causes."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -38,20 +38,22 @@ GAINS = (
 
 
 def shift_section(records: Sequence[Record]) -> Section | None:
+    """Return the section on the shift, the alignment gains and the budget; None without any."""
     section = Section("The shift of the critical noise", minor=True)
-    found = curves(records)
-    boxes = [box for box in main_boxes(found) if box[0].eq23]
+    all_curves = curves(records)
+    boxes = [box for box in main_boxes(all_curves) if box[0].eq23]
     entries = []
     for box in boxes:
-        if shifts := _shifts(box):
+        shifts = _shifts(box)
+        if shifts:
             flock = box[0].flock
-            said = "; ".join(f"{s.size} in {source}" for source, s in shifts.items())
+            listed = "; ".join(f"{shift.size} in {source}" for source, shift in shifts.items())
             where = describe_flock(flock)
-            section.findings.append(f"At {where}, the apparent shift below eq. 23 is {said}.")
+            section.findings.append(f"At {where}, the apparent shift below eq. 23 is {listed}.")
             shifts["appendix D"] = measure.shift_at(flock, shift_estimate(flock.N))
             entries += [
-                (source, flock.M, flock.rho0, round(flock.N), s.onset, s.size, s.a)
-                for source, s in shifts.items()
+                (source, flock.M, flock.rho0, round(flock.N), shift.onset, shift.size, shift.a)
+                for source, shift in shifts.items()
             ]
     if entries:
         section.method = SHIFT
@@ -59,7 +61,8 @@ def shift_section(records: Sequence[Record]) -> Section | None:
         section.summary["shift"] = [dict(zip(keys, entry, strict=True)) for entry in entries]
         header = ("source", "M", "ρ0", "N", "apparent η*", "shift", "a")
         section.tables.append(Table("The shift, measured and predicted", header, entries))
-    if entries and (solved := [box for box in boxes if with_density_variance(box)]):
+    with_variance = [box for box in boxes if with_density_variance(box)]
+    if entries and with_variance:
         section.method += VARIANCE
         caption = (
             "⟨r²⟩ without shot noise, and the paper's parameter a that it gives. By eq. 69 the "
@@ -67,30 +70,36 @@ def shift_section(records: Sequence[Record]) -> Section | None:
             "have to pass through the star."
         )
         section.plots.append(
-            Plot("shift", caption, partial(variance_and_shift, solved[:MOST_COLUMNS]))
+            Plot("shift", caption, partial(variance_and_shift, with_variance[:MOST_COLUMNS]))
         )
     _add_gains(section, records)
-    _add_budgets(section, records, found)
+    _add_budgets(section, records, all_curves)
     return section if section.tables or section.plots else None
 
 
 def _shifts(box: list[Curve]) -> dict[str, Shift]:
+    """Return the shifts in one box by their source: measured in a model, or predicted from ⟨r²⟩."""
     particles = [curve for curve in box if is_papers_model(curve.records[0])]
-    solved = with_density_variance(box)
-    found = {curve.label: measure.measured_shift(curve) for curve in particles + solved}
-    found |= {f"eq. 69 with ⟨r²⟩ of {c.label}": predicted_shift(c) for c in solved}
-    return {source: shift for source, shift in found.items() if shift}
+    continuum = with_density_variance(box)
+    shifts = {curve.label: measure.measured_shift(curve) for curve in particles + continuum}
+    shifts |= {f"eq. 69 with ⟨r²⟩ of {curve.label}": predicted_shift(curve) for curve in continuum}
+    return {source: shift for source, shift in shifts.items() if shift}
 
 
 def _add_gains(section: Section, records: Sequence[Record]) -> None:
-    gains = {r: found for r in filter(is_usable_flock, records) if (found := alignment_gains(r))}
+    """Add a table and a finding on the gain of one alignment, for the runs that have it."""
+    gains = {
+        run: run_gains
+        for run in filter(is_usable_flock, records)
+        if (run_gains := alignment_gains(run))
+    }
     if not gains:
         return
     section.method += GAINS
-    section.runs |= {record: {"alignment_gains": found} for record, found in gains.items()}
+    section.runs |= {record: {"alignment_gains": run_gains} for record, run_gains in gains.items()}
     header = ["model", "as they are", "headings shuffled", "positions redrawn"]
     header += ["from the density", "from the headings"]
-    rows = [(record.name, *found.values()) for record, found in gains.items()]
+    rows = [(record.name, *run_gains.values()) for record, run_gains in gains.items()]
     section.tables.append(Table("The gain of one alignment", header, rows))
     record = max(gains, key=lambda record: abs(gains[record]["headings"].mean))
     section.findings.append(
@@ -100,8 +109,15 @@ def _add_gains(section: Section, records: Sequence[Record]) -> None:
     )
 
 
-def _add_budgets(section: Section, records: Sequence[Record], found: list[Curve]) -> None:
-    budgets = {r: budget for r in filter(is_usable_flock, records) if (budget := budget_rates(r))}
+def _add_budgets(section: Section, records: Sequence[Record], all_curves: list[Curve]) -> None:
+    """Add the mean current's budget to the section, for the runs that recorded it.
+
+    Every run gets a row of the table. Each sweep gets a finding and a figure, for its run nearest
+    to onset.
+    """
+    budgets = {
+        run: budget for run in filter(is_usable_flock, records) if (budget := budget_rates(run))
+    }
     if not budgets:
         return
     section.method += BUDGET
@@ -109,7 +125,7 @@ def _add_budgets(section: Section, records: Sequence[Record], found: list[Curve]
     rows = [(record.name, *budget.values()) for record, budget in budgets.items()]
     header = ("model", *TERMS.values(), "sum")
     section.tables.append(Table("The budget: rates per step", header, rows))
-    curve_of = {record: curve for curve in found for record in curve.records}
+    curve_of = {record: curve for curve in all_curves for record in curve.records}
     families = group(budgets, lambda record: curve_of.get(record, record))
     for family, runs in [*families.items()][:MOST_BUDGETS]:
         onset = family.onset if isinstance(family, Curve) else None
@@ -117,12 +133,15 @@ def _add_budgets(section: Section, records: Sequence[Record], found: list[Curve]
         middle = onset.mean if onset else runs[len(runs) // 2].flock.eta
         shown = min(runs, key=lambda record: abs(record.flock.eta - middle))
         budget = budgets[shown]
-        largest = min(TERMS, key=lambda term: budget[term].mean)
+        largest_loss = min(TERMS, key=lambda term: budget[term].mean)
         section.findings.append(
             f"In the budget of {shown.name}, λ is {budget['linear'].mean:.3f}. The largest loss is "
-            f"{budget[largest]} ({TERMS[largest]}); the term of eq. 69 is {budget['r2w']}, and "
+            f"{budget[largest_loss]} ({TERMS[largest_loss]}); "
+            f"the term of eq. 69 is {budget['r2w']}, and "
             f"⟨r w⟩, which eq. 69 drops, is {budget['rw']}."
         )
         caption = f"The mean current's budget in {shown.name}. The rates sum to {budget['sum']}."
-        figure = partial(budget_bars, {r.flock.eta: budgets[r] for r in runs}, shown.flock.eta)
+        figure = partial(
+            budget_bars, {run.flock.eta: budgets[run] for run in runs}, shown.flock.eta
+        )
         section.plots.append(Plot("budget", caption, figure))

@@ -1,4 +1,4 @@
-"""The structure of several models, on one set of axes."""
+"""The figure of the spatial structure of several models."""
 
 from __future__ import annotations
 
@@ -20,24 +20,28 @@ AXES = {
 }
 
 
-def structure_panels(found: dict[UsableFlock, Structure]) -> Figure:
-    """S(k) and C(r); and where any model has them, the number's variance and the neighbours."""
-    drawn = {name: {r: getattr(its, name) for r, its in found.items()} for name in AXES}
-    drawn = {name: its for name, its in drawn.items() if any(p and p.x.size for p in its.values())}
+def structure_panels(structures: dict[UsableFlock, Structure]) -> Figure:
+    """Draw the runs' structure factors, correlations, number variances and neighbour counts.
+
+    A panel is left out if no run has its quantity.
+    """
+    drawn = {}
+    for name in AXES:
+        profiles = {record: getattr(structure, name) for record, structure in structures.items()}
+        if any(profile and profile.x.size for profile in profiles.values()):
+            drawn[name] = profiles
     fig, axes = style.panels(len(drawn), 2.3)
     for ax, (name, profiles) in zip(axes, drawn.items(), strict=True):
         for record, profile in profiles.items():
             if profile:
-                i = style.number(record)
-                style.errorbar(
-                    ax, profile.x, profile.values, i, ms=2.5, lw=0.8, **style.look(record)
-                )
+                look = style.look(record) | {"ms": 2.5, "lw": 0.8}
+                style.errorbar(ax, profile.x, profile.values, style.number(record), **look)
         ax.set(xlabel=AXES[name][0], ylabel=AXES[name][1])
         grey = {"color": style.THEORY, "ls": ":", "lw": 0.9, "label": "independent particles"}
         if name == "variance":
             ax.plot(ax.dataLim.intervalx.copy(), ax.dataLim.intervalx.copy(), **grey)
         elif name != "counts":
-            ax.axhline(float(name == "factor"), **grey)
+            ax.axhline(1.0 if name == "factor" else 0.0, **grey)
         if name in ("factor", "variance"):
             ax.set(xscale="log", yscale="log")
     style.legend_above(fig)

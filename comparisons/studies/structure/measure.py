@@ -20,8 +20,9 @@ from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import CONSTANT_BELOW, Array, mean_with_error
 
 FEWEST_SNAPSHOTS = 4
-# Beyond about this many discs of radius R0 in all, snapshots are passed over.
+# Snapshots are skipped once their total area passes about this many discs of radius R0.
 MOST_DISCS = 4e5
+# The number of points of the structure factor, the correlation and the number variance.
 SHELLS, DISTANCES, WINDOWS = 24, 48, 8
 # Particles are counted in squares from this many R0 wide to this share of the shorter side.
 SMALLEST_WINDOW, LARGEST_WINDOW = 2, 0.25
@@ -29,30 +30,39 @@ SMALLEST_WINDOW, LARGEST_WINDOW = 2, 0.25
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """A mean over the snapshots at each of the places `x`; `rows` holds each snapshot's values."""
+    """A function that is measured in each snapshot, such as the structure factor S(k).
+
+    Attributes:
+        x: The points at which the function is measured, shaped (point,).
+        rows: Its values, shaped (snapshot, point).
+    """
 
     x: Array
     rows: Array
 
     @property
     def values(self) -> list[Estimate]:
+        """The mean over the snapshots at each point, with its standard error."""
         return [mean_with_error(column) for column in self.rows.T]
 
-    def reading(self, value: float, weights: Array) -> Estimate:
-        """A `value` that depends on the means by `weights` to first order, with its error."""
+    def with_error(self, value: float, weights: Array) -> Estimate:
+        """Attach a standard error to a `value` that is computed from the profile's means.
+
+        `weights` holds the derivative of the value with respect to the mean at each point.
+        """
         return replace(mean_with_error(self.rows @ weights), mean=float(value))
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """What the snapshots of a run show.
+    """The spatial structure in the snapshots of one run.
 
     Attributes:
-        factor: S(k) = ⟨|ρ_k|²⟩ Lx Ly/ρ0, in shells of k.
-        correlation: ⟨δw(0)·δw(r)⟩/ρ0² against r, where δw is the current less its mean over the
-            box, without a particle's product with itself.
-        variance: Var n/(1 − ⟨n⟩/N) against the mean number ⟨n⟩ in a square.
-        counts: For particles, the share that has each number of neighbours.
+        factor: The static structure factor S(k) = ⟨|ρ_k|²⟩ Lx Ly/ρ0, in shells of k.
+        correlation: ⟨δw(0)·δw(r)⟩/ρ0² against the distance r, where δw is the current less its mean
+            over the box. A particle's product with itself is left out.
+        variance: Var n/(1 − ⟨n⟩/N) against ⟨n⟩, where n is the number of particles in a square.
+        counts: The share of the particles that has each number of neighbours; None for fields.
     """
 
     factor: Profile
@@ -62,16 +72,20 @@ class Structure:
 
     @property
     def number_exponent(self) -> Estimate | None:
-        """The slope of log Var n against log ⟨n⟩, which is 1 for independent particles."""
+        """The slope of log Var n against log ⟨n⟩: 1 for independent particles, None if unknown."""
         means = self.variance.rows.mean(axis=0)
         if not means.size or means.min() <= 0:
             return None
         x = np.log(self.variance.x) - np.log(self.variance.x).mean()
-        return self.variance.reading(x @ np.log(means) / (x @ x), x / (x @ x) / means)
+        return self.variance.with_error(x @ np.log(means) / (x @ x), x / (x @ x) / means)
 
     @property
     def correlation_length(self) -> Estimate | None:
-        """The first zero of the correlation; None unless that is clearly positive before it."""
+        """The distance at which the correlation of the current first falls to zero.
+
+        It is None unless the correlation is clearly positive at short distances, and does reach
+        zero.
+        """
         r, C = self.correlation.x, self.correlation.rows.mean(axis=0)
         top = int(C[: len(r) // 4].argmax())
         near = mean_with_error(self.correlation.rows[:, : top + 3].mean(axis=1))
@@ -81,11 +95,14 @@ class Structure:
         share, slope = C[i - 1] / (C[i - 1] - C[i]), (C[i - 1] - C[i]) / (r[i] - r[i - 1])
         weights = np.zeros(len(r))
         weights[i - 1 : i + 1] = (1 - share) / slope, share / slope
-        return self.correlation.reading(r[i - 1] + share * (r[i] - r[i - 1]), weights)
+        return self.correlation.with_error(r[i - 1] + share * (r[i] - r[i - 1]), weights)
 
 
 def structure(record: UsableFlock) -> Structure | None:
-    """None with too few snapshots after the burn-in, or on a grid with a flat axis."""
+    """Measure the spatial structure in a run's snapshots after the burn-in.
+
+    The result is None if there are too few snapshots, or if the grid has a flat axis.
+    """
     flock, most = record.flock, max(100, int(MOST_DISCS * record.flock.M / record.flock.N))
     chosen = settled_snapshots(record, most)
     if len(chosen) < FEWEST_SNAPSHOTS:
@@ -93,41 +110,48 @@ def structure(record: UsableFlock) -> Structure | None:
     shape = on_a_grid(flock, *frames(record, [0])).shape[1:]
     if min(shape) <= 2:
         return None
-    sums, rows, counts = _Sums(record, shape), [], []
+    kernels, rows, counts = _ProfileKernels(record, shape), [], []
     for frame in frames(record, chosen):
-        rows.append(sums.of(on_a_grid(flock, frame)))
+        rows.append(kernels.measure(on_a_grid(flock, frame)))
         if is_particles(record):
             counts.append(_neighbour_shares(flock, frame))
-    profiles = [
-        Profile(x, np.array(values))
-        for x, values in zip((sums.k, sums.r, sums.n), zip(*rows, strict=True), strict=True)
-    ]
-    return Structure(profiles[0], profiles[1], profiles[2], _stacked(counts) if counts else None)
+    factor, correlation, variance = map(np.array, zip(*rows, strict=True))
+    return Structure(
+        Profile(kernels.k, factor),
+        Profile(kernels.r, correlation),
+        Profile(kernels.n, variance),
+        _neighbour_profile(counts) if counts else None,
+    )
 
 
-class _Sums:
-    """From a snapshot's power above the shot noise to one row of each profile.
+class _ProfileKernels:
+    """The weights that turn a snapshot's Fourier power into S(k), C(r) and the number variance.
 
-    The shot noise of independent particles is then added exactly, so that a model without it
-    can be held against one that has it.
+    The run's own shot noise is subtracted from the power, and that of independent particles is
+    added exactly. A model without shot noise can therefore be compared with one that has it.
+
+    Attributes:
+        k: The mean wavenumber of each shell of the structure factor.
+        r: The distances of the correlation of the current.
+        n: The mean number of particles in each size of square.
     """
 
     def __init__(self, record: UsableFlock, shape: tuple[int, ...]) -> None:
         self.flock = flock = record.flock
         m, n = (fft.fftfreq(size, 1 / size) for size in shape)
         k = abs(flock.wave_vector(n, m[:, None]))
-        held = (k > 0) & (2 * abs(n) < shape[1]) & (2 * abs(m[:, None]) < shape[0])
+        resolved = (k > 0) & (2 * abs(n) < shape[1]) & (2 * abs(m[:, None]) < shape[0])
         # Counting particles in cells weakens a wave by this factor, but not their shot noise.
         blur = np.outer(np.sinc(m / shape[0]), np.sinc(n / shape[1])) if is_particles(record) else 1
-        self.shot, self.gain = shot_noise(record), held / np.square(blur)
+        self.shot, self.gain = shot_noise(record), resolved / np.square(blur)
 
-        lowest, short = k[held].min(), min(flock.Lx, flock.Ly)
-        grid = math.pi * min(shape[1] / flock.Lx, shape[0] / flock.Ly)
-        top = max(min(math.pi / flock.R0, grid), 2 * lowest)
-        self.shown = held & (k <= top)
-        place = np.log(k[self.shown] / lowest) / math.log(math.pi / flock.R0 / lowest + 2)
-        self.shell = np.unique((SHELLS * place + 1e-6).astype(int), return_inverse=True)[1]
-        self.k = self._in_shells(k)
+        lowest, shorter_side = k[resolved].min(), min(flock.Lx, flock.Ly)
+        grid_limit = math.pi * min(shape[1] / flock.Lx, shape[0] / flock.Ly)
+        top = max(min(math.pi / flock.R0, grid_limit), 2 * lowest)
+        self.shown = resolved & (k <= top)
+        log_position = np.log(k[self.shown] / lowest) / math.log(math.pi / flock.R0 / lowest + 2)
+        self.shell = np.unique((SHELLS * log_position + 1e-6).astype(int), return_inverse=True)[1]
+        self.k = self._shell_means(k)
 
         self.r = np.linspace(
             0, min(max(flock.Lx, flock.Ly) / 2, math.sqrt(flock.area)), DISTANCES + 1
@@ -137,7 +161,7 @@ class _Sums:
         rings = np.arange(self.ring.max() + 1) / (20 * self.r[-1])
         self.bessel = special.j0(np.outer(self.r, rings))
 
-        smallest, largest = SMALLEST_WINDOW * flock.R0, LARGEST_WINDOW * short
+        smallest, largest = SMALLEST_WINDOW * flock.R0, LARGEST_WINDOW * shorter_side
         sides = np.geomspace(smallest, largest, WINDOWS if largest > 1.5 * smallest else 0)
         self.n = flock.rho0 * sides**2
         self.windows = [
@@ -145,27 +169,31 @@ class _Sums:
             for index, length in ((m, flock.Ly), (n, flock.Lx))
         ]
 
-    def of(self, fields: Array) -> tuple[Array, Array, Array]:
+    def measure(self, fields: Array) -> tuple[Array, Array, Array]:
+        """Return S(k), C(r) and the number variance of one snapshot's fields r, wx and wy."""
         flock, power = self.flock, abs(fft.fft2(fields, norm="forward")) ** 2
-        density, current = (self.gain * (each - self.shot) for each in (power[0], power[1:].sum(0)))
+        density, current = (self.gain * (raw - self.shot) for raw in (power[0], power[1:].sum(0)))
         excess = np.sum(self.windows[0] @ density * self.windows[1], axis=1)
         return (
-            1 + self._in_shells(density) * flock.area / flock.rho0,
+            1 + self._shell_means(density) * flock.area / flock.rho0,
             self.bessel @ np.bincount(self.ring, current.ravel()) / flock.rho0**2,
             self.n + excess / (1 - self.n / flock.N),
         )
 
-    def _in_shells(self, values: Array) -> Array:
+    def _shell_means(self, values: Array) -> Array:
+        """Average values on the grid of wave vectors over each shell of |k|."""
         return np.bincount(self.shell, values[self.shown]) / np.bincount(self.shell)
 
 
 def _neighbour_shares(flock: Flock, frame: Frame) -> Array:
+    """Return the share of a snapshot's particles that have 0, 1, 2, ... others within R0."""
     tree = periodic_tree(flock, np.column_stack([frame["x"], frame["y"]]))
     counts = tree.query_ball_point(tree.data, flock.R0, return_length=True) - 1
     return np.bincount(counts) / len(counts)
 
 
-def _stacked(shares: list[Array]) -> Profile:
+def _neighbour_profile(shares: list[Array]) -> Profile:
+    """Stack the snapshots' shares of neighbour counts into a profile, padding with zeros."""
     width = max(map(len, shares))
     rows = [np.pad(row, (0, width - len(row))) for row in shares]
     return Profile(np.arange(width, dtype=float), np.array(rows))

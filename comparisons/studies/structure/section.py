@@ -1,4 +1,4 @@
-"""Number fluctuations, correlation lengths and neighbours, in words and a table."""
+"""The section on spatial structure: number fluctuations, correlation lengths and neighbours."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -25,40 +25,43 @@ METHOD = (
 
 
 def structure_section(records: Sequence[Record]) -> Section | None:
+    """Return the section on the structure in the snapshots; None if no run has enough."""
     section, rows = Section("Structure in space", method=METHOD, minor=True), []
     points = by_point(records)
     for point in points:
-        found = {r: its for r in filter(is_usable_flock, point) if (its := structure(r))}
-        entries = {record: _entry(its) for record, its in found.items()}
+        usable = filter(is_usable_flock, point)
+        structures = {record: measured for record in usable if (measured := structure(record))}
+        entries = {record: _entry(measured) for record, measured in structures.items()}
         for record, entry in entries.items():
             section.runs[record] = {"structure": entry}
             span = " to ".join(f"{n:.4g}" for n in entry["number_range"]) or None
-            lengths = entry["number_exponent"], span, entry["correlation_length"]
-            rows.append((record.name, *lengths, entry["neighbours"], percent(entry["isolated"])))
-        if found and len(points) <= MOST_DETAILED_POINTS:
-            said = (
-                f"{e['number_exponent']} in {r.model}"
-                for r, e in entries.items()
-                if e["number_exponent"]
+            cells = entry["number_exponent"], span, entry["correlation_length"]
+            rows.append((record.name, *cells, entry["neighbours"], percent(entry["isolated"])))
+        if structures and len(points) <= MOST_DETAILED_POINTS:
+            exponents = ", ".join(
+                f"{entry['number_exponent']} in {record.model}"
+                for record, entry in entries.items()
+                if entry["number_exponent"]
             )
-            if exponents := ", ".join(said):
+            if exponents:
                 text = (
                     f"The variance of the number in a square grows with the exponent {exponents}."
                 )
                 section.findings.append(at_point(point[0]) + text)
             caption = f"{at_point(point[0])}The structure of the snapshots, with standard errors."
-            section.plots.append(Plot("structure", caption, partial(structure_panels, found)))
+            section.plots.append(Plot("structure", caption, partial(structure_panels, structures)))
     header = ("model", "number exponent", "for ⟨n⟩ from", "correlation length", "neighbours")
     section.tables.append(Table("Structure", (*header, "with none"), rows))
     return section if rows else None
 
 
-def _entry(its: Structure) -> dict[str, Any]:
-    counts, n = its.counts, its.variance.x
+def _entry(measured: Structure) -> dict[str, Any]:
+    """Return a run's summary entry: number exponent, correlation length and neighbour counts."""
+    counts, n = measured.counts, measured.variance.x
     return {
-        "number_exponent": its.number_exponent,
+        "number_exponent": measured.number_exponent,
         "number_range": [*n[:1], *n[-1:]],
-        "correlation_length": its.correlation_length,
+        "correlation_length": measured.correlation_length,
         "neighbours": counts and mean_with_error(counts.rows @ counts.x),
         "isolated": counts and mean_with_error(counts.rows[:, 0]),
     }

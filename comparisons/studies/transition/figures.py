@@ -1,4 +1,4 @@
-"""W, its susceptibility and its Binder cumulant against the noise."""
+"""Figures of the polarisation, its susceptibility and its Binder cumulant against the noise."""
 
 from __future__ import annotations
 
@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 
 
 def order_against_noise(boxes: list[list[Curve]], moments: dict[Record, dict[str, Any]]) -> Figure:
+    """Draw mean W against the noise beside the theories, in a column for each box.
+
+    Further rows show the susceptibility and the Binder cumulant, which `moments` holds for noisy
+    runs.
+    """
     looks = style.looks({curve.label: curve.records[0] for box in boxes for curve in box})
     noisy = any(record in moments for box in boxes for curve in box for record in curve.records)
     ratios = [2, 1, 1] if noisy else [1]
@@ -35,11 +40,13 @@ def order_against_noise(boxes: list[list[Curve]], moments: dict[Record, dict[str
                 top.plot(x, [*map(theory.W, x[:-1]), 0], label=theory.label, **look)
         for curve in box:
             look = looks[curve.label]
-            _plot(top, curve, [r.W for r in curve.records], look)
+            _plot_against_noise(top, curve, [run.W for run in curve.records], look)
             if curve.onset:
                 top.axvline(curve.onset.mean, ymax=0.05, color=look["color"], lw=1.6)
             for ax, key in zip(lower, ("susceptibility", "binder_cumulant"), strict=False):
-                _plot(ax, curve, [moments.get(r, {}).get(key) for r in curve.records], look)
+                _plot_against_noise(
+                    ax, curve, [moments.get(run, {}).get(key) for run in curve.records], look
+                )
         top.set_title(style.flock_title(box[0].flock))
         [top, *lower][-1].set_xlabel(style.NOISE)
     axes[0, 0].set_ylim(0, min(1.05, axes[0, 0].get_ylim()[1]))
@@ -54,20 +61,28 @@ def order_against_noise(boxes: list[list[Curve]], moments: dict[Record, dict[str
 
 
 def finite_size(trends: list[list[Curve]], moments: dict[Record, dict[str, Any]]) -> Figure:
-    """W and the Binder cumulant of the first model at each size, and η* of them all."""
+    """Draw the transition's dependence on N, given each model's sweeps in rising order of N.
+
+    Two panels show W and the Binder cumulant of the first model at each size. The third shows the
+    apparent critical noise of every model against N.
+    """
     fig, ((order, binder, onset),) = style.figure(1, 3, height=2.6)
-    sized = {f"{c.records[0].model}, N = {c.flock.N:.0f}": c for c in reversed(trends[0])}
-    for name, look in style.looks({name: c.records[0] for name, c in sized.items()}).items():
-        curve = sized[name]
-        _plot(order, curve, [r.W for r in curve.records], look)
-        _plot(
-            binder, curve, [moments.get(r, {}).get("binder_cumulant") for r in curve.records], look
+    by_size = {f"{c.records[0].model}, N = {c.flock.N:.0f}": c for c in reversed(trends[0])}
+    for name, look in style.looks({name: c.records[0] for name, c in by_size.items()}).items():
+        curve = by_size[name]
+        _plot_against_noise(order, curve, [run.W for run in curve.records], look)
+        _plot_against_noise(
+            binder,
+            curve,
+            [moments.get(run, {}).get("binder_cumulant") for run in curve.records],
+            look,
         )
     looks = style.looks({sizes[0].label: sizes[0].records[0] for sizes in trends})
     for sizes in trends:
         N, onsets = [curve.flock.N for curve in sizes], [curve.onset for curve in sizes]
         style.errorbar(onset, N, onsets, mfc="white", lw=0.8, **looks[sizes[0].label])
-    if (flock := trends[0][0].flock).noise.angular:
+    flock = trends[0][0].flock
+    if flock.noise.angular:
         eta_c = critical_noise(flock.M, flock.noise)
         onset.axhline(eta_c, color=style.THEORY, ls=":", lw=0.8, label=r"kinetic theory's $\eta_c$")
     order.set(xlabel=style.NOISE, ylabel="mean polarisation $W$", ylim=(0, None))
@@ -77,5 +92,8 @@ def finite_size(trends: list[list[Curve]], moments: dict[Record, dict[str, Any]]
     return fig
 
 
-def _plot(ax: Any, curve: Curve, values: Sequence[Estimate | None], look: dict[str, Any]) -> None:
+def _plot_against_noise(
+    ax: Any, curve: Curve, values: Sequence[Estimate | None], look: dict[str, Any]
+) -> None:
+    """Plot one estimate for each run of a sweep against the noise, with error bars."""
     style.errorbar(ax, curve.eta, values, ms=3, lw=0.8, **look)

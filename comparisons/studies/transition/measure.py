@@ -1,4 +1,4 @@
-"""Sweeps of the noise, and where order sets in along them."""
+"""Sweeps of the noise, and the apparent critical noise η* at which order sets in along them."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -18,9 +18,10 @@ from comparisons.stats.estimate import Estimate, as_arrays
 from comparisons.stats.means import Array, mean_with_error
 from comparisons.sweeps import families, group, sweep_label
 
-# Above the finite-size floor of a thousand particles, and low enough for W² to be straight.
+# The two levels of W from which η* is extrapolated. They lie above the W of a thousand particles
+# in disorder, and are low enough for W² to be linear in the noise.
 LEVELS = (0.35, 0.2)
-# As reasonable a choice. Where W² is curved they give another η*, which is its largest error.
+# Other, equally plausible levels. The spread of η* between the choices is its main error.
 OTHER_LEVELS = ((0.45, 0.3), (0.25, 0.15))
 FEWEST_NOISES = 3
 # Disorder has W = √(π/4N). Unless the lower level is this many times that, η* reads high.
@@ -45,7 +46,13 @@ Levels = tuple[float, float]
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Unforced runs of one model that differ only in the noise, in rising order of it."""
+    """A sweep of the noise: unforced runs of one model that differ only in η.
+
+    Attributes:
+        label: The model's name, with any other swept values.
+        flock: The parameters that the runs share, with η set to 0.
+        records: The runs, in rising order of the noise.
+    """
 
     label: str
     flock: Flock
@@ -53,18 +60,21 @@ class Curve:
 
     @property
     def eta(self) -> Array:
+        """The noise of each run, in rising order."""
         return np.array([record.flock.eta for record in self.records])
 
     @cached_property
     def onset(self) -> Estimate | None:
+        """The apparent critical noise η*; None unless W falls through both of `LEVELS`."""
         return apparent_critical_noise(self.eta, [record.W for record in self.records])
 
     def onset_at(self, levels: Levels) -> Estimate | None:
+        """Return η* as extrapolated from one pair of levels of W; None unless W crosses both."""
         return extrapolated_onset(self.eta, [record.W for record in self.records], levels)
 
     @property
     def limitation(self) -> str | None:
-        """Why η* says nothing of the critical noise, if it does not."""
+        """The reason why η* cannot test a theory's critical noise; None if it can."""
         if is_noisy(self.records[0]) and round(self.flock.N) < FEWEST_PARTICLES:
             return (
                 f"with fewer than {FEWEST_PARTICLES} particles, W = {LEVELS[1]} is less than "
@@ -79,77 +89,97 @@ class Curve:
 
     @cached_property
     def critical_noise(self) -> Estimate | None:
-        """η* with the error of `ALLOWANCE`, to be held against a theory's η_c."""
+        """The apparent critical noise η*, with its error widened for comparison with a theory."""
         return self.onset and self.onset + self.allowance
 
     @property
     def allowance(self) -> Estimate:
-        """Zero, with the error of `ALLOWANCE`."""
+        """Zero, with the bias of η* as its error; the error is NaN if there is a `limitation`."""
         return Estimate(0, math.nan if self.limitation else bias(self.flock.M, self.flock.noise))
 
     @property
     def eq23(self) -> float | None:
-        """The critical noise that the paper predicts, where it predicts one."""
+        """The critical noise that the paper predicts (eq. 23); None where it predicts none."""
         return critical_noise_eq23(self.flock.M, self.flock.noise)
 
     @property
     def medium(self) -> tuple[float, float, float, NoiseLaw]:
-        """What sets the flock in an infinite box, but for η: M, ρ0, v0 and the noise law."""
+        """The parameters other than the noise's size and the box: M, ρ0, v0 and the noise law."""
         return self.flock.M, self.flock.rho0, self.flock.v0, self.flock.noise
 
 
 def curves(records: Iterable[Record]) -> list[Curve]:
-    """The sweeps of the noise among the records. Diverged runs are left out."""
+    """Group the usable, unforced runs into sweeps of the noise, each with at least three noises."""
 
     def identity(record: UsableFlock) -> tuple[str, Flock]:
         return sweep_label(record, "flock"), replace(record.flock, eta=0.0)
 
-    found = []
+    sweeps = []
     unforced = (record for record in filter(is_usable_flock, records) if not record.forcing)
     for (label, flock), runs in group(unforced, identity).items():
         by_noise = {record.flock.eta: record for record in runs}
         if len(by_noise) >= FEWEST_NOISES:
-            found.append(Curve(label, flock, [by_noise[eta] for eta in sorted(by_noise)]))
-    return found
+            sweeps.append(Curve(label, flock, [by_noise[eta] for eta in sorted(by_noise)]))
+    return sweeps
 
 
-def main_boxes(found: Sequence[Curve]) -> list[list[Curve]]:
-    """For each M and ρ0, the curves in the box that most of them share; of a tie, the largest."""
-    return [
-        max(families(alike, lambda c: c.flock), key=lambda cs: (len(cs), cs[0].flock.N))
-        for alike in families(found, lambda curve: curve.medium)
-    ]
+def main_boxes(all_curves: Sequence[Curve]) -> list[list[Curve]]:
+    """For each medium (M, ρ0, v0 and noise law), return the sweeps in its most used box.
+
+    Of boxes with equally many sweeps, the largest is taken.
+    """
+    chosen = []
+    for same_medium in families(all_curves, lambda curve: curve.medium):
+        boxes = families(same_medium, lambda curve: curve.flock)
+        chosen.append(max(boxes, key=lambda box: (len(box), box[0].flock.N)))
+    return chosen
 
 
 def apparent_critical_noise(eta: ArrayLike, W: Sequence[Estimate]) -> Estimate | None:
-    """η* by `DEFINITION`, from rising noises; None unless W falls through both levels."""
+    """Return the noise η* at which W² extrapolates to zero, given mean W at rising noises.
+
+    The extrapolation is linear, from where W falls through the two `LEVELS`. The error includes the
+    effect of choosing other levels. The result is None unless W falls through both.
+    """
     return over_levels(partial(extrapolated_onset, eta, W))
 
 
 def over_levels(measure: Callable[[Levels], Estimate | None]) -> Estimate | None:
-    """What `measure` gives at `LEVELS`, with its largest change at `OTHER_LEVELS` in the error."""
-    if (usual := measure(LEVELS)) is None:
+    """Return `measure(LEVELS)`, adding to its error its largest change with `OTHER_LEVELS`.
+
+    The result is None if `measure(LEVELS)` is. The error is NaN if no other levels give a value.
+    """
+    usual = measure(LEVELS)
+    if usual is None:
         return None
     changes = (abs(other.mean - usual.mean) for other in map(measure, OTHER_LEVELS) if other)
     return usual + Estimate(0, max(changes, default=math.nan))
 
 
 def extrapolated_onset(eta: ArrayLike, W: Sequence[Estimate], levels: Levels) -> Estimate | None:
-    """Where W² vanishes on the line through the noises at which W falls through `levels`."""
+    """Return the noise at which W² vanishes, on the line through its crossings of two levels.
+
+    `levels` holds the upper and the lower level of W. The result is None unless W falls through
+    both.
+    """
     eta = np.asarray(eta, float)
-    upper, lower = (crossing(eta, [w**2 for w in W], level**2) for level in levels)
-    if upper is None or lower is None:
+    at_upper, at_lower = (crossing(eta, [w**2 for w in W], level**2) for level in levels)
+    if at_upper is None or at_lower is None:
         return None
-    reach = levels[1] ** 2 / (levels[0] ** 2 - levels[1] ** 2)
-    onset = (1 + reach) * lower - reach * upper
-    after = np.searchsorted(eta, lower.mean, "right")
+    lever = levels[1] ** 2 / (levels[0] ** 2 - levels[1] ** 2)
+    onset = (1 + lever) * at_lower - lever * at_upper
+    after = np.searchsorted(eta, at_lower.mean, "right")
     # If one step takes W through both levels, it may jump anywhere in that step.
-    jump = float(eta[after] - eta[after - 1]) / 2 if eta[after - 1] <= upper.mean else 0
+    jump = float(eta[after] - eta[after - 1]) / 2 if eta[after - 1] <= at_upper.mean else 0
     return replace(onset, error=max(onset.error, jump))
 
 
 def crossing(x: Array, values: Sequence[Estimate], level: float) -> Estimate | None:
-    """Where the values last fall through `level`, by linear interpolation; None if never."""
+    """Return the x at which the values last fall through `level`; None if they never do.
+
+    The position is interpolated linearly. Its error holds the errors of the values, and the
+    curvature.
+    """
     y = as_arrays(values)[0]
     (falls,) = np.nonzero((y[:-1] >= level) & (y[1:] < level))
     if not falls.size or len(x) < FEWEST_NOISES:
@@ -165,17 +195,17 @@ def crossing(x: Array, values: Sequence[Estimate], level: float) -> Estimate | N
     )
     # The two points may share a seed, and with it their errors.
     left, right = (1 - share) * values[i], share * values[i + 1]
-    there = replace(left + right, error=math.hypot(left.error + right.error, bend))
-    return (there - level) / float(slope) + float(root)
+    at_root = replace(left + right, error=math.hypot(left.error + right.error, bend))
+    return (at_root - level) / float(slope) + float(root)
 
 
 def susceptibility(W: Array, N: float) -> Estimate:
-    """χ = N (⟨W²⟩ − ⟨W⟩²), from W shaped (replica, time)."""
+    """Return the susceptibility χ = N (⟨W²⟩ − ⟨W⟩²), from W shaped (replica, time)."""
     return mean_with_error(N * (W - W.mean()) ** 2)
 
 
 def binder_cumulant(W: Array) -> Estimate:
-    """1 − ⟨W⁴⟩/3⟨W²⟩²: 2/3 in order, and 1/3 for a Gaussian Z in the plane."""
+    """Return the Binder cumulant 1 − ⟨W⁴⟩/3⟨W²⟩², which is 2/3 in order and 1/3 in disorder."""
     second, fourth = np.mean(W**2), np.mean(W**4)
     ratio = fourth / (3 * second**2)
     linearised = ratio * (W**4 / fourth - 2 * W**2 / second)
@@ -184,7 +214,13 @@ def binder_cumulant(W: Array) -> Estimate:
 
 @dataclass(frozen=True)
 class Theory:
-    """W(η) of a uniform flock, and the noise `eta_c` at which it vanishes."""
+    """A theory's polarisation of the uniform flock, as a function of the noise.
+
+    Attributes:
+        label: The theory's name in the report.
+        eta_c: The critical noise, at which the polarisation vanishes.
+        W: The polarisation as a function of the noise η.
+    """
 
     label: str
     eta_c: float
@@ -192,30 +228,37 @@ class Theory:
 
     @cached_property
     def onset(self) -> Estimate | None:
-        """The curve's η*, which shows the bias of the definition."""
+        """The apparent critical noise η* of this theory, whose offset from `eta_c` is a bias."""
         eta = self.eta_c * (1 - np.linspace(0.7, 0.02, 24) ** 2)
         return apparent_critical_noise(eta, [Estimate(self.W(x), 0.0) for x in eta])
 
 
 @cache
 def bias(M: float, noise: NoiseLaw) -> float:
-    """η* less η_c on the kinetic fixed point; NaN where that has no η*."""
-    theory = _kinetic(M, noise)
+    """Return the bias of the apparent critical noise, η* − η_c, on the kinetic fixed point.
+
+    The result is NaN where the fixed point is not available, or has no η*.
+    """
+    theory = _kinetic_theory(M, noise)
     return theory.onset.mean - theory.eta_c if theory and theory.onset else math.nan
 
 
 def theories(flock: Flock) -> list[Theory]:
-    """The kinetic fixed point and eqs. 49 and 50, each where it exists."""
-    found = [theory] if (theory := _kinetic(flock.M, flock.noise)) else []
-    if printed := critical_noise_eq23(flock.M, flock.noise):
-        found += [
+    """Return the kinetic fixed point and the paper's pitchforks (eqs. 49 and 50), if they exist."""
+    kinetic = _kinetic_theory(flock.M, flock.noise)
+    available = [kinetic] if kinetic else []
+    printed = critical_noise_eq23(flock.M, flock.noise)
+    if printed:
+        available += [
             Theory("eq. 49", printed, lambda eta: pitchfork_eq49(replace(flock, eta=eta))),
             Theory("eq. 50", printed, lambda eta: pitchfork_eq50(replace(flock, eta=eta))),
         ]
-    return found
+    return available
 
 
-def _kinetic(M: float, noise: NoiseLaw) -> Theory | None:
+def _kinetic_theory(M: float, noise: NoiseLaw) -> Theory | None:
+    """Return W(η) of the kinetic fixed point; None for too large an M or a non-angular noise."""
+
     def W(eta: float) -> float:
         return kinetic_polarisation(unbounded(M, 1, eta, noise))  # at any density
 

@@ -1,4 +1,4 @@
-"""The apparent critical noise of each model, and its trend with the size of the flock."""
+"""The section on the transition: each model's apparent critical noise, and its trend with N."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -28,40 +28,47 @@ ESTIMATORS = (
 
 
 def transition_section(records: Sequence[Record]) -> Section | None:
-    found = curves(records)
-    if not found:
+    """Return the section on the onset of order; None without a sweep of the noise."""
+    all_curves = curves(records)
+    if not all_curves:
         return None
     section = Section("The transition")
-    for record in (r for curve in found for r in curve.records if is_noisy(r) and not r.constant):
+    for record in (
+        run for curve in all_curves for run in curve.records if is_noisy(run) and not run.constant
+    ):
         W = record.settled("W")
         chi, binder = measure.susceptibility(W, record.flock.N), measure.binder_cumulant(W)
         section.runs[record] = {"susceptibility": chi, "binder_cumulant": binder}
-    section.method = measure.DEFINITION * any(c.onset for c in found) + MOMENTS * bool(section.runs)
+    if any(curve.onset for curve in all_curves):
+        section.method += measure.DEFINITION
+    if section.runs:
+        section.method += MOMENTS
     section.warnings += [
-        f"the apparent critical noise of {c.label} at {describe_flock(c.flock)} is no test of a "
-        f"theory: {c.limitation}"
-        for c in found
-        if c.onset and c.limitation and c.flock.noise.angular
+        f"the apparent critical noise of {curve.label} at {describe_flock(curve.flock)} is no test "
+        f"of a theory: {curve.limitation}"
+        for curve in all_curves
+        if curve.onset and curve.limitation and curve.flock.noise.angular
     ]
-    boxes = measure.main_boxes(found)
-    rows = _rows(found)
+    boxes = measure.main_boxes(all_curves)
+    rows = _critical_noise_rows(all_curves)
     keys = ("model", "M", "rho0", "N", "apparent", "eta_c")
     section.summary["critical_noise"] = [dict(zip(keys, row, strict=True)) for row in rows]
-    if any(curve.onset for curve in found):
+    if any(curve.onset for curve in all_curves):
         header = ("model", "M", "ρ0", "N", "η*", "W vanishes at")
         section.tables.append(Table("Apparent critical noise", header, rows))
 
-    _add_estimators(section, found)
+    _add_estimators(section, all_curves)
     section.findings += [text for box in boxes if (text := _finding(box))]
     for start in range(0, len(boxes), MOST_COLUMNS)[:MOST_FIGURES]:
         caption = "Order against noise, with standard errors, beside the uniform flock of theory."
         figure = partial(order_against_noise, boxes[start : start + MOST_COLUMNS], section.runs)
         section.plots.append(Plot("transition", caption, figure))
 
-    by_size = sorted(found, key=lambda curve: curve.flock.N)
+    by_size = sorted(all_curves, key=lambda curve: curve.flock.N)
     for family in families(by_size, lambda curve: curve.medium)[:MOST_FIGURES]:
-        if trends := [sizes for sizes in families(family, lambda c: c.label) if sizes[1:]]:
-            section.findings += [text for sizes in trends if (text := _trend(sizes))]
+        trends = [sizes for sizes in families(family, lambda curve: curve.label) if len(sizes) > 1]
+        if trends:
+            section.findings += [text for sizes in trends if (text := _size_finding(sizes))]
             caption = (
                 f"The transition against the size of the flock, at M = {family[0].flock.M:.4g} "
                 f"and ρ0 = {family[0].flock.rho0:.4g}."
@@ -72,47 +79,71 @@ def transition_section(records: Sequence[Record]) -> Section | None:
     return section
 
 
-def _add_estimators(section: Section, found: list[Curve]) -> None:
-    def series(curve: Curve, key: str) -> dict[float, Any]:
+def _add_estimators(section: Section, all_curves: list[Curve]) -> None:
+    """Add the susceptibility's peak, and the Binder cumulant's crossing and dip, to the section.
+
+    `section.runs` must already hold both quantities for the noisy runs.
+    """
+
+    def by_noise(curve: Curve, key: str) -> dict[float, Any]:
         return {r.flock.eta: section.runs[r][key] for r in curve.records}
 
     rows = []
-    noisy = [c for c in found if all(record in section.runs for record in c.records)]
-    for sizes in families(sorted(noisy, key=lambda c: c.flock.N), lambda c: (c.label, c.medium)):
+    noisy = [
+        curve for curve in all_curves if all(record in section.runs for record in curve.records)
+    ]
+    for sizes in families(
+        sorted(noisy, key=lambda curve: curve.flock.N), lambda curve: (curve.label, curve.medium)
+    ):
         for smaller, curve in zip([None, *sizes], sizes, strict=False):
-            chi, binder = series(curve, "susceptibility"), series(curve, "binder_cumulant")
-            before = series(smaller, "binder_cumulant") if smaller else {}
-            excess = {eta: binder[eta] - before[eta] for eta in binder if eta in before}
+            chi, binder = by_noise(curve, "susceptibility"), by_noise(curve, "binder_cumulant")
+            smaller_binder = by_noise(smaller, "binder_cumulant") if smaller else {}
+            excess = {
+                eta: binder[eta] - smaller_binder[eta] for eta in binder if eta in smaller_binder
+            }
             dip = estimators.dip(curve.eta, [*binder.values()])
             rows.append(
                 (
-                    *(curve.label, curve.flock.M, curve.flock.rho0, round(curve.flock.N)),
+                    curve.label,
+                    curve.flock.M,
+                    curve.flock.rho0,
+                    round(curve.flock.N),
                     estimators.peak(curve.eta, [*chi.values()]),
                     estimators.intersection(np.array([*excess]), [*excess.values()]),
-                    *(dip, dip and min(binder.values(), key=lambda U: U.mean)),
+                    dip,
+                    dip and min(binder.values(), key=lambda cumulant: cumulant.mean),
                 )
             )
     if rows:
         keys = ["model", "M", "rho0", "N", "susceptibility_peak", "binder_crossing"]
         keys += ["binder_minimum_at", "binder_minimum"]
         section.summary["transition_estimators"] = [dict(zip(keys, r, strict=True)) for r in rows]
-    if shown := [row for row in rows if any(row[4:])]:
+    shown = [row for row in rows if any(row[4:])]
+    if shown:
         header = ["model", "M", "ρ0", "N", "χ peaks at", "Binder crosses the next smaller N at"]
         header += ["Binder is least at", "its least swept value"]
         section.tables.append(Table("Other estimators of the transition", header, shown))
         section.method += ESTIMATORS
 
 
-def _rows(found: list[Curve]) -> list[tuple[Any, ...]]:
+def _critical_noise_rows(all_curves: list[Curve]) -> list[tuple[Any, ...]]:
+    """Return a row (label, M, ρ0, N, η*, η_c) for each sweep, and for each of its theories."""
     rows: list[tuple[Any, ...]] = []
-    for family in families(found, lambda curve: curve.medium):
+    for family in families(all_curves, lambda curve: curve.medium):
         flock = family[0].flock
-        rows += [(c.label, flock.M, flock.rho0, round(c.flock.N), c.onset, None) for c in family]
-        rows += [(t.label, flock.M, flock.rho0, None, t.onset, t.eta_c) for t in theories(flock)]
+        rows += [
+            (curve.label, flock.M, flock.rho0, round(curve.flock.N), curve.onset, None)
+            for curve in family
+        ]
+        rows += [
+            (theory.label, flock.M, flock.rho0, None, theory.onset, theory.eta_c)
+            for theory in theories(flock)
+        ]
     return rows
 
 
 def _finding(box: list[Curve]) -> str | None:
+    """Return a sentence on the apparent critical noises in a box; None if no sweep has one."""
     flock = box[0].flock
     measured = "; ".join(f"{curve.onset} in {curve.label}" for curve in box if curve.onset)
     if not measured:
@@ -124,8 +155,9 @@ def _finding(box: list[Curve]) -> str | None:
     return f"{text} Kinetic theory has η_c = {critical_noise(flock.M, flock.noise):.3f}{printed}."
 
 
-def _trend(sizes: list[Curve]) -> str | None:
+def _size_finding(sizes: list[Curve]) -> str | None:
+    """Return a sentence on one model's apparent critical noise at each N; None with under two."""
     steps = [f"{curve.onset} at N = {curve.flock.N:.0f}" for curve in sizes if curve.onset]
     rho0, label = sizes[0].flock.rho0, sizes[0].label
     opening = f"With the size of the flock at ρ0 = {rho0:.4g}, the apparent η* of {label} is "
-    return opening + ", ".join(steps) + "." if steps[1:] else None
+    return opening + ", ".join(steps) + "." if len(steps) > 1 else None

@@ -9,7 +9,7 @@ from typing import Any
 from amplitude_pde import Flock
 from comparisons.known_models import is_fluctuating_kinetic, is_papers_model, solves_full_equations
 from comparisons.pairs import DISTANCE_LIMIT, agreement, compare, limits_exceeded
-from comparisons.records import Record, describe, is_noisy
+from comparisons.records import Record, describe, is_noisy, sample_count
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.spectra import Distance
 from comparisons.sweeps import group, place, swept_keys
@@ -21,7 +21,16 @@ _SHOWN = ("flock.eta", "flock.rho0", "coefficients", "smoothing", "fluctuations"
 
 @dataclass(frozen=True)
 class Cell:
-    """A run against the particles of its flock. `error` is in mean W, and None if it diverged."""
+    """One run of a continuum model, compared with particles of the same flock and forcing.
+
+    Attributes:
+        run: The run of the continuum model.
+        flock: The parameters that the two runs share.
+        particles: The run of the particles.
+        error: The mean W of `run` minus that of the particles; None if `run` diverged.
+        distance: The distance between their spectra of W(t); None if there is none, or `run` has no
+            noise.
+    """
 
     run: Record
     flock: Flock
@@ -31,26 +40,27 @@ class Cell:
 
     @property
     def relative_error(self) -> Estimate | None:
+        """The error in mean W as a fraction of the particles' mean W; None if it is undefined."""
         return compare(self.run, self.particles).W_relative_difference
 
     @property
     def verdict(self) -> str:
-        """`trusted` if it agrees with the particles; else `fails`, `undecided` or `diverged`."""
+        """`trusted` if the run agrees with the particles, or `fails`, `undecided`, `diverged`."""
         if self.error is None:
             return "diverged"
-        found = agreement(self.error, self.distance)
-        return {"agree": "trusted", "disagree": "fails"}.get(found, found)
+        verdict = agreement(self.error, self.distance)
+        return {"agree": "trusted", "disagree": "fails"}.get(verdict, verdict)
 
     @property
     def outcome(self) -> str:
-        """The verdict, with what it is that fails."""
+        """The verdict, naming the limit that a failing run exceeds, as in "fails in W"."""
         if self.error and self.verdict == "fails":
             return "fails in " + " and ".join(limits_exceeded(self.error, self.distance))
         return self.verdict
 
     @property
     def obstacle(self) -> str | None:
-        """Why the spectra cannot show that a run with fluctuations is to be trusted."""
+        """The reason why a noisy run's spectrum cannot show it to be trusted; None if it can."""
         if self.error is None or not is_noisy(self.run):
             return None
         if self.distance:
@@ -61,55 +71,71 @@ class Cell:
 
 @dataclass(frozen=True)
 class ValidityChart:
-    """The runs of a model over η and ρ0.
+    """The runs of one continuum model over η and ρ0, each compared with particles.
 
-    `coefficients` is the name of a set, or `KINETIC`. `smoothing` is the length of the amplitude
-    equations' noise, and None for other models. `rest` names the other swept values. `model` is
-    empty unless two charts would otherwise have one label.
+    Attributes:
+        coefficients: The name of the set of coefficients, with any replaced values; or `KINETIC`.
+        smoothing: The correlation length of the amplitude equations' noise, in units of R0; None
+            for models without that noise.
+        other_values: The other swept values, as text.
+        model: The model's name, if two charts would otherwise have the same label; else empty.
+        cells: The comparisons, in order of ρ0 and then η.
     """
 
     coefficients: str
     smoothing: float | None
-    rest: str
+    other_values: str
     model: str
     cells: list[Cell]
 
     @property
     def label(self) -> str:
+        """The chart's name in the report: its coefficients, its noise and any other values."""
         noise = "no fluctuations" if self.smoothing is None else f"ℓ = {self.smoothing:g} R0"
-        parts = self.coefficients, noise * (self.coefficients != KINETIC), self.rest
+        parts = self.coefficients, "" if self.coefficients == KINETIC else noise, self.other_values
         text = ", ".join(filter(None, parts))
         return f"{text} ({self.model})" if self.model else text
 
     @property
     def trusted(self) -> int:
+        """The number of the chart's runs that agree with the particles."""
         return sum(cell.verdict == "trusted" for cell in self.cells)
 
 
 def validity_charts(records: Sequence[Record]) -> list[ValidityChart]:
-    """The swept runs of the continuum models that have particles to be held against."""
+    """Compare swept runs of the continuum models with particles, and group them into charts.
+
+    Runs for which there are no particles with the same flock and forcing are left out.
+    """
     references = (run for run in records if is_papers_model(run) and run.usable)
     particles = group(references, lambda run: (run.flock, run.forcing))
-    found: dict[tuple[str, float | None, str, str], dict[Flock, Cell]] = {}
+    cells: dict[tuple[str, float | None, str, str], dict[Flock, Cell]] = {}
     for run in filter(_is_judged, records):
-        if run.flock and (matches := particles.get((run.flock, run.forcing))):
+        if run.flock and (run.flock, run.forcing) in particles:
             # Sharing the point matters with hysteresis, where it holds the direction.
-            best = max(matches, key=lambda p: (p.point == run.point, p.settled("W").size))
+            best = max(
+                particles[run.flock, run.forcing],
+                key=lambda match: (match.point == run.point, sample_count(match)),
+            )
             pair = compare(run, best)
             distance = pair.distance if is_noisy(run) else None
             cell = Cell(run, run.flock, best, pair.W_difference, distance)
             # A sweep of another model's key repeats this run; one copy is kept.
-            found.setdefault(_chart_key(run), {})[run.flock] = cell
+            cells.setdefault(_chart_key(run), {})[run.flock] = cell
     in_order = attrgetter("flock.rho0", "flock.eta")
-    charts = [ValidityChart(*key, sorted(its.values(), key=in_order)) for key, its in found.items()]
-    uses = Counter(replace(chart, model="").label for chart in charts)
-    charts = [s if uses[(plain := replace(s, model="")).label] > 1 else plain for s in charts]
+    named = [ValidityChart(*key, sorted(cells[key].values(), key=in_order)) for key in cells]
+    unnamed = [replace(chart, model="") for chart in named]
+    uses = Counter(chart.label for chart in unnamed)
+    charts = [
+        with_name if uses[without_name.label] > 1 else without_name
+        for with_name, without_name in zip(named, unnamed, strict=True)
+    ]
     order = [chart.coefficients for chart in charts]
-    return sorted(charts, key=lambda s: (order.index(s.coefficients), s.smoothing or 0))
+    return sorted(charts, key=lambda chart: (order.index(chart.coefficients), chart.smoothing or 0))
 
 
 def changed_coefficients(run: Record) -> dict[str, Any]:
-    """The values that the user put in place of those of a named set."""
+    """Return the coefficients that the user replaced in a run's named set, with their values."""
     chosen = run.options.get("coefficients", "")
     if isinstance(chosen, str):
         return {}
@@ -117,16 +143,29 @@ def changed_coefficients(run: Record) -> dict[str, Any]:
 
 
 def _is_judged(run: Record) -> bool:
+    """Whether a run belongs on a chart: a swept run of a known continuum model.
+
+    The model is the full amplitude equations or the fluctuating kinetic equation. The run must
+    either have statistics or have diverged.
+    """
     ended = run.usable or run.status == "diverged"
     return (solves_full_equations(run) or is_fluctuating_kinetic(run)) and bool(run.point) and ended
 
 
 def _chart_key(run: Record) -> tuple[str, float | None, str, str]:
-    rest = {key: value for key, value in swept_keys(run).items() if not key.startswith(_SHOWN)}
+    """Return what identifies a run's chart: coefficients, smoothing, other values and model."""
+    other_values = {
+        key: value for key, value in swept_keys(run).items() if not key.startswith(_SHOWN)
+    }
     if run.kind == "kinetic":
-        return KINETIC, None, place(rest), run.model
+        return KINETIC, None, place(other_values), run.model
     chosen = run.options["coefficients"]
     if not isinstance(chosen, str):
         changed = changed_coefficients(run)
         chosen = f"{chosen['set']} with {describe(changed)}" if changed else chosen["set"]
-    return chosen, run.options["smoothing"] if is_noisy(run) else None, place(rest), run.model
+    return (
+        chosen,
+        run.options["smoothing"] if is_noisy(run) else None,
+        place(other_values),
+        run.model,
+    )

@@ -13,7 +13,7 @@ from .transition import onset_claims
 
 
 def judge(records: Sequence[Record]) -> list[Claim]:
-    """The claims for which the records hold evidence, in the paper's order."""
+    """Return the claims on which the records hold evidence, judged, in the paper's order."""
     judged = [*onset_claims(records)]
     if shows_oscillations(records):
         judged += oscillation_claims(records)
@@ -23,5 +23,6 @@ def judge(records: Sequence[Record]) -> list[Claim]:
 
 
 def forced_particles(records: Sequence[Record]) -> list[Scan]:
+    """Return the scans of the forcing frequency that use the paper's particles near onset."""
     particles = [*filter(is_papers_model, records)]
     return [scan for scan in scans(particles) if near_onset(scan.flock)]

@@ -1,4 +1,4 @@
-"""What the paper says about oscillations and resonances (sections VII B and VII D)."""
+"""Tests of the paper's claims about oscillations and resonances (sections VII B and VII D)."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -25,6 +25,7 @@ from comparisons.sweeps import group
 from ...oscillations import measure as waves
 from .transition import is_papers_flock
 
+# The peaks of this many of the longest density waves must match theory to this relative tolerance.
 FREQUENCY_TOLERANCE = 0.05
 LONGEST_WAVES = 3
 # A line smaller than this share of the standard deviation of W is lost in a single short run.
@@ -35,98 +36,143 @@ FIG_4_MODES = ((1, 0), (1, 1), (2, 0), (2, 2), (3, 0))
 
 
 def oscillation_claims(records: Sequence[Record]) -> Iterator[Claim]:
+    """Yield the judged claims on the spectra of W(t) and the density in unforced particles."""
     far, near = waves.far_and_near(records)
     if far and len(far.settled_t) >= SHORTEST_RUN:
         yield from _flat_background(far)
-    if far and near and (ratio := mound_ratio(near, far)):
-        shape, words = mound_shape(near)
-        yield Claim(
-            "mound",
-            "Near onset, the transform of W(t) has a mound about ω = 0 (Fig. 3c)",
-            f"below ω = {MOUND_TOP}, the power {_at(near)} is {ratio} times that {_at(far)}; "
-            + words,
-            f"the ratio is above {PEAK}, {MOUND_RULE}",
-            combined([within(ratio, PEAK), shape], all),
-        ).unless(near.doubt, far.doubt)
-    if near and (heights := [h for _, its in waves.line_heights(near, near).values() for h in its]):
-        yield Claim(
-            "lines",
-            "W(t) oscillates at the frequencies of eqs. 72–73",
-            f"near them, the spectrum {_at(near)} reaches {highest(heights)} times its background",
-            f"the ratio is above {PEAK} at one of them",
-            any_within(heights, PEAK),
-        ).unless(near.doubt)
+    if far and near:
+        yield from _mound(near, far)
+    if near:
+        yield from _lines(near)
     with_modes = [record for record in records if len(record.modes)]
-    if near := waves.far_and_near(with_modes)[1]:
-        yield from _density_waves(near)
-        yield from _gap(near, with_modes)
+    _, near_with_modes = waves.far_and_near(with_modes)
+    if near_with_modes:
+        yield from _density_waves(near_with_modes)
+        yield from _frequency_gap(near_with_modes, with_modes)
+
+
+def _mound(near: UsableFlock, far: UsableFlock) -> Iterator[Claim]:
+    """Judge the claim that near onset, unlike far from it, W(t) has a spectral mound at ω = 0."""
+    ratio = mound_ratio(near, far)
+    if not ratio:
+        return
+    shape, evidence = mound_shape(near)
+    yield Claim(
+        "mound",
+        "Near onset, the transform of W(t) has a mound about ω = 0 (Fig. 3c)",
+        f"below ω = {MOUND_TOP}, the power {_at_noise(near)} is {ratio} times that "
+        f"{_at_noise(far)}; {evidence}",
+        f"the ratio is above {PEAK}, {MOUND_RULE}",
+        combined([within(ratio, PEAK), shape], all),
+    ).unless(near.doubt, far.doubt)
+
+
+def _lines(near: UsableFlock) -> Iterator[Claim]:
+    """Judge the claim that W(t) has spectral lines at the Klein–Gordon frequencies (eq. 73)."""
+    by_mode = waves.line_heights(near, near)
+    heights = [height for _, of_mode in by_mode.values() for height in of_mode]
+    if not heights:
+        return
+    yield Claim(
+        "lines",
+        "W(t) oscillates at the frequencies of eqs. 72–73",
+        f"near them, the spectrum {_at_noise(near)} reaches {highest(heights)} times its "
+        "background",
+        f"the ratio is above {PEAK} at one of them",
+        any_within(heights, PEAK),
+    ).unless(near.doubt)
 
 
 def resonance_claims(scan: Scan) -> Iterator[Claim]:
-    """The claims on one forcing of particles near onset."""
-    at = f"at η = {scan.flock.eta:.4g}, h = {scan.h:g}"
-    if lowest := drives_on(scan, (0, 0)):
-        yield from _fundamental(lowest, at)
-        if scan.control and (ratio := mound_ratio(lowest[0].record, scan.control)):
-            shape, words = mound_shape(lowest[0].record)
-            yield Claim(
-                "forced_mound",
-                "Forcing at Ω_Z makes the mound higher (Fig. 3d)",
-                f"{at}, ω = {lowest[0].omega:.4g}, the power below ω = {MOUND_TOP} "
-                f"is {ratio} times that without forcing; {words}",
-                f"the ratio is above 1, {MOUND_RULE}",
-                combined([within(ratio, 1), shape], all),
-            ).unless(lowest[0].record.doubt, scan.control.doubt)
+    """Yield the judged claims about forcing, for one frequency scan of particles near onset."""
+    where = f"at η = {scan.flock.eta:.4g}, h = {scan.h:g}"
+    on_lowest_mode = drives_on(scan, (0, 0))
+    if on_lowest_mode:
+        yield from _fundamental(on_lowest_mode, where)
+        if scan.control:
+            yield from _forced_mound(on_lowest_mode[0], scan.control, where)
     for drive in drives_on(scan, (2, 2))[:1]:
-        yield from _excited_modes(drive, scan.control, at)
+        yield from _excited_modes(drive, scan.control, where)
     if scan.gains:
         yield Claim(
             "resonance",
             "The flock resonates with a forcing at the frequencies of eq. 73",
-            f"{at}, {gains_text(scan)}",
+            f"{where}, {gains_text(scan)}",
             RULE,
             scan.verdict,
         ).unless(scan.doubt)
 
 
-def _excited_modes(drive: Drive, control: Record | None, at: str) -> Iterator[Claim]:
-    def heights(record: Record) -> list[list[Estimate]]:
-        found = waves.line_heights(record, control or record)
-        return [found[mode][1] if mode in found else [] for mode in FIG_4_MODES]
-
-    named = heights(drive.record)
-    if not all(named):
+def _forced_mound(drive: Drive, control: Record, where: str) -> Iterator[Claim]:
+    """Judge the claim that forcing at the lowest frequency raises the mound of W(t) at ω = 0."""
+    ratio = mound_ratio(drive.record, control)
+    if not ratio:
         return
-    tries = sum(map(len, named))
-    each = [combined([within(h, PEAK, tries=tries) for h in its], any) for its in named]
-    unforced = [height for its in heights(control) for height in its] if control else []
-    raised = Verdict.UNDECIDED if any_within(unforced, PEAK) is Verdict.HOLDS else Verdict.HOLDS
+    shape, evidence = mound_shape(drive.record)
+    yield Claim(
+        "forced_mound",
+        "Forcing at Ω_Z makes the mound higher (Fig. 3d)",
+        f"{where}, ω = {drive.omega:.4g}, the power below ω = {MOUND_TOP} "
+        f"is {ratio} times that without forcing; {evidence}",
+        f"the ratio is above 1, {MOUND_RULE}",
+        combined([within(ratio, 1), shape], all),
+    ).unless(drive.record.doubt, control.doubt)
+
+
+def _excited_modes(drive: Drive, control: Record | None, where: str) -> Iterator[Claim]:
+    """Judge the claim that forcing at mode (2, 2) raises peaks in W(t) at five named modes.
+
+    Peaks that the unforced `control` shows too leave the claim undecided.
+    """
+
+    def heights(record: Record) -> list[list[Estimate]]:
+        by_mode = waves.line_heights(record, control or record)
+        return [by_mode[mode][1] if mode in by_mode else [] for mode in FIG_4_MODES]
+
+    forced = heights(drive.record)
+    if not all(forced):
+        return
+    tries = sum(map(len, forced))
+    mode_verdicts = [
+        combined([within(ratio, PEAK, tries=tries) for ratio in of_mode], any) for of_mode in forced
+    ]
+    unforced = [height for of_mode in heights(control) for height in of_mode] if control else []
+    needs_forcing = (
+        Verdict.UNDECIDED if any_within(unforced, PEAK) is Verdict.HOLDS else Verdict.HOLDS
+    )
     yield Claim(
         "excited_modes",
         "Forcing at mode (2, 2) raises peaks in W(t) near modes (1, 0), "
         "(1, 1), (2, 0), (2, 2) and (3, 0) (Fig. 4)",
-        f"{at}, the spectrum over its background is "
-        + ", ".join(str(highest(its)) for its in named)
-        + f", and {_harmonics(drive)}",
+        f"{where}, the spectrum over its background is "
+        + ", ".join(str(highest(of_mode)) for of_mode in forced)
+        + f", and {_harmonics_phrase(drive)}",
         f"each is above {PEAK}, and none is shown to be so without forcing",
-        combined([*each, raised], all),
+        combined([*mode_verdicts, needs_forcing], all),
     ).unless(drive.record.doubt)
 
 
 def drives_on(scan: Scan, mode: waves.ModeNumbers) -> list[Drive]:
+    """Return a scan's runs that are forced at the frequency of `mode`, and resolve a harmonic."""
     return [drive for drive in scan.drives if drive.mode == mode and drive.lines]
 
 
-def _at(record: FlockRecord) -> str:
+def _at_noise(record: FlockRecord) -> str:
+    """Return "at η = ..." for a run."""
     return f"at η = {record.flock.eta:.4g}"
 
 
-def _harmonics(drive: Drive) -> str:
-    found = ", ".join(str(line.harmonic) for line in drive.found)
-    return f"harmonics {found} of ω stand out" if found else "no harmonic of ω stands out"
+def _harmonics_phrase(drive: Drive) -> str:
+    """Return a phrase that lists the harmonics of the forcing that stand out in a run."""
+    listed = ", ".join(str(line.harmonic) for line in drive.significant_lines)
+    return f"harmonics {listed} of ω stand out" if listed else "no harmonic of ω stands out"
 
 
 def _flat_background(far: UsableFlock) -> Iterator[Claim]:
+    """Judge the claim that at η = 0.8 the transform of W(t) is below 0.001 away from ω = 0.
+
+    Nothing is yielded unless the run has the parameters of the paper's Fig. 3(b).
+    """
     if is_papers_flock(far.flock, rho0=5) and math.isclose(far.flock.eta, 0.8):
         largest = max(dft_amplitudes(W, far.interval)[1][1:].max() for W in far.settled("W"))
         yield Claim(
@@ -140,26 +186,33 @@ def _flat_background(far: UsableFlock) -> Iterator[Claim]:
 
 
 def _density_waves(near: UsableFlock) -> Iterator[Claim]:
-    offsets = {
+    """Judge the claim that the longest density waves have the Klein–Gordon frequencies (eq. 73)."""
+    ratio_of = {
         shell.mode: shell.peak and shell.peak.omega / float(frequency(shell.step_k, near.W.mean))
         for shell in shells(near)[:LONGEST_WAVES]
     }
-    listed = "; ".join(f"{ratio or 'missing'} in mode {mode}" for mode, ratio in offsets.items())
-    ratios = [ratio or Estimate(math.nan, math.nan) for ratio in offsets.values()]
+    listed = "; ".join(f"{ratio or 'missing'} in mode {mode}" for mode, ratio in ratio_of.items())
+    ratios = [ratio or Estimate(math.nan, math.nan) for ratio in ratio_of.values()]
     yield Claim(
         "density_waves",
         "The density oscillates at the frequencies of eq. 73",
-        f"{_at(near)}, the peak over eq. 73 is {listed}",
+        f"{_at_noise(near)}, the peak over eq. 73 is {listed}",
         f"each of the longest waves has a peak within {FREQUENCY_TOLERANCE:.0%} of it",
         all_within(ratios, 1 - FREQUENCY_TOLERANCE, 1 + FREQUENCY_TOLERANCE),
     ).unless(near.doubt)
 
 
-def _gap(near: UsableFlock, records: Sequence[Record]) -> Iterator[Claim]:
-    """Between the two most ordered flocks, where the gap is widest and the damping least."""
-    alike = [r for r in waves.unforced_particles(records) if waves.differ_in_noise_only(r, near)]
+def _frequency_gap(near: UsableFlock, records: Sequence[Record]) -> Iterator[Claim]:
+    """Judge the claim that the frequencies have a gap that grows with the order (eq. 72).
+
+    The longest density wave is compared between the two lowest noises near onset, where the gap is
+    widest and the damping least. Only runs that differ from `near` in their noise alone are used.
+    """
+    same_box = [
+        run for run in waves.unforced_particles(records) if waves.differ_in_noise_only(run, near)
+    ]
     by_noise = group(
-        (r for r in alike if waves.near_onset(r.flock)), lambda record: record.flock.eta
+        (run for run in same_box if waves.near_onset(run.flock)), lambda record: record.flock.eta
     )
     pair = [max(by_noise[eta], key=sample_count) for eta in sorted(by_noise)[:2]]
     peaks = [shell.peak.omega for record in pair for shell in shells(record)[:1] if shell.peak]
@@ -176,7 +229,11 @@ def _gap(near: UsableFlock, records: Sequence[Record]) -> Iterator[Claim]:
         ).unless(growth.doubt)
 
 
-def _fundamental(drives: list[Drive], at: str) -> Iterator[Claim]:
+def _fundamental(drives: list[Drive], where: str) -> Iterator[Claim]:
+    """Judge the claim that forcing at the lowest frequency raises a line in W(t) at ω itself.
+
+    The claim fails only if a line of `VISIBLE` standard deviations of W is ruled out.
+    """
     lines = {drive: drive.lines[0] for drive in drives if drive.lines[0].harmonic == 1}
     if not lines:
         return
@@ -184,15 +241,15 @@ def _fundamental(drives: list[Drive], at: str) -> Iterator[Claim]:
     for drive, line in lines.items():
         limit = VISIBLE * float(np.std(drive.record.settled("W")))
         small = within(line.estimate, high=limit, tries=len(lines)) is Verdict.HOLDS
-        unseen = Verdict.FAILS if small else Verdict.UNDECIDED
-        verdicts.append(Verdict.HOLDS if line.stands_out(len(lines)) else unseen)
+        without_line = Verdict.FAILS if small else Verdict.UNDECIDED
+        verdicts.append(Verdict.HOLDS if line.stands_out(len(lines)) else without_line)
     yield Claim(
         "fundamental",
         "Forcing at Ω_Z raises a small peak in W(t) at that frequency (Fig. 3d)",
-        f"{at}, the amplitude "
+        f"{where}, the amplitude "
         + "; ".join(
             f"at ω = {drive.omega:.4g} is {line.amplitude:.2g}, where noise alone gives "
-            f"{line.noise:.2g} (p = {line.p:.2g}), and {_harmonics(drive)}"
+            f"{line.noise:.2g} (p = {line.p:.2g}), and {_harmonics_phrase(drive)}"
             for drive, line in lines.items()
         ),
         f"the lock-in finds a line; if not, it must exclude {VISIBLE} standard deviations of W",

@@ -1,4 +1,4 @@
-"""What the paper says about the critical noise and its shift (sections IV, VI and VII C)."""
+"""Tests of the paper's claims about the critical noise and its shift (sections IV, VI, VII C)."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -24,8 +24,9 @@ from comparisons.studies.transition.measure import Curve, Levels, curves, main_b
 from comparisons.studies.validity.measure import changed_coefficients
 from comparisons.sweeps import families
 
+# The relative tolerance on the paper's critical noise (eq. 23).
 EQ23_TOLERANCE = 0.05
-# What rounds to the printed a.
+# A measured shift parameter a within this of the printed value rounds to it.
 A_TOLERANCE = 0.05
 # A state is uniform if the rms of r is below this share of ρ0.
 UNIFORM_BELOW = 0.01
@@ -33,7 +34,7 @@ UNIFORM_BELOW = 0.01
 JUST_BELOW = 0.05
 # ⟨r²⟩ is steady if it changes by less than this share between the halves of a run.
 STEADY = 0.1
-# A run has ordered if it ends with a W within this share of that of eq. 47.
+# A run has ordered if it ends with a W within this share of the uniform flock's (eq. 47).
 ORDERED = 0.1
 # The paper leaves large boxes out. Its own largest, with N = 1000 and ρ0 = 5, counts as small.
 SMALL_SIDE = 14.15
@@ -41,37 +42,51 @@ ROUND_OFF = 1e-24
 
 
 def onset_claims(records: Sequence[Record]) -> Iterator[Claim]:
-    found = curves(records)
-    particles = particle_curves(found)
-    shifts = {c: shift for c in particles if c.eq23 and (shift := measured_shift(c))}
+    """Yield the judged claims about the onset of order on which the sweeps of the noise bear."""
+    all_curves = curves(records)
+    particles = particle_curves(all_curves)
+    shifts = {
+        curve: shift for curve in particles if curve.eq23 and (shift := measured_shift(curve))
+    }
     yield from _zero_wavenumber(particles)
-    yield from _critical_noises(found)
-    yield from _uniform_state(found)
+    yield from _critical_noises(all_curves)
+    yield from _uniform_state(all_curves)
     if shifts:
-        yield from _shifts(shifts)
-        yield from _explanation(shifts, found)
+        yield from _shift_claims(shifts)
+        yield from _variance_explains_shift(shifts, all_curves)
 
 
-def particle_curves(found: list[Curve]) -> list[Curve]:
-    """The sweeps of the paper's particles, in the main box of each M and ρ0."""
-    return [c for box in main_boxes(found) for c in box if is_papers_model(c.records[0])]
+def particle_curves(all_curves: list[Curve]) -> list[Curve]:
+    """Return the noise sweeps of the paper's particles, in the main box of each M and ρ0."""
+    return [
+        curve
+        for box in main_boxes(all_curves)
+        for curve in box
+        if is_papers_model(curve.records[0])
+    ]
 
 
 def is_papers_flock(flock: Flock, rho0: float) -> bool:
-    """Whether this is the flock of the paper's figures, at the given density per v0²."""
-    ours = flock.M, flock.rho0 * flock.v0**2, flock.N, flock.Lx
-    return np.allclose(ours, [7, rho0, 1000, flock.Ly], 1e-3)
+    """Whether a flock is the paper's: M = 7, N = 1000, a square box, and ρ0 v0² = `rho0`."""
+    actual = flock.M, flock.rho0 * flock.v0**2, flock.N, flock.Lx
+    return np.allclose(actual, [7, rho0, 1000, flock.Ly], 1e-3)
 
 
 def _solves_derived_equations(curve: Curve) -> bool:
+    """Whether a sweep solves the full amplitude equations with no coefficient replaced."""
     return bool(full_equations([curve])) and not changed_coefficients(curve.records[0])
 
 
-def _at(curve: Curve) -> str:
+def _at_flock(curve: Curve) -> str:
+    """Return "at M = ..., ρ0 = ..., N = ..." for a sweep of the noise."""
     return f"at {describe_flock(curve.flock)}"
 
 
 def _zero_wavenumber(particles: list[Curve]) -> Iterator[Claim]:
+    """Judge the claim that disorder first becomes unstable at zero wavenumber.
+
+    The test uses kinetic theory alone, at the parameters of the first sweep of particles.
+    """
     if not particles:
         return
     flock, K = particles[0].flock, np.linspace(0.1, 8, 80)
@@ -87,9 +102,15 @@ def _zero_wavenumber(particles: list[Curve]) -> Iterator[Claim]:
     )
 
 
-def _critical_noises(found: list[Curve]) -> Iterator[Claim]:
-    """Eqs. 23 and 70, against the largest flock that obeys molecular chaos."""
-    mixed = [curve for curve in found if obeys_molecular_chaos(curve.records[0]) and curve.onset]
+def _critical_noises(all_curves: list[Curve]) -> Iterator[Claim]:
+    """Judge the paper's two formulas for the critical noise (eqs. 23 and 70).
+
+    They are tested on the largest flock whose positions are redrawn, since it obeys molecular
+    chaos.
+    """
+    mixed = [
+        curve for curve in all_curves if obeys_molecular_chaos(curve.records[0]) and curve.onset
+    ]
     if not mixed:
         return
     largest = max(mixed, key=lambda curve: curve.flock.N)
@@ -114,35 +135,49 @@ def _critical_noises(found: list[Curve]) -> Iterator[Claim]:
     )
 
 
-def _uniform_state(found: list[Curve]) -> Iterator[Claim]:
-    """A claim for each small box, since the paper makes it for those only."""
-    for curve in filter(_solves_derived_equations, found):
+def _uniform_state(all_curves: list[Curve]) -> Iterator[Claim]:
+    """Judge the claim that the amplitude equations settle in the uniform flock near onset.
+
+    There is a claim for each sweep without fluctuations in a small box, as the paper excludes large
+    ones.
+    """
+    for curve in filter(_solves_derived_equations, all_curves):
         first = curve.records[0]
         large = max(curve.flock.Lx, curve.flock.Ly) > SMALL_SIDE * curve.flock.v0
         if large or first.options.get("fluctuations") or not first.coefficients:
             continue
         eta_c = first.coefficients.eta_c
         runs = dict(zip(curve.eta, curve.records, strict=True))
-        near = {eta: r for eta, r in runs.items() if r.r2 and 1 - JUST_BELOW <= eta / eta_c < 1}
-        if near:
+        just_below = {
+            eta: run for eta, run in runs.items() if run.r2 and 1 - JUST_BELOW <= eta / eta_c < 1
+        }
+        if just_below:
             rho0 = curve.flock.rho0
-            rms = {eta: math.sqrt(r.r2.mean) / rho0 for eta, r in near.items() if r.r2}
+            rms = {eta: math.sqrt(run.r2.mean) / rho0 for eta, run in just_below.items() if run.r2}
+            verdicts = [
+                _stays_uniform(run, run.coefficients)
+                for run in just_below.values()
+                if run.coefficients
+            ]
             yield Claim(
                 "uniform_state",
                 "Near onset, in a box that is not too large, the amplitude equations settle in "
                 "the uniform flock (eq. 47)",
-                f"in {curve.label} {_at(curve)}, the rms of r/ρ0 is "
+                f"in {curve.label} {_at_flock(curve)}, the rms of r/ρ0 is "
                 + "; ".join(f"{value:.2%} at η = {eta:.4g}" for eta, value in rms.items()),
                 f"without fluctuations and within {JUST_BELOW:.0%} of onset, it is below "
                 f"{UNIFORM_BELOW:.0%} and not growing, and W is within {ORDERED:.0%} of eq. 47; a "
                 "transient, or a start with no disturbance, leaves it undecided",
-                combined(
-                    [_stays_uniform(r, c) for r in near.values() if (c := r.coefficients)], all
-                ),
+                combined(verdicts, all),
             )
 
 
 def _stays_uniform(record: UsableFlock, coefficients: Coefficients) -> Verdict:
+    """Judge whether a run ends as the uniform flock of the pitchfork (eq. 47).
+
+    The verdict holds if the run was disturbed, has ordered, and its density variance is small and
+    not growing. It fails if the variance is large and not decaying, and is otherwise undecided.
+    """
     flock = record.flock
     halves = np.array_split(record.settled("r2") / flock.rho0**2, 2, axis=1)
     first, second = (half.mean() for half in halves)
@@ -154,17 +189,26 @@ def _stays_uniform(record: UsableFlock, coefficients: Coefficients) -> Verdict:
     return Verdict.HOLDS if ordered and disturbed and steady else Verdict.UNDECIDED
 
 
-def _shifts(shifts: dict[Curve, Shift]) -> Iterator[Claim]:
+def _shift_claims(shifts: dict[Curve, Shift]) -> Iterator[Claim]:
+    """Judge the claims on how far below the theory (eq. 23) the particles order.
+
+    The claims are that the shift is positive, that it falls as the density rises, and that its
+    parameter a has the printed value.
+    """
     yield Claim(
         "shift",
         "Particles order at a lower noise than eq. 23 says (Fig. 2)",
         "the apparent critical noise is lower by "
-        + "; ".join(f"{shift.size} {_at(curve)}" for curve, shift in shifts.items()),
+        + "; ".join(f"{shift.size} {_at_flock(curve)}" for curve, shift in shifts.items()),
         "every shift is positive",
         all_within([shift.size for shift in shifts.values()], low=0),
     )
-    for alike in families([*shifts], lambda c: (c.flock.M, round(c.flock.N), c.flock.v0)):
-        thin, dense = (pick(alike, key=lambda curve: curve.flock.rho0) for pick in (min, max))
+    for same_but_density in families(
+        [*shifts], lambda c: (c.flock.M, round(c.flock.N), c.flock.v0)
+    ):
+        thin, dense = (
+            pick(same_but_density, key=lambda curve: curve.flock.rho0) for pick in (min, max)
+        )
         if thin.flock.rho0 < dense.flock.rho0:
             change = _change_of_shift(thin, dense, shifts[thin].printed.eta_c)
             yield Claim(
@@ -188,7 +232,11 @@ def _shifts(shifts: dict[Curve, Shift]) -> Iterator[Claim]:
 
 
 def _change_of_shift(before: Curve, after: Curve, eta_c: float) -> Estimate:
-    """Taken level by level, since the choice of levels moves both shifts alike."""
+    """Return the change in |η_c − η*| from one sweep to another; NaN if it is unknown.
+
+    The difference is taken for each choice of the levels that define the apparent critical noise
+    η*, since that choice moves both shifts alike.
+    """
 
     def change(levels: Levels) -> Estimate | None:
         old, new = before.onset_at(levels), after.onset_at(levels)
@@ -197,20 +245,27 @@ def _change_of_shift(before: Curve, after: Curve, eta_c: float) -> Estimate:
     return over_levels(change) or Estimate(math.nan, math.nan)
 
 
-def _explanation(shifts: dict[Curve, Shift], found: list[Curve]) -> Iterator[Claim]:
+def _variance_explains_shift(
+    shifts: dict[Curve, Shift], all_curves: list[Curve]
+) -> Iterator[Claim]:
+    """Judge the claim that the amplitude equations' ⟨r²⟩ explains the particles' shift (eq. 69)."""
     shares = {}
     for curve, shift in shifts.items():
-        solved = [c for c in found if c.flock == curve.flock and _solves_derived_equations(c)]
-        predicted = [its.size for c in solved if (its := predicted_shift(c))]
-        if predicted and shift.a:
-            # The largest prediction is the kindest to the claim.
-            shares[curve] = highest(predicted) / shift.size
+        predictions = [
+            predicted_shift(other)
+            for other in all_curves
+            if other.flock == curve.flock and _solves_derived_equations(other)
+        ]
+        sizes = [prediction.size for prediction in predictions if prediction]
+        if sizes and shift.a:
+            # The largest prediction is the most favourable to the claim.
+            shares[curve] = highest(sizes) / shift.size
     if shares:
         yield Claim(
             "eq69",
             "⟨r²⟩ from the full equations may explain that shift (eq. 69)",
             "its share of the shift is "
-            + "; ".join(f"{share} {_at(curve)}" for curve, share in shares.items()),
+            + "; ".join(f"{share} {_at_flock(curve)}" for curve, share in shares.items()),
             "some share is above one half",
             any_within([*shares.values()], low=0.5),
         )
