@@ -155,7 +155,8 @@ def test_a_sweep_of_another_model_repeats_nothing(run, particles):
     (chart,) = validity_charts(runs + particles)
     assert [cell.flock.eta for cell in chart.cells] == [3, 4]
     own = [run(eta, point={"models.pde.dt": dt}) for dt in (0.1, 0.2) for eta in (3, 4)]
-    assert [chart.rest for chart in validity_charts(own + particles)] == ["dt = 0.1", "dt = 0.2"]
+    charts = validity_charts(own + particles)
+    assert [chart.other_values for chart in charts] == ["dt = 0.1", "dt = 0.2"]
 
 
 def test_only_like_is_held_against_like(run, particles):
