@@ -10,7 +10,7 @@ from pathlib import Path
 import gsd.hoomd
 import numpy as np
 
-import nearflock
+from nearflock import load
 
 N, L = 1000, 20.0
 LENGTHS = 200, 2000
@@ -55,14 +55,14 @@ def write_files(folder: Path, frames: int) -> list[Path]:
 
 def cpu_seconds(path: Path) -> float:
     start = time.process_time()
-    nearflock.load(path, L=L)
+    load(path, L=L)
     return time.process_time() - start
 
 
 def peak_bytes(path: Path) -> int:
     """The most that was allocated at once, including room for snapshots that stays untouched."""
     tracemalloc.start()
-    nearflock.load(path, L=L)
+    load(path, L=L)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
@@ -73,7 +73,6 @@ def main() -> None:
     for frames in LENGTHS:
         with tempfile.TemporaryDirectory() as folder:
             for path in write_files(Path(folder), frames):
-                # Memory first, since that pass also loads the modules.
                 peak, seconds = peak_bytes(path), cpu_seconds(path)
                 print(
                     f"{path.name:10}{frames:8}{path.stat().st_size / 1e6:9.0f}{seconds:9.2f}"

@@ -1,5 +1,7 @@
 """Tables with a row for each frame and particle, as pandas and trackpy write them."""
 
+import tempfile
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, pairwise
@@ -22,7 +24,8 @@ from .particle_rows import ends_in_cut_row, parse_rows, warn_of_cut_frame
 from .text import Line, opening_lines, stream_lines
 from .times import Array
 
-ROWS_IN_A_BATCH = 5000
+# How many rows are parsed at a time, and about how many are sorted at a time.
+ROWS_IN_A_BATCH, ROWS_IN_A_SORT = 5000, 50_000
 _SEPARATORS = ";\t|, "
 
 
@@ -56,7 +59,7 @@ def is_long_table(path: Path) -> bool:
 def read_long_table(path: Path, warn: Warn) -> Iterator[RawFrame]:
     """Yield the frames of a table; one without a column of times is a single frame.
 
-    A table in the order of its frames is streamed. Any other is sorted in memory first.
+    A table in the order of its frames is streamed. Any other is first sorted in a temporary file.
     """
     header = _find_header(opening_lines(path))
     assert header
@@ -180,11 +183,40 @@ def _is_in_frame_order(times: Array) -> bool:
 
 
 def _sorted_by_time(batches: Iterable[Array], columns: ParticleColumns) -> Iterator[Array]:
-    """Read all the rows, and yield them again in batches, in the order of their times."""
-    rows = np.concatenate([*batches])
-    order = np.argsort(columns.select(rows, "time")[:, 0], kind="stable")
-    for start in range(0, len(rows), ROWS_IN_A_BATCH):
-        yield rows[order[start : start + ROWS_IN_A_BATCH]]
+    """Yield all the rows again in the order of their times, without holding them all in memory.
+
+    Each batch is sorted and stored in a temporary file. The rows for a range of times are then
+    gathered from all the stored batches, one range after another.
+    """
+    width = len(columns.used) + 1
+    rows_at_time: Counter[float] = Counter()
+    sizes = []
+    with tempfile.TemporaryFile() as file:
+
+        def stored_rows(start: int, end: int) -> Array:
+            file.seek(8 * width * start)
+            return np.frombuffer(file.read(8 * width * (end - start))).reshape(-1, width)
+
+        for batch in batches:
+            file.write(_in_time_order(batch, columns).tobytes())
+            rows_at_time.update(columns.select(batch, "time")[:, 0].tolist())
+            sizes.append(len(batch))
+        times = sorted(rows_at_time)
+        rows_before = np.cumsum([0] + [rows_at_time[time] for time in times[:-1]])
+        firsts = np.unique(rows_before // ROWS_IN_A_SORT, return_index=True)[1]
+        limits = [*np.take(times, firsts), np.inf]
+        # For each batch, the row of the file at which each range of times begins.
+        edges = [
+            start + np.searchsorted(columns.select(stored_rows(start, end), "time")[:, 0], limits)
+            for start, end in pairwise(np.cumsum([0, *sizes]))
+        ]
+        for starts, ends in pairwise(np.transpose(edges)):
+            yield _in_time_order(np.concatenate([*map(stored_rows, starts, ends)]), columns)
+
+
+def _in_time_order(rows: Array, columns: ParticleColumns) -> Array:
+    """The rows sorted by time; those of one time keep their order."""
+    return rows[np.argsort(columns.select(rows, "time")[:, 0], kind="stable")]
 
 
 def _split_repeats(groups: Iterable[Array], columns: ParticleColumns) -> Iterator[Array]:

@@ -107,6 +107,11 @@ def write_table(flight, headings=True, name="a.csv"):
     return Path(name)
 
 
+def write_table_by_particle(flight):
+    as_table(flight).sort_values(["particle", "t"]).to_csv("a.csv", index=False)
+    return Path("a.csv")
+
+
 TEXT_WRITERS = [write_dump, write_xyz, write_table]
 each_format = pytest.mark.parametrize("write", [write_gsd, *TEXT_WRITERS])
 each_text_format = pytest.mark.parametrize("write", TEXT_WRITERS)
@@ -338,6 +343,7 @@ TABLES = {
 @pytest.mark.parametrize("layout", TABLES)
 def test_layouts_of_a_long_table(layout, monkeypatch):
     monkeypatch.setattr("runs.formats.long_tables.ROWS_IN_A_BATCH", 70)
+    monkeypatch.setattr("runs.formats.long_tables.ROWS_IN_A_SORT", 100)
     Path("a.txt").write_text(TABLES[layout](as_table(flight())), encoding="utf-8")
     record = load("a.txt")
     np.testing.assert_allclose(record.t, flight().t)
@@ -519,8 +525,9 @@ def test_a_long_trajectory_keeps_evenly_spaced_snapshots_after_the_burn_in(burn_
 
 
 @pytest.mark.slow
-@each_format
+@pytest.mark.parametrize("write", [write_gsd, *TEXT_WRITERS, write_table_by_particle])
 def test_memory_does_not_follow_the_length_of_the_file(write, monkeypatch):
+    monkeypatch.setattr("runs.formats.long_tables.ROWS_IN_A_SORT", 5000)
     monkeypatch.setattr(trajectory_records, "FEWEST_SNAPSHOTS", 10)
     monkeypatch.setattr(trajectory_records, "MOST_SNAPSHOTS", 10)
     peaks = []
