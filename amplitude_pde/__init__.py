@@ -10,6 +10,7 @@ from .equations.coefficients import (
     local_coefficients,
     paper_coefficients,
 )
+from .equations.general import GeneralCoefficients
 from .equations.problem import Problem
 from .flock import Flock, Forcing
 
@@ -17,6 +18,7 @@ __all__ = [
     "Coefficients",
     "Flock",
     "Forcing",
+    "GeneralCoefficients",
     "Problem",
     "exact_coefficients",
     "local_coefficients",

@@ -10,11 +10,12 @@ import scipy  # loads each submodule at its first use, which keeps start-up quic
 from numpy.typing import ArrayLike, NDArray
 
 from . import initial
-from .equations.coefficients import Coefficients, paper_coefficients
+from .equations.coefficients import paper_coefficients
+from .equations.general import AnyCoefficients, general_form
 from .equations.problem import Problem
 from .flock import Flock
 from .initial import Fields, Resolution
-from .numerics.arrays import Array
+from .numerics.arrays import Array, Complex
 
 __all__ = [
     "Mode",
@@ -26,7 +27,6 @@ __all__ = [
     "pitchfork_eq50",
 ]
 
-Complex = NDArray[np.complex128]
 # Growth rates at (kx, ky) of a flock that heads along x, fastest first on a new last axis.
 Dispersion = Callable[[ArrayLike, ArrayLike], Complex]
 
@@ -36,7 +36,13 @@ _NEUTRAL = 1e-8
 
 @dataclass(frozen=True)
 class Mode:
-    """The wave exp(i k·x + rate t) of a box, with k = 2π(n/Lx, m/Ly) and `rate` per step."""
+    """A small wave exp(i k·x + rate t) in a periodic box, with k = 2π(n/Lx, m/Ly).
+
+    Attributes:
+        n: The number of wavelengths along x.
+        m: The number of wavelengths along y.
+        rate: The complex growth rate, per step. The wave's frequency is minus its imaginary part.
+    """
 
     n: int
     m: int
@@ -48,49 +54,74 @@ class Mode:
         return self.rate.real > _NEUTRAL
 
 
-def pitchfork(flock: Flock, coefficients: Coefficients) -> float:
-    """The polarisation W of the uniform `flock` with these `coefficients` (eq. 47), or 0."""
-    return _current(coefficients.lambda_, coefficients.mu) / flock.rho0
+def pitchfork(flock: Flock, coefficients: AnyCoefficients) -> float:
+    """The polarisation W of the uniform steady flock (eq. 47); 0 where there is only disorder.
+
+    Raises `ValueError` if nothing limits the growth of the current.
+
+    Args:
+        flock: The flock, of which only the density is used.
+        coefficients: Those of the amplitude equations, derived or general.
+    """
+    general = general_form(coefficients)
+    return _steady_current(general.growth, general.cubic, general.quintic) / flock.rho0
 
 
 def uniform_flock(problem: Problem, resolution: Resolution, seed: int, replica: int) -> Fields:
-    """The uniform flock of eq. 56 along x, slightly disturbed, as fields to start from."""
+    """Fields to start from: the uniform steady flock (eq. 56) along x, slightly disturbed."""
     current = problem.flock.rho0 * pitchfork(problem.flock, problem.coefficients)
     return initial.ordered(problem.flock, resolution, current, seed, replica)
 
 
 def pitchfork_eq49(flock: Flock) -> float:
-    """The polarisation W of the uniform `flock` by eq. 49, with the printed coefficients."""
+    """The polarisation W of the uniform flock with the paper's printed coefficients (eq. 49).
+
+    Args:
+        flock: The flock, which must have uniform noise. Its box is not used.
+    """
     return pitchfork(flock, paper_coefficients(flock.M, flock.rho0, flock.eta, flock.noise))
 
 
 def pitchfork_eq50(flock: Flock, a: float = 0.0) -> float:
-    """The polarisation W of the uniform `flock` by eq. 50, with the printed Q_1 and μ.
+    """The polarisation W of the uniform flock, with the growth rate not linearised in η (eq. 50).
 
-    With the dimensionless shift `a`, where a² = ⟨r²⟩/6ρ0², this is eq. 69.
+    The growth rate is Q_1 − 1 − a², where Q_1 is the printed gain per step of a uniform current.
+
+    Args:
+        flock: The flock, which must have uniform noise. Its box is not used.
+        a: The dimensionless shift of the onset by density fluctuations, with a² = ⟨r²⟩/6ρ0²
+            (eq. 69).
     """
     Q1 = math.sqrt(pi * flock.M) / 2 * flock.noise.harmonic(1, flock.eta)
-    mu = paper_coefficients(flock.M, flock.rho0, noise=flock.noise).mu
-    return _current(Q1 - 1 - a**2, mu) / flock.rho0
+    cubic = general_form(paper_coefficients(flock.M, flock.rho0, noise=flock.noise)).cubic
+    return _steady_current(Q1 - 1 - a**2, cubic) / flock.rho0
 
 
-def growth_rates(coefficients: Coefficients, kx: ArrayLike, ky: ArrayLike) -> Complex:
-    """The three rates σ of waves exp(i k·x + σt) on the uniform state of eqs. 43–44.
+def growth_rates(coefficients: AnyCoefficients, kx: ArrayLike, ky: ArrayLike) -> Complex:
+    """The rates σ of small waves exp(i k·x + σt) on the uniform state of the amplitude equations.
 
-    The flock heads along x; above onset the state is disorder. The rates lie on a new last
-    axis, fastest first, and a wave's frequency is −Im σ. `kx` and `ky` are in the unit of length of
-    the coefficients, and the rates per step.
+    That state is a flock heading along x, or disorder above the critical noise.
+
+    Args:
+        coefficients: Those of the amplitude equations, derived or general.
+        kx: Wavenumbers along the flock's heading, in radians per unit length.
+        ky: Wavenumbers across it, which broadcast with `kx`.
+
+    Returns:
+        Three complex rates per step on a new last axis, the fastest growing first. A wave's
+        frequency is −Im σ.
     """
-    c = coefficients
+    c = general_form(coefficients)
     dx, dy = np.broadcast_arrays(*(1j * c.v0 * np.asarray(k, float) for k in (kx, ky)))
-    w = _current(c.lambda_, c.mu)
-    saturation = c.mu * w**2 / (4 * pi**2)
-    diagonal = c.lambda_ - saturation + c.B * w * dx + c.delta / c.v0**2 * (dx**2 + dy**2)
-    along = diagonal - 2 * saturation + (c.C - c.A) * w * dx
+    w = _steady_current(c.growth, c.cubic, c.quintic)
+    gain = c.growth - c.cubic * w**2 - c.quintic * w**4
+    across = gain + c.advection * w * dx + c.diffusion / c.v0**2 * (dx**2 + dy**2)
+    restoring = 2 * c.cubic * w**2 + 4 * c.quintic * w**4
+    along = across - restoring + (c.compression - 2 * c.pressure_w2) * w * dx
     rows = [  # acting on (r, wx, wy)
-        [-c.gamma3 / (2 * pi) * w * dx, -dx, -dy],
-        [c.gamma3 / pi * w - dx / 2, along, c.C * w * dy],
-        [-dy / 2, -c.A * w * dy, diagonal],
+        [-c.mobility * w * dx, -dx, -dy],
+        [c.coupling * w - c.sound * dx, along, c.compression * w * dy],
+        [-c.sound * dy, -2 * c.pressure_w2 * w * dy, across],
     ]
     rates = np.linalg.eigvals(np.moveaxis(np.array(rows), (0, 1), (-2, -1)))
     return np.take_along_axis(rates, np.argsort(-rates.real), -1).astype(complex)
@@ -101,14 +132,19 @@ def fastest_mode(
 ) -> Mode:
     """The wave of a periodic box that grows fastest. If it `grows`, the uniform flock breaks up.
 
-    `rates` is `partial(growth_rates, coefficients)` or its kinetic counterpart, and `heading`
-    the flock's angle to the x axis, in radians. `Lx`, `Ly` and the step length `v0` share a unit.
+    Args:
+        rates: The growth rates as a function of kx and ky: `partial(growth_rates, coefficients)`,
+            or its kinetic counterpart.
+        Lx: The side of the box along x.
+        Ly: The side of the box along y.
+        heading: The flock's angle to the x axis, in radians.
+        v0: The distance that a particle moves in a step, in the unit of the sides.
     """
-    n, m = _indices(Lx / v0), _indices(Ly / v0)
+    n, m = _mode_numbers(Lx / v0), _mode_numbers(Ly / v0)
     n, m = (a.ravel() for a in np.meshgrid(n, np.concatenate([m, -m[1:]])))
     half_plane = (n > 0) | (m > 0)
     n, m = n[half_plane], m[half_plane]
-    rate = _leading(rates, 2 * pi * (n / Lx + 1j * m / Ly), heading)
+    rate = _leading_rate(rates, 2 * pi * (n / Lx + 1j * m / Ly), heading)
     # Rounding lets the first of two mirror images win.
     best = np.argmax(rate.real.round(12))
     return Mode(int(n[best]), int(m[best]), complex(rate[best]))
@@ -117,58 +153,73 @@ def fastest_mode(
 def critical_size(
     rates: Dispersion, heading: float = 0.0, v0: float = 1.0, R0: float = 0.0
 ) -> float:
-    """L*, the side of the smallest square box in which a wave grows on the uniform flock.
+    """The side L* of the smallest square box in which a wave grows on the uniform flock.
 
-    The arguments are those of `fastest_mode`. It looks at modes with |n|, |m| ≤ 3 and
-    wavelengths from 0.4 v0 to 630 times the longer of `v0` and the interaction radius `R0`, and
-    is infinite if none of them grows.
+    It looks at the modes with |n|, |m| ≤ 3, at wavelengths from 0.4 v0 to 630 times the longer of
+    `v0` and `R0`. If none of them grows, the result is infinite.
+
+    Args:
+        rates: The growth rates as a function of kx and ky, as for `fastest_mode`.
+        heading: The flock's angle to the x axis, in radians.
+        v0: The distance that a particle moves in a step, in the unit of the result.
+        R0: The interaction radius, in the same unit.
     """
     reach = max(v0, R0)
-    tried = np.geomspace(0.01 / reach, 16 / v0, 72 + round(10 * math.log(reach / v0)))
+    wavenumbers = np.geomspace(0.01 / reach, 16 / v0, 72 + round(10 * math.log(reach / v0)))
     # Multiples of a mode need a larger box, and mirror images the same one.
     lowest = 0 if heading == 0 else -3
     modes = [complex(n, m) for n in range(4) for m in range(lowest, 4) if math.gcd(n, m) == 1]
     size = math.inf
     for mode in sorted(modes, key=abs):
         smallest = 2 * pi * abs(mode) / size
-        K = _last_growing(rates, mode / abs(mode), heading, tried, smallest)
+        K = _last_growing(rates, mode / abs(mode), heading, wavenumbers, smallest)
         if smallest < K:
             size = 2 * pi * abs(mode) / K
     return size
 
 
 def in_flock_frame(k: ArrayLike, heading: float) -> Complex:
-    """The wave vector kx + i ky of the box, along and across a flock with this heading."""
+    """Rotate the wave vector k = kx + i ky into the frame of a flock with this heading."""
     return np.multiply(k, np.exp(-1j * heading))
 
 
-def _current(gain: float, mu: float) -> float:
-    """|w0| of eq. 56."""
-    return 2 * pi * math.sqrt(max(gain, 0) / mu)
+def _steady_current(growth: float, cubic: float, quintic: float = 0.0) -> float:
+    """The stable root |w| of growth = cubic |w|² + quintic |w|⁴ (eq. 56); 0 if there is none."""
+    discriminant = cubic**2 + 4 * quintic * growth
+    if cubic < 0 < quintic and discriminant >= 0:
+        return math.sqrt((math.sqrt(discriminant) - cubic) / (2 * quintic))
+    if growth <= 0:
+        return 0.0
+    if discriminant < 0 or (cubic <= 0 and quintic <= 0):
+        raise ValueError("there is no ordered state, since nothing limits the current's growth")
+    return math.sqrt(2 * growth / (cubic + math.sqrt(discriminant)))
 
 
-def _leading(rates: Dispersion, k: ArrayLike, heading: float) -> Complex:
-    """The fastest rate at k = kx + i ky in the frame of the box."""
+def _leading_rate(rates: Dispersion, k: ArrayLike, heading: float) -> Complex:
+    """The rate of the fastest growing wave at k = kx + i ky, given in the frame of the box."""
     k = in_flock_frame(k, heading)
     return rates(k.real, k.imag)[..., 0]
 
 
-def _indices(L: float) -> NDArray[np.int64]:
-    """Mode numbers of a side: all the low ones, then steps of about 15% up to K = 4."""
+def _mode_numbers(L: float) -> NDArray[np.int64]:
+    """The mode numbers to try along a side of L step lengths.
+
+    They are all the low ones, and then about 15% apart up to a wavenumber of 4 per step length.
+    """
     highest = max(1.0, 4 * L / (2 * pi))
     count = 2 + math.ceil(math.log(highest, 1.15))
     return np.unique(np.append(0, np.geomspace(1, highest, count).round().astype(int)))
 
 
 def _last_growing(
-    rates: Dispersion, direction: complex, heading: float, tried: Array, above: float
+    rates: Dispersion, direction: complex, heading: float, wavenumbers: Array, above: float
 ) -> float:
-    """The largest wavenumber that grows along a direction, or 0 if none does `above`."""
+    """The largest wavenumber that grows along a direction, or 0 if none beyond `above` does."""
 
     def growth(K: ArrayLike) -> Array:
-        return _leading(rates, np.multiply(K, direction), heading).real - _NEUTRAL
+        return _leading_rate(rates, np.multiply(K, direction), heading).real - _NEUTRAL
 
-    K = np.append(max(above, tried[0]), tried[above < tried])
+    K = np.append(max(above, wavenumbers[0]), wavenumbers[above < wavenumbers])
     growing = np.flatnonzero(growth(K) > 0)
     if not growing.size:
         return 0.0

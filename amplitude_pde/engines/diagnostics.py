@@ -1,13 +1,12 @@
 """What a sample records, computed from the spectrum of r, wx and wy."""
 
 import math
-from math import pi
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..equations.problem import Problem
+from ..equations.problem import Problem, kept_coefficients
 from ..numerics.compiled import cached, lean
 from ..series import BUDGET_TERMS
 from .grid import Grid
@@ -18,22 +17,21 @@ OUTER = 0.8
 
 
 class Observer:
-    """Computes the values of `amplitude_series`.
+    """Turns a spectrum of r, wx and wy into one sample of the series in `Solver.record`.
 
-    The budget terms are ⟨w⟩· each term of
+    The budget's series are the scalar products of the mean current ⟨w⟩ with the terms of
 
-        d⟨w⟩/dt = λ⟨w⟩ + (γ3/π)⟨r w⟩ − β⟨r² w⟩ − (μ/4π²)⟨|w|² w⟩ + (C − B)⟨w ∇·w⟩ + ⟨ξ⟩
+        d⟨w⟩/dt = growth ⟨w⟩ + coupling ⟨r w⟩ − saturation ⟨r² w⟩ − cubic ⟨|w|² w⟩
+                  + (compression − advection) ⟨w ∇·w⟩ + ⟨ξ⟩
     """
 
     def __init__(self, problem: Problem, lattice: Lattice, modes: NDArray, budget: bool) -> None:
-        c = problem.coefficients
         self._rho0, self._lattice, self._budget = problem.flock.rho0, lattice, budget
-        self._elliptic = 2 * pi / abs(c.gamma3) if c.gamma3 else np.inf
-        self._factors = {
-            "full": np.array([c.lambda_, c.gamma3 / pi, -c.beta, -c.mu / (4 * pi**2), c.C - c.B]),
-            "hyperbolic": np.array([0, c.gamma3 / pi, 0, 0, 0]),
-            "linear": np.zeros(5),
-        }[problem.equations]
+        general, c = problem.general, kept_coefficients(problem)
+        self._sound_terms = general.mobility, general.sound, general.pressure_r2
+        self._factors = np.array(
+            [c.growth, c.coupling, -c.saturation, -c.cubic, c.compression - c.advection]
+        )
         self._grid = Grid(lattice, 4 if budget else 1)
         self._inputs = np.zeros((4, lattice.size if budget else 0), complex)
         # A mode with n > 0 also stands for its conjugate.
@@ -45,32 +43,33 @@ class Observer:
         self._index = np.where(held, lattice.origin + m * (lattice.n_max + 1) + n, -1)
 
     def observe(self, spectrum: FourierArray) -> dict[str, Any] | None:
-        """One sample, or None if the solution has diverged."""
+        """The value of each series by name, or None if the solution has diverged."""
         lattice, grid, rho0 = self._lattice, self._grid, self._rho0
         r2, energy, tail = _moments(spectrum, self._weight, self._outer)
         Zx, Zy = (z.real / rho0 for z in spectrum[1:, lattice.origin].tolist())
         # Ten thousand times the density: beyond any doubt, and long before overflow. Or NaN.
         if not math.hypot(math.sqrt(energy) / rho0, Zx, Zy) < 1e4:
             return None
-        found = {"Zx": Zx, "Zy": Zy, "W": abs(complex(Zx, Zy)), "r2": r2}
+        sample = {"Zx": Zx, "Zy": Zy, "W": abs(complex(Zx, Zy)), "r2": r2}
         # The floor keeps the round-off of a uniform state from counting as a tail.
-        found["tail"] = tail / (energy + (1e-9 * rho0) ** 2)
-        found["rho_k"] = _pick(spectrum, self._index, self._conjugate)
+        sample["tail"] = tail / (energy + (1e-9 * rho0) ** 2)
+        sample["rho_k"] = _pick(spectrum, self._index, self._conjugate)
         if self._budget:
             _with_divergence(spectrum, lattice.kx, lattice.ky, self._inputs)
             grid.load(self._inputs)
             *terms, w2 = _budget(grid.values, rho0 * Zx, rho0 * Zy)
-            found |= zip(BUDGET_TERMS, self._factors * terms / grid.points, strict=True)
-            found["w2"] = w2 / grid.points
+            sample |= zip(BUDGET_TERMS, self._factors * terms / grid.points, strict=True)
+            sample["w2"] = w2 / grid.points
         else:
             grid.load(spectrum)
-        areas = _areas(grid.values, grid.points, rho0, self._elliptic)
-        found["negative_area"], found["elliptic_area"] = areas
-        return found
+        areas = _areas(grid.values, grid.points, rho0, *self._sound_terms)
+        sample["negative_area"], sample["elliptic_area"] = areas
+        return sample
 
 
 @lean
 def _moments(spectrum: FourierArray, weight: NDArray, outer: NDArray) -> tuple[float, float, float]:
+    """⟨r²⟩, the energy of the fluctuations, and the part of that energy in the `outer` modes."""
     r2 = energy = tail = 0.0
     for i in range(len(weight)):
         r, wx, wy = spectrum[0, i], spectrum[1, i], spectrum[2, i]
@@ -84,17 +83,21 @@ def _moments(spectrum: FourierArray, weight: NDArray, outer: NDArray) -> tuple[f
 
 
 @lean
-def _areas(values: NDArray, points: int, rho0: float, limit: float) -> tuple[float, float]:
+def _areas(
+    values: NDArray, points: int, rho0: float, mobility: float, sound: float, pressure_r2: float
+) -> tuple[float, float]:
+    """The shares of the grid where the density, and the square of the sound speed, are negative."""
     negative = elliptic = 0
     r = values[0]
     for i in range(len(r)):
         negative += r[i] < -rho0
-        elliptic += abs(r[i]) > limit
+        elliptic += (1 + mobility * r[i]) * (sound + 2 * pressure_r2 * r[i]) < 0
     return negative / points, elliptic / points
 
 
 @cached()
 def _pick(spectrum: FourierArray, index: NDArray, conjugate: NDArray) -> FourierArray:
+    """The density's modes at `index`, conjugated where asked; 0 for an index of −1."""
     rho_k = np.zeros(len(index), np.complex128)
     for i in range(len(index)):
         if index[i] >= 0:
@@ -104,6 +107,7 @@ def _pick(spectrum: FourierArray, index: NDArray, conjugate: NDArray) -> Fourier
 
 @cached()
 def _with_divergence(spectrum: FourierArray, kx: NDArray, ky: NDArray, out: FourierArray) -> None:
+    """Write the spectra of r, wx, wy and ∇·w to `out`."""
     for i in range(len(kx)):
         r, wx, wy = spectrum[0, i], spectrum[1, i], spectrum[2, i]
         out[0, i], out[1, i], out[2, i], out[3, i] = r, wx, wy, 1j * (kx[i] * wx + ky[i] * wy)
@@ -111,6 +115,7 @@ def _with_divergence(spectrum: FourierArray, kx: NDArray, ky: NDArray, out: Four
 
 @cached()
 def _budget(values: NDArray, mean_x: float, mean_y: float) -> tuple[float, ...]:
+    """Sums over the grid of the budget's five terms, without their coefficients, and of |w|²."""
     linear = rw = r2w = cubic = compression = w2 = 0.0
     for i in range(values.shape[1]):
         r, wx, wy, divergence = values[0, i], values[1, i], values[2, i], values[3, i]

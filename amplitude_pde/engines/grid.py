@@ -1,4 +1,4 @@
-"""Transforms between spectra and a grid twice as fine, on which cubic terms do not alias."""
+"""Transforms between spectra and a finer grid, on which products of the fields do not alias."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -22,7 +22,7 @@ Factors = tuple[complex, complex, complex, complex]
 
 
 class Packed(NamedTuple):
-    """Where the modes stand before the transforms to the grid, and after those from it."""
+    """The FFT buffers, and the sizes that give the index of each Fourier mode in them."""
 
     buffers: FourierArray  # (modes or half-way, field, row, column)
     factors: FourierArray  # (n, 4): for a mode and its mirror image, to pack and to unpack
@@ -34,6 +34,9 @@ class Packed(NamedTuple):
 class Grid:
     """`count` real fields on the dealiasing grid, in `values`, shaped (field, point).
 
+    The grid is (degree + 1)/2 times as fine as the lattice, so that products of `degree` fields
+    do not alias. `degree` is odd.
+
     The even and odd columns of a field travel as the real and imaginary parts of one complex
     field, f(x) + i f(x + Δx). So every transform is a complex one, which FFTW vectorises far
     better than a real one, and x needs no padding. Along y, the rows of padding are skipped.
@@ -41,9 +44,10 @@ class Grid:
     Beside its `points` grid points, `values` holds some zeros that must stay zero.
     """
 
-    def __init__(self, lattice: Lattice, count: int) -> None:
+    def __init__(self, lattice: Lattice, count: int, degree: int = 3) -> None:
         m_max = lattice.m_max
-        columns, rows = fast_length(2 * lattice.n_max + 1), fast_length(4 * m_max + 1)
+        columns = fast_length((degree + 1) // 2 * lattice.n_max + 1)
+        rows = fast_length((degree + 1) * m_max + 1)
         self.points = 2 * columns * rows
         # Rows or fields that lie a large power of two apart would compete for the same cache lines.
         stride = columns + 4 if columns > 32 and columns % 16 == 0 else columns
@@ -60,17 +64,22 @@ class Grid:
         cut = self.useful_threads > 1
         fields = [np.s_[i : i + 1] for i in range(count)] if cut else [np.s_[:]]
         kept = [np.s_[: m_max + 1]] + ([np.s_[-m_max:]] if m_max else [])
-        half = columns // 8 * 4 * cut
-        sides = [np.s_[:half]] * bool(half) + [np.s_[half:columns]]
+        half = columns // 8 * 4 if cut else 0
+        sides = [np.s_[:half], np.s_[half:columns]] if half else [np.s_[:columns]]
         along_x = [(a[i, j, :columns], b[i, j, :columns], 2) for j in kept for i in fields]
         along_y = [(b[i, :, j], a[i, :, j], 1) for j in sides for i in fields]
         with no_wisdom():
-            passes = along_x, along_y
-            self.backward = [[_plan(i, o, x, "FFTW_BACKWARD") for i, o, x in p] for p in passes]
-            self.forward = [[_plan(o, i, x, "FFTW_FORWARD") for i, o, x in p] for p in passes[::-1]]
+            self.backward = [
+                [_plan(source, target, axis, "FFTW_BACKWARD") for source, target, axis in blocks]
+                for blocks in (along_x, along_y)
+            ]
+            self.forward = [
+                [_plan(target, source, axis, "FFTW_FORWARD") for source, target, axis in blocks]
+                for blocks in (along_y, along_x)
+            ]
 
     def load(self, spectrum: FourierArray) -> None:
-        """Set `values` from the first fields of a spectrum."""
+        """Transform the first `count` fields of a spectrum to the grid, into `values`."""
         _pack(spectrum, self.packed)
         for plans in self.backward:
             for plan in plans:
@@ -85,6 +94,7 @@ def transforms(passes: list[list[pyfftw.FFTW]], share: Share = alone) -> list[Ca
 
 
 def _execute(plans: list[pyfftw.FFTW], part: int, parts: int) -> None:
+    """Run one thread's share of the FFTW plans."""
     for plan in plans[len(plans) * part // parts : len(plans) * (part + 1) // parts]:
         plan.execute()
 
@@ -116,13 +126,14 @@ def _places(grid: Packed, field: int, m: int, n: int) -> tuple[int, int, int, in
 
 @inlined
 def factors_of(grid: Packed, n: int) -> Factors:
+    """The four factors that pack and unpack the modes with wave number n along x."""
     own = grid.factors[np.uint64(n)]
     return own[0], own[1], own[2], own[3]
 
 
 @inlined
 def take(grid: Packed, field: int, m: int, n: int, factors: Factors) -> Twins:
-    """A field's modes (n, ±m), after the transforms from the grid."""
+    """Read a field's modes (n, ±m) from the FFT buffers, after the transforms from the grid."""
     up, down, up_mirror, down_mirror = _places(grid, field, m, n)
     own, mirrored = load(grid.buffers, up, down), load(grid.buffers, up_mirror, down_mirror)
     return factors[2] * own + factors[3] * conjugate(mirrored)
@@ -130,7 +141,7 @@ def take(grid: Packed, field: int, m: int, n: int, factors: Factors) -> Twins:
 
 @inlined
 def put(grid: Packed, field: int, m: int, n: int, factors: Factors, z: Twins) -> None:
-    """Set a field's modes (n, ±m), for the transforms to the grid."""
+    """Write a field's modes (n, ±m) to the FFT buffers, for the transforms to the grid."""
     up, down, up_mirror, down_mirror = _places(grid, field, m, n)
     store(grid.buffers, up_mirror, down_mirror, conjugate(factors[1] * z))
     store(grid.buffers, up, down, factors[0] * z)  # last, since n = 0 is its own mirror image
@@ -138,7 +149,10 @@ def put(grid: Packed, field: int, m: int, n: int, factors: Factors, z: Twins) ->
 
 @inlined
 def pad(grid: Packed, m: int) -> None:
-    """Zero what lies beyond the modes in the rows ±m, and this m's share of the rows beyond."""
+    """Zero the FFT buffers' padding in the rows ±m, and a share of the rows that hold no modes.
+
+    Calling it for every m from 0 to m_max zeroes all the padding.
+    """
     _, fields, rows, stride = grid.buffers.shape
     width, count, empty = len(grid.factors), grid.m_max + 1, grid.rows - 2 * grid.m_max - 1
     first, end = count + empty * m // count, count + empty * (m + 1) // count
@@ -157,6 +171,7 @@ def in_spectrum(grid: Packed, field: int, m: int, n: int) -> tuple[int, int]:
 
 @lean
 def _pack(spectrum: FourierArray, grid: Packed) -> None:
+    """Copy a spectrum into the FFT buffers, and zero their padding."""
     for m in range(grid.m_max + 1):
         pad(grid, m)
         for field in range(grid.buffers.shape[1]):

@@ -1,16 +1,19 @@
 """The native engine: exponential time differencing, FFTW and numba.
 
 Its variables are r and the longitudinal and transverse parts of the current, l = i k̂·w and
-t = i k̂×w. Then ∇·w = k l and ∇×w = k t, and sound, diffusion and λ form a real matrix for each
-mode, which the time step integrates exactly.
+t = i k̂×w. Then ∇·w = k l and ∇×w = k t, and sound, diffusion and growth form a real matrix for
+each mode, which the time step integrates exactly. A stage takes five transforms to the grid and
+five back, and allocates no array.
 """
 
 from collections.abc import Callable
-from math import cos, pi
+from functools import partial
+from math import cos
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..equations.problem import degree, kept_coefficients
 from ..numerics.compiled import inlined, lean
 from ..numerics.threads import Share, alone, bound, team
 from . import etd
@@ -21,14 +24,36 @@ from .twins import Twins, load, odd, over_i, store, times_i
 
 
 class NativeSolver(Solver):
-    """The fast engine for one machine. See `Solver` for its arguments and methods.
+    """Solves the amplitude equations on one machine, many times as fast as `DedalusSolver`.
 
-    Its methods are ETDRK2 and, as the high-order one, ETDRK4. A stage takes five transforms to
-    the grid and five back, and allocates no array. A large grid is shared between numba's threads,
-    whose number changes no bit.
+    It integrates by exponential time differencing: ETDRK2 or, as its high-order method, ETDRK4.
+    A large grid is shared between numba's threads, whose number changes no bit. It cannot solve
+    a user's own `terms`. Raises `ValueError` for arguments that cannot be used.
+
+    Args:
+        problem: The flock, its coefficients and the terms that take part.
+        initial: The fields at t = 0 on any grid, or another solver's `snapshot()`. By default
+            disorder, slightly disturbed.
+        resolution: The modes (nx, ny), where 1 makes an axis flat. By default that of `initial`
+            if it is given, and else enough for the fronts of bands and for the noise.
+        dt: The time step, in Vicsek steps; by default a stable and accurate one that divides 1.
+        seed: With `replica`, fixes the noise and the default disturbance.
+        replica: The number of this repeat; each has its own random numbers.
+        modes: The integers (n, m) of the density modes to record, shaped (mode, 2).
+        budget: Also record the terms that drive the mean current.
+        high_order: Use the engine's high-order method instead of its second-order one. By default
+            only without fluctuations, since noise would waste the extra stages.
+
+    Example:
+        >>> from amplitude_pde import Flock, Problem, exact_coefficients
+        >>> from amplitude_pde.initial import from_waves
+        >>> problem = Problem(Flock.square(1000, 7, 5, 3.9), exact_coefficients(7, 5, 3.9))
+        >>> solver = NativeSolver(problem, from_waves((4, 4), w=(0.5, 0)))
+        >>> solver.record(samples=2, every=200)["W"].round(3)
+        array([0.336, 0.336])
     """
 
-    _packed: bool  # whether the grid holds u, ready for the next step
+    _packed: bool  # whether the FFT buffers hold the solution, ready for the next step
 
     def _start(self, spectrum: FourierArray) -> None:
         if self.problem.terms:
@@ -47,12 +72,15 @@ class NativeSolver(Solver):
         distinct, index = np.unique(self._geometry[:, 0], return_inverse=True)
         weights = etd.stage_weights(tableau, self._linear_operator(distinct), self.dt)
         starts = [0, *(c for c, _ in tableau[:-1])]
-        # u and then the slope of each stage, as (mode, term, component, twin).
+        # The solution and then the slope of each stage, as (mode, term, component, twin).
         self._terms = np.zeros((len(index), 1 + len(tableau), 3, 2), complex)
         self._starts, self._weights = starts, [each.take(index, axis=0) for each in weights]
-        self._grid, self._work = Grid(lattice, 5), np.zeros_like(spectrum)
+        self._grid, self._work = Grid(lattice, 5, degree(self.problem)), np.zeros_like(spectrum)
         self._noise = self._noise_at(lattice.n, lattice.m)
         self._xi = self._noise.values if self._noise else np.zeros((2, lattice.size), complex)
+        # The noise's part r ξ is a product, so ξ is needed on the grid too.
+        multiplicative = self._noise and self.problem.general.noise_slope
+        self._xi_grid = Grid(lattice, 2, degree(self.problem)) if multiplicative else None
         self._calls = self._stage_calls(alone)
 
         r, wx, wy = spectrum
@@ -60,35 +88,39 @@ class NativeSolver(Solver):
         self._load(np.array([r, l, t]))
 
     def _linear_operator(self, k: NDArray) -> NDArray:
-        """∂t r = −∇·w and ∂t w = −½∇r + δ∇²w + λw, for (r, l, t)."""
-        c = self.problem.coefficients
+        """The matrices of sound, diffusion and growth, acting on (r, l, t) at each wavenumber."""
+        c = kept_coefficients(self.problem)
         L = np.zeros((len(k), 3, 3))
-        L[:, 0, 1], L[:, 1, 0] = -k, k / 2
-        if self.problem.equations == "full":
-            L[:, 1, 1] = L[:, 2, 2] = c.lambda_ - self.problem.diffusion * k**2
+        L[:, 0, 1], L[:, 1, 0] = -k, c.sound * k
+        L[:, 1, 1] = L[:, 2, 2] = c.growth - c.diffusion / c.v0**2 * k**2
         return L
 
     def _nonlinear_constants(self) -> NDArray:
-        """The numbers in `_products`. Eqs. 51–52 and 57–58 keep one of its terms each."""
-        c = self.problem.coefficients
-        coupling = c.gamma3 / pi
-        constants = np.zeros(10)
-        match self.problem.equations:
-            case "full":
-                constants[:7] = coupling, coupling / 2, c.A, c.B, c.C, c.beta, c.mu / (4 * pi**2)
-            case "hyperbolic":
-                constants[0] = coupling
-            case "linear":
-                constants[7:9] = coupling * np.array(self._w0)
-        return constants
+        """The coefficients in the order that `_products` unpacks them. The last is the forcing."""
+        c = kept_coefficients(self.problem)
+        drift = np.zeros(2)
+        if self.problem.equations == "linear":
+            drift = self.problem.general.coupling * np.array(self._w0)
+        gain = c.coupling, c.saturation, c.cubic, c.quintic, c.compression
+        pressure = c.pressure_r2, c.pressure_w2 - c.advection / 2
+        return np.array([*gain, *pressure, c.advection, c.mobility, *drift, 0.0])
 
-    def _stage_calls(self, share: Share) -> list[list[Callable[[], None]]]:
-        """What each stage does, bound to its arguments: on a small grid, Python's time counts."""
+    def _stage_calls(self, share: Share) -> list[list[Callable[[], object]]]:
+        """For each stage, the calls that make it up, with their arguments already bound.
+
+        On a small grid, passing arguments at every step would take much of the time.
+        """
         grid, modes = self._grid, (self._geometry, self._terms)
-        products = bound(share, _products, grid.values, self._constants)
+        products: list[Callable[[], object]] = [
+            bound(share, _products, grid.values, self._constants)
+        ]
+        if self._xi_grid:
+            r, force, r_xi = grid.values[0], grid.values[2:4], np.empty_like(self._xi_grid.values)
+            products.insert(0, partial(np.multiply, r, self._xi_grid.values, r_xi))
+            products.append(partial(np.add, force, r_xi, force))
         on_the_grid = [
             *transforms(grid.backward, share),
-            products,
+            *products,
             *transforms(grid.forward, share),
         ]
         return [
@@ -97,7 +129,11 @@ class NativeSolver(Solver):
         ]
 
     def advance(self, steps: int) -> None:
-        """Take `steps` time steps of length `dt`."""
+        """Move the solution on, without recording.
+
+        Args:
+            steps: The number of time steps, each of length `dt`.
+        """
         if not self._packed:
             _begin(self._grid.packed, self._geometry, self._terms)
         self._packed = False  # if a step is interrupted
@@ -113,6 +149,9 @@ class NativeSolver(Solver):
         forcing = self.problem.forcing
         if self._noise:
             self._noise.draw(self.steps)
+        if self._xi_grid:
+            self._xi_grid.load(self._xi)
+            self._xi_grid.values *= self.problem.general.noise_slope
         for start, calls in zip(self._starts, self._calls, strict=True):
             if forcing:
                 self._constants[-1] = forcing.h * cos(
@@ -137,12 +176,14 @@ class NativeSolver(Solver):
 
 @inlined
 def _term(terms: FourierArray, mode: int, term: int) -> tuple[Twins, Twins, Twins]:
+    """Read a mode's (r, l, t): of the solution if `term` is 0, else of that stage's slope."""
     i = 6 * (mode * terms.shape[1] + term)
     return load(terms, i, i + 1), load(terms, i + 2, i + 3), load(terms, i + 4, i + 5)
 
 
 @inlined
 def _set_term(terms: FourierArray, mode: int, term: int, r: Twins, l: Twins, t: Twins) -> None:
+    """Write a mode's (r, l, t) where `_term` reads it."""
     i = 6 * (mode * terms.shape[1] + term)
     store(terms, i, i + 1, r)
     store(terms, i + 2, i + 3, l)
@@ -151,12 +192,13 @@ def _set_term(terms: FourierArray, mode: int, term: int, r: Twins, l: Twins, t: 
 
 @inlined
 def _current(ex: float, ey: float, l: Twins, t: Twins) -> tuple[Twins, Twins]:
+    """(wx, wy) from the longitudinal and transverse current, for the unit wave vector (ex, ey)."""
     return over_i(ex * l - ey * odd(t)), over_i(ey * odd(l) + ex * t)
 
 
 @inlined
 def _put_fields(grid: Packed, m: int, n: int, shape: NDArray, r: Twins, l: Twins, t: Twins) -> None:
-    """From (r, l, t) to r, wx, wy, ∇·w and ∇×w, ready for the grid."""
+    """Write a mode's r, wx, wy, ∇·w and ∇×w to the FFT buffers. `shape` is (k, ex, ey)."""
     factors = factors_of(grid, n)
     k, (wx, wy) = shape[0], _current(shape[1], shape[2], l, t)
     put(grid, 0, m, n, factors, r)
@@ -168,7 +210,7 @@ def _put_fields(grid: Packed, m: int, n: int, shape: NDArray, r: Twins, l: Twins
 
 @lean
 def _begin(grid: Packed, geometry: NDArray, terms: FourierArray) -> None:
-    """Make u ready for the grid. From then on, each stage does so for the next."""
+    """Write the solution to the FFT buffers. From then on, each stage does so for the next."""
     for m in range(grid.m_max + 1):
         pad(grid, m)
         for n in range(len(grid.factors)):
@@ -179,7 +221,7 @@ def _begin(grid: Packed, geometry: NDArray, terms: FourierArray) -> None:
 
 @lean
 def _expand(grid: Packed, geometry: NDArray, terms: FourierArray, out: FourierArray) -> None:
-    """The spectrum of r, wx and wy."""
+    """Write the solution's spectrum of r, wx and wy to `out`."""
     for m in range(grid.m_max + 1):
         for n in range(len(grid.factors)):
             mode, size = m * len(grid.factors) + n, out.shape[1]
@@ -192,12 +234,13 @@ def _expand(grid: Packed, geometry: NDArray, terms: FourierArray, out: FourierAr
 
 @lean
 def _products(values: NDArray, constants: NDArray, part: int, parts: int) -> None:
-    """The rest of eqs. 43–44, as ∂t r = −∇·flux and ∂t w = force − ∇pressure.
+    """Evaluate the nonlinear terms, as ∂t r = −∇·flux and ∂t w = force − ∇pressure.
 
-    It takes r, wx, wy, ∇·w and ∇×w, and leaves flux, force and pressure in their place.
+    `values` holds r, wx, wy, ∇·w and ∇×w on the grid, and gets flux, force and pressure instead.
     (w·∇)w = ½∇|w|² + (∇×w)(−wy, wx) spares two transforms.
     """
-    coupling, mobility, A, B, C, beta, cubic, drift_x, drift_y, turn = constants
+    coupling, saturation, cubic, quintic, compression = constants[:5]
+    pressure_r2, pressure_w2, advection, mobility, drift_x, drift_y, turn = constants[5:]
     own = slice(values.shape[1] * part // parts, values.shape[1] * (part + 1) // parts)
     f0, f1, f2, f3, f4 = (
         values[0][own],
@@ -209,13 +252,15 @@ def _products(values: NDArray, constants: NDArray, part: int, parts: int) -> Non
     for i in range(len(f0)):
         r, wx, wy, divergence, curl = f0[i], f1[i], f2[i], f3[i], f4[i]
         w2 = wx * wx + wy * wy
-        gain = C * divergence + coupling * r - beta * r * r - cubic * w2
-        spin = B * curl + turn
+        gain = (
+            compression * divergence + (coupling - saturation * r) * r - (cubic + quintic * w2) * w2
+        )
+        spin = advection * curl + turn
         f0[i] = mobility * r * wx
         f1[i] = mobility * r * wy
         f2[i] = gain * wx - spin * wy + drift_x * r
         f3[i] = gain * wy + spin * wx + drift_y * r
-        f4[i] = (A - B) / 2 * w2 - mobility / 4 * r * r
+        f4[i] = pressure_w2 * w2 + pressure_r2 * r * r
 
 
 @lean
@@ -232,9 +277,10 @@ def _stage(
     part: int,
     parts: int,
 ) -> None:
-    """From flux, force, pressure and ξ to the slope of (r, l, t), and on to the next stage.
+    """Finish a Runge–Kutta stage, in one pass over the modes.
 
-    All of it is done in one pass over the modes. After the last stage, that is the new u.
+    It forms the slope of (r, l, t) from the transformed flux, force and pressure and the noise,
+    and writes the next stage's fields to the FFT buffers. The last stage updates the solution.
     """
     newest, size = weights.shape[1] - 1, noise.shape[1]
     grid = Packed(buffers, packing, rows, columns, m_max)  # numba is slow to take one from Python
@@ -261,5 +307,5 @@ def _stage(
 
 @inlined
 def _times(a: NDArray, u: tuple[Twins, Twins, Twins]) -> tuple[Twins, Twins, Twins]:
-    """One of `etd.stage_weights` times (r, l, t)."""
+    """Multiply (r, l, t) by a 3×3 matrix, given by its five entries that are not zero."""
     return a[0] * u[0] + a[1] * u[1], a[2] * u[0] + a[3] * u[1], a[4] * u[2]

@@ -18,7 +18,8 @@ _ONE = np.float64(1).view(np.uint64)
 class Noise:
     """The Fourier-series coefficients of (ξ_x, ξ_y) at the modes (n, m), where n ≥ 0.
 
-    ξ is constant during a step, so E|ξ_k|² = (ρ0/2) K̂(k)/(Lx Ly dt).
+    ξ is constant during a step, so E|ξ_k|² = noise · exp(−k²ℓ²)/(Lx Ly dt), with the strength
+    `noise` and the length ℓ of the problem's general coefficients.
     """
 
     def __init__(
@@ -26,7 +27,9 @@ class Noise:
     ) -> None:
         flock = problem.flock
         k2 = (2 * np.pi) ** 2 * ((n / flock.Lx) ** 2 + (m / flock.Ly) ** 2)
-        rms = np.sqrt(flock.rho0 / (2 * flock.area * dt) * np.exp(-k2 * problem.noise_length**2))
+        rms = np.sqrt(
+            problem.general.noise / (flock.area * dt) * np.exp(-k2 * problem.noise_length**2)
+        )
         # ξ is real: (0, −m) is the conjugate of (0, m), and (0, 0) has no imaginary part.
         sign = np.where(n == 0, np.sign(m), 1)
         self._scale = np.array([rms * np.where(sign == 0, np.sqrt(2), 1), rms * sign])
@@ -36,7 +39,7 @@ class Noise:
         self._scratch, self.values = np.zeros((2, n.size)), np.zeros((2, n.size), complex)
 
     def draw(self, step: int) -> FourierArray:
-        """ξ during `step`, in `values`, which the next call reuses."""
+        """The noise during time step number `step`, shaped (2, mode). The array is reused."""
         _draw(self._key, step, self._labels, self._scale, _PHASES, self._scratch, self.values)
         return self.values
 
@@ -48,7 +51,7 @@ def stream_key(seed: int, replica: int) -> Words:
 
 @cached()
 def mix(z: Words) -> Words:
-    """SplitMix64's output function, of a word or an array of words."""
+    """Hash a 64-bit integer, or an array of them, with SplitMix64's output function."""
     z = z + np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -65,6 +68,7 @@ def _draw(
     scratch: NDArray,
     out: FourierArray,
 ) -> None:
+    """Fill `out` with complex Gaussians, each hashed from the key, the step and its label."""
     step_key = mix(key[0] + np.uint64(step))
     for a in range(2):
         # Several loops, since the CPU can overlap the turns of a short one.

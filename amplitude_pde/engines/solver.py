@@ -20,16 +20,18 @@ from .noise import Noise
 
 
 class Solver(FixedParameters, ABC):
-    """A pseudo-spectral solution of `problem`, fully dealiased.
+    """The base of both engines: a pseudo-spectral, fully dealiased solution of a `Problem`.
 
     Args:
         problem: The flock, its coefficients and the terms that take part.
-        initial: The fields at t = 0, on any grid; by default disorder, slightly disturbed.
+        initial: The fields at t = 0 on any grid, or another solver's `snapshot()`. By default
+            disorder, slightly disturbed.
         resolution: The modes (nx, ny), where 1 makes an axis flat. By default that of `initial`
             if it is given, and else enough for the fronts of bands and for the noise.
         dt: The time step, in Vicsek steps; by default a stable and accurate one that divides 1.
-        seed, replica: The key of the noise, and of the default disturbance.
-        modes: The (n, m) of the density modes to record, shaped (mode, 2).
+        seed: With `replica`, fixes the noise and the default disturbance.
+        replica: The number of this repeat; each has its own random numbers.
+        modes: The integers (n, m) of the density modes to record, shaped (mode, 2).
         budget: Also record the terms that drive the mean current.
         high_order: Use the engine's high-order method instead of its second-order one. By default
             only without fluctuations, since noise would waste the extra stages.
@@ -42,7 +44,7 @@ class Solver(FixedParameters, ABC):
     def __init__(
         self,
         problem: Problem,
-        initial: Fields | None = None,
+        initial: Fields | Mapping[str, NDArray] | None = None,
         *,
         resolution: Resolution | None = None,
         dt: float | None = None,
@@ -52,6 +54,9 @@ class Solver(FixedParameters, ABC):
         budget: bool = False,
         high_order: bool | None = None,
     ) -> None:
+        initial = _as_fields(initial)
+        if budget and (problem.general.quintic or problem.general.noise_slope):
+            raise ValueError("the budget has no term for quintic or noise_slope")
         if resolution is None:
             resolution = initial.resolution if initial else default_resolution(problem)
         if np.shape(resolution) != (2,) or min(resolution) < 1:
@@ -72,7 +77,7 @@ class Solver(FixedParameters, ABC):
         mean_r, *self._w0 = spectrum[:, self._lattice.origin].real
         if "r" not in problem.terms:  # which may add or remove particles
             if abs(mean_r) > 1e-6 * problem.flock.rho0:
-                raise ValueError(f"the initial r must have mean 0 (eq. 45), and has {mean_r:g}")
+                raise ValueError(f"the initial r must have mean 0, and has {mean_r:g}")
             spectrum[0, self._lattice.origin] = 0
         self._start(spectrum)
 
@@ -82,24 +87,35 @@ class Solver(FixedParameters, ABC):
         return self.steps * self.dt
 
     def advance(self, steps: int) -> None:
-        """Take `steps` time steps of length `dt`."""
+        """Move the solution on, without recording.
+
+        Args:
+            steps: The number of time steps, each of length `dt`.
+        """
         for _ in range(steps):
             self._step()
             self.steps += 1
 
     def record(self, samples: int, every: int) -> dict[str, NDArray]:
-        """`samples` times, take `every` steps and observe. Fewer rows mean that it diverged.
+        """Move the solution on, and record it at even intervals.
 
-        Zx, Zy, W        ⟨w⟩/ρ0 and its length
-        r2               ⟨r²⟩
-        rho_k            the Fourier-series coefficients of ρ at `modes`, shaped (sample, mode)
-        tail             the share of r²/2 + |w − ⟨w⟩|² in the outer fifth of the wave numbers
-        negative_area    the share of the box where ρ0 + r < 0
-        elliptic_area    the share where |r| > 2π/γ3, and sound waves turn into growth
+        Args:
+            samples: The number of samples to record.
+            every: The number of time steps before each. `record(1, 0)` observes the present.
 
-        With `budget` there are also w2 = ⟨|w|²⟩, and budget_linear, budget_rw, budget_r2w,
-        budget_cubic and budget_compression. These five, and with fluctuations the Itô term
-        ρ0/(2 Lx Ly), add up to the expected rate of change of |⟨w⟩|²/2.
+        Returns:
+            These series by name. They have fewer than `samples` rows if the solution diverged.
+
+                Zx, Zy, W      the mean heading ⟨w⟩/ρ0, and its length, the polarisation
+                r2             the variance ⟨r²⟩ of the density
+                rho_k          the density's Fourier coefficients at `modes`, (sample, mode)
+                tail           the share of r²/2 + |w − ⟨w⟩|² in the outer fifth of the modes
+                negative_area  the share of the box where the density is negative
+                elliptic_area  the share where the speed of sound is imaginary, so waves grow
+
+            With `budget` there are also w2 = ⟨|w|²⟩, and budget_linear, budget_rw, budget_r2w,
+            budget_cubic and budget_compression. These five, and with fluctuations the Itô term
+            ρ0/(2 Lx Ly), add up to the expected rate of change of |⟨w⟩|²/2.
         """
 
         def next_sample() -> dict[str, Any] | None:
@@ -109,15 +125,19 @@ class Solver(FixedParameters, ABC):
         return tabulate(amplitude_series(len(self._modes), self._budget), samples, next_sample)
 
     def snapshot(self) -> dict[str, NDArray]:
-        """r, wx and wy on the (ny, nx) grid. `Fields(**snapshot)` can start another run."""
+        """The arrays `r`, `wx` and `wy`, shaped (ny, nx). They can start another solver."""
         return dict(vars(self._lattice.fields(self._spectrum())))
 
     def state(self) -> dict[str, NDArray]:
-        """All that `restore` needs to carry on, bit for bit."""
+        """A checkpoint: the arrays that `restore` needs to carry on bit for bit."""
         return {"steps": np.array(self.steps), "u": self._save()}
 
     def restore(self, state: Mapping[str, NDArray]) -> None:
-        """Carry on from the `state` of a solver that was built with the same arguments."""
+        """Carry on from a checkpoint. Raises `ValueError` if it does not fit this solver.
+
+        Args:
+            state: What `state()` gave, of a solver that was built with the same arguments.
+        """
         u, expected = np.asarray(state["u"]), self._save()
         if (u.shape, u.dtype) != (expected.shape, expected.dtype):
             raise ValueError("this state comes from another engine or another resolution")
@@ -142,7 +162,7 @@ class Solver(FixedParameters, ABC):
 
     @abstractmethod
     def _step(self) -> None:
-        """Go from `time` to `time + dt`."""
+        """Advance the solution from `time` to `time + dt`."""
 
     @abstractmethod
     def _spectrum(self) -> FourierArray:
@@ -150,8 +170,20 @@ class Solver(FixedParameters, ABC):
 
     @abstractmethod
     def _save(self) -> NDArray:
-        """A copy of the engine's own variables."""
+        """A copy of the solution, in the engine's own variables."""
 
     @abstractmethod
     def _load(self, u: NDArray) -> None:
-        """Undo `_save`."""
+        """Set the solution to what `_save` returned."""
+
+
+def _as_fields(initial: Fields | Mapping[str, NDArray] | None) -> Fields | None:
+    """The initial state as `Fields`, also if it was given as a solver's snapshot."""
+    if initial is None or isinstance(initial, Fields):
+        return initial
+    if not (isinstance(initial, Mapping) and {"r", "wx", "wy"} <= initial.keys()):
+        raise ValueError(
+            "initial must be Fields, or the snapshot() of a field solver, with r, wx and wy; "
+            "to carry on from a state(), pass it to restore()"
+        )
+    return Fields(initial["r"], initial["wx"], initial["wy"])

@@ -1,27 +1,42 @@
-"""The coefficients of the amplitude equations (43–44): printed, at finite M, and off onset."""
+"""Three derived sets of coefficients for the amplitude equations (43–44)."""
 
 import math
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from math import pi
 
-from ..flock import interaction_radius
+from ..flock import Flock, interaction_radius
 from ..kinetic import enskog
 from ..kinetic.enskog import bessel, poisson_integral
-from ..noise_laws import UNIFORM, NoiseLaw
+from ..noise_laws import UNIFORM, NoiseLaw, noise_law
 
 
 @dataclass(frozen=True)
 class Coefficients:
-    """The numbers in eqs. 43–44 with ε = 1, where Γ(r) = λ − β r².
+    """The coefficients of the amplitude equations (43–44) in the paper's notation, with ε = 1.
+
+    For the density ρ0 + r and the current w, both in particles per unit area:
 
         ∂t r + ∇·[(1 + γ3 r/2π) w] = 0
         ∂t w = −½∇[(1 − γ3 r/4π) r + A|w|²] + B (w·∇)w + C w ∇·w + δ∇²w
                + [γ3 r/π + λ − β r² − μ|w|²/4π²] w
 
-    `gamma4` stands for the paper's γ3 inside A, B and C. `eta_c` and `Q_eta` (eq. 41) describe
-    the onset, and do not enter the equations. Times are in steps. Where the step length `v0`
-    is not 1, every ∇ but that of δ∇² is multiplied by it.
+    Time is in steps. Every ∇ but those of δ∇² is multiplied by the step length `v0`.
+
+    Attributes:
+        eta_c: The critical noise, in radians. It does not enter the equations.
+        Q_eta: The slope of λ against the noise there, per radian (eq. 41). Nor does this.
+        gamma1: γ1, an area, which enters A, B and C.
+        gamma2: γ2, an area, which enters A, B and C.
+        gamma3: γ3, an area: how strongly the density drives the current.
+        gamma4: What stands for γ3 in A, B and C. The paper prints γ3, and we derive half of it.
+        mu: μ, a square area: the cubic damping of the current.
+        delta: δ, the viscosity, in square lengths per step.
+        beta: β, a square area: the damping by the square of the excess density.
+        lambda_: λ, the growth rate of a small uniform current, per step. It is 0 at onset.
+        v0: The distance that a particle moves in a step.
     """
 
     eta_c: float
@@ -53,13 +68,25 @@ class Coefficients:
 
 
 def paper_coefficients(
-    M: float, rho0: float, eta: float | None = None, noise: NoiseLaw = UNIFORM, v0: float = 1.0
+    M: float,
+    rho0: float,
+    eta: float | None = None,
+    noise: NoiseLaw | str = UNIFORM,
+    v0: float = 1.0,
 ) -> Coefficients:
-    """The coefficients as printed in eq. 23 and appendix B, for large M and uniform noise.
+    """The coefficients as the paper prints them, for many neighbours and uniform noise.
 
-    The arguments are those of `exact_coefficients`. Raises `ValueError` where the set does not
-    exist.
+    They are those of appendix B, with the critical noise of eq. 23. Raises `ValueError` for any
+    other noise, and for M ≤ 4/π, where there is no such critical noise.
+
+    Args:
+        M: The mean number of neighbours.
+        rho0: The density, in particles per unit area.
+        eta: The strength of the noise, in radians; by default its critical value.
+        noise: The distribution of the noise, or its name.
+        v0: The distance that a particle moves in a step.
     """
+    noise = _checked_law(M, rho0, eta, noise, v0)
     if noise != UNIFORM:
         raise ValueError(f"the paper's coefficients are for uniform noise, and this is {noise}")
     if pi * M <= 4:
@@ -85,30 +112,56 @@ def paper_coefficients(
 
 
 def exact_coefficients(
-    M: float, rho0: float, eta: float | None = None, noise: NoiseLaw = UNIFORM, v0: float = 1.0
+    M: float,
+    rho0: float,
+    eta: float | None = None,
+    noise: NoiseLaw | str = UNIFORM,
+    v0: float = 1.0,
 ) -> Coefficients:
-    """The coefficients of eq. 41 from the Enskog operator at finite M, with λ = ln Q_1(η).
+    """The coefficients at onset (eq. 41), derived from the kinetic equation for any M.
+
+    Only the growth rate λ depends on `eta`: it is the logarithm of the factor Q_1 by which a step
+    multiplies a small uniform current. Raises `ValueError` for arguments that are impossible.
 
     Args:
         M: The mean number of neighbours.
         rho0: The density, in particles per unit area.
         eta: The strength of the noise, in radians; by default its critical value.
-        noise: The distribution of the noise.
+        noise: The distribution of the noise, or its name.
         v0: The distance that a particle moves in a step.
+
+    Example:
+        >>> coefficients = exact_coefficients(M=7, rho0=5, eta=3.5)
+        >>> round(coefficients.eta_c, 4), round(coefficients.lambda_, 3)
+        (4.2447, 0.337)
     """
+    noise = _checked_law(M, rho0, eta, noise, v0)
     return _enskog_coefficients(M, rho0, eta, noise, v0, m2_eta=None)
 
 
 def local_coefficients(
-    M: float, rho0: float, eta: float | None = None, noise: NoiseLaw = UNIFORM, v0: float = 1.0
+    M: float,
+    rho0: float,
+    eta: float | None = None,
+    noise: NoiseLaw | str = UNIFORM,
+    v0: float = 1.0,
 ) -> Coefficients:
-    """`exact_coefficients`, with the same arguments, but with the collision at the actual η.
+    """The coefficients of `exact_coefficients`, but with the collisions taken at the actual noise.
 
-    A collision multiplies w = m1 by a gain, and the rate in eq. 44 is its logarithm. Expanding
-    that about ln Q_1(η) divides the gain's other terms by Q_1(η), which cancels the factor g_1(η)
-    in each: they keep their values at onset. What does change is the second harmonic, slaved as
+    They do better further from onset. A collision multiplies the current w by a gain, and the
+    rate in the equation for w (eq. 44) is its logarithm. Expanding that about ln Q_1(η) divides
+    the gain's other terms by Q_1(η), which cancels the noise's first harmonic g_1(η) in each: they
+    keep their values at onset. What does change is the headings' second harmonic, slaved as
     m2 = (q w² − ½(∂x + i∂y)w)/(1 − Q_2), since q and Q_2 are proportional to g_2(η).
+
+    Args:
+        M: The mean number of neighbours.
+        rho0: The density, in particles per unit area.
+        eta: The strength of the noise, in radians; by default its critical value.
+        noise: The distribution of the noise, or its name.
+        v0: The distance that a particle moves in a step.
     """
+    noise = _checked_law(M, rho0, eta, noise, v0)
     return _enskog_coefficients(M, rho0, eta, noise, v0, m2_eta=eta)
 
 
@@ -119,11 +172,51 @@ COEFFICIENT_SETS = {
 }
 
 
+def check_derived_for(coefficients: Coefficients, flock: Flock) -> None:
+    """Warn if a derived set, even with single values replaced, belongs to another flock.
+
+    Its critical noise tells its M and its law of noise, and its other values then tell ρ0.
+    """
+    if not flock.noise.angular:
+        return
+    own_sets = []
+    for derive in COEFFICIENT_SETS.values():
+        with suppress(ValueError):  # the printed set does not exist for every flock
+            own_sets.append(derive(flock.M, flock.rho0, None, flock.noise, flock.v0))
+
+    def shares(own: Coefficients, name: str) -> bool:
+        return math.isclose(getattr(coefficients, name), getattr(own, name), rel_tol=1e-3)
+
+    set_by_density = "gamma1", "gamma2", "gamma3", "gamma4", "mu", "beta"
+    for own in own_sets:
+        # A value of 0 is a term that was switched off, whatever the flock.
+        comparable = [name for name in set_by_density if getattr(coefficients, name)]
+        same_density = not comparable or any(shares(own, name) for name in comparable)
+        if shares(own, "eta_c") and same_density:
+            return
+    warnings.warn(
+        f"these coefficients were not derived for this flock, which has M = {flock.M:g}, "
+        f"rho0 = {flock.rho0:g} and {flock.noise} noise",
+        stacklevel=4,
+    )
+
+
+def _checked_law(
+    M: float, rho0: float, eta: float | None, noise: NoiseLaw | str, v0: float
+) -> NoiseLaw:
+    """The law that `noise` names. Raises `ValueError` if no flock could have these parameters."""
+    return Flock(M, rho0, eta or 0.0, math.inf, math.inf, noise_law(noise), v0).noise
+
+
 @lru_cache(maxsize=64)
 def _enskog_coefficients(
     M: float, rho0: float, eta: float | None, noise: NoiseLaw, v0: float, m2_eta: float | None
 ) -> Coefficients:
-    """Eq. 41, with λ at the noise `eta` and the second harmonic at `m2_eta`. None is onset."""
+    """The coefficients (eq. 41) from the integrals of the Enskog collision operator.
+
+    λ is taken at the noise `eta`, and the headings' second harmonic at the noise `m2_eta`. None
+    stands for the critical noise.
+    """
     if noise == UNIFORM and eta is not None and eta >= 2 * pi:
         raise ValueError("λ = ln Q_1 needs eta below 2π, where Q_1 vanishes")
     eta_c = enskog.critical_noise(M, noise)

@@ -12,22 +12,25 @@ LONGEST_STEP = 0.25
 
 
 def default_resolution(problem: Problem) -> Resolution:
-    """Enough modes along x and y for the fronts of bands, and for the noise."""
-    # A front is about δ/(its speed) wide. The bounds serve coefficients far from the usual ones.
+    """The modes (nx, ny) that resolve the fronts of bands and, with fluctuations, the noise."""
     flock = problem.flock
-    k = max(min(3 / flock.v0, 6 / flock.R0), 0.66 / max(problem.diffusion, 0.05) / flock.v0)
+    # A front is about as wide as the viscosity over its speed.
+    front = 0.66 / max(problem.diffusion, 0.05) / flock.v0
+    least = min(3 / flock.v0, 6 / flock.R0)  # for a viscosity far above the usual one
+    wavenumber = max(front, least)
     if problem.fluctuations:
-        k = max(k, 3.1 / problem.noise_length)  # where K̂ is below 1e-4
-    return _holding(flock, k)
+        # Beyond this the noise has less than 1e-4 of its power.
+        wavenumber = max(wavenumber, 3.1 / problem.noise_length)
+    return _grid_up_to(flock, wavenumber)
 
 
 def kinetic_resolution(flock: Flock) -> Resolution:
-    """A grid for the kinetic equation: enough for the front of a band near onset."""
-    return _holding(flock, 4 / flock.reach)
+    """The grid (nx, ny) on which the kinetic equation resolves the front of a band near onset."""
+    return _grid_up_to(flock, 4 / flock.reach)
 
 
 def with_room_for(resolution: Resolution, waves: Iterable[Wave]) -> Resolution:
-    """The resolution, raised if need be to hold the products of these initial waves."""
+    """The resolution, raised if need be to hold twice the wave numbers of these initial waves."""
     nx, ny = resolution
     for wave in waves:
         nx = max(nx, fast_length(4 * abs(wave.n) + 1))
@@ -35,27 +38,27 @@ def with_room_for(resolution: Resolution, waves: Iterable[Wave]) -> Resolution:
     return nx, ny
 
 
-def _holding(flock: Flock, k: float) -> Resolution:
-    """The grid that holds wavenumbers up to `k` along each axis."""
-    modes = (2 * math.ceil(k * side / (2 * pi)) + 1 for side in (flock.Lx, flock.Ly))
+def _grid_up_to(flock: Flock, wavenumber: float) -> Resolution:
+    """The smallest fast grid, of at least 8 points a side, that holds this wavenumber."""
+    modes = (2 * math.ceil(wavenumber * side / (2 * pi)) + 1 for side in (flock.Lx, flock.Ly))
     nx, ny = (fast_length(max(8, count)) for count in modes)
     return nx, ny
 
 
 def default_step(problem: Problem, resolution: Resolution, interval: float = 1.0) -> float:
-    """The longest stable and accurate step that divides `interval`."""
-    flock, c, forcing = problem.flock, problem.coefficients, problem.forcing
+    """The longest stable and accurate time step that divides `interval`, in Vicsek steps."""
+    flock, general, forcing = problem.flock, problem.general, problem.forcing
     n_max, m_max = (max(1, highest_mode(points)) for points in resolution)
     k_max = abs(flock.step_wave_vector(n_max, m_max))
     # Accuracy: the step resolves the longest sound wave, the forcing and the growth of order.
-    rates = [2 * pi * flock.v0 / max(flock.Lx, flock.Ly) / math.sqrt(2)]
+    rates = [2 * pi * flock.v0 / max(flock.Lx, flock.Ly) * math.sqrt(abs(general.sound))]
     if forcing:
         rates += [abs(forcing.h), abs(forcing.omega)]
     if problem.equations == "full":
-        rates.append(abs(c.lambda_))
+        rates.append(abs(general.growth))
         # Stability, at |w| = ρ0: transport is explicit, and diffusion tames only that of w.
-        speed_r, speed_w = flock.rho0 * abs(c.gamma3) / (2 * pi), flock.rho0 * abs(c.B)
-        tamed = speed_w**2 / (2 * problem.diffusion) if c.delta else math.inf
+        speed_r, speed_w = flock.rho0 * abs(general.mobility), flock.rho0 * abs(general.advection)
+        tamed = speed_w**2 / (2 * problem.diffusion) if general.diffusion else math.inf
         fastest = max(speed_r * k_max / 1.6, min(speed_w * k_max, tamed))
     else:
         fastest = 2 * k_max  # nothing damps the shortest waves, so they must be accurate too
@@ -64,5 +67,8 @@ def default_step(problem: Problem, resolution: Resolution, interval: float = 1.0
 
 
 def fast_length(least: int) -> int:
-    """The next of 2ᵖ, 3·2ᵖ and 5·2ᵖ. FFTW's estimated plans are poor for other lengths."""
+    """The smallest number of the form 2ᵖ, 3·2ᵖ or 5·2ᵖ that is at least `least`.
+
+    FFTW's estimated plans are slow for other lengths.
+    """
     return min(odd << ((least - 1) // odd).bit_length() for odd in (1, 3, 5))

@@ -1,12 +1,15 @@
 """What an engine solves: a flock, its coefficients, and which terms take part."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, get_args
 
 from ..flock import Flock, Forcing
 from ..numerics.formulas import Term
-from .coefficients import Coefficients
+from .coefficients import Coefficients, check_derived_for
+from .general import AnyCoefficients, GeneralCoefficients, general_form
 from .terms import check_parameter, parse
 
 Equations = Literal["full", "hyperbolic", "linear"]
@@ -14,22 +17,38 @@ Equations = Literal["full", "hyperbolic", "linear"]
 
 @dataclass(frozen=True)
 class Problem:
-    """The amplitude equations in the periodic box of `flock`, with ε = 1.
+    """The amplitude equations for the excess density r and the current w, in a periodic box.
 
-    `equations` is `full` (43–44), `hyperbolic` (51–52) or `linear` (57–58, about the initial mean
-    current). `fluctuations` adds the shot noise ξ of N particles to ∂t w:
+    Raises `ValueError` for arguments that contradict each other, or a term that cannot be read.
 
-        ⟨ξ_a(x, t) ξ_b(x′, t′)⟩ = (ρ0/2) δ_ab δ(t − t′) K(x − x′),    K̂(k) = exp(−k²ℓ²)
+    Attributes:
+        flock: The box, the mean density ρ0 and the step length.
+        coefficients: A set derived for that flock, such as `exact_coefficients` gives, or
+            `GeneralCoefficients`.
+        equations: "full" for every term (eqs. 43–44). "hyperbolic" keeps only sound and the
+            coupling r w (eqs. 51–52). "linear" also replaces w in that coupling by the initial
+            mean current (eqs. 57–58).
+        fluctuations: Add a Gaussian noise ξ to ∂t w. General coefficients give its strength and
+            length. With a derived set it is the shot noise of N particles,
+            ⟨ξ_a(x, t) ξ_b(x′, t′)⟩ = (ρ0/2) δ_ab δ(t − t′) K(x − x′), where K has the Fourier
+            transform exp(−k²ℓ²).
+        smoothing: The length ℓ of that shot noise, in units of R0. It is a modelling choice.
+        forcing: Adds h cos(ωt) (−w_y, w_x) to ∂t w: the periodic turning of the headings
+            (eq. 74), to first order in h.
+        terms: Formulas to add to the right side of the equation of "r" or "w", as in
+            `{"w": "-kappa*dot(w, w)**2*w"}`. Only `DedalusSolver` solves them.
+        parameters: The values of the names in `terms`.
 
-    The strength is derived, but the length ℓ = `smoothing` · R0 is a modelling choice.
-    `forcing` adds h cos(ωt) (−w_y, w_x), which is eq. 74 for small h.
-
-    `terms` adds to the right side of the equation of "r" or "w", as in
-    `{"w": "-kappa*dot(w, w)**2*w"}`, with the values in `parameters`. Only Dedalus solves those.
+    Example:
+        >>> from amplitude_pde import exact_coefficients
+        >>> flock = Flock.square(N=1000, M=7, rho0=5, eta=3.9)
+        >>> problem = Problem(flock, exact_coefficients(7, 5, 3.9), fluctuations=True)
+        >>> round(problem.noise_length, 4)
+        0.6676
     """
 
     flock: Flock
-    coefficients: Coefficients
+    coefficients: AnyCoefficients
     equations: Equations = "full"
     fluctuations: bool = False
     smoothing: float = 1.0
@@ -50,26 +69,57 @@ class Problem:
                 f"the flock has v0 = {self.flock.v0:g}, and the coefficients are for "
                 f"v0 = {self.coefficients.v0:g}; give both the same"
             )
-        if not self.smoothing > 0:
+        if not 0 < self.smoothing < math.inf:
             raise ValueError(f"smoothing must be positive, and is {self.smoothing:g}")
+        if isinstance(self.coefficients, Coefficients):
+            check_derived_for(self.coefficients, self.flock)
+        elif self.smoothing != 1:
+            raise ValueError("general coefficients have their own noise_length, and no smoothing")
+        elif self.fluctuations and not self.coefficients.noise_length:
+            raise ValueError("fluctuations need coefficients with a positive noise_length")
         for name in self.parameters:
             check_parameter(name)
         self.parsed_terms()
 
     def parsed_terms(self) -> dict[str, Term]:
-        """The `terms` as checked expressions."""
-        if others := self.terms.keys() - {"r", "w"}:
-            raise ValueError(f"terms add to the equations of r and w, and not of {min(others)!r}")
+        """The user's `terms` as checked expressions, under "r" and "w"."""
+        unknown = self.terms.keys() - {"r", "w"}
+        if unknown:
+            raise ValueError(f"terms add to the equations of r and w, and not of {min(unknown)!r}")
         return {
-            k: parse(text, k, self.parameters, self.flock.rho0) for k, text in self.terms.items()
+            name: parse(text, name, self.parameters, self.flock.rho0)
+            for name, text in self.terms.items()
         }
+
+    @cached_property
+    def general(self) -> GeneralCoefficients:
+        """The coefficients in the general form, with the strength and length of the noise."""
+        return general_form(self.coefficients, self.flock.rho0 / 2, self.smoothing * self.flock.R0)
 
     @property
     def noise_length(self) -> float:
-        """The correlation length ℓ of the noise."""
-        return self.smoothing * self.flock.R0
+        """The length ℓ over which the noise is correlated."""
+        return self.general.noise_length
 
     @property
     def diffusion(self) -> float:
-        """δ in square step lengths, in which the engines take their gradients."""
-        return self.coefficients.delta / self.flock.v0**2
+        """The viscosity in square step lengths per step, the unit in which the engines work."""
+        return self.general.diffusion / self.flock.v0**2
+
+
+def kept_coefficients(problem: Problem) -> GeneralCoefficients:
+    """The general coefficients, with 0 for each term that the problem's `equations` drop.
+
+    The linear equations' coupling is to the initial current, so the engines add it themselves.
+    """
+    general = problem.general
+    if problem.equations == "full":
+        return general
+    coupling = general.coupling if problem.equations == "hyperbolic" else 0.0
+    return GeneralCoefficients(sound=general.sound, coupling=coupling, v0=general.v0)
+
+
+def degree(problem: Problem) -> int:
+    """The highest power of the fields on the right side, at least 3. Dealiasing must allow it."""
+    built_in = 5 if kept_coefficients(problem).quintic else 3
+    return max([built_in, *(term.degree for term in problem.parsed_terms().values())])

@@ -5,6 +5,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+import threading
 from math import pi
 
 import numpy as np
@@ -109,12 +110,14 @@ def test_splitting_observing_and_resuming_change_no_bit(engine, problem, start):
 
 def test_threads_change_no_bit(problem, monkeypatch):
     monkeypatch.setattr("amplitude_pde.engines.grid.POINTS_PER_THREAD", 500)
-    results = []
+    results, workers = [], set()
+    start = threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda self: (workers.add(self), start(self)))
     for threads in 1, 2, 3:
         monkeypatch.setattr("numba.get_num_threads", lambda threads=threads: threads)
         solver = NativeSolver(problem(fluctuations=True), resolution=(24, 20))
         results.append(solver.record(2, 3) | solver.snapshot())
-        assert len(solver._calls[0]) == (6 if threads > 1 else 42)
+        assert bool(workers) == (threads > 1)
     assert_same(results[1], results[0])
     assert_same(results[2], results[0])
 
@@ -195,6 +198,15 @@ def test_two_ranks_give_the_serial_result(here_and_there):
         for found, expected in zip(results, serial, strict=True):
             for name in expected:
                 np.testing.assert_allclose(found[name], expected[name], rtol=0, atol=1e-10)
+
+
+def test_a_snapshot_starts_another_solver(engine, problem, start):
+    first = engine(problem(), start())
+    first.advance(3)
+    for name, values in engine(problem(), first.snapshot()).snapshot().items():
+        np.testing.assert_allclose(values, first.snapshot()[name], atol=1e-14)
+    with pytest.raises(ValueError, match=r"pass it to restore\(\)"):
+        engine(problem(), first.state())
 
 
 def test_bad_arguments_are_refused(problem, start):

@@ -1,5 +1,6 @@
 """A user's own terms mean what they say, and nothing else gets through."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +32,14 @@ def solved(coefficients=C, waves=WAVES, w=(0.6, 0.2), modes=8, steps=8, dt=0.125
 @needs_dedalus
 def test_the_printed_equations_equal_the_tuned_ones(monkeypatch):
     tuned = solved(forcing=Forcing(0.2, 0.5))
-    monkeypatch.setitem(dedalus.EQUATIONS, "full", dedalus.EQUATIONS["printed"])
+    numbers = vars(C) | {"A": C.A, "B": C.B, "C": C.C, "delta": C.delta / C.v0**2, "pi": np.pi}
+    printed = [
+        re.sub(
+            r"\w+", lambda word: f"({numbers[word[0]]})" if word[0] in numbers else word[0], text
+        )
+        for text in dedalus.PRINTED
+    ]
+    monkeypatch.setitem(dedalus.EQUATIONS, "full", printed)
     np.testing.assert_allclose(solved(forcing=Forcing(0.2, 0.5)), tuned, 0, 1e-13)
 
 

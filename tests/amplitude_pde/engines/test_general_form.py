@@ -1,0 +1,133 @@
+"""Both engines and the linear theory against the right side in NumPy, with every term in play."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from amplitude_pde import (
+    Flock,
+    GeneralCoefficients,
+    Problem,
+    exact_coefficients,
+    local_coefficients,
+    ordered,
+    paper_coefficients,
+)
+from amplitude_pde.equations.right_side import right_side
+from amplitude_pde.initial import Fields, Wave, from_waves
+
+FLOCK = Flock(7, 5, 3.5, 9, 7, v0=0.7)
+GENERAL = GeneralCoefficients(
+    growth=0.13,
+    coupling=0.09,
+    saturation=0.011,
+    cubic=0.025,
+    quintic=0.004,
+    sound=0.56,
+    pressure_r2=0.017,
+    pressure_w2=-0.021,
+    advection=0.065,
+    compression=-0.036,
+    diffusion=0.14,
+    mobility=0.03,
+    noise=2.9,
+    noise_length=0.8,
+    noise_slope=0.1,
+    v0=0.7,
+)
+GRID, FINE = (10, 8), (40, 32)
+
+
+def on_grid(u, resolution):
+    return np.array([*vars(Fields(*u).resampled(resolution)).values()])
+
+
+def rate(u, coefficients=GENERAL, xi=0.0):
+    """The right side on a grid that holds every product, cut back to the engines' modes."""
+    r, *w = on_grid(u, FINE)
+    dr_dt, dw_dt = right_side(FLOCK, coefficients, r, np.array(w), xi)
+    return on_grid([dr_dt, *dw_dt], GRID)
+
+
+@pytest.fixture
+def rough():
+    """Fields with every mode of the grid, so that any aliasing would show."""
+    u = np.random.default_rng(0).normal(size=(3, *GRID[::-1]))
+    u[0] -= u[0].mean()
+    return on_grid(u, GRID)
+
+
+def test_an_engine_follows_the_right_side(engine, rough, fields_at):
+    def flat_rate(_, u):
+        return rate(u.reshape(rough.shape)).ravel()
+
+    expected = solve_ivp(flat_rate, (0, 0.5), rough.ravel(), "DOP853", rtol=1e-10, atol=1e-10).y
+    solver = engine(Problem(FLOCK, GENERAL), Fields(*rough), dt=1 / 200)
+    np.testing.assert_allclose(fields_at(solver, 0.5).ravel(), expected[:, -1], atol=1e-7)
+
+
+def test_the_noise_grows_with_the_density(engine, rough, fields_at):
+    dt = 1e-12
+
+    def slope(coefficients, u):
+        solver = engine(Problem(FLOCK, coefficients, fluctuations=True), Fields(*u), dt=dt)
+        return (fields_at(solver, dt) - u) / dt
+
+    # At rest only the noise acts, and it is the same noise whatever the fields.
+    xi = on_grid(slope(GENERAL, 0 * rough), FINE)[1:]
+    expected = rate(rough, xi=xi)
+    np.testing.assert_allclose(slope(GENERAL, rough), expected, atol=1e-6 * abs(xi).max())
+    louder = on_grid(slope(replace(GENERAL, noise=4 * GENERAL.noise), 0 * rough), FINE)[1:]
+    np.testing.assert_allclose(louder, 2 * xi, atol=1e-6 * abs(xi).max())
+
+
+def test_terms_may_be_switched_off(engine, rough, fields_at):
+    only_sound = GeneralCoefficients(v0=0.7)
+    solver = engine(Problem(FLOCK, only_sound), Fields(*rough), dt=1e-6)
+    slope = (fields_at(solver, 1e-6) - rough) / 1e-6
+    np.testing.assert_allclose(slope, rate(rough, only_sound), atol=1e-4)
+
+
+@pytest.mark.parametrize("change", [{}, {"growth": -0.01, "cubic": -0.03}])
+def test_the_linear_theory_is_the_derivative_of_the_right_side(change):
+    coefficients = replace(GENERAL, **change)
+    uniform = (FLOCK.rho0 * ordered.pitchfork(FLOCK, coefficients), 0)
+    assert uniform[0] > 1
+
+    def response(field, size):
+        fields = from_waves(GRID, uniform, [Wave(field, 1, 2, cos=size)])
+        return np.fft.fft2(rate([*vars(fields).values()], coefficients), norm="forward")
+
+    assert abs(response("r", 0)).max() < 1e-14
+    columns = [(response(f, 1e-5) - response(f, -1e-5))[:, 2, 1] / 1e-5 for f in ("r", "wx", "wy")]
+    k = FLOCK.wave_vector(1, 2)
+    found = ordered.growth_rates(coefficients, k.real, k.imag)
+    expected = np.linalg.eigvals(np.transpose(columns))
+    np.testing.assert_allclose(np.sort_complex(found), np.sort_complex(expected), atol=1e-8)
+
+
+@pytest.mark.parametrize("derive", [exact_coefficients, local_coefficients, paper_coefficients])
+def test_coefficients_of_another_flock_are_warned_of(derive):
+    flock = Flock.square(100, 7, 5, 3.9)
+    for M, rho0 in (12, 10), (7, 2), (9, 5):
+        with pytest.warns(UserWarning, match="not derived for this flock, which has M = 7"):
+            Problem(flock, derive(M, rho0, 3.9))
+    with warnings.catch_warnings(action="error"):
+        Problem(flock, replace(derive(7, 5, 3.9), mu=3, gamma3=0.1, delta=0.3))
+
+
+def test_impossible_coefficients_are_refused():
+    with pytest.raises(ValueError, match="diffusion must not be negative"):
+        GeneralCoefficients(diffusion=-1)
+    with pytest.raises(ValueError, match="growth must be a finite number"):
+        GeneralCoefficients(growth=np.nan)
+    with pytest.raises(ValueError, match="positive noise_length"):
+        Problem(FLOCK, replace(GENERAL, noise_length=0), fluctuations=True)
+    with pytest.raises(ValueError, match="nothing limits"):
+        ordered.pitchfork(FLOCK, GeneralCoefficients(growth=0.1))
+    with pytest.raises(ValueError, match="rho0"):
+        exact_coefficients(7, -5)
+    assert paper_coefficients(7, 5, noise="uniform") == paper_coefficients(7, 5)
