@@ -16,21 +16,29 @@ if TYPE_CHECKING:  # for editors
     from runs.results import Results  # noqa: F401
 
 _NAMES = {
-    "runs.api": "run load",
-    "runs.results": "Results",
-    "runs": "BadInput",
-    "particles": "Vicsek",
-    "amplitude_pde": "Coefficients Flock Forcing Problem exact_coefficients local_coefficients "
-    "paper_coefficients",
-    "amplitude_pde.engines": "DedalusSolver NativeSolver",
-    "amplitude_pde.kinetic.solver": "Kinetic",
-    "amplitude_pde.fluctuating": "FluctuatingKinetic",
-    "amplitude_pde.carleman": "Carleman",
-    "amplitude_pde.carleman.solver": "CarlemanSolver",
-    "comparisons": "Comparison Distance Estimate Record Spectrum compare distance from_particles "
-    "mean_with_error welch",
+    "runs.api": ["run", "load"],
+    "runs.results": ["Results"],
+    "runs": ["BadInput"],
+    "particles": ["Vicsek"],
+    "amplitude_pde": [
+        *("Flock", "Forcing", "Problem", "Coefficients", "GeneralCoefficients"),
+        *("exact_coefficients", "local_coefficients", "paper_coefficients"),
+    ],
+    "amplitude_pde.initial": ["Fields", "Wave", "from_waves"],
+    "amplitude_pde.noise_laws": ["NoiseLaw", "UNIFORM", "GAUSSIAN", "VECTORIAL"],
+    "amplitude_pde.stability": ["critical_noise"],
+    "amplitude_pde.engines": ["DedalusSolver", "NativeSolver"],
+    "amplitude_pde.kinetic": ["fixed_point"],
+    "amplitude_pde.kinetic.solver": ["Kinetic"],
+    "amplitude_pde.fluctuating": ["FluctuatingKinetic"],
+    "amplitude_pde.carleman": ["Carleman"],
+    "amplitude_pde.carleman.solver": ["CarlemanSolver"],
+    "comparisons": [
+        *("Record", "from_particles", "Comparison", "compare", "Estimate", "mean_with_error"),
+        *("Spectrum", "welch", "Distance", "distance"),
+    ],
 }
-_HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
 
 __all__ = [*_HOMES]
 

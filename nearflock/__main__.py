@@ -6,6 +6,7 @@ from .installation import check
 
 
 def main() -> None:
+    """Check that the installation is whole, and run the command line."""
     try:
         check()
     except ImportError as error:

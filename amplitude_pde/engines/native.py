@@ -50,7 +50,7 @@ class NativeSolver(Solver):
         >>> problem = Problem(Flock.square(1000, 7, 5, 3.9), exact_coefficients(7, 5, 3.9))
         >>> solver = NativeSolver(problem, from_waves((4, 4), w=(0.5, 0)))
         >>> solver.record(samples=2, every=200)["W"].round(3)
-        array([0.336, 0.336])
+        array([0.337, 0.337])
     """
 
     _packed: bool  # whether the FFT buffers hold the solution, ready for the next step

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..equations.defaults import default_resolution, default_step
 from ..equations.problem import Problem
 from ..initial import Fields, Resolution, disordered
+from ..numerics.checks import check_count, check_resolution, checked_modes
 from ..numerics.fixed import FixedParameters
 from ..series import amplitude_series, tabulate
 from .diagnostics import Observer
@@ -59,21 +60,23 @@ class Solver(FixedParameters, ABC):
             raise ValueError("the budget has no term for quintic or noise_slope")
         if resolution is None:
             resolution = initial.resolution if initial else default_resolution(problem)
-        if np.shape(resolution) != (2,) or min(resolution) < 1:
-            raise ValueError(f"resolution is (nx, ny), each at least 1, and not {resolution}")
+        check_resolution(resolution)
+        check_count(0, seed=seed, replica=replica)
         dt = default_step(problem, resolution) if dt is None else dt
         if not 0 < dt < math.inf:
             raise ValueError(f"dt must be positive and finite, and is {dt:g}")
         self._fix(problem=problem, resolution=resolution, dt=float(dt))
         self.steps = 0
         self._seed, self._replica = seed, replica
-        self._modes = np.asarray(modes, np.int64).reshape(-1, 2)
+        self._modes = checked_modes(modes)
         self._budget = budget
         self._high_order = not problem.fluctuations if high_order is None else high_order
         self._lattice = Lattice(problem.flock, resolution)
 
         initial = initial or disordered(problem.flock, resolution, seed, replica)
         spectrum = self._lattice.spectrum(initial.resampled(resolution))
+        if not np.isfinite(spectrum).all():
+            raise ValueError("the initial fields must be finite")
         mean_r, *self._w0 = spectrum[:, self._lattice.origin].real
         if "r" not in problem.terms:  # which may add or remove particles
             if abs(mean_r) > 1e-6 * problem.flock.rho0:

@@ -10,7 +10,8 @@ from math import pi
 from ..flock import Flock, interaction_radius
 from ..kinetic import enskog
 from ..kinetic.enskog import bessel, poisson_integral
-from ..noise_laws import UNIFORM, NoiseLaw, noise_law
+from ..noise_laws import UNIFORM, NoiseLaw, angular_law
+from ..numerics.checks import check_positive
 
 
 @dataclass(frozen=True)
@@ -205,7 +206,8 @@ def _checked_law(
     M: float, rho0: float, eta: float | None, noise: NoiseLaw | str, v0: float
 ) -> NoiseLaw:
     """The law that `noise` names. Raises `ValueError` if no flock could have these parameters."""
-    return Flock(M, rho0, eta or 0.0, math.inf, math.inf, noise_law(noise), v0).noise
+    check_positive(M=M, rho0=rho0, v0=v0)
+    return angular_law(noise, eta or 0.0)
 
 
 @lru_cache(maxsize=64)

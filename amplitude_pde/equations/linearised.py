@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..numerics.formulas import FUNCTIONS, Term
-from .problem import Problem
+from .problem import Problem, kept_coefficients
 
 
 class Rates(NamedTuple):
@@ -46,10 +46,9 @@ def linear_rates(problem: Problem, k: NDArray) -> Rates:
     gradient = 1j * np.array([k.real, k.imag])
     built_in, implicit, explicit = np.zeros((3, 3, 3, len(k)), complex)
     built_in[0, 1:] = -problem.flock.v0 * gradient
-    built_in[1:, 0] = -problem.flock.v0 * gradient / 2
-    if problem.equations == "full":
-        c = problem.coefficients
-        built_in[1, 1] = built_in[2, 2] = c.lambda_ - c.delta * abs(k) ** 2
+    kept = kept_coefficients(problem)
+    built_in[1:, 0] = -kept.sound * problem.flock.v0 * gradient
+    built_in[1, 1] = built_in[2, 2] = kept.growth - kept.diffusion * abs(k) ** 2
     for field, formula in problem.parsed_terms().items():
         rows = 0 if field == "r" else slice(1, 3)
         for sign, term in formula.summands():

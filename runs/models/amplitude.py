@@ -111,7 +111,7 @@ class AmplitudeModel(FieldModel):
         self._check_terms(setting)
         engine = self._chosen_engine()
         problem = self.problem(setting)
-        if self.initial == "ordered" and not problem.coefficients.mu > 0:
+        if self.initial == "ordered" and not problem.general.cubic > 0:
             raise Invalid("initial", "there is no ordered state unless mu is positive")
         if self.budget and self.equations != "full":
             raise Invalid("budget", "true requires equations: full")

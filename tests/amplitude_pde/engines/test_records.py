@@ -214,7 +214,7 @@ def test_bad_arguments_are_refused(problem, start):
         problem(equations="linear", fluctuations=True)
     with pytest.raises(ValueError, match="dt must be positive"):
         NativeSolver(problem(), dt=0)
-    with pytest.raises(ValueError, match=r"resolution is \(nx, ny\)"):
+    with pytest.raises(ValueError, match=r"resolution must be \(nx, ny\)"):
         NativeSolver(problem(), resolution=24)
     with pytest.raises(ValueError, match="mean 0"):
         NativeSolver(problem(), Fields(*np.ones((3, 4, 4))))
