@@ -11,17 +11,19 @@ from .records import Record, is_deterministic, is_particles
 from .stats.estimate import Estimate
 from .stats.means import CONSTANT_BELOW
 from .stats.spectra import BAND_EDGES, Distance, distance
-from .sweeps import by_point, without
+from .sweeps import AnyRecord, by_point, without
 
 # The limits of agreement: on the difference in mean W, and on the distance between spectra in dB.
 W_LIMIT, DISTANCE_LIMIT = 0.05, 1.5
+# The difference in mean W must also be below this fraction of the reference's mean W.
+RELATIVE_W_LIMIT = 0.1
 # A verdict on mean W needs this many standard errors between the difference and its limit.
 SIGMAS = 2
 RULE = (
-    f"Two models agree if their mean W differ by less than {W_LIMIT}, with {SIGMAS} standard "
-    f"errors to spare, and the spectra of W(t) are within {DISTANCE_LIMIT} dB. They disagree "
-    "if either limit is passed by more than the errors allow. Otherwise, or if a run is too short "
-    "or still drifting, it is undecided."
+    f"Two models agree if their mean W differ by less than {W_LIMIT} and by less than "
+    f"{RELATIVE_W_LIMIT:.0%} of the reference's, with {SIGMAS} standard errors to spare, and the "
+    f"spectra of W(t) are within {DISTANCE_LIMIT} dB. They disagree if a limit is passed by more "
+    "than the errors allow. Otherwise, or if a run is too short or still drifting, it is undecided."
 )
 
 
@@ -63,12 +65,14 @@ class Comparison:
     def verdict(self) -> str:
         """Whether the models agree: `agree`, `disagree` or `undecided`.
 
-        They agree if their mean W differ by less than 0.05, with two standard errors to spare, and
-        their spectra are within 1.5 dB. Two models without noise are judged on mean W alone.
+        They agree if their mean W differ by less than 0.05 and by less than 10% of the mean W of
+        `b`, with two standard errors to spare, and their spectra are within 1.5 dB. If only `a` is
+        of particles, the 10% are of its mean W. Two models without noise are judged on W alone.
         """
         without_noise = is_deterministic(self.a), is_deterministic(self.b)
         spectral_distance = None if any(without_noise) else self.distance
-        return agreement(self.W_difference, spectral_distance, needs_spectra=not all(without_noise))
+        base = self.a if is_particles(self.a) and not is_particles(self.b) else self.b
+        return agreement(self.W_difference, spectral_distance, base, not all(without_noise))
 
     def summary(self) -> dict[str, Any]:
         """Return the comparison as an entry of `comparisons` in `summary.json`."""
@@ -114,10 +118,22 @@ def compare(a: Record, b: Record) -> Comparison:
     return Comparison(a, b, difference, spectral_distance, _mismatches(a, b))
 
 
-def limits_exceeded(difference: Estimate, spectral_distance: Distance | None) -> list[str]:
-    """Return which of `W` and `spectrum` exceed their limit of agreement by more than the error."""
+def W_limit(base: Record) -> float:
+    """Return by how much a model's mean W may differ from that of the reference run `base`."""
+    relative_limit = RELATIVE_W_LIMIT * base.W.mean if base.W else math.inf
+    # In disorder without noise, W is zero but for the solver's error.
+    return max(CONSTANT_BELOW, min(W_LIMIT, relative_limit))
+
+
+def limits_exceeded(
+    difference: Estimate, spectral_distance: Distance | None, base: Record
+) -> list[str]:
+    """Return which of `W` and `spectrum` exceed their limit of agreement by more than the error.
+
+    The difference in mean W and the distance between spectra are from the reference run `base`.
+    """
     exceeded = []
-    if _size_interval(difference)[0] > W_LIMIT:
+    if _size_interval(difference)[0] > W_limit(base):
         exceeded.append("W")
     if spectral_distance and spectral_distance.db - spectral_distance.chance > DISTANCE_LIMIT:
         exceeded.append("spectrum")
@@ -125,21 +141,25 @@ def limits_exceeded(difference: Estimate, spectral_distance: Distance | None) ->
 
 
 def agreement(
-    difference: Estimate | None, spectral_distance: Distance | None, needs_spectra: bool = True
+    difference: Estimate | None,
+    spectral_distance: Distance | None,
+    base: Record,
+    needs_spectra: bool = True,
 ) -> str:
     """Return `agree`, `disagree` or `undecided` for a difference in mean W and a spectral distance.
 
-    `RULE` states the limits. Without a distance, models agree only if `needs_spectra` is false.
+    Both are from the reference run `base`, and `RULE` states their limits. Without a distance,
+    models agree only if `needs_spectra` is false.
     """
     if difference is None or difference.doubt:
         return "undecided"
-    if limits_exceeded(difference, spectral_distance):
+    if limits_exceeded(difference, spectral_distance, base):
         return "disagree"
     if spectral_distance:
         spectra_agree = max(spectral_distance.db, spectral_distance.chance) <= DISTANCE_LIMIT
     else:
         spectra_agree = not needs_spectra
-    means_agree = _size_interval(difference)[1] <= W_LIMIT
+    means_agree = _size_interval(difference)[1] <= W_limit(base)
     return "agree" if spectra_agree and means_agree else "undecided"
 
 
@@ -148,7 +168,7 @@ def _size_interval(difference: Estimate) -> tuple[float, float]:
     return abs(difference).interval(math.erf(SIGMAS / math.sqrt(2)))
 
 
-def reference(records: Sequence[Record]) -> Record:
+def reference(records: Sequence[AnyRecord]) -> AnyRecord:
     """Return the record with which the others are compared.
 
     That is the first run of the paper's particles, or else the first of any particles, or else the
@@ -165,6 +185,11 @@ def reference(records: Sequence[Record]) -> Record:
 def compare_all(records: Iterable[Record]) -> list[Comparison]:
     """Compare every pair of runs that have W(t) and share a point of the sweep."""
     return [compare(a, b) for point in by_point(records) for a, b in combinations(point, 2)]
+
+
+def reference_last(pair: Comparison) -> Comparison:
+    """Return the comparison of the same two runs, with their `reference` as `b`."""
+    return compare(pair.b, pair.a) if reference([pair.a, pair.b]) is pair.a else pair
 
 
 def _why_no_distance(record: Record) -> str | None:

@@ -58,6 +58,7 @@ _QUANTITY_NAMES = {
     "band": "the band's speed",
     "structure": "the structure in space",
     "density_modes": "the density modes",
+    "mode_variance": "the long-wave ⟨r²⟩",
 }
 
 
@@ -127,7 +128,10 @@ class Report:
             "title": self.title,
             "findings": self.verdicts + findings,
             "warnings": self.warnings,
-            "runs": list(self._entries.values()),
+            "runs": [
+                entry | self.overview.comparisons.get(record, {})
+                for record, entry in self._entries.items()
+            ],
             "comparisons": [],
         }
         for section in self._all_sections:

@@ -32,6 +32,20 @@ def by_point(records: Iterable[AnyRecord]) -> list[list[AnyRecord]]:
     return families(flocks, lambda record: place(record.point))
 
 
+def fingerprint(record: Record) -> Hashable:
+    """Return a value that is equal for the copies of one run at several points of a sweep.
+
+    A sweep of one model's own key leaves every other model the same at all its points.
+    """
+    settings = record.flock, record.forcing, record.seed, repr(record.options)
+    return record.model, settings, record.point.get("direction"), len(record.t), record.W
+
+
+def distinct(records: Iterable[AnyRecord]) -> list[AnyRecord]:
+    """Return the records, with only the first copy of a run that several points share."""
+    return [copies[0] for copies in families(records, fingerprint)]
+
+
 def place(point: Mapping[str, Any]) -> str:
     """Return a point of a sweep as text with sorted keys, so that equal points read alike."""
     return describe(dict(sorted(point.items())))

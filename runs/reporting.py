@@ -17,7 +17,7 @@ from .store.files import GENERATOR, write_bytes
 from .store.folder import FIGURES, REPORT, SUMMARY, contents, load_runs, report_files
 
 # The terminal shows no more than this many; the report has them all.
-MOST_WARNINGS, MOST_VERDICTS = 5, 5
+MOST_WARNINGS, MOST_VERDICTS = 5, 8
 # A figure's bytes by file suffix; or, if it could not be drawn, a warning that says why.
 Images = dict[str, bytes] | str
 # In a forked process, the report whose figures it draws. A report cannot be pickled.
@@ -109,13 +109,17 @@ def print_warnings(report: Report) -> None:
 
 
 def print_gist(folder: Path, report: Report) -> None:
-    """Print the warnings, the overview table, the main findings, and the path of the report."""
+    """Print the warnings, the overview tables, the main findings, and the path of the report."""
     print_warnings(report)
-    header, *rows = report.overview.table.texts()
-    terminal.print_table(header, rows)
-    print()
+    for table in report.overview.table, report.overview.verdict_table:
+        if table.rows:
+            header, *rows = table.texts()
+            terminal.print_wide_table(header, rows)
+            print()
     for finding in report.verdicts[:MOST_VERDICTS] + report.main_findings:
         terminal.print_item(finding)
+    if report.overview.key:
+        terminal.print_item(report.overview.key)
     if (folder / REPORT).exists():
         print(f"\nReport: {folder / REPORT}")
     else:

@@ -81,7 +81,8 @@ class Results:
         """A pandas table with a row for each run.
 
         The columns are `model`, the swept keys, the mean polarisation `W`, its standard error
-        `W_error`, and every other number measured. A swept angle is in radians.
+        `W_error`, and every other number measured. A run that is held against a `reference` has
+        its `verdict`, `W_difference` and `spectrum_distance_db`. A swept angle is in radians.
         """
         import pandas
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # A log file gets a line of progress at each quarter of the work, but at least this far apart.
 LOG_SECONDS = 15
+MOST_COLUMNS = 100  # the width of the results, in characters
 
 # Is called with a run, the number of one of its replicas, and the fraction of it that is done.
 ShowProgress = Callable[["Run", int, float], None]
@@ -28,7 +29,7 @@ def remark(text: str) -> None:
 def print_item(text: str) -> None:
     """Print one item of a bulleted list to stdout, wrapped if stdout is a terminal."""
     item = f"- {_printable(text)}"
-    width = min(100, shutil.get_terminal_size().columns)
+    width = min(MOST_COLUMNS, shutil.get_terminal_size().columns)
     print(textwrap.fill(item, width, subsequent_indent="  ") if sys.stdout.isatty() else item)
 
 
@@ -47,6 +48,22 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for line in lines:
         cells = map(set_cell_size, line, widths)
         print("  ".join(cells).rstrip())
+
+
+def print_wide_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Print a table in as many blocks as fit `MOST_COLUMNS`, each with the first column."""
+    names, *columns = zip(header, *rows, strict=True)
+    blocks = [[names]]
+    for column in columns:
+        width = sum(max(map(cell_len, cells)) + 2 for cells in [*blocks[-1], column]) - 2
+        if width > MOST_COLUMNS and len(blocks[-1]) > 1:
+            blocks.append([names])
+        blocks[-1].append(column)
+    for block in blocks:
+        if block is not blocks[0]:
+            print()
+        block_header, *block_rows = zip(*block, strict=True)
+        print_table(block_header, block_rows)
 
 
 @contextmanager

@@ -31,7 +31,7 @@ PARTICLES = "#000000"
 MARKERS = "os^DvPX"
 DASHES = ("-", "--", "-.", ":")
 THEORY = "0.45"  # the grey of theoretical curves
-OMEGA = r"angular frequency $\omega$"
+OMEGA = r"frequency $\omega$ (rad/step)"
 NOISE = r"noise $\eta$"
 # Within `colours_of`, the number from 1 of each model that is not drawn in black.
 _MODELS = ContextVar[Mapping[str, int]]("models")

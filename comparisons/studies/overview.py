@@ -1,15 +1,16 @@
 """The first screen of a report: what was run, and whether the models agree."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..page.sections import Table, distance_cells
-from ..pairs import DISTANCE_LIMIT, RULE, Comparison, compare, reference
-from ..records import Record, describe_physics, is_deterministic, is_noisy
+from ..judgement import Pairs, compare_with_references, verdict_sentences
+from ..page.sections import Table, distance_cells, percent
+from ..pairs import RULE, Comparison
+from ..records import Record, describe_physics, is_noisy
 from ..stats.means import CONSTANT_BELOW
-from ..sweeps import by_point, group
+from ..sweeps import group
 
 # With more runs than this, the table has a row for each model instead of each run.
 MOST_ROWS = 16
@@ -17,6 +18,21 @@ FLOCK_SYMBOLS = (
     "W is the polarisation: the length of the mean heading, from 0 in disorder to 1 when all head "
     "one way. r is the density minus its mean. Time is in steps, and ± is one standard error."
 )
+PAPER = (
+    "“The paper”, whose equation numbers these are, is Bonilla and Trenado, “Crossover between "
+    "parabolic and hyperbolic scaling, oscillatory modes and resonances near flocking”, "
+    "arXiv:1811.06455."
+)
+# What the columns about the density hold, by their headings.
+DENSITY_COLUMNS = {
+    "⟨r²⟩": "⟨r²⟩ is the variance of the density of a field, without shot noise.",
+    "long-wave ⟨r²⟩": (
+        "Long-wave ⟨r²⟩ is the variance in the recorded density modes, less that of randomly "
+        "placed particles, so particles and fields share it."
+    ),
+    "wave ω": "Wave ω and width are those of the spectral peak of the longest density wave.",
+}
+NEGATIVE_VARIANCE = "A negative variance means a density more even than that of random positions."
 CARLEMAN_SYMBOLS = (
     "In one dimension, waves ζ+ and ζ− travel right and left along a segment, and make up the "
     "density disturbance r and the current w. A positive Lyapunov exponent means chaos."
@@ -27,7 +43,6 @@ _COEFFICIENTS = {
     "paper": "the coefficients that the paper prints",
 }
 _EQUATIONS = {"full": "", "hyperbolic": "undamped ", "linear": "linearised "}
-_VERBS = {"agree": "agrees with", "disagree": "disagrees with"}
 
 # Each record's entry in the summary.
 Entries = Mapping[Record, Mapping[str, Any]]
@@ -35,7 +50,7 @@ Entries = Mapping[Record, Mapping[str, Any]]
 
 @dataclass(frozen=True)
 class Overview:
-    """The text and the table of a report's first screen.
+    """The text and the tables of a report's first screen.
 
     Attributes:
         flock: Sentences that give the parameters of the flocks.
@@ -44,6 +59,11 @@ class Overview:
         verdicts: Sentences that say whether the models agree.
         rule: The rule behind the verdicts; empty if no models are compared.
         table: The main results, with a row for each run or, if there are many runs, for each model.
+        key: An explanation of the table's columns about the density; empty if it has none.
+        verdict_table: Each run's verdict and distance from its reference. It has no rows if no
+            models are compared, or if there are many runs.
+        comparisons: For each judged run, the entries that its verdict adds to the summary.
+        paper: A sentence that names the paper to which the report refers.
     """
 
     flock: list[str]
@@ -52,45 +72,36 @@ class Overview:
     verdicts: list[str]
     rule: str
     table: Table
+    key: str
+    verdict_table: Table
+    comparisons: dict[Record, dict[str, Any]]
+    paper: str = PAPER
 
 
 def overview(entries: Entries) -> Overview:
     """Return the first screen of a report, given each record's entry in the summary."""
     records = [record for record in entries if len(record.t)]
     runs_by_model = group(records, lambda record: record.model)
-    pairs = _compare_with_references(records)
-    verdicts = [*_verdicts(pairs), *_confounding_notes(pairs)]
+    pairs = compare_with_references(records)
+    verdicts = verdict_sentences(pairs)
     if not pairs:
         verdicts += [
             f"Mean W is {run.W} in {run.name}." for run in records if run.W and not run.point
         ]
     symbols = (CARLEMAN_SYMBOLS if run.kind == "carleman" else FLOCK_SYMBOLS for run in records)
-    make_table = _run_table if len(entries) <= MOST_ROWS else _model_table
+    few_runs = len(entries) <= MOST_ROWS
+    table = _run_table(entries) if few_runs else _model_table(entries, pairs)
     return Overview(
         flock=describe_physics(record.flock for record in records if record.flock),
         models={_heading(runs[0]): _describe_model(runs) for runs in runs_by_model.values()},
         symbols=" ".join(dict.fromkeys(symbols)),
         verdicts=verdicts,
         rule=RULE if pairs else "",
-        table=make_table(entries, pairs),
+        table=table,
+        key=_key_to(table),
+        verdict_table=_verdict_table([*pairs.values()] if few_runs else []),
+        comparisons={record: _comparison_entry(pair) for record, pair in pairs.items()},
     )
-
-
-def _compare_with_references(records: Sequence[Record]) -> dict[Record, Comparison]:
-    """Compare each run with the reference run at its point of the sweep.
-
-    At a point that lacks the usual reference, a model that is judged elsewhere would take its
-    place. Such comparisons are dropped, unless there are no others.
-    """
-    pairs = {
-        record: compare(record, reference(point))
-        for point in by_point(records)
-        for record in point
-        if record is not reference(point)
-    }
-    judged_models = {record.model for record in pairs}
-    kept = {record: pair for record, pair in pairs.items() if pair.b.model not in judged_models}
-    return kept or pairs
 
 
 def _heading(record: Record) -> str:
@@ -137,94 +148,55 @@ def _model_phrase(record: Record) -> str:
     return f"your own {record.kind}"
 
 
-def _verdicts(pairs: Mapping[Record, Comparison]) -> Iterator[str]:
-    """Yield a verdict for each pair of models: in full at one point, and as counts over a sweep."""
-    by_models = group(pairs.values(), lambda pair: (pair.a.model, pair.b.model))
-    for (model, reference_model), model_pairs in by_models.items():
-        if len(model_pairs) == 1:
-            yield _single_verdict(model_pairs[0])
-            continue
-        counts = Counter(pair.verdict for pair in model_pairs)
-        text = f"{model} agrees with {reference_model} "
-        text += f"at {counts['agree']} of {len(model_pairs)} points"
-        if counts["disagree"]:
-            text += f", disagrees at {counts['disagree']}"
-        if counts["undecided"]:
-            text += f", is undecided at {counts['undecided']}"
-        yield text + "."
+def _run_table(entries: Entries) -> Table:
+    """Return a table with a row for each run: its mean W and its density, or its regime."""
+    rows = []
+    for record, entry in entries.items():
+        status = None if record.status in ("done", entry.get("regime")) else record.status
+        density = map(entry.get, ("r2", "mode_variance", "peak_omega", "peak_width"))
+        chaos = entry.get("regime"), entry.get("lyapunov")
+        rows.append((record.name, status, record.W, *density, *chaos))
+    header = ("model", "status", "mean W", *DENSITY_COLUMNS, "width", "regime", "Lyapunov exponent")
+    return Table("Results", header, rows)
 
 
-def _single_verdict(pair: Comparison) -> str:
-    """Say whether two runs agree, how their mean W and spectra differ, and what is in doubt."""
-    a, b, difference = pair.a, pair.b, pair.W_difference
-    if difference is None:
-        failed = a if a.W is None else b
-        reason = "diverged" if failed.status == "diverged" else "is too short"
-        return f"{a.name} cannot be compared with {b.model}, since {failed.model} {reason}."
-    if pair.verdict in _VERBS:
-        verdict = f"{a.name} {_VERBS[pair.verdict]} {b.model}"
-    else:
-        verdict = f"Whether {a.name} agrees with {b.model} is undecided"
-    if abs(difference.mean) <= max(2 * difference.error, CONSTANT_BELOW):
-        on_means = "mean W is the same within its error"
-    else:
-        relative = pair.W_relative_difference
-        size = f"{100 * abs(relative)}%" if relative else abs(difference)
-        on_means = f"its mean W is {size} {'higher' if difference.mean > 0 else 'lower'}"
-    sentences = [f"{verdict}: {on_means}, and {_clause_on_spectra(pair)}."]
-    if difference.doubt:
-        sentences.append(f"A run is {difference.doubt.partition(':')[0]}.")
-    if pair.mismatches:
-        sentences.append("The two differ in their parameters.")
+def _key_to(table: Table) -> str:
+    """Return sentences that explain those columns about the density that a table fills."""
+    header, *rows = table.texts()
+    sentences = [text for heading, text in DENSITY_COLUMNS.items() if heading in header]
+    if "long-wave ⟨r²⟩" in header:
+        column = header.index("long-wave ⟨r²⟩")
+        if any(row[column].startswith("−") for row in rows):
+            sentences.append(NEGATIVE_VARIANCE)
     return " ".join(sentences)
 
 
-def _clause_on_spectra(pair: Comparison) -> str:
-    """Return a clause on how far apart two runs' spectra are, or on why that cannot be said."""
-    deterministic = [record.model for record in (pair.a, pair.b) if is_deterministic(record)]
-    if deterministic:
-        return f"without noise in {' or '.join(deterministic)} there are no fluctuations to compare"
-    distance = pair.distance
-    if not distance:
-        return f"no distance between the spectra can be given, since {pair.obstacle}"
-    if distance.chance > DISTANCE_LIMIT and pair.verdict == "undecided":
-        return "the runs are too short to compare spectra"
-    return (
-        f"the spectra are {distance.db:.2f} dB apart, where two runs of one model would differ by "
-        f"about {distance.chance:.2f} dB"
-    )
+def _verdict_table(pairs: Sequence[Comparison]) -> Table:
+    """Return a table of each run's verdict, difference in mean W and distance between spectra."""
+    rows = [
+        (
+            pair.a.name,
+            pair.verdict,
+            pair.W_difference,
+            percent(pair.W_relative_difference),
+            *distance_cells(pair.distance),
+        )
+        for pair in pairs
+    ]
+    references = " or ".join(dict.fromkeys(pair.b.model for pair in pairs))
+    header = ("verdict", "difference in W", "relative", "spectra apart (dB)", "by chance")
+    return Table("Verdicts", (f"against {references}", *header), rows)
 
 
-def _confounding_notes(pairs: Mapping[Record, Comparison]) -> Iterator[str]:
-    """Yield a note on each amplitude model without noise whose coefficients no noisy one shares.
-
-    The error of such a model may come from its coefficients or from its lack of noise.
-    """
-    amplitude_runs = {run.model: run for run in pairs if run.kind == "amplitude"}.values()
-    noisy = [run for run in amplitude_runs if is_noisy(run)]
-    noisy_coefficients = [run.options.get("coefficients") for run in noisy]
-    for run in amplitude_runs:
-        if noisy and run.options.get("coefficients") not in noisy_coefficients:
-            yield (
-                f"{run.model} differs from {noisy[0].model} in both coefficients and noise, so "
-                "its error is no test of the coefficients alone."
-            )
+def _comparison_entry(pair: Comparison) -> dict[str, Any]:
+    """Return what a run's comparison with its reference adds to its entry in the summary."""
+    summary = pair.summary()
+    keys = ["verdict", "W_difference", "W_relative_difference"]
+    keys += ["spectrum_distance_db", "chance_distance_db"]
+    return {"reference": pair.b.model} | {key: summary[key] for key in keys}
 
 
-def _run_table(entries: Entries, pairs: Mapping[Record, Comparison]) -> Table:
-    """Return a table with a row for each run: its mean W and verdict, or its regime."""
-    rows = []
-    for record, entry in entries.items():
-        pair = pairs.get(record)
-        status = None if record.status in ("done", entry.get("regime")) else record.status
-        differences = (pair.W_difference, *distance_cells(pair.distance)) if pair else (None,) * 3
-        chaos = entry.get("regime"), entry.get("lyapunov")
-        rows.append((record.name, status, record.W, pair and pair.verdict, *differences, *chaos))
-    header = ("model", "status", "mean W", "verdict", "difference", "spectra apart (dB)")
-    return Table("Results", (*header, "by chance", "regime", "Lyapunov exponent"), rows)
-
-
-def _model_table(entries: Entries, pairs: Mapping[Record, Comparison]) -> Table:
+def _model_table(entries: Entries, pairs: Pairs) -> Table:
     """Return a table with a row for each model: its range of mean W, and counts of outcomes.
 
     An outcome is a run's verdict against the reference, or else the run's regime.

@@ -85,6 +85,85 @@ def test_a_model_that_differs_in_two_ways_is_not_taken_for_a_test_of_one(ar1):
         assert "the pde" in marks
 
 
+@pytest.mark.parametrize(
+    ("ours", "theirs", "verdict"),
+    [
+        (0.133, 0.170, "disagree"),
+        (0.155, 0.170, "agree"),
+        (0.74, 0.8, "disagree"),
+        (0.221, 0.2, "disagree"),  # within 10% of the model's own W
+    ],
+)
+def test_mean_W_must_be_within_a_tenth_of_the_particles(ar1, ours, theirs, verdict):
+    noise = 0.005 * ar1(0.5, (2, 20_000))
+    model = flock_run("a", ours + noise[0], fluctuations=True)
+    birds = flock_run("birds", theirs + noise[1], "vicsek")
+    assert compare(model, birds).verdict == compare(birds, model).verdict == verdict
+
+
+def test_two_models_without_noise_agree_in_disorder():
+    assert compare(*(flock_run("a", np.full(50, W)) for W in (1e-9, 1e-12))).verdict == "agree"
+
+
+def test_a_person_reads_the_model_minus_the_particles_whichever_comes_first(ar1):
+    noise = 1e-6 * ar1(0.5, (2, 100))
+    runs = [flock_run("birds", 0.4 + noise[0], "vicsek"), flock_run("a", 0.5 + noise[1])]
+    report = Report("", runs)
+    (row,) = report.sections[0].tables[0].rows
+    assert (row[:2], row[2].mean) == (("a", "birds"), pytest.approx(0.1, abs=1e-5))
+    assert row[3] == report.overview.verdict_table.rows[0][3]
+    assert row[3].startswith("25")
+    (stored,) = report.summary["comparisons"]
+    assert stored["models"] == ["birds", "a"]
+    assert stored["W_relative_difference"]["mean"] == pytest.approx(-0.2, abs=1e-5)
+    judged = report.summary["runs"][1]
+    assert (judged["reference"], judged["verdict"]) == ("birds", "disagree")
+    assert judged["W_relative_difference"]["mean"] == pytest.approx(0.25, abs=1e-5)
+
+
+def test_the_nearest_run_of_a_sweep_against_one_reference_is_named(ar1):
+    birds = flock_run("birds", 0.5 + 0.01 * ar1(0.5, 20_000), "vicsek")
+    runs = []
+    for length, W in (1, 0.3), (2, 0.49), (3, 0.54):
+        model = flock_run("a", W + 0.01 * ar1(0.5, 20_000), "kinetic", fluctuations=True)
+        runs += [replace(run, point={"models.a.smoothing": length}) for run in (model, birds)]
+    nearest = "Nearest to birds is a at models.a.smoothing = 2, which is the one to trust here."
+    assert nearest in Report("", runs).verdicts
+
+
+def test_a_sweeps_verdict_carries_its_caveats(ar1):
+    runs = []
+    for eta, drift in (3, 0), (4, 0.1):
+        ours, theirs = 0.5 + 0.01 * ar1(0.5, (2, 5000))
+        model = flock_run("a", ours + np.linspace(0, drift, 5000), "kinetic", fluctuations=True)
+        birds = flock_run("birds", theirs, "vicsek")
+        runs += [replace(run, point={"seed": eta}) for run in (model, birds)]
+    headline = Report("", runs).verdicts[0]
+    assert headline.endswith("At 1 of the points, a run is too short or still drifting.")
+
+
+def test_the_first_screen_gives_the_variance_and_the_frequency_of_the_density(ar1):
+    def with_wave(record, amplitude, **series):
+        rho_k = amplitude * np.exp(0.3j * record.t)[None, :, None]
+        series = record.series | series | {"rho_k": rho_k}
+        return replace(record, series=series, modes=np.array([(1, 0)]))
+
+    ours, theirs = 0.1 + 0.01 * ar1(0.5, (2, 3000))
+    fields = with_wave(flock_run("a", ours, fluctuations=True), 0.5, r2=np.full((1, 3000), 0.75))
+    report = Report("", [fields, with_wave(flock_run("birds", theirs, "vicsek"), 0.1)])
+    header, *rows = report.overview.table.texts()
+    of_fields, of_birds = (dict(zip(header, row, strict=True)) for row in rows)
+    assert (of_fields["⟨r²⟩"], of_fields["long-wave ⟨r²⟩"]) == ("0.75", "0.5")
+    assert of_birds["long-wave ⟨r²⟩"] == "−0.03"  # 2 (0.1² − ρ0/area)
+    assert "A negative variance means" in report.overview.key
+    assert of_birds["wave ω"].startswith("0.300")
+    assert "ω = 0.300" in report.main_findings[0]
+    assert "⟨r²⟩ is 0.75 in a" in report.main_findings[0]
+    key_figure = report.figure(next(iter(report.plots)))
+    omega, power = key_figure.axes[1].lines[0].get_data()
+    assert omega[power.argmax()] == pytest.approx(0.3, abs=0.006)
+
+
 def test_warnings_that_differ_only_in_their_run_and_numbers_are_merged():
     short = [
         f"{name} at eta = {eta}: too short: {eta}0 samples" for name in "ab" for eta in (3, 4.5)

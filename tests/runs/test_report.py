@@ -15,6 +15,7 @@ from comparisons import Record, compare
 from comparisons.studies.agreement.section import agreement_section
 from comparisons.studies.density.measure import shells
 from comparisons.studies.sweep import sweep_section
+from runs.results import Results
 from runs.scenario.plan import bundled
 
 HOSTILE = "<img src=x onerror=alert(1)> $^^$ [red]"
@@ -91,6 +92,23 @@ def test_a_sweep_is_plotted_and_report_redoes_it(scenario, store, nearflock, her
     ]
     W = [run["W"]["mean"] for run in summary["runs"] if run["model"] == "vicsek"]
     assert sorted(W, reverse=True) == W
+
+
+@pytest.mark.slow
+def test_verdicts_are_in_the_table_and_the_terminal_keeps_to_100_columns(scenario, nearflock, here):
+    long_name = {"a_model_with_a_name_that_is_forty_letters": "{kind: kinetic, fluctuations: true}"}
+    outcome = nearflock(
+        "run", scenario("vicsek", extra="duration: 700", **long_name), "--no-report"
+    )
+    tables = outcome.out.partition("\n- ")[0]
+    assert all(heading in tables for heading in ("long-wave ⟨r²⟩", "verdict", "by chance"))
+    assert max(map(len, tables.splitlines())) <= 100
+    assert nearflock("export", "results/s", "-o", "a.csv").status == 0
+    _, exported = csv.DictReader((here / "a.csv").read_text().splitlines())
+    results = Results("results/s")
+    pair, row = compare(*results.records[::-1]), results.table().iloc[1]
+    assert row.verdict == exported["verdict"] == pair.verdict
+    assert row.spectrum_distance_db == float(exported["spectrum_distance_db"]) == pair.distance.db
 
 
 @pytest.mark.usefixtures("no_studies")

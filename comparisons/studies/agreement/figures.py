@@ -13,6 +13,8 @@ from comparisons.records import Record
 from comparisons.stats.means import Array
 from comparisons.stats.spectra import BAND_EDGES, band_ratios, dft_amplitudes
 
+from ..density.measure import shells
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 TRACE_SAMPLES = 2000
 # Of a longer line, only the extremes in each of this many columns are drawn.
 COLUMNS_DRAWN = 600
+# The spectra of the lead figure reach down to this fraction of their highest value.
+DEPTH = 1e-4
 
 
 def traces(records: Sequence[Record], name: str, axis_label: str) -> Figure:
@@ -57,6 +61,33 @@ def distribution(records: Sequence[Record]) -> Figure:
             counts = np.histogram(W, 40, density=True)
             ax.stairs(*counts, lw=1.1, ls=style.dash(i), **style.look(record))
     ax.set(xlabel="polarisation $W$", ylabel="probability density")
+    style.legend_above(fig)
+    return fig
+
+
+def W_and_density_spectra(records: Sequence[Record]) -> Figure:
+    """Draw the spectra of W(t) beside those of the longest density wave, at the same frequencies.
+
+    A spectrum that lies wholly below its panel, as that of a nearly steady run does, is left out.
+    """
+    fig, ((of_W, of_density),) = style.figure(1, 2, height=2.3, sharex=True)
+    waves = {run: wave for run in records for wave in shells(run)[:1] if wave.spectrum}
+    wave = waves[reference([*waves])]
+    sound = wave.step_k / np.sqrt(2)
+    for ax, spectrum_of in (
+        (of_W, {run: run.spectrum for run in records if run.spectrum}),
+        (of_density, {run: own.spectrum for run, own in waves.items() if own.spectrum}),
+    ):
+        top = max(spectrum.density[1:].max() for spectrum in spectrum_of.values())
+        for record, spectrum in spectrum_of.items():
+            shown = (spectrum.omega > 0) & (spectrum.omega <= max(2.5 * sound, spectrum.omega[4]))
+            if spectrum.density[shown].max() > DEPTH * top:
+                curve = spectrum.omega[shown], spectrum.density[shown]
+                ax.semilogy(*curve, lw=0.8, **style.look(record))
+        ax.axvline(sound, ls="--", lw=0.8, color=style.THEORY, label=r"sound, $v_0 k/\sqrt{2}$")
+        ax.set(xlabel=style.OMEGA, xmargin=0, ylim=(max(ax.get_ylim()[0], DEPTH * top), 2 * top))
+    of_W.set(ylabel=r"spectrum $S_W(\omega)$", title="polarisation")
+    of_density.set(ylabel=r"spectrum $S_\rho(k, \omega)$", title=f"density, mode {wave.mode}")
     style.legend_above(fig)
     return fig
 

@@ -1,15 +1,17 @@
 """The section that compares the means, spectra and snapshots of the models at each point."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
 from comparisons.page.sections import Plot, Section, Table, distance_cells, percent
 from comparisons.page.snapshots import side_by_side
-from comparisons.pairs import Comparison, compare_all
+from comparisons.pairs import Comparison, compare_all, reference_last
 from comparisons.records import Record, has_flock
 from comparisons.sweeps import MOST_DETAILED_POINTS, at_point, by_point
 
+from ..density.measure import shells
 from . import figures
 
 METHOD = (
@@ -29,10 +31,20 @@ def agreement_section(records: Sequence[Record]) -> Section | None:
     if not points:
         return None
     pairs = compare_all(records)
-    section = Section("Polarisation W(t)", method=METHOD)
+    judged = [*map(reference_last, pairs)]
+    section = Section("Polarisation W(t)", method=METHOD, minor=True)
+    if len(pairs) > 1:
+        counts = Counter(pair.verdict for pair in judged)
+        section.findings.append(
+            f"Of {len(pairs)} pairs of runs, {counts['agree']} agree in W(t), "
+            f"{counts['disagree']} disagree, and {counts['undecided']} are undecided."
+        )
     if any(pair.distance for pair in pairs):
         section.method += DISTANCE
-    section.summary["comparisons"] = [pair.summary() for pair in pairs]
+    section.summary["comparisons"] = [
+        pair.summary() | {"verdict": against_reference.verdict}
+        for pair, against_reference in zip(pairs, judged, strict=True)
+    ]
     for record in (record for point in points for record in point):
         section.runs[record] = {"W_constant": record.constant}
         if record.status != "diverged" and not record.usable:
@@ -46,7 +58,7 @@ def agreement_section(records: Sequence[Record]) -> Section | None:
     if len(points) <= MOST_DETAILED_POINTS:
         section.plots += [plot for point in points for plot in _plots(point)]
     if pairs:
-        section.tables.append(_table(pairs))
+        section.tables.append(_table(judged))
     return section
 
 
@@ -58,6 +70,12 @@ def _plots(point: list[Record]) -> Iterator[Plot]:
 
     which_part = "in the first replica, up to a while after the burn-in"
     fluctuating = any(record.spectrum for record in point)
+    if fluctuating and any(wave.spectrum for run in point for wave in shells(run)[:1]):
+        caption = (
+            "The power spectra of (a) the polarisation W(t) and (b) the longest density wave. A "
+            "peak is an oscillation."
+        )
+        yield plot("spectra", caption, figures.W_and_density_spectra, point)
     if fluctuating:
         caption = "How W(t) fluctuates: its power spectrum per unit angular frequency."
         yield plot("W-spectrum", caption, figures.spectra, point)
@@ -85,7 +103,10 @@ def _plots(point: list[Record]) -> Iterator[Plot]:
 
 
 def _table(pairs: list[Comparison]) -> Table:
-    """Return a table of each pair's difference in mean W, spectral distance and verdict."""
+    """Return a table of each pair's difference in mean W, spectral distance and verdict.
+
+    The difference is `a` minus `b`, and the relative difference is that over the mean W of `b`.
+    """
     rows = [
         (
             pair.a.name,

@@ -15,8 +15,7 @@ from .measure.oscillations import drives_on
 from .measure.transition import particle_curves
 
 METHOD = (
-    "The paper is Bonilla and Trenado, “Crossover between parabolic and hyperbolic scaling, "
-    "oscillatory modes and resonances near flocking”. A claim holds if the whole "
+    "A claim holds if the whole "
     f"{1 - FALSE_ALARM:.0%} confidence interval of the measurement meets the rule, does not hold "
     "if none of it does, and is otherwise undecided; intervals widen with the number of things "
     "tried. A run that is too short or still drifting decides nothing. "

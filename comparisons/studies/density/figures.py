@@ -55,9 +55,9 @@ def density_spectra(shells_of: dict[UsableFlock, list[Shell]], W: float) -> Figu
                 ax.plot(omega, peak.curve(omega), color="0.8", lw=4, zorder=1, label="fitted peak")
         grey: dict[str, Any] = {"color": style.THEORY, "lw": 0.8}
         ax.axvline(k / math.sqrt(2), ls="--", label=r"sound, $v_0 k/\sqrt{2}$", **grey)
-        ax.axvline(frequency(k, W), ls=":", label="eq. 73", **grey)
+        ax.axvline(frequency(k, W), ls=":", label="Klein–Gordon (eq. 73)", **grey)
         ax.set(xlabel=style.OMEGA, title=f"mode {mode}", xmargin=0)
         ax.set_ylim(max(ax.get_ylim()[0], DEPTH * top), 2 * top)
-    axes[0].set_ylabel(r"$S_\rho(k, \omega)$")
+    axes[0].set_ylabel(r"spectrum $S_\rho(k, \omega)$")
     style.legend_above(fig)
     return fig

@@ -1,8 +1,10 @@
 """The density modes ρ_k(t): their power, their spectra and their peaks."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from comparisons.fields import shot_noise
 from comparisons.records import FlockRecord, Record
@@ -13,6 +15,10 @@ from comparisons.stats.spectra import FEWEST_SAMPLES, Spectrum, welch
 
 # Nothing travels faster than the particles, so no peak lies far above ω = v0 k.
 FASTEST_WAVE = 1.3
+# A pure tone scatters by less than this in its phase, in radians, and in its relative amplitude.
+STEADY_TONE = 0.05
+# A finer spectrum has segments of this many steps, and needs a run that holds so many of them.
+LONG_SEGMENT, FEWEST_LONG_SEGMENTS = 4096, 5
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,7 @@ class Shell:
         mode: The mode numbers (n, m) that stand for the shell.
         k: The wavenumber, in radians per unit length.
         step_k: The wavenumber in radians per step length, v0 k, as in the paper.
+        columns: The indices of the shell's modes in the last axis of the series `rho_k`.
         power: The mean of |ρ_k|² for one mode, with any shot noise included.
         spectrum: The spectrum of ρ_k(t); None if the modes hardly vary, or the run is too short.
         peak: The fitted peak of the spectrum; None if there is none.
@@ -31,9 +38,14 @@ class Shell:
     mode: tuple[int, int]
     k: float
     step_k: float
+    columns: list[int]
     power: Estimate
     spectrum: Spectrum | None
     peak: Peak | None
+
+
+# Several studies ask for a run's shells, and the fits of their peaks are slow.
+_MEASURED: WeakKeyDictionary[Record, list[Shell]] = WeakKeyDictionary()
 
 
 def shells(record: Record) -> list[Shell]:
@@ -41,6 +53,13 @@ def shells(record: Record) -> list[Shell]:
 
     The list is empty if the run is not a usable flock, or recorded no modes.
     """
+    if record not in _MEASURED:
+        _MEASURED[record] = _measure_shells(record)
+    return _MEASURED[record]
+
+
+def _measure_shells(record: Record) -> list[Shell]:
+    """Return what `shells` does, computed afresh."""
     flock = record.flock
     if flock is None or not record.usable or not len(record.modes):
         return []
@@ -52,17 +71,50 @@ def shells(record: Record) -> list[Shell]:
     faint = max(CONSTANT_BELOW / flock.v0**2, 1e-3 * max(np.abs(mode).mean() for mode in rho))
     measured = []
     for n, m in dict.fromkeys(map(tuple, shell_numbers.tolist())):
-        members = [rho[i] for i in np.flatnonzero((shell_numbers == (n, m)).all(axis=1))]
+        columns = np.flatnonzero((shell_numbers == (n, m)).all(axis=1)).tolist()
+        members = [rho[i] for i in columns]
         rows = [row for mode in members for row in mode]
         k = abs(flock.step_wave_vector(n, m))
         varies = len(rows[0]) >= FEWEST_SAMPLES and max(map(np.std, rows)) > faint
         spectrum = welch(rows, record.interval) if varies else None
         peak = None
         if spectrum and not too_fast(record, k):
-            peak = fit_peak(spectrum, FASTEST_WAVE * k)
+            peak = fit_peak(spectrum, FASTEST_WAVE * k) or _narrow_peak(rows, record.interval, k)
         power = mean_with_error(sum(np.abs(mode) ** 2 for mode in members) / len(members))
-        measured.append(Shell((n, m), k / flock.v0, k, power, spectrum, peak))
+        measured.append(Shell((n, m), k / flock.v0, k, columns, power, spectrum, peak))
     return sorted(measured, key=lambda shell: shell.k)
+
+
+def _narrow_peak(rows: list[NDArray[np.complex128]], interval: float, k: float) -> Peak | None:
+    """Return a peak that is too narrow or too slow for the usual spectrum; None if there is none.
+
+    `rows` holds the series of each mode and replica, and `k` is in radians per step length.
+    """
+    tone = _slow_tone(rows, interval, k)
+    if tone or len(rows[0]) * interval < FEWEST_LONG_SEGMENTS * LONG_SEGMENT:
+        return tone
+    return fit_peak(welch(rows, interval, LONG_SEGMENT), FASTEST_WAVE * k)
+
+
+def _slow_tone(rows: list[NDArray[np.complex128]], interval: float, k: float) -> Peak | None:
+    """Return the peak of modes that turn steadily, as under a travelling band; otherwise None.
+
+    `rows` holds the series of each mode and replica, and `k` is in radians per step length. The
+    phase gives the frequency even if the run holds too few periods for a spectrum to resolve it.
+    The width is given as the resolution of the whole run.
+    """
+    strongest = max(rows, key=np.std)
+    t, size = interval * np.arange(len(strongest)), np.abs(strongest)
+    phase = np.unwrap(np.angle(strongest))
+    line = np.polyfit(t, phase, 1)
+    omega, resolution = abs(float(line[0])), 2 * np.pi / float(t[-1])
+    phase_scatter = float(np.std(phase - np.polyval(line, t)))
+    is_steady = max(phase_scatter, size.std() / size.mean()) < STEADY_TONE
+    if not (is_steady and resolution < omega < FASTEST_WAVE * k):
+        return None
+    centre = Estimate(omega, phase_scatter * resolution)
+    height = float(size.mean() ** 2 / resolution)
+    return Peak(centre, Estimate(resolution, resolution), height, 0, (omega, omega))
 
 
 def too_fast(record: Record, k: float) -> bool:

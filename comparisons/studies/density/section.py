@@ -1,7 +1,7 @@
 """The section on the density: its variance, and the spectral peaks of its modes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from amplitude_pde.klein_gordon import frequency
 from comparisons.page.sections import Plot, Section, Table
+from comparisons.pairs import reference
 from comparisons.records import Record, UsableFlock, is_usable_flock
 from comparisons.sweeps import MOST_DETAILED_POINTS, at_point, by_point
 
@@ -18,7 +19,8 @@ from .measure import Shell, mode_variance, shells, too_fast
 MODES = (
     "ρ_k is the Fourier-series coefficient of the density; modes that the box's symmetries make "
     "alike are pooled. Particles have no ⟨r²⟩ without a smoothing length, so models are compared "
-    "in the recorded modes, with any shot noise ρ0/(Lx Ly) taken from each mode. "
+    "in the recorded modes, with any shot noise ρ0/(Lx Ly) taken from each mode. What "
+    "is left is negative if the density is more even than that of random positions. "
 )
 PEAKS = (
     "A peak is fitted as a damped oscillator on a flat floor, and its width is the full width at "
@@ -30,7 +32,7 @@ VARIANCE = "⟨r²⟩ is the mean of r² over the box and over time, without sho
 def density_section(records: Sequence[Record]) -> Section | None:
     """Return the section on the density's variance and modes; None if no run has either."""
     points = by_point(filter(is_usable_flock, records))
-    section = Section("Fluctuations of the density", minor=True)
+    section = Section("Fluctuations of the density", minor=len(points) > 1)
     variances, peaks = [], []
     for point in points:
         shells_of = {record: shells(record) for record in point}
@@ -39,7 +41,13 @@ def density_section(records: Sequence[Record]) -> Section | None:
             variance = mode_variance(record, largest) if run_shells else None
             entries = [_entry(record, shell) for shell in run_shells]
             section.runs[record] = {"mode_variance": variance, "density_modes": entries}
-            aliased = [shell.mode for shell in run_shells if too_fast(record, shell.step_k)]
+            for key in "peak_omega", "peak_width":
+                section.runs[record][key] = entries[0][key] if entries else None
+            aliased = [
+                shell.mode
+                for shell in run_shells
+                if shell.spectrum and too_fast(record, shell.step_k)
+            ]
             if aliased:
                 section.warnings.append(
                     f"{record.model}: sample_every is too long for the waves from mode "
@@ -53,17 +61,19 @@ def density_section(records: Sequence[Record]) -> Section | None:
         if len(points) <= MOST_DETAILED_POINTS:
             section.findings += [at_point(point[0]) + text for text in _findings(point, section)]
             if any(shell.spectrum for run_shells in shells_of.values() for shell in run_shells):
+                base = reference(point)
                 caption = (
                     f"{at_point(point[0])}Spectra of the longest density modes. The paper's "
-                    f"frequency, eq. 73, takes the mean W of {point[-1].model}."
+                    f"Klein–Gordon frequency (eq. 73) takes the mean W of {base.model}."
                 )
-                draw = partial(density_spectra, shells_of, point[-1].W.mean)
+                draw = partial(density_spectra, shells_of, base.W.mean)
                 section.plots.append(Plot("density-spectra", caption, draw))
     if variances:
-        header = ("model", "⟨r²⟩", "|n|, |m| up to", "⟨r²⟩ in those modes")
+        header = ("model", "⟨r²⟩", "|n|, |m| up to", "long-wave ⟨r²⟩")
         section.tables.append(Table("Density variance", header, variances))
     if peaks:
-        header_of_peaks = ("model", "mode", "⟨|ρ_k|²⟩", "peak ω", "width", "v0 k/√2", "eq. 73")
+        header_of_peaks = ["model", "mode", "⟨|ρ_k|²⟩", "peak ω", "width", "sound, v0 k/√2"]
+        header_of_peaks += ["Klein–Gordon (eq. 73)"]
         section.tables.append(Table("Peaks of the density modes", header_of_peaks, peaks))
     if any(in_modes for _, _, _, in_modes in variances):
         section.method += MODES
@@ -87,38 +97,42 @@ def _entry(record: UsableFlock, shell: Shell) -> dict[str, Any]:
 
 
 def _findings(point: list[UsableFlock], section: Section) -> list[str]:
-    """Return findings on the density variance and the longest wave's peak at one point."""
-    results = {record.model: section.runs[record] for record in point}
-    on_variance = []
-    whole = _by_model({record.model: record.r2 for record in point})
-    if whole:
-        on_variance.append(f"⟨r²⟩ is {whole}.")
-    in_modes = _by_model({model: run["mode_variance"] for model, run in results.items()})
-    if in_modes:
-        on_variance.append(f"The recorded modes hold a density variance of {in_modes}.")
-    findings = [" ".join(on_variance)] if on_variance else []
+    """Return a list of one finding, on the density's oscillation and variance at one point.
 
-    longest = {
-        model: run["density_modes"][0] for model, run in results.items() if run["density_modes"]
-    }
-    if longest:
-        last_model, last = list(longest.items())[-1]
-        peaks = _by_model(
-            {
-                model: wave["peak_omega"]
-                for model, wave in longest.items()
-                if wave["sound_omega"] == last["sound_omega"]
-            }
+    The list is empty if neither was measured.
+    """
+    results = {record: section.runs[record] for record in point}
+    sentences = [*_on_oscillation(results), *_on_variance(results)]
+    return [" ".join(sentences)] if sentences else []
+
+
+def _on_oscillation(results: dict[UsableFlock, dict[str, Any]]) -> Iterator[str]:
+    """Yield a sentence on the longest density wave's frequency, in the reference if it has one."""
+    oscillating = [record for record in results if results[record]["peak_omega"]]
+    if oscillating:
+        record = reference(oscillating)
+        wave = results[record]["density_modes"][0]
+        yield (
+            f"The density oscillates: in {record.model} its longest wave has ω = "
+            f"{wave['peak_omega']}, where sound has v0 k/√2 = {wave['sound_omega']:.3f}."
         )
-        if peaks:
-            findings.append(
-                f"The {last['mode']} density mode peaks at ω = {peaks}; v0 k/√2 is "
-                f"{last['sound_omega']:.3f}, and eq. 73 gives {last['eq73_omega']:.3f} for "
-                f"{last_model}."
-            )
-    return findings
 
 
-def _by_model(values: dict[str, Any]) -> str:
-    """Return text such as "0.1 in pde, 0.2 in particles", skipping models that have no value."""
-    return ", ".join(f"{value} in {model}" for model, value in values.items() if value)
+def _on_variance(results: dict[UsableFlock, dict[str, Any]]) -> Iterator[str]:
+    """Yield a sentence on ⟨r²⟩ in the fields whose long waves are nearest to the reference's.
+
+    Without such a comparison, the sentence gives ⟨r²⟩ in every model that has one.
+    """
+    in_modes = {run: entry["mode_variance"] for run, entry in results.items()}
+    fields = [record for record in results if record.r2]
+    base = reference([*results])
+    target = in_modes[base]
+    rivals = [record for record in fields if in_modes[record] and record is not base]
+    if target and len(rivals) > 1:
+        best = min(rivals, key=lambda record: abs(in_modes[record].mean - target.mean))
+        yield (
+            f"⟨r²⟩ is {best.r2} in {best.model}, the model whose long-wave ⟨r²⟩ is nearest to "
+            f"that of {base.model}."
+        )
+    elif fields:
+        yield f"⟨r²⟩ is {', '.join(f'{record.r2} in {record.model}' for record in fields)}."

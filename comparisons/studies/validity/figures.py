@@ -14,7 +14,7 @@ import numpy as np
 
 from comparisons.page import style
 from comparisons.page.sections import Plot
-from comparisons.pairs import DISTANCE_LIMIT, W_LIMIT
+from comparisons.pairs import DISTANCE_LIMIT, W_LIMIT, W_limit
 from comparisons.stats.estimate import Estimate
 
 from .measure import Cell, ValidityChart
@@ -161,15 +161,21 @@ def _draw_curves(charts: list[ValidityChart], key: str, fixed: str) -> Figure:
 
     `key` is `eta` or `rho0`, and `fixed` is the other of the two.
     """
-    panels: list[tuple[Reading, str, float, float]] = [(_error, W_LABEL, -W_LIMIT, W_LIMIT)]
+    panels: list[tuple[Reading, str]] = [(_error, W_LABEL)]
     if any(cell.distance for chart in charts for cell in chart.cells):
-        panels.append((_distance, DISTANCE_LABEL, 0, DISTANCE_LIMIT))
+        panels.append((_distance, DISTANCE_LABEL))
     fig, (axes,) = style.figure(1, len(panels), height=2.7)
     looks = style.looks(
         {f"{chart.cells[0].run.model} {i}": chart.cells[0].run for i, chart in enumerate(charts)}
     )
-    for ax, (read, name, low, high) in zip(axes, panels, strict=True):
-        ax.axhspan(low, high, color="0.92", lw=0, label="within the limit")
+    shade: dict[str, Any] = {"color": "0.92", "lw": 0, "label": "within the limit"}
+    for chart in charts:
+        limits = np.array([W_limit(cell.particles) for cell in chart.cells])
+        positions = [getattr(cell.flock, key) for cell in chart.cells]
+        axes[0].fill_between(positions, -limits, limits, **shade)
+    for ax in axes[1:]:
+        ax.axhspan(0, DISTANCE_LIMIT, **shade)
+    for ax, (read, name) in zip(axes, panels, strict=True):
         for chart, look in zip(charts, looks.values(), strict=True):
             x = np.array([getattr(cell.flock, key) for cell in chart.cells])
             values = [read(cell) or Estimate(nan, nan) for cell in chart.cells]

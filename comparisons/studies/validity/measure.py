@@ -48,14 +48,15 @@ class Cell:
         """`trusted` if the run agrees with the particles, or `fails`, `undecided`, `diverged`."""
         if self.error is None:
             return "diverged"
-        verdict = agreement(self.error, self.distance)
+        verdict = agreement(self.error, self.distance, self.particles)
         return {"agree": "trusted", "disagree": "fails"}.get(verdict, verdict)
 
     @property
     def outcome(self) -> str:
         """The verdict, naming the limit that a failing run exceeds, as in "fails in W"."""
         if self.error and self.verdict == "fails":
-            return "fails in " + " and ".join(limits_exceeded(self.error, self.distance))
+            exceeded = limits_exceeded(self.error, self.distance, self.particles)
+            return "fails in " + " and ".join(exceeded)
         return self.verdict
 
     @property

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -6,6 +8,7 @@ from amplitude_pde import Flock
 from comparisons import Record, welch
 from comparisons.stats.peaks import fit_peak
 from comparisons.studies.density.measure import mode_variance, shells
+from comparisons.studies.density.section import density_section
 
 
 def relaxing(rng, width, shape):
@@ -60,6 +63,17 @@ def test_an_aliased_wave_has_no_peak(interval, found):
     series = {"W": np.zeros((1, 3000)), "rho_k": np.exp(0.5j * t)[None, :, None]}
     record = Record("wave", t, series, flock=Flock(7, 5, 3.9, 8, 8), modes=np.array([(1, 0)]))
     assert bool(shells(record)[0].peak) == found
+
+
+def test_a_slow_band_has_its_frequency_and_an_empty_mode_is_not_called_aliased():
+    t = np.arange(1000.0)
+    rho = np.stack([0.4 * np.exp(-0.0642j * t), 0 * t], axis=-1)[None]
+    series, modes = {"W": np.full((1, 1000), 0.1), "rho_k": rho}, np.array([(1, 0), (0, 2)])
+    record = Record("band", t, series, flock=Flock(7, 5, 4.22, 64, 4), modes=modes)
+    assert shells(record)[0].peak.omega.mean == pytest.approx(0.0642)
+    assert density_section([record]).warnings == []
+    rho[..., 1] = relaxing(np.random.default_rng(5), 1, 1000)
+    assert "(0, 2) on" in density_section([replace(record)]).warnings[0]
 
 
 def test_the_variance_of_a_wave():

@@ -61,13 +61,13 @@ def verdicts(section):
     ],
 )
 def test_the_rule_at_its_limits(run, error, db, fluctuations, verdict):
-    record = run(3, fluctuations=fluctuations)
+    record = run(3, W=0.6, fluctuations=fluctuations)
     cell = Cell(record, record.flock, record, Estimate(error, 0.01), db and Distance(db, 0.5, 0.8))
     assert cell.verdict == verdict
 
 
 def test_a_lucky_distance_from_short_runs_is_not_trusted(run):
-    record = run(3)
+    record = run(3, W=0.6)
     cell = Cell(record, record.flock, record, Estimate(0, 0.01), Distance(0.8, 2.1, 3))
     assert (cell.verdict, "lengthen" in cell.obstacle) == ("undecided", True)
 

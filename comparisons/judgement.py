@@ -1,0 +1,158 @@
+"""Each run against its reference, in words: whether the models agree, and which is nearest."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+from .pairs import DISTANCE_LIMIT, Comparison, W_limit, compare, reference
+from .records import Record, is_deterministic, is_noisy
+from .stats.means import CONSTANT_BELOW
+from .sweeps import by_point, distinct, families, fingerprint, group, sweep_label
+
+_VERBS = {"agree": "agrees with", "disagree": "disagrees with"}
+_ADVICE = {
+    "agree": ", which is the one to trust here",
+    "undecided": ", but it is not shown to agree",
+    "disagree": ", but it disagrees too",
+}
+
+# The comparison of each judged run with its reference.
+Pairs = Mapping[Record, Comparison]
+
+
+def compare_with_references(records: Sequence[Record]) -> dict[Record, Comparison]:
+    """Compare each run with the reference run at its point of the sweep.
+
+    At a point that lacks the usual reference, a model that is judged elsewhere would take its
+    place. Such comparisons are dropped, unless there are no others.
+    """
+    pairs = {
+        record: compare(record, reference(point))
+        for point in by_point(records)
+        for record in point
+        if record is not reference(point)
+    }
+    judged_models = {record.model for record in pairs}
+    kept = {record: pair for record, pair in pairs.items() if pair.b.model not in judged_models}
+    return kept or pairs
+
+
+def verdict_sentences(pairs: Pairs) -> list[str]:
+    """Return sentences on which model is nearest to the reference, and on whether each agrees."""
+    return [*_verdicts(pairs), *_nearest(pairs), *_confounding_notes(pairs)]
+
+
+def _verdicts(pairs: Pairs) -> Iterator[str]:
+    """Yield a verdict for each pair of models: in full at one point, and as counts over a sweep."""
+    by_models = group(pairs.values(), lambda pair: (pair.a.model, pair.b.model))
+    for (model, reference_model), model_pairs in by_models.items():
+        if len(model_pairs) == 1:
+            yield _single_verdict(model_pairs[0])
+            continue
+        counts = Counter(pair.verdict for pair in model_pairs)
+        text = f"{model} agrees with {reference_model} "
+        text += f"at {counts['agree']} of {len(model_pairs)} points"
+        if counts["disagree"]:
+            text += f", disagrees at {counts['disagree']}"
+        if counts["undecided"]:
+            text += f", is undecided at {counts['undecided']}"
+        yield " ".join([text + ".", *_caveats(model_pairs)])
+
+
+def _caveats(pairs: Sequence[Comparison]) -> Iterator[str]:
+    """Yield a sentence for each reason to doubt a sweep's verdicts, with its number of points."""
+    differences = [pair.W_difference for pair in pairs]
+    counts = {
+        "a run diverged or has no statistics": differences.count(None),
+        "a run is too short or still drifting": sum(bool(gap and gap.doubt) for gap in differences),
+        "the two differ in their parameters": sum(bool(pair.mismatches) for pair in pairs),
+    }
+    for reason, count in counts.items():
+        if count:
+            yield f"At {count} of the points, {reason}."
+
+
+def _nearest(pairs: Pairs) -> Iterator[str]:
+    """Yield a sentence on which of several runs is nearest to the reference run that they share.
+
+    With several reference runs, the sentence names the model that is most often the nearest.
+    """
+    measured = [pairs[run] for run in distinct(pairs) if pairs[run].W_difference]
+    contests = families(measured, lambda pair: fingerprint(pair.b))
+    winners = [min(rivals, key=_remoteness) for rivals in contests if len(rivals) > 1]
+    if len(winners) == 1:
+        (best,) = winners
+        yield f"Nearest to {best.b.model} is {best.a.name}{_ADVICE[best.verdict]}."
+    elif winners:
+        wins = Counter((sweep_label(best.a, "flock", "forcing"), best.b.model) for best in winners)
+        (label, reference_model), count = wins.most_common(1)[0]
+        yield f"Nearest to {reference_model} is {label}, at {count} of {len(winners)} points."
+
+
+def _remoteness(pair: Comparison) -> tuple[bool, bool, float]:
+    """Return a key that sorts comparisons from the nearest to the furthest.
+
+    Runs that agree come first, and runs without noise last if the reference has noise. The rest is
+    decided by the difference in mean W and the distance between spectra, each over its limit of
+    agreement, added in quadrature.
+    """
+    assert pair.W_difference
+    in_W = pair.W_difference.mean / W_limit(pair.b)
+    has_spectra = pair.distance and not (is_deterministic(pair.a) or is_deterministic(pair.b))
+    in_spectrum = pair.distance.db / DISTANCE_LIMIT if pair.distance and has_spectra else 0
+    lacks_noise = is_deterministic(pair.a) and not is_deterministic(pair.b)
+    return pair.verdict != "agree", lacks_noise, math.hypot(in_W, in_spectrum)
+
+
+def _single_verdict(pair: Comparison) -> str:
+    """Say whether two runs agree, how their mean W and spectra differ, and what is in doubt."""
+    a, b, difference = pair.a, pair.b, pair.W_difference
+    if difference is None:
+        failed = a if a.W is None else b
+        reason = "diverged" if failed.status == "diverged" else "is too short"
+        return f"{a.name} cannot be compared with {b.model}, since {failed.model} {reason}."
+    if pair.verdict in _VERBS:
+        verdict = f"{a.name} {_VERBS[pair.verdict]} {b.model}"
+    else:
+        verdict = f"Whether {a.name} agrees with {b.model} is undecided"
+    if abs(difference.mean) <= max(2 * difference.error, CONSTANT_BELOW):
+        on_means = "mean W is the same within its error"
+    else:
+        relative = pair.W_relative_difference
+        size = f"{100 * abs(relative)}%" if relative else abs(difference)
+        on_means = f"its mean W is {size} {'higher' if difference.mean > 0 else 'lower'}"
+    sentences = [f"{verdict}: {on_means}, and {_clause_on_spectra(pair)}."]
+    if difference.doubt:
+        sentences.append(f"A run is {difference.doubt.partition(':')[0]}.")
+    if pair.mismatches:
+        sentences.append("The two differ in their parameters.")
+    return " ".join(sentences)
+
+
+def _clause_on_spectra(pair: Comparison) -> str:
+    """Return a clause on how far apart two runs' spectra are, or on why that cannot be said."""
+    deterministic = [record.model for record in (pair.a, pair.b) if is_deterministic(record)]
+    if deterministic:
+        return f"without noise in {' or '.join(deterministic)} no spectra are compared"
+    distance = pair.distance
+    if not distance:
+        return f"no distance between the spectra can be given, since {pair.obstacle}"
+    if distance.chance > DISTANCE_LIMIT and pair.verdict == "undecided":
+        return "the runs are too short to compare spectra"
+    return f"the spectra are {distance.db:.2f} dB apart"
+
+
+def _confounding_notes(pairs: Pairs) -> Iterator[str]:
+    """Yield a note on each amplitude model without noise whose coefficients no noisy one shares.
+
+    The error of such a model may come from its coefficients or from its lack of noise.
+    """
+    amplitude_runs = {run.model: run for run in pairs if run.kind == "amplitude"}.values()
+    noisy = [run for run in amplitude_runs if is_noisy(run)]
+    noisy_coefficients = [run.options.get("coefficients") for run in noisy]
+    for run in amplitude_runs:
+        if noisy and run.options.get("coefficients") not in noisy_coefficients:
+            yield (
+                f"{run.model} differs from {noisy[0].model} in both coefficients and noise, so "
+                "its error is no test of the coefficients alone."
+            )
