@@ -1,0 +1,174 @@
+"""The coefficients that best give the rate of change of a filtered current.
+
+For each Fourier mode, w(t + 2) − w(t) equals the right side by Simpson's rule, plus noise. That
+noise is correlated with the later fields, which would bias least squares. So the terms at time t
+serve as instrumental variables. Only sums are needed, and no frame is kept.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..equations.right_side import current_terms
+from ..numerics.arrays import Array, Complex
+from .filtering import Filter
+
+TERMS = (
+    *("growth", "coupling", "saturation", "cubic", "quintic", "sound", "pressure_r2"),
+    *("pressure_w2", "advection", "compression", "diffusion"),
+)
+# The noise is measured over this many steps, which outlast the memory of the filtered fields; and
+# in this many rings of wavenumber, up to NOISE_REACH over the filter length.
+NOISE_STEPS, NOISE_RINGS, NOISE_REACH = 8, 6, 1.5
+BLOCK_STEPS = 8 * NOISE_STEPS
+JACKKNIFE_BLOCKS = 20
+# Terms cannot be told apart if some blend of them, each of size 1, is smaller than this.
+LEAST_INDEPENDENT = 1e-3
+
+
+@dataclass(frozen=True)
+class Sums:
+    """All that the regression needs of a stretch of time.
+
+    Rows and columns run through `TERMS`, and then the change of the current.
+
+    Attributes:
+        instrumented: Products of each term at the start of a double step with each term's
+            integral over it, and with the change of the current.
+        gram: Products of the terms with each other, at the start of a double step.
+        noise: For each ring of wavenumbers, products of the integrals over `NOISE_STEPS`.
+        steps: The length of the stretch.
+        r2: The sum over its steps of the density's variance ⟨r²⟩.
+    """
+
+    instrumented: Array
+    gram: Array
+    noise: Array
+    steps: int
+    r2: float
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(
+            self.instrumented + other.instrumented,
+            self.gram + other.gram,
+            self.noise + other.noise,
+            self.steps + other.steps,
+            self.r2 + other.r2,
+        )
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Coefficients and their standard errors, by name. Terms that were dropped are absent."""
+
+    values: dict[str, float]
+    errors: dict[str, float]
+
+
+def block_sums(smooth: Filter, spectra: Iterable[Complex]) -> Iterator[Sums]:
+    """The sums of each whole block of `BLOCK_STEPS`, from spectra of r, wx and wy a step apart."""
+    block: list[Complex] = []
+    r2 = 0.0
+    for spectrum in spectra:
+        r, *w = smooth.on_grid(spectrum)
+        terms = current_terms(smooth.flock, r, np.array(w))
+        block.append(smooth.spectra(np.array([terms[name] for name in TERMS])))
+        if len(block) > BLOCK_STEPS:
+            yield _sums(smooth, np.array(block), r2)
+            block, r2 = block[-1:], 0.0
+        r2 += float(np.mean(r**2))
+
+
+def _sums(smooth: Filter, terms: Complex, r2: float) -> Sums:
+    """The sums of one block, from the spectra of its terms, shaped (time, term, axis, mode)."""
+    current = terms[:, :1]  # the term of `growth` is w itself
+    integrals = (terms[:-2] + 4 * terms[1:-1] + terms[2:]) / 3
+    double_steps = np.concatenate([integrals, current[2:] - current[:-2]], axis=1)
+    weight = smooth.multiplicity * np.exp(-((smooth.k * smooth.length) ** 2))
+    instruments = terms[:-2] * weight
+    stretches = double_steps[::2].reshape(-1, NOISE_STEPS // 2, *double_steps.shape[1:]).sum(axis=1)
+    noise = [
+        _products(stretches[..., ring] * smooth.multiplicity[ring], stretches[..., ring])
+        for ring in _rings(smooth)
+    ]
+    return Sums(
+        _products(instruments, double_steps),
+        _products(instruments, terms[:-2]),
+        np.array(noise),
+        len(terms) - 1,
+        r2,
+    )
+
+
+def _products(a: Complex, b: Complex) -> Array:
+    """The matrix Re Σ ā_i b_j, summed over time, axis and mode."""
+    return np.tensordot(a.conj(), b, ((0, 2, 3), (0, 2, 3))).real
+
+
+def _rings(smooth: Filter) -> list[np.ndarray]:
+    """A mask of the modes in each ring of wavenumbers in which the noise is measured."""
+    ring = np.floor(NOISE_RINGS * (smooth.k * smooth.length / NOISE_REACH) ** 2)
+    return [ring == i for i in np.unique(ring[ring < NOISE_RINGS])]
+
+
+def regress(smooth: Filter, blocks: Sequence[Sums], names: Sequence[str]) -> Regression:
+    """Solve for the terms `names` and for the noise, with errors from a jackknife over time.
+
+    Raises `ValueError` if the data cannot tell the terms apart.
+    """
+    groups = np.array_split(np.arange(len(blocks)), min(JACKKNIFE_BLOCKS, len(blocks)))
+    parts = [_total([blocks[i] for i in group]) for group in groups]
+    _check_independent(_total(parts), names)
+    values = _solve(smooth, _total(parts), names)
+    without_one = [
+        _solve(smooth, _total(parts[:i] + parts[i + 1 :]), names) for i in range(len(parts))
+    ]
+    errors = np.sqrt((len(parts) - 1) * np.var(without_one, axis=0))
+    measured = (*names, "noise", "noise_length")
+    return Regression(
+        dict(zip(measured, values.tolist(), strict=True)),
+        dict(zip(measured, errors.tolist(), strict=True)),
+    )
+
+
+def mean_r2(blocks: Sequence[Sums]) -> float:
+    """The variance ⟨r²⟩ of the filtered density, averaged over the blocks."""
+    return sum(block.r2 for block in blocks) / sum(block.steps for block in blocks)
+
+
+def _total(parts: Sequence[Sums]) -> Sums:
+    return sum(parts[1:], parts[0])
+
+
+def _check_independent(sums: Sums, names: Sequence[str]) -> None:
+    """Raise `ValueError`, naming them, if some terms are blends of each other in these data."""
+    chosen = [TERMS.index(name) for name in names]
+    gram = sums.gram[np.ix_(chosen, chosen)]
+    size = np.sqrt(np.diag(gram)).clip(min=1e-150)
+    strengths, blends = np.linalg.eigh(gram / np.outer(size, size))
+    weak = blends[:, strengths < LEAST_INDEPENDENT**2]
+    alike = [name for name, part in zip(names, weak, strict=True) if part @ part > 0.02]
+    if alike:
+        raise ValueError(
+            f"these data cannot tell apart the terms {', '.join(alike)}: the density and the "
+            "current vary too little, as in a flock without noise"
+        )
+
+
+def _solve(smooth: Filter, sums: Sums, names: Sequence[str]) -> Array:
+    """The coefficients of the terms `names`, and then the noise's strength and length."""
+    chosen = [TERMS.index(name) for name in names]
+    equations = sums.instrumented[chosen]
+    coefficients = np.linalg.solve(equations[:, chosen], equations[:, -1])
+
+    # The residual is the change of the current minus the terms. Its power is the noise's:
+    # noise · exp(−k² noise_length²)/(Lx Ly) a step, in each mode and along each of two axes.
+    residual = np.zeros(len(TERMS) + 1)
+    residual[chosen], residual[-1] = -coefficients, 1
+    rings = _rings(smooth)
+    counts = np.array([smooth.multiplicity[ring].sum() for ring in rings])
+    k2 = [np.average(smooth.k[ring] ** 2, weights=smooth.multiplicity[ring]) for ring in rings]
+    power = sums.noise @ residual @ residual * smooth.flock.area / (2 * counts * sums.steps)
+    slope, intercept = np.polyfit(k2, np.log(power.clip(min=1e-300)), 1, w=np.sqrt(counts))
+    return np.array([*coefficients, np.exp(intercept), np.sqrt(max(-slope, 0))])
