@@ -12,6 +12,7 @@ for name in (
     "fluctuating",
     "scale",
     "trajectories",
+    "fit",
 ):
     print(f"\n{name}", flush=True)
     one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}

@@ -9,7 +9,7 @@ from typing import Any, TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 
-from amplitude_pde import Coefficients, Flock, Forcing
+from amplitude_pde import Coefficients, Flock, Forcing, GeneralCoefficients
 from amplitude_pde.noise_laws import UNIFORM
 
 from .stats.estimate import Estimate
@@ -71,7 +71,7 @@ class Record:
     kind: str = "series"
     flock: Flock | None = None
     forcing: Forcing | None = None
-    coefficients: Coefficients | None = None
+    coefficients: Coefficients | GeneralCoefficients | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     point: Mapping[str, Any] = field(default_factory=dict)
     seed: int | None = None

@@ -21,7 +21,7 @@ from .studies.carleman.section import carleman_section
 from .studies.claims.section import claims_section
 from .studies.density.section import density_section
 from .studies.oscillations.section import oscillations_section
-from .studies.overview import overview
+from .studies.overview import Overview, overview
 from .studies.resonance.section import resonance_section
 from .studies.shift.section import shift_section
 from .studies.structure.section import structure_section
@@ -77,10 +77,13 @@ class Report:
         warnings: The warnings about the runs and from the studies, without repeats.
     """
 
+    headline = ""  # a sentence that must come before all else
+    first_screen = ""  # the template that opens the page, in place of the overview
+
     def __init__(self, title: str, records: Sequence[Record], claims: bool = False) -> None:
         self.title, self.records = title, records
         self._with_data = [record for record in records if len(record.t)]
-        section_of = {study: _apply(study, self._with_data) for study in STUDIES}
+        section_of = {study: _apply(study, self._with_data) for study in self._studies()}
         on_claims = section_of.get(claims_section)
         self._all_sections = [section for section in section_of.values() if section]
         self.sections = [
@@ -93,13 +96,21 @@ class Report:
         self.sections.sort(key=lambda section: section is not on_claims)
 
         self._entries = {record: _summary_entry(record, self._all_sections) for record in records}
-        self.overview = overview(self._entries)
+        self.overview = self._overview()
 
         warnings = [f"{record.name}: {text}" for record in records for text in record.warnings]
         for record, entry in self._entries.items():
             warnings += _warnings_about_means(record, entry)
         warnings += [text for section in self._all_sections for text in section.warnings]
         self.warnings = list(dict.fromkeys(warnings))
+
+    def _studies(self) -> list[Study]:
+        """The studies that are applied to the records."""
+        return STUDIES
+
+    def _overview(self) -> Overview:
+        """The text and the tables of the first screen."""
+        return overview(self._entries)
 
     @property
     def verdicts(self) -> list[str]:
@@ -126,7 +137,7 @@ class Report:
         findings = [text for section in self.sections for text in section.findings]
         summary: dict[str, Any] = {
             "title": self.title,
-            "findings": self.verdicts + findings,
+            "findings": [*filter(None, [self.headline]), *self.verdicts, *findings],
             "warnings": self.warnings,
             "runs": [
                 entry | self.overview.comparisons.get(record, {})

@@ -29,6 +29,8 @@ _ARGUMENT_FOR_FLAG = {
     "--R0": "R0=",
     "--v0": "v0=",
     "--L": "L=",
+    "--filter-length": "filter_length=",
+    "--seed": "seed=",
 }
 _FLAG = re.compile(rf"(?<![^\s(])({'|'.join(_ARGUMENT_FOR_FLAG)})\b")
 
@@ -78,10 +80,9 @@ def run(
 
     if not isinstance(scenario, str | os.PathLike | Mapping):
         raise BadInput(f"scenario: expected a name, a path or a dict, not {scenario!r:.40}")
-    if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
-        raise BadInput(f"jobs: expected a whole number, 1 or more, not {jobs!r:.40}")
+    _check_jobs(jobs)
     source = scenario if isinstance(scenario, Mapping) else os.fspath(scenario)
-    assignments = [f"{key}={as_yaml(value)}" for key, value in (overrides or {}).items()]
+    assignments = _assignments(overrides)
     # A folder that is named after a dict's content can only hold the results of that dict.
     if isinstance(source, Mapping) and not output and not force:
         resume = True
@@ -90,6 +91,65 @@ def run(
         finished_report = job.run()
         if finished_report:
             print_warnings(finished_report)
+    return Results(job.folder)
+
+
+def fit(
+    source: Any,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    R0: float | None = None,
+    L: float | Sequence[float] | None = None,
+    burn_in: float | None = None,
+    filter_length: float | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    force: bool = False,
+    report: bool = True,
+) -> Results:
+    """Fit the amplitude equations to particles, and test them on particles that it has not seen.
+
+    This is `nearflock fit`. It takes about a minute for 1000 particles, and prints its verdict.
+
+    Args:
+        source: A scenario with one model of kind `vicsek`, as a name, a path or a dict; or the
+            path of a trajectory; or positions shaped (frame, particle, 2), a step apart; or a
+            `Record` made by `from_particles`.
+        output: The results folder; by default results/NAME-fit.
+        overrides: Values for a scenario's dotted keys, such as `{"flock.eta": 3.7}`.
+        R0: The interaction radius of a trajectory or of positions, in their unit; by default 1.
+        L: The side of the periodic box, or (Lx, Ly), where the source does not give it.
+        burn_in: The length of time to leave out at the start of a trajectory, or the number of
+            frames of positions; by default a tenth.
+        filter_length: The width of the Gaussian that smooths the particles into fields; by
+            default 1.5 R0, or the length of a step if that is longer.
+        seed: Fixes every random number; by default a scenario's own, and else 0.
+        jobs: The number of processes; by default the cores available. It changes no result.
+        force: Replace the results that nearflock wrote in the folder before.
+        report: Also write report.html and its figures.
+
+    Returns:
+        The runs that test the fit. Their `summary["fit"]` holds the `verdict` ("meets",
+        "undecided", "misses" or "blows up"), the `coefficients` and the `tests`. The folder also
+        holds coefficients.yaml, for a scenario's `coefficients: {from: ...}`.
+
+    Raises:
+        BadInput: If the source is faulty, too short or still drifting, or the folder holds other
+            results. Nothing has been written then.
+    """
+    from . import terminal
+    from .fitting.job import FitJob
+    from .reporting import print_warnings
+
+    _check_jobs(jobs)
+    with _in_pythons_terms():
+        options = ReadOptions(burn_in, R0=R0, box=parse_box(L))
+        folder, assignments = Path(output) if output else None, _assignments(overrides)
+        job = FitJob(source, folder, options, assignments, filter_length, seed, jobs, force, report)
+        finished_report = job.run()
+    terminal.remark(finished_report.headline)
+    print_warnings(finished_report)
     return Results(job.folder)
 
 
@@ -147,6 +207,16 @@ def load(
         for warning in record.warnings:
             warnings.warn(f"{path}: {_with_arguments(warning)}", stacklevel=2)
     return record
+
+
+def _check_jobs(jobs: Any) -> None:
+    if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
+        raise BadInput(f"jobs: expected a whole number, 1 or more, not {jobs!r:.40}")
+
+
+def _assignments(overrides: Mapping[str, Any] | None) -> list[str]:
+    """The overrides as `--set` takes them, such as `flock.eta=3.7`."""
+    return [f"{key}={as_yaml(value)}" for key, value in (overrides or {}).items()]
 
 
 def _with_arguments(message: str) -> str:

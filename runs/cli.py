@@ -96,6 +96,51 @@ def run(
 
 
 @app.command()
+def fit(
+    source: Annotated[
+        str, Argument(help="A scenario with one model of particles, or a trajectory.")
+    ],
+    output: Annotated[
+        Path | None, _output("The results folder [default: results/NAME-fit].")
+    ] = None,
+    overrides: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key.")
+    ] = None,
+    R0: Annotated[
+        float | None, Option("--R0", help="A trajectory's interaction radius [default: 1].")
+    ] = None,
+    sides: BoxSides = None,
+    burn_in: Annotated[
+        float | None,
+        Option(metavar="TIME", help="The start of a trajectory to leave out [default: a tenth]."),
+    ] = None,
+    filter_length: Annotated[
+        float | None,
+        Option(
+            metavar="LENGTH",
+            help="The width over which particles are smoothed [default: 1.5 R0, or v0 if longer].",
+        ),
+    ] = None,
+    seed: Annotated[
+        int | None, Option(help="Fixes every random number [default: a scenario's own; else 0].")
+    ] = None,
+    jobs: Annotated[
+        int | None, Option(min=1, metavar="N", help="Processes [default: the cores available].")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Fit the amplitude equations to particles, and test them on others."""
+    from .commands.fit import fit_and_print
+    from .fitting.job import FitJob
+    from .formats.any_file import ReadOptions, parse_box
+
+    options = ReadOptions(burn_in, R0=R0, box=parse_box(sides))
+    fit_and_print(
+        FitJob(source, output, options, overrides or [], filter_length, seed, jobs, force)
+    )
+
+
+@app.command()
 def compare(
     a: Annotated[Path, Argument(help="A stored run, a trajectory, or W(t) as text or .npy.")],
     b: Annotated[Path, Argument(help="The file to compare it with, of any of these kinds.")],

@@ -4,17 +4,20 @@ import json
 import multiprocessing
 import sys
 import threading
+from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
+from comparisons.fit_report import FitReport
+from comparisons.records import Record
 from comparisons.report import Report, merged
 
 from . import terminal
 from .execution.worker import follow_parent
 from .resources import default_jobs
 from .store.files import GENERATOR, write_bytes
-from .store.folder import FIGURES, REPORT, SUMMARY, contents, load_runs, report_files
+from .store.folder import FIGURES, REPORT, SUMMARY, Manifest, contents, load_records, report_files
 
 # The terminal shows no more than this many; the report has them all.
 MOST_WARNINGS, MOST_VERDICTS = 5, 8
@@ -27,7 +30,14 @@ _inherited_report: Report
 def folder_report(folder: Path) -> Report:
     """Analyse the runs in a results folder, finished or not. Nothing is drawn or written."""
     manifest = contents(folder)
-    return Report(manifest.title, load_runs(folder, manifest.runs), manifest.claims)
+    return report_on(manifest, load_records(folder, manifest))
+
+
+def report_on(manifest: Manifest, records: Sequence[Record]) -> Report:
+    """Analyse the records of a folder with this manifest, which may be that of a fit."""
+    if manifest.fit:
+        return FitReport(manifest.title, records, manifest.fit)
+    return Report(manifest.title, records, manifest.claims)
 
 
 def publish(folder: Path, report: Report, draw: bool = True, jobs: int | None = None) -> None:
@@ -110,6 +120,8 @@ def print_warnings(report: Report) -> None:
 
 def print_gist(folder: Path, report: Report) -> None:
     """Print the warnings, the overview tables, the main findings, and the path of the report."""
+    if report.headline:
+        print(report.headline, end="\n\n", flush=True)
     print_warnings(report)
     for table in report.overview.table, report.overview.verdict_table:
         if table.rows:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from comparisons import Record
 
 from .errors import BadInput
-from .store.folder import SUMMARY, contents, load_runs, report_files
+from .store.folder import SUMMARY, contents, load_records, report_files
 from .store.parts import is_assembled
 from .tables import as_dataset, row
 
@@ -62,7 +62,7 @@ class Results:
     @cached_property
     def records(self) -> Sequence[Record]:
         """The `Record` of each run, with its series and snapshots, in the order of `table`."""
-        return load_runs(self._path, self._manifest.runs)
+        return load_records(self._path, self._manifest)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -148,9 +148,9 @@ class Results:
 
     @cached_property
     def _report(self) -> "Report":
-        from comparisons.report import Report
+        from .reporting import report_on
 
-        return Report(self._manifest.title, self.records, self._manifest.claims)
+        return report_on(self._manifest, self.records)
 
     def __getstate__(self) -> dict[str, Any]:
         # The report holds functions that cannot be pickled, and is made again when it is needed.

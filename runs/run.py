@@ -8,7 +8,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from amplitude_pde import Coefficients
+from amplitude_pde import Coefficients, GeneralCoefficients
+from amplitude_pde.equations.general import AnyCoefficients
 from amplitude_pde.series import Series
 
 from .models import KINDS
@@ -53,7 +54,7 @@ class Run:
     name: str
     setting: Setting
     model: Model
-    coefficients: Coefficients | None
+    coefficients: AnyCoefficients | None
     file: str
     point: Mapping[str, Any] = field(default_factory=dict)
     after: str | None = None
@@ -123,7 +124,9 @@ class Run:
                     f"its {error['loc'][-1]} is from a later release; upgrade nearflock"
                 ) from None
             raise
-        coefficients = stored["coefficients"] and Coefficients(**stored["coefficients"])
+        values = stored["coefficients"]
+        form = GeneralCoefficients if "growth" in (values or ()) else Coefficients
+        coefficients = values and form(**values)
         plain = {key: stored[key] for key in _PLAIN_ATTRIBUTES if key in stored}
         warnings = tuple(stored.get("warnings", ()))
         return cls(name, setting, model, coefficients, warnings=warnings, **plain)
@@ -132,15 +135,15 @@ class Run:
 def changes(old: Run, new: Run) -> Iterator[str]:
     """Yield a phrase for each difference that makes `new` another run, and not more of `old`.
 
-    The burn-in, the label and the path of the start file may differ. So may the duration and the
-    number of replicas, except in a hysteresis sweep.
+    The burn-in, the label and the paths of the files that were read may differ. So may the
+    duration and the number of replicas, except in a hysteresis sweep.
     """
     if (old.after, old.first_stream) != (new.after, new.first_stream):
         yield "sweep or replicas changed, and with hysteresis each point depends on those before"
     if old.start_digest != new.start_digest:
         yield f"models.{new.name}.initial.from holds another state than it did"
     free_keys = ("burn_in",) if "direction" in new.point else ("burn_in", *_EXTENT_KEYS)
-    free_endings = (".initial.from", f"models.{new.name}.label")
+    free_endings = (".initial.from", ".coefficients.from", f"models.{new.name}.label")
     before, now = dict(_dotted_items(old.scenario)), dict(_dotted_items(new.scenario))
     for key in before | now:
         old_value, new_value = before.get(key, "unset"), now.get(key, "unset")

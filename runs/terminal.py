@@ -3,22 +3,15 @@
 import shutil
 import sys
 import textwrap
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from rich.cells import cell_len, set_cell_size
 
 if TYPE_CHECKING:
-    from .run import Run
+    from rich.progress import Progress
 
-# A log file gets a line of progress at each quarter of the work, but at least this far apart.
-LOG_SECONDS = 15
 MOST_COLUMNS = 100  # the width of the results, in characters
-
-# Is called with a run, the number of one of its replicas, and the fraction of it that is done.
-ShowProgress = Callable[["Run", int, float], None]
 
 
 def remark(text: str) -> None:
@@ -66,17 +59,13 @@ def print_wide_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> No
         print_table(block_header, block_rows)
 
 
-@contextmanager
-def progress(runs: Sequence["Run"]) -> Iterator[ShowProgress]:
-    """Show a progress bar for each model on stderr, and yield the function that advances the bars.
-
-    Where stderr is no terminal, a line is printed at each quarter of a long job instead.
-    """
+def progress_bars() -> "Progress":
+    """An empty set of progress bars on stderr, which is disabled where that is no terminal."""
     from rich import progress as bars
     from rich.console import Console
 
     console = Console(stderr=True, force_jupyter=False)
-    display = bars.Progress(
+    return bars.Progress(
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
         bars.TaskProgressColumn(),
@@ -85,32 +74,6 @@ def progress(runs: Sequence["Run"]) -> Iterator[ShowProgress]:
         # Notebooks ask for colour, which rich takes for a terminal, but cannot redraw a line.
         disable=not (console.is_terminal and sys.stderr.isatty()),
     )
-    weights = {run: max(run.seconds, 1e-6) for run in runs}
-    totals = dict.fromkeys((run.name for run in runs), 0.0)
-    for run in runs:
-        # Sums of weights round, and a bar must end all the same.
-        totals[run.name] += weights[run] * run.setting.replicas * (1 - 1e-9)
-    tasks = {name: display.add_task(name, total=total) for name, total in totals.items()}
-    overall_bar = display.add_task("all", total=sum(totals.values()), visible=len(tasks) > 1)
-    fractions_done: dict[tuple[Run, int], float] = {}
-    logged_at, next_quarter = time.monotonic(), 1
-
-    def show(run: "Run", replica: int, fraction: float) -> None:
-        nonlocal logged_at, next_quarter
-        gain = fraction - fractions_done.get((run, replica), 0)
-        if gain > 0:
-            fractions_done[run, replica] = fraction
-            display.advance(tasks[run.name], gain * weights[run])
-            display.advance(overall_bar, gain * weights[run])
-        overall = display.tasks[overall_bar]
-        percent, seconds_left = overall.percentage, overall.time_remaining or 0
-        line_due = percent >= 25 * next_quarter and time.monotonic() - logged_at > LOG_SECONDS
-        if display.disable and line_due and seconds_left > 2:
-            remark(f"{percent:.0f}% done, about {duration(seconds_left)} remaining")
-            logged_at, next_quarter = time.monotonic(), 1 + int(percent // 25)
-
-    with display:
-        yield show
 
 
 def _printable(text: str) -> str:

@@ -1,12 +1,11 @@
 """Whether mpiexec or srun started several tasks, and joining them through MPI."""
 
 import os
-import subprocess
 import sys
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
+from ..dedalus_probe import RELOAD_MPI
 from ..errors import BadInput
 from ..resources import available_cores, own_cores
 
@@ -17,17 +16,6 @@ _RANK_VARIABLES = {
     "PMI_SIZE": "PMI_RANK",
     "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
 }
-RELOAD_MPI = (
-    "load the MPI that it was built for (on a cluster, with `module load`), or build it again with "
-    "`pip install --force-reinstall --no-binary mpi4py mpi4py`"
-)
-# Loads the libraries that Dedalus needs, without starting MPI.
-_PROBE = """
-import ctypes, importlib.util, pathlib
-import mpi4py.MPI
-for library in pathlib.Path(importlib.util.find_spec("dedalus").origin).parent.rglob("fftw_*.so"):
-    ctypes.CDLL(library)
-"""
 
 
 @dataclass(frozen=True)
@@ -95,18 +83,3 @@ def _in_interactive_shell() -> bool:
 
     this = psutil.Process()
     return any(process.as_dict(["terminal"])["terminal"] for process in (this, *this.parents()))
-
-
-@cache
-def dedalus_fault() -> str | None:
-    """The error with which the installed Dedalus fails to load, or None. A subprocess tries it."""
-    if "dedalus.public" in sys.modules:
-        return None
-    environment = os.environ | {"MPI4PY_RC_INITIALIZE": "0"}
-    probe = subprocess.run(
-        [sys.executable, "-P", "-c", _PROBE], env=environment, capture_output=True, text=True
-    )
-    if not probe.returncode:
-        return None
-    errors = [line for line in probe.stderr.splitlines() if "Error" in line.partition(":")[0]]
-    return errors[-1] if errors else f"exit status {probe.returncode}"

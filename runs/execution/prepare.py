@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from amplitude_pde import Coefficients
 from comparisons.records import describe
 
 from .. import terminal
@@ -173,7 +174,10 @@ def _obstacles_to_run(path: Path, old: Run, new: Run) -> Iterator[str]:
 
 def _changed_coefficients(stored: Run, new: Run) -> Iterator[str]:
     """Yield a phrase for each coefficient whose value today is not the stored one."""
-    if not (stored.coefficients and new.coefficients):
+    # Fitted coefficients are keys of the scenario, and are compared as such.
+    if not (
+        isinstance(stored.coefficients, Coefficients) and isinstance(new.coefficients, Coefficients)
+    ):
         return
     present = dataclasses.asdict(new.coefficients)
     for name, old_value in dataclasses.asdict(stored.coefficients).items():

@@ -11,8 +11,8 @@ from ..run import Run
 from ..setting import Setting
 from ..store import parts
 from ..store.parts import Position
-from ..terminal import ShowProgress
 from .halting import HALT
+from .progress import ShowProgress
 
 # The solver runs in slices of about this wall time, so a signal is answered within it.
 SLICE_SECONDS = 0.2

@@ -10,6 +10,7 @@ from . import mpi
 from .halting import halting_on_signals
 from .launcher import Ranks
 from .pool import InThisProcess, local_pool
+from .progress import progress
 from .replica import run_replica
 from .schedule import execute
 
@@ -31,7 +32,7 @@ def run_locally(
     jobs = max(1, min(jobs or default_jobs(), replicas))
     jobs = _within_memory(jobs, jobs, affordable_jobs)
     pool = local_pool(jobs, uses_dedalus=any(run.model.spreads_over_ranks for run in computed))
-    with halting_on_signals(pool.on_signal), pool, terminal.progress(computed) as show_progress:
+    with halting_on_signals(pool.on_signal), pool, progress(computed) as show_progress:
         work = partial(run_replica, checkpoint_every=checkpoint_every)
         if isinstance(pool, InThisProcess):  # the scheduler cannot poll while it computes
             work = partial(work, show_progress=show_progress)
@@ -52,7 +53,7 @@ def run_over_ranks(
     with (
         halting_on_signals(),
         mpi.rank_pool(ranks.comm, is_sweep) as pool,
-        terminal.progress([run for run in runs if not run.copy_of]) as show_progress,
+        progress([run for run in runs if not run.copy_of]) as show_progress,
     ):
         execute(folder, runs, pool, jobs, work, show_progress)
 

@@ -12,9 +12,9 @@ from ..errors import Failure, Interrupted
 from ..run import Run
 from ..store.assemble import assemble
 from ..store.parts import read_progress
-from ..terminal import ShowProgress
 from .halting import HALT, RESUME
 from .pool import memory_advice
+from .progress import ShowProgress
 
 # A task is a run and a number: that of the replica to compute, or this one for writing its file.
 ASSEMBLY = -1

@@ -1,31 +1,26 @@
 """The scenario keys of the amplitude equations, `kind: amplitude`."""
 
-import dataclasses
 import importlib.util
 import math
 import re
 import unicodedata
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
-
-from amplitude_pde import Coefficients
-from amplitude_pde.equations.coefficients import COEFFICIENT_SETS
 from amplitude_pde.equations.defaults import default_resolution, default_step
+from amplitude_pde.equations.general import AnyCoefficients
 from amplitude_pde.equations.problem import Equations, Problem
 from amplitude_pde.equations.term_checks import term_warnings
 from amplitude_pde.equations.terms import check_parameter, parse
-from amplitude_pde.ordered import uniform_flock
+from amplitude_pde.ordered import pitchfork, uniform_flock
 from amplitude_pde.series import Series, amplitude_series
 
 from .. import values
-from ..execution.launcher import RELOAD_MPI, dedalus_fault
+from ..dedalus_probe import RELOAD_MPI, dedalus_fault
 from ..setting import Setting
-from ..values import NUMERICAL, Flag, Invalid, NonNegative, Number, Positive, Strict, Word
+from ..values import NUMERICAL, Flag, Invalid, Number, Positive, Strict, Word
 from .base import Arrays, Cost, Solver, Start
+from .coefficients import CoefficientKeys, SetName
 from .fields import FieldModel, InitialFields
-
-SetName = Annotated[Literal["exact", "paper", "local"], Word]
 
 # With this share of the energy in the outer modes, a finer grid changes ⟨r²⟩ and W by about 1%.
 LARGE_TAIL = 0.01
@@ -48,21 +43,6 @@ def _dedalus_obstacle() -> tuple[str, str] | None:
     return None
 
 
-class CoefficientKeys(Strict):
-    """A named set of coefficients of the amplitude equations, with single values replaced."""
-
-    set: SetName = "exact"
-    gamma1: Number | None = None
-    gamma2: Number | None = None
-    gamma3: Number | None = None
-    gamma4: Number | None = None
-    """Stands for the paper's γ3 in the terms quadratic in w; it does not follow gamma3."""
-    mu: NonNegative | None = None
-    delta: NonNegative | None = None
-    beta: Number | None = None
-    lambda_: Number | None = Field(default=None, alias="lambda")
-
-
 class TermKeys(Strict):
     """Formulas that are added to the right sides, as in "-kappa*dot(w, w)**2*w"."""
 
@@ -82,7 +62,8 @@ class AmplitudeModel(FieldModel):
     engine: Annotated[Literal["auto", "dedalus", "native"], Word, NUMERICAL] = "auto"
     """auto is Dedalus where it is installed; native is much faster on one machine."""
     coefficients: SetName | CoefficientKeys = "exact"
-    """exact is derived at finite M and at onset, local at the actual eta; paper is as printed."""
+    """exact is derived at finite M and at onset, local at the actual eta; paper is as printed.
+    {from: FILE} takes those that nearflock fit measured."""
     equations: Annotated[Equations, Word] = "full"
     """The full equations (43–44), their hyperbolic limit (51–52), or its linear form (57–58)."""
     fluctuations: Flag = False
@@ -110,14 +91,27 @@ class AmplitudeModel(FieldModel):
         """Return a copy with the engine, resolution and dt filled in, or raise `Invalid`."""
         self._check_terms(setting)
         engine = self._chosen_engine()
+        keys = self.coefficients
+        coefficients = keys if isinstance(keys, str) else keys.resolved()
+        if self.is_fitted and self.smoothing != 1:
+            raise Invalid(
+                "smoothing", "is for a derived set; set coefficients.noise_length instead"
+            )
+        if self.is_fitted and self.budget:
+            raise Invalid("budget", "true is for derived coefficients, and these are fitted")
         problem = self.problem(setting)
-        if self.initial == "ordered" and not problem.general.cubic > 0:
-            raise Invalid("initial", "there is no ordered state unless mu is positive")
+        if self.initial == "ordered" and max(problem.general.cubic, problem.general.quintic) <= 0:
+            damping = "cubic or quintic" if self.is_fitted else "mu"
+            raise Invalid("initial", f"there is no ordered state unless {damping} is positive")
+        if self.initial == "ordered":
+            with values.blaming("initial"):
+                pitchfork(problem.flock, problem.coefficients)
         if self.budget and self.equations != "full":
             raise Invalid("budget", "true requires equations: full")
         resolution = self.chosen_resolution(default_resolution(problem))
         dt = self.dt or default_step(problem, resolution, setting.sample_every)
-        model = self.model_copy(update={"engine": engine, "resolution": resolution, "dt": dt})
+        chosen = {"engine": engine, "resolution": resolution, "dt": dt}
+        model = self.model_copy(update=chosen | {"coefficients": coefficients})
         model.steps_per_sample(setting)
         return model
 
@@ -149,16 +143,15 @@ class AmplitudeModel(FieldModel):
             raise Invalid("engine", ". ".join((*obstacle, "Or set engine: native")))
         return "native"
 
-    def coefficient_set(self, setting: Setting) -> Coefficients:
-        """Return the named set of coefficients for this flock, with the user's replacements."""
-        keys, flock = self.coefficients, setting.flock
-        if isinstance(keys, str):
-            keys = CoefficientKeys(set=keys)
-        with values.blaming("coefficients"):
-            named_set = COEFFICIENT_SETS[keys.set](
-                flock.M, flock.rho0, flock.eta, flock.noise, flock.v0
-            )
-        return dataclasses.replace(named_set, **keys.model_dump(exclude={"set"}, exclude_none=True))
+    @property
+    def is_fitted(self) -> bool:
+        """Whether the coefficients come from a fit's file, and so assume no law of noise."""
+        return not isinstance(self.coefficients, str) and self.coefficients.file is not None
+
+    def coefficient_set(self, setting: Setting) -> AnyCoefficients:
+        """Return the derived or fitted coefficients for this flock, with the user's changes."""
+        keys = self.coefficients
+        return (CoefficientKeys(set=keys) if isinstance(keys, str) else keys).build(setting.flock)
 
     def problem(self, setting: Setting) -> Problem:
         """Return the equations that these keys describe, in the form that the engines take."""
@@ -267,8 +260,9 @@ class AmplitudeModel(FieldModel):
             warnings.append(f"the density is negative in {area:.2g}% of the box, on average")
         area = 100 * settled["elliptic_area"].mean()
         if area and self.equations == "full" and not self.term_formulas:
+            region = "the density takes values" if self.is_fitted else "|r| > 2π/γ3,"
             warnings.append(
-                f"|r| > 2π/γ3, where the equations are not hyperbolic, in {area:.2g}% of the box, "
+                f"{region} where the equations are not hyperbolic, in {area:.2g}% of the box, "
                 "on average"
             )
         if setting.forcing and abs(setting.forcing.h) > LARGE_TURN:

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from amplitude_pde import Coefficients, Flock
+from amplitude_pde import Flock
+from amplitude_pde.equations.general import AnyCoefficients
 from amplitude_pde.series import Series
 
 from ..setting import Setting
@@ -157,7 +158,7 @@ class Model(Strict):
         """Return the model at twice the resolution if that is to be run as a check, else None."""
         return None
 
-    def coefficient_set(self, setting: Setting) -> Coefficients | None:
+    def coefficient_set(self, setting: Setting) -> AnyCoefficients | None:
         """Return the coefficients of the amplitude equations, or None for any other model."""
         return None
 

@@ -17,7 +17,7 @@ class FromFile(Strict):
     """The key `initial: {from: ...}`, which starts the particles from a file."""
 
     file: str = Field(alias="from")
-    """A stored run or a GSD file, relative to the scenario; its last frame is used."""
+    """A stored run or a trajectory, relative to the scenario; its last frame is used."""
 
 
 class VicsekModel(Model):

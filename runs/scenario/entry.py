@@ -19,6 +19,7 @@ from ..setting import FlockKeys, Setting, faults_between
 from ..values import Invalid, inferred_value
 from . import sweep
 from .document import Document, Key, replaced
+from .fitted import with_file_values
 from .schema import Header, keys_of, suggestion, validate
 
 SHARED = keys_of(Setting)
@@ -135,7 +136,10 @@ class Entry:
             faults.append(Invalid("flock", f"is missing, and the model {self.name} needs one"))
         try:
             if setting and model and not faults:
-                if isinstance(model, FieldModel) and not setting.flock.noise.angular:
+                is_derived = isinstance(model, FieldModel) and not getattr(
+                    model, "is_fitted", False
+                )
+                if is_derived and not setting.flock.noise.angular:
                     raise Invalid("flock.noise", PARTICLES_ONLY)
                 return self.make_run(setting, model)
         except Invalid as fault:
@@ -146,8 +150,9 @@ class Entry:
 
     def make_run(self, setting: Setting, typed: Model) -> Run:
         """The run of a model as `typed`, with its defaults filled in. Adds to `notes`."""
+        typed, file_warnings = with_file_values(typed, setting)
         model = typed.resolved(setting)
-        notes = typed.notes(setting)
+        notes = typed.notes(setting) + [WARNING + text for text in file_warnings]
         coefficients = model.coefficient_set(setting)
         digest, start_warnings = self.checked_start(setting, model)
         notes += [f"{WARNING}{model.start_file}: {text}" for text in start_warnings]
@@ -199,13 +204,15 @@ class Entry:
                 keys = replaced(keys, key, point[place[-1]])
             except LookupError as error:
                 self.document.fault(place, error.args[0])
-        initial = keys.get("initial")
-        if isinstance(initial, dict) and isinstance(initial.get("from"), str):
-            # A path typed in the shell is relative to the shell's folder.
-            in_shell = self.document.place((*self.at, "initial", "from")) == "--set"
-            path = os.path.expanduser(initial["from"])
-            path = os.path.abspath(path if in_shell else self.base / path)
-            keys["initial"] = initial | {"from": path}
+        for key in "initial", "coefficients":
+            given = keys.get(key)
+            if isinstance(given, dict) and isinstance(given.get("from"), str):
+                # A path typed in the shell is relative to the shell's folder.
+                in_shell = self.document.place((*self.at, key, "from")) == "--set"
+                path = os.path.expanduser(given["from"])
+                keys[key] = given | {
+                    "from": os.path.abspath(path if in_shell else self.base / path)
+                }
         return keys
 
     def model(self, keys: dict[str, Any]) -> Model | None:

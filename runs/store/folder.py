@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from comparisons.records import Record
+from comparisons.studies.fit.measure import Fit
 
 from ..errors import BadInput
 from ..run import NewerRun, Run
 from .files import FORMAT_VERSION, GENERATOR, TEMPORARY, write_bytes
+from .fits import with_held_back
 from .load import load_record, read_run
 from .parts import is_assembled, parts_folder
 
@@ -29,17 +31,20 @@ class Manifest:
         title: The title of the report.
         runs: The runs that were planned, whether or not they have begun.
         claims: Whether the report shows the verdicts on the paper's claims.
+        fit: In a fit's folder, what the fit found. The runs are then those that test it.
     """
 
     title: str
     runs: Sequence[Run]
     claims: bool = False
+    fit: Fit | None = None
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     """Write the folder's nearflock.json."""
     content = {"generator": GENERATOR, "format_version": FORMAT_VERSION} | vars(manifest)
     content["runs"] = [run.description() for run in manifest.runs]
+    content["fit"] = manifest.fit and vars(manifest.fit)
     write_bytes(folder / MANIFEST, json.dumps(content, indent=1).encode())
 
 
@@ -55,7 +60,8 @@ def read_manifest(folder: Path) -> Manifest | None:
         runs = [Run.described_by(run) for run in content["runs"]]
         if not all(_stays_inside(run.file, ".h5") for run in runs):
             raise ValueError("a file outside the folder")
-        return Manifest(content["title"], runs, content.get("claims", False))
+        fit = Fit(**content["fit"]) if content.get("fit") else None
+        return Manifest(content["title"], runs, content.get("claims", False), fit)
     except NewerRun as error:
         raise BadInput(f"{path}: {error}") from None
     except (ValueError, LookupError, TypeError, AttributeError):
@@ -80,6 +86,13 @@ def contents(folder: Path) -> Manifest:
         raise BadInput(f"{folder}: holds no nearflock runs")
     runs = [replace(read_run(p), file=p.relative_to(folder).as_posix()) for p in paths]
     return Manifest(folder.resolve().name, runs)
+
+
+def load_records(folder: Path, manifest: Manifest) -> list[Record]:
+    """The records of a folder's runs; and of the held-back particles, if it fits a trajectory."""
+    records = load_runs(folder, manifest.runs)
+    of_trajectory = manifest.fit and "eta" not in manifest.fit.flock
+    return with_held_back(folder, records) if of_trajectory else records
 
 
 def load_runs(folder: Path, runs: Sequence[Run]) -> list[Record]:

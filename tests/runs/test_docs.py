@@ -35,6 +35,7 @@ def marked(page):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [marked(page) for page in PAGES if "```" in page.read_text()])
 def test_examples(page, nearflock, here, request):
     if page.name != "tutorial.md":
@@ -53,6 +54,8 @@ def test_examples(page, nearflock, here, request):
             for arguments, target in commands(block):
                 if language == "console" and arguments[0] == "run":
                     arguments += shortened(arguments, block)
+                if arguments[0] == "fit":  # it takes a minute, and has tests of its own
+                    arguments = ["run", arguments[1], "--dry-run"]
                 outcome = nearflock(*arguments)
                 assert outcome.status == 0, (arguments, outcome.err)
                 if target:

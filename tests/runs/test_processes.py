@@ -89,7 +89,7 @@ def test_progress_is_shown_while_this_process_computes(monkeypatch):
     def progress(runs):
         yield lambda run, replica, fraction: fractions.append(fraction)
 
-    monkeypatch.setattr("runs.terminal.progress", progress)
+    monkeypatch.setattr("runs.execution.runner.progress", progress)
     monkeypatch.setattr(replica, "PROGRESS_SECONDS", -1)
     mean_W("out", overrides={"replicas": 1})
     assert (fractions[0], fractions[-1]) == (1 / 21, 1)

@@ -117,7 +117,8 @@ def budget_rates(record: UsableFlock) -> Budget | None:
     equations, recorded the budget, and has a mean current.
     """
     flock, coefficients = record.flock, record.coefficients
-    if not (solves_full_equations(record) and coefficients and "budget_linear" in record.series):
+    has_budget = solves_full_equations(record) and "budget_linear" in record.series
+    if not (has_budget and isinstance(coefficients, Coefficients)):
         return None
     current_squared = (flock.rho0 * record.settled("W")) ** 2
     scale = current_squared.mean()

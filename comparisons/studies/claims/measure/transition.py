@@ -144,7 +144,9 @@ def _uniform_state(all_curves: list[Curve]) -> Iterator[Claim]:
     for curve in filter(_solves_derived_equations, all_curves):
         first = curve.records[0]
         large = max(curve.flock.Lx, curve.flock.Ly) > SMALL_SIDE * curve.flock.v0
-        if large or first.options.get("fluctuations") or not first.coefficients:
+        if large or first.options.get("fluctuations"):
+            continue
+        if not isinstance(first.coefficients, Coefficients):
             continue
         eta_c = first.coefficients.eta_c
         runs = dict(zip(curve.eta, curve.records, strict=True))
@@ -157,7 +159,7 @@ def _uniform_state(all_curves: list[Curve]) -> Iterator[Claim]:
             verdicts = [
                 _stays_uniform(run, run.coefficients)
                 for run in just_below.values()
-                if run.coefficients
+                if isinstance(run.coefficients, Coefficients)
             ]
             yield Claim(
                 "uniform_state",

@@ -1,0 +1,102 @@
+"""The tables of docs/fit.md, and the figure of measured against derived coefficients.
+
+python -m benchmarks.fit_accuracy [FOLDER]
+
+It makes a dozen fits, of over a minute each. Those that the folder already holds are kept.
+"""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import nearflock
+from amplitude_pde.fit.filtering import Filter
+from amplitude_pde.fit.regression import TERMS, regress
+from comparisons.page import style
+from comparisons.page.canvas import drawn
+from runs.fitting.observation import reduce_frames
+
+PAPER = {"M": 7, "rho0": 5}
+SWEEP = 3.0, 3.25, 3.5, 3.7, 3.9
+FLOCKS = [
+    # Deep in order, and with vectorial noise.
+    PAPER | {"eta": 2.0},
+    {"M": 7, "rho0": 2, "eta": 0.62, "noise": "vectorial"},
+    {"M": 7, "rho0": 2, "eta": 0.5, "noise": "vectorial"},
+    # These two played no part in the choice of the method.
+    {"M": 9, "rho0": 3, "eta": 3.4},
+    {"M": 6.283, "rho0": 2, "eta": 2.83, "v0": 0.5},
+    {"M": 4, "rho0": 2.5, "eta": 2.5},
+    {"M": 12, "rho0": 10, "eta": 3.9},
+    *(PAPER | {"eta": eta} for eta in SWEEP),
+]
+SHOWN = [name for name in TERMS if name != "quintic"] + ["noise", "noise_length"]
+
+
+def fitted(folder: Path, flock: dict) -> dict:
+    """The entry `fit` in the summary of this flock's fit."""
+    output = folder / ",".join(f"{key}={value}" for key, value in flock.items())
+    if not (output / "coefficients.yaml").exists():
+        overrides = {f"flock.{key}": value for key, value in flock.items()}
+        nearflock.fit("fit-demo", output, overrides=overrides, force=True)
+    return nearflock.load(output).summary["fit"]
+
+
+def print_row(flock: dict, fit: dict) -> None:
+    tests, cells = {test["model"]: test for test in fit["tests"]}, [str(flock)]
+    for name in "derived", "fitted", "fitted-4N":
+        test = tests.get(name)
+        if not (test and test["W_difference"]):
+            cells.append(test["verdict"] if test else "–")
+            continue
+        W, gap = (nearflock.Estimate(**test[key]) for key in ("particles_W", "W_difference"))
+        cells.append(f"{W.mean:.3f} | {gap} | {test['spectrum_distance_db']:.2f}")
+    print("|", " | ".join([*cells, fit["verdict"]]), "|", flush=True)
+
+
+def coefficients_figure(fits: list[dict]):
+    fig, axes = style.figure(3, 4, height=1.6, sharex=True)
+    for ax, name in zip(axes.flat, SHOWN, strict=True):
+        ax.plot(SWEEP, [fit["derived"][name] for fit in fits], color=style.THEORY, label="derived")
+        for index, step in enumerate(("regressed", "matched")):
+            values = [nearflock.Estimate(*f[step][name]) if name in f[step] else None for f in fits]
+            style.errorbar(ax, SWEEP, values, index, label=step, ls="none")
+        ax.axhline(0, color="0.85", lw=0.6, zorder=0)
+        ax.set_title(name)
+    for ax in axes[-1]:
+        ax.set_xlabel(style.NOISE)
+    style.legend_above(fig)
+    return fig
+
+
+def print_filter_lengths() -> None:
+    """The regression alone on 6400 steps at η = 3.5, for several filter lengths."""
+    flock = nearflock.Flock.square(1000, **PAPER, eta=3.5)
+    particles, frames = nearflock.Vicsek(1000, flock.Lx, flock.R0, flock.eta), []
+    particles.advance(1000)
+    for _ in range(6402):
+        particles.advance(1)
+        snapshot = particles.snapshot()
+        frames.append(np.column_stack([snapshot["x"], snapshot["y"]]))
+    for radii in 1, 1.5, 2, 3:
+        smooth = Filter(flock, radii * flock.R0)
+        found = regress(smooth, reduce_frames(smooth, frames)[0], SHOWN[:-2])
+        cells = (f"{n} {nearflock.Estimate(found.values[n], found.errors[n])}" for n in SHOWN)
+        print(f"ℓ = {radii} R0:", ", ".join(cells))
+
+
+def main(folder: str = "results/fit-accuracy") -> None:
+    print(
+        "| flock | for derived, fitted and larger box: particles' W | difference | dB | verdict |"
+    )
+    for flock in FLOCKS:
+        print_row(flock, fitted(Path(folder), flock))
+    sweep = [fitted(Path(folder), PAPER | {"eta": eta}) for eta in SWEEP]
+    drawn(partial(coefficients_figure, sweep)).savefig(Path(folder, "fitted-coefficients.png"))
+    print_filter_lengths()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,1 @@
+"""`nearflock fit`: observe particles, match equations to them, and test them on other ones."""

@@ -1,0 +1,130 @@
+"""Observing particles whose positions are given: in another program's file, or as arrays."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice, pairwise
+from typing import Any
+
+import numpy as np
+
+from amplitude_pde import Flock
+from amplitude_pde.fit.filtering import Filter, default_length, displacements
+from amplitude_pde.fit.regression import BLOCK_STEPS
+from amplitude_pde.flock import mean_neighbours
+from comparisons.records import Record, has_flock
+from comparisons.studies.fit.measure import PARTICLES
+
+from ..errors import BadInput
+from ..formats.frames import Box, Frame
+from .observation import FEWEST_STEPS, Observation, check_steady, record_of, reduce_frames
+
+FIRST_FRAMES = 16  # which give the length of a step, and show whether particles can be followed
+
+
+def frames_of_arrays(source: Any, box: Box | None) -> Iterator[Frame]:
+    """The frames of positions shaped (frame, particle, 2), or of a record's snapshots."""
+    if isinstance(source, Record):
+        if not (has_flock(source) and "x" in source.snapshots):
+            raise BadInput(f"{source.model}: this record has no snapshots of particles to fit")
+        box, times = (source.flock.Lx, source.flock.Ly), source.snapshot_t
+        positions = map(
+            np.column_stack, zip(source.snapshots["x"], source.snapshots["y"], strict=True)
+        )
+    elif box is None:
+        raise BadInput("--L: is needed, since positions alone do not give the periodic box")
+    else:
+        positions, times = iter(source), np.arange(len(source), dtype=float)
+    first_shape = None
+    for index, (time, given) in enumerate(zip(times, positions, strict=True)):
+        try:
+            at: np.ndarray = np.ma.filled(np.ma.asarray(given, float), np.nan)
+        except (TypeError, ValueError):
+            raise BadInput(f"positions: frame {index} is not an array of numbers") from None
+        if at.ndim != 2 or at.shape[1] != 2 or not len(at):
+            raise BadInput(
+                f"positions: must be shaped (frame, particle, 2), and frame {index} is {at.shape}"
+            )
+        first_shape = first_shape or at.shape
+        if at.shape != first_shape:
+            raise BadInput(
+                f"positions: the number of particles changes from {first_shape[0]} to {len(at)} "
+                f"in frame {index}"
+            )
+        if not np.isfinite(at).all():
+            raise BadInput(f"positions: frame {index} has values that are masked or not finite")
+        yield Frame(float(time), at, None, box)
+
+
+def observe_trajectory(
+    frames: Iterable[Frame],
+    place: str,
+    R0: float,
+    burn_in: float | None,
+    filter_length: float | None,
+) -> Observation:
+    """Reduce a trajectory, in which a frame counts as a step, and hold back its last third.
+
+    `burn_in` is in the trajectory's own time, and by default a tenth of it.
+    """
+    frames = iter(frames)
+    first = list(islice(frames, FIRST_FRAMES))
+    if len(first) < FIRST_FRAMES:
+        raise _too_few(place, len(first))
+    (Lx, Ly), warnings = first[0].box, []
+    rho0 = len(first[0].positions) / (Lx * Ly)
+    flock = Flock(mean_neighbours(R0, rho0), rho0, math.nan, Lx, Ly, v0=_step(first, place, R0))
+    times = first[0].time, first[1].time
+    interval = 1.0 if times[0] is None or times[1] is None else times[1] - times[0]
+    if not math.isclose(interval, 1):
+        warnings.append(
+            f"the frames are {interval:g} apart in time. One step of the fitted equations is one "
+            f"frame, in which a particle moves v0 = {flock.v0:g}"
+        )
+
+    smooth = Filter(flock, filter_length or default_length(flock))
+    blocks, series = reduce_frames(smooth, (frame.positions for frame in chain(first, frames)))
+    steps = len(series["W"])
+    begin = round(steps / 10 if burn_in is None else min(burn_in / interval, steps))
+    split = begin + 2 * (steps - begin) // 3
+    if split - begin < FEWEST_STEPS:
+        raise _too_few(place, steps + 1)
+
+    def part(stretch: slice) -> Record:
+        chosen = {name: values[None, stretch] for name, values in series.items()}
+        return record_of(PARTICLES, "trajectory", flock, chosen)
+
+    warnings += check_steady(part(np.s_[begin:]), place, "leave more out with --burn-in")
+    fitted_blocks = blocks[math.ceil(begin / BLOCK_STEPS) : (split - 1) // BLOCK_STEPS]
+    fitted, held_back = part(np.s_[begin:split]), part(np.s_[split:])
+    return Observation(
+        f"the trajectory {place}", smooth, fitted_blocks, fitted, held_back, warnings
+    )
+
+
+def _too_few(place: str, count: int) -> BadInput:
+    return BadInput(
+        f"{place}: too few frames: it has {count}, and a fit needs {FEWEST_STEPS * 3 // 2} after "
+        "the burn-in; 20000 give a good one"
+    )
+
+
+def _step(frames: list[Frame], place: str, R0: float) -> float:
+    """The mean distance that a particle moves between frames.
+
+    Raises `BadInput` if the frames are too far apart to tell how a particle got there.
+    """
+    box = frames[0].box
+    moves = np.vstack([displacements(box, a.positions, b.positions) for a, b in pairwise(frames)])
+    lengths = np.hypot(*moves.T)
+    step = float(f"{lengths.mean():.5g}")  # a file may hold no more digits
+    if not step:
+        raise BadInput(f"{place}: the particles do not move in the first {len(frames)} frames")
+    # Straight steps are all equally long. Ones that are not, and are long, hide many turns.
+    turns_unseen = step > 2 * R0 and lengths.std() > 0.05 * step
+    if turns_unseen or np.mean(abs(moves) > 0.4 * np.array(box)) > 0.01:
+        raise BadInput(
+            f"{place}: the frames are too far apart to follow a particle: it moves {step:.3g} "
+            f"between them, where R0 is {R0:.3g} and the box {box[0]:.3g} × {box[1]:.3g}. Write a "
+            "frame at every step, with each particle in the same row or with its id"
+        )
+    return step

@@ -1,0 +1,138 @@
+"""What a match is turned into: its stored numbers, and the scenario that tests it."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from amplitude_pde import Flock, GeneralCoefficients, Problem, exact_coefficients
+from amplitude_pde.equations.general import NAMES
+from amplitude_pde.fit.filtering import CUT_OFF
+from comparisons.records import Record
+from comparisons.studies.fit.measure import (
+    DERIVED,
+    FITTED,
+    LARGER,
+    PARTICLES,
+    REGRESSED,
+    Fit,
+    trials,
+)
+
+from ..run import Run
+from .match import FINE, Match, grid_for
+from .observation import Observation
+
+# The steps after the burn-in in each of two replicas: of the runs that give the verdict, in the
+# same and in the larger box, and of those that only show what the fit began from.
+TEST_STEPS, LARGER_STEPS, BEFORE_STEPS = 20_000, 16_000, 3_000
+BURN_IN = 1_000
+LONGER = 4  # the factor by which a test that is too imprecise is lengthened
+ORDERED_ABOVE = 0.2  # a flock with a larger mean W is tested from an ordered start
+
+
+def summary(seen: Observation, found: Match) -> Fit:
+    """The fit's numbers, as they are stored and reported."""
+    flock, regression = seen.smooth.flock, found.regression
+    keys: dict[str, Any] = {"N": round(flock.N), "rho0": _rounded(flock.rho0, 12)}
+    keys["L"] = [_rounded(flock.Lx, 12), _rounded(flock.Ly, 12)]
+    keys |= {"R0": _rounded(flock.R0, 12), "v0": flock.v0}
+    if not math.isnan(flock.eta):
+        keys |= {"eta": flock.eta, "noise": flock.noise.name}
+    derived, fitted = _derived(flock), _values(found.fitted)
+    notes = found.notes if found.errors else [*found.notes, "Too few trials survived to match."]
+    return Fit(
+        source=seen.source,
+        flock=keys,
+        filter_length=seen.smooth.length,
+        steps=seen.record.series["W"].size,
+        derived=_values(derived) if derived else {},
+        regressed={
+            name: [_rounded(value), regression.errors[name]]
+            for name, value in regression.values.items()
+        },
+        matched={name: [fitted[name], error] for name, error in found.errors.items()},
+        coefficients=fitted,
+        notes=notes,
+        warnings=seen.warnings,
+    )
+
+
+def test_scenario(
+    seen: Observation, found: Match, particles: Run | None, seed: int, file: Path
+) -> dict[str, Any]:
+    """The keys of the scenario that tests a fit, whose coefficients will be written to `file`.
+
+    A scenario's `particles` are run again with another seed, and in a larger box. A trajectory
+    has its held-back part instead, so only the equations are run.
+    """
+    flock, W = seen.smooth.flock, seen.record.W
+    initial = "ordered" if W and W.mean > ORDERED_ABOVE else "disordered"
+    shared = {"kind": "amplitude", "engine": "native", "fluctuations": True, "initial": initial}
+    short = {"duration": BURN_IN + BEFORE_STEPS}
+
+    def equations(coefficients: GeneralCoefficients, label: str, scale: int = 1) -> dict[str, Any]:
+        # The larger box takes most of the time, and so gets only the modes that matter to W.
+        grid = grid_for(seen.smooth, CUT_OFF if scale == 1 else FINE.reach, scale)
+        keys = shared | {"label": label, "resolution": grid}
+        if coefficients.cubic <= 0 and coefficients.quintic <= 0:
+            keys["initial"] = "disordered"  # there is no ordered state to start from
+        return keys | {"coefficients": {"from": file.absolute(), **_values(coefficients)}}
+
+    models: dict[str, Any] = {}
+    if particles:
+        models[PARTICLES] = particles.options | {"initial": initial, "label": "unseen particles"}
+        models[PARTICLES]["duration"] = BURN_IN + 2 * TEST_STEPS  # they cost little
+    if _derived(flock):
+        models[DERIVED] = shared | short | {"label": "derived coefficients"}
+    models[REGRESSED] = equations(found.regressed, "regression alone") | short
+    models[FITTED] = equations(found.fitted, "fitted equations")
+    if particles:
+        larger = {"flock": {"L": [2 * flock.Lx, 2 * flock.Ly]}, "duration": BURN_IN + LARGER_STEPS}
+        models[PARTICLES + LARGER] = models[PARTICLES] | larger
+        models[FITTED + LARGER] = equations(found.fitted, "fitted equations", scale=2) | larger
+    return {
+        "flock": {"rho0": flock.rho0, "L": [flock.Lx, flock.Ly], "M": flock.M, "v0": flock.v0}
+        # The fitted equations make no use of η, which a trajectory does not give.
+        | {"eta": 0 if math.isnan(flock.eta) else flock.eta, "noise": flock.noise.name},
+        "duration": BURN_IN + TEST_STEPS,
+        "burn_in": BURN_IN,
+        "replicas": 2,
+        "modes": 1,
+        "store_heading": False,
+        "seed": (seed + 1) % 2**64,
+        "models": models,
+    }
+
+
+def longer_tests(scenario: dict[str, Any], records: Sequence[Record], fit: Fit) -> list[str]:
+    """Assignments that lengthen each test of the fit whose error is over a third of its limit in W.
+
+    The choice looks at the error alone, and so favours no verdict.
+    """
+    assignments = []
+    for name, trial in trials(records, fit.filter_length).items():
+        gap = trial.W_difference
+        if name.startswith(FITTED) and gap and gap.error > trial.limits[0] / 3:
+            for model in name, trial.particles.model:
+                duration = scenario["models"][model].get("duration", scenario["duration"])
+                assignments.append(f"models.{model}.duration={LONGER * duration}")
+    return assignments
+
+
+def _derived(flock: Flock) -> GeneralCoefficients | None:
+    """The `exact` coefficients in the general form; None where kinetic theory gives none."""
+    try:
+        exact = exact_coefficients(flock.M, flock.rho0, flock.eta, flock.noise, flock.v0)
+    except ValueError:  # η is unknown, or the noise is no angle
+        return None
+    return Problem(flock, exact).general
+
+
+def _values(coefficients: GeneralCoefficients) -> dict[str, float]:
+    return {name: _rounded(getattr(coefficients, name)) for name in NAMES}
+
+
+def _rounded(value: float, digits: int = 6) -> float:
+    """A number to so many significant digits, which keeps the files readable."""
+    return float(f"{value:.{digits}g}")

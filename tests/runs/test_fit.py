@@ -1,0 +1,230 @@
+"""`nearflock fit`, from each kind of source to its verdict."""
+
+import json
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import nearflock as nf
+from amplitude_pde.fit.filtering import Filter
+from comparisons.stats.spectra import Distance
+from comparisons.studies.fit import equation
+from comparisons.studies.fit.measure import Trial
+from runs.fitting import match, outcome
+from runs.fitting.observation import reduce_frames
+
+FLOCK = {"N": 250, "M": 7, "rho0": 5, "eta": 3.5}
+SMALL = {"flock": FLOCK, "duration": 700, "models": {"birds": {"kind": "vicsek"}}}
+L, R0 = 50**0.5, (7 / 5 / np.pi) ** 0.5
+
+
+@pytest.fixture
+def hasty(monkeypatch):
+    """A fit with far too little work to be good, but with all of its steps."""
+    monkeypatch.setattr(match, "ROUGH", replace(match.ROUGH, burn_in=16, steps=500))
+    monkeypatch.setattr(match, "FINE", replace(match.FINE, burn_in=16, steps=500))
+    monkeypatch.setattr(match, "ROUNDS", 1)
+    monkeypatch.setattr(match, "FINE_RUNS", (1,))
+    for name, steps in ("TEST_STEPS", 500), ("LARGER_STEPS", 40), ("BEFORE_STEPS", 40):
+        monkeypatch.setattr(outcome, name, steps)
+    monkeypatch.setattr(outcome, "BURN_IN", 20)
+    monkeypatch.setattr(outcome, "LONGER", 2)
+
+
+def positions(frames, every=1, eta=3.5, **options):
+    flock = nf.Vicsek(250, L, R0, eta, **options)
+    found = []
+    for _ in range(frames):
+        flock.advance(every)
+        found.append(np.column_stack([flock.snapshot()[axis] for axis in "xy"]))
+    return np.array(found)
+
+
+def test_from_a_scenario_to_a_report_and_a_run(hasty, nearflock, here):
+    (here / "s.yaml").write_text(json.dumps(SMALL))
+    done = nearflock("fit", "s.yaml", "--jobs", 1)
+    folder = here / "results/s-fit"
+    summary = json.loads((folder / "summary.json").read_text())
+    fit, page = summary["fit"], (folder / "report.html").read_text()
+    assert (done.status, done.out.splitlines()[0]) == (0, summary["findings"][0])
+    assert fit["verdict"] != "meets"  # forty steps in the larger box cannot show that
+    assert page.index(summary["findings"][0]) < page.index("<math") < page.index("<img")
+    assert [test["model"] for test in fit["tests"]] == [
+        "derived",
+        "regressed",
+        "fitted",
+        "fitted-4N",
+    ]
+    assert fit["regressed"]["sound"][0] == pytest.approx(0.53, abs=0.04)
+    assert f"{fit['coefficients']['sound']:.3g}\\,r" in (folder / "equation.tex").read_text()
+
+    runs = {record.model: record for record in nf.load(folder).records}
+    assert (runs["particles"].seed, round(runs["particles-4N"].flock.N)) == (1, 1000)
+    assert runs["fitted"].t[-1] == 2 * 520  # so short a test was too imprecise, and was extended
+    keys = {"kind": "amplitude", "engine": "native", "fluctuations": True}
+    keys["coefficients"] = {"from": folder / "coefficients.yaml"}
+    again = nf.run(SMALL | {"duration": 5, "models": {"m": keys}}, jobs=1, report=False).records[0]
+    assert again.coefficients == runs["fitted"].coefficients
+    assert any("did not pass" in text for text in again.warnings)
+    assert not any("fitted at" in text for text in again.warnings)
+    assert "--force" in nearflock("fit", "s.yaml").err
+
+
+def test_positions_hold_their_last_third_back(hasty, nearflock, here):
+    frames = positions(1600)
+    results = nf.fit(frames, "out", L=L, R0=R0, burn_in=100, jobs=1, report=False)
+    fit, held_back = results.summary["fit"], results.records[0]
+    steps = np.diff(frames[-501:], axis=0)
+    steps -= L * np.rint(steps / L)
+    assert held_back.series["W"][0] == pytest.approx(np.hypot(*steps.mean(axis=1).T))
+    assert (fit["steps"], fit["flock"]["v0"], fit["derived"]) == (999, 1, {})
+    assert "eta" not in fit["flock"]
+    assert nearflock("report", "out").status == 0
+    assert json.loads((here / "out/summary.json").read_text())["fit"] == fit
+
+
+@pytest.mark.slow
+def test_neither_jobs_nor_the_unit_of_length_change_a_fit(hasty, here):
+    def fitted(name, jobs=1, **changes):
+        results = nf.fit(SMALL | changes, name, jobs=jobs, report=False)
+        return results.summary["fit"]["coefficients"]
+
+    one = fitted("one")
+    assert fitted("two", jobs=2) == one
+    assert fitted("seed", seed=5) != one
+    twin = fitted("twin", flock=FLOCK | {"rho0": 5 / 4, "v0": 2})
+    lengths = {"growth": 0, "coupling": 2, "cubic": 4, "advection": 2, "diffusion": 2, "noise": -2}
+    for name, power in lengths.items():
+        assert twin[name] == pytest.approx(one[name] * 2**power, rel=1e-3)
+
+
+def test_equations_that_blow_up_are_not_handed_over_as_good(hasty, nearflock, here, monkeypatch):
+    def unstable(*arguments, honest=match.candidates):
+        first = honest(*arguments)[0]
+        return [replace(first, coefficients=replace(first.coefficients, cubic=-0.1))]
+
+    monkeypatch.setattr(match, "candidates", unstable)
+    (here / "s.yaml").write_text(json.dumps(SMALL))
+    done = nearflock("fit", "s.yaml", "-o", "out", "--jobs", 1)
+    assert (done.status, done.out.splitlines()[0]) == (
+        3,
+        "The fitted equations blow up, and cannot be used.",
+    )
+    assert "verdict: blows up" in (here / "out/coefficients.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("gap", "error", "db", "chance", "verdict"),
+    [
+        (0.01, 0.003, 0.8, 0.3, "meets"),
+        (0.018, 0.003, 0.8, 0.3, "undecided"),
+        (0.025, 0.003, 0.8, 0.3, "misses"),
+        (0.0, 0.003, 1.3, 0.3, "misses"),
+        (0.0, 0.03, 0.8, 0.3, "undecided"),
+        (0.0, 0.003, 0.9, 1.2, "undecided"),
+    ],
+)
+def test_the_rule_of_the_verdict(gap, error, db, chance, verdict):
+    run = nf.Record("fitted", np.arange(2.0), {})
+    trial = Trial(
+        run, run, nf.Estimate(gap, error), Distance(db, chance, 1.4 * chance), None, (0.015, 1)
+    )
+    assert trial.verdict == verdict
+
+
+def test_the_written_equation_has_plain_derivatives():
+    values = vars(nf.GeneralCoefficients(growth=-0.1, cubic=2e-5, advection=-0.2, diffusion=0.3))
+    text = equation.latex(values, v0=0.5)
+    assert r"-0.5\,\nabla\cdot" in text
+    assert r"( - 0.1 - 2\times 10^{-5}\,w^2)\,\mathbf{w} - \nabla(0.25\,r)" in text
+    assert r"- 0.1\,(\mathbf{w}\cdot\nabla)\mathbf{w} + 0.3\,\nabla^2" in text
+
+
+def drifting():
+    flock, found = nf.Vicsek(250, L, R0, 4.5), []
+    for eta in np.linspace(4.5, 1, 1000):
+        flock.eta = eta
+        flock.advance(1)
+        found.append(np.column_stack([flock.snapshot()[axis] for axis in "xy"]))
+    return found
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "words"),
+    [
+        (lambda: positions(5), {}, "too few frames: it has 5"),
+        (lambda: positions(100), {}, "too few frames: it has 100"),
+        (lambda: positions(20, every=5), {}, "too far apart to follow"),
+        (lambda: [*positions(3), positions(1)[0, 1:]], {}, "changes from 250 to 249 in frame 3"),
+        (drifting, {}, "still drifting"),
+        (lambda: positions(900, eta=1), {"burn_in": 0}, "still drifting"),
+        (lambda: positions(900, eta=0, headings=0), {}, "cannot tell the terms apart"),
+        (lambda: positions(1).repeat(20, axis=0), {}, "do not move"),
+        (lambda: positions(20) * np.nan, {}, "not finite"),
+        (lambda: positions(20)[..., 0], {}, r"shaped \(frame, particle, 2\)"),
+        (lambda: positions(20), {"L": None}, "L=: is needed"),
+        (lambda: positions(20), {"filter_length": 5}, "box is too small"),
+        (lambda: positions(20), {"filter_length": 1e-4}, "smooth over no particles"),
+        (lambda: positions(20), {"overrides": {"seed": 1}}, "applies to a scenario"),
+        (lambda: 3, {}, "expected a scenario, a trajectory or positions"),
+    ],
+)
+def test_bad_positions_get_their_cause(here, make, options, words):
+    with pytest.raises(nf.BadInput, match=words):
+        nf.fit(make(), **{"L": L, "R0": R0, "jobs": 1} | options)
+    assert [*here.iterdir()] == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"duration": 100}, "duration: too few steps"),
+        ({"sweep": {"flock.eta": [3, 4]}}, "giving a value to flock.eta"),
+        ({"forcing": {"h": 1, "omega": 1}}, "leave the forcing out"),
+        ({"models": {"a": {"kind": "vicsek", "mixing": True}}}, "models.a.mixing"),
+        ({"models": {"a": {"kind": "vicsek"}, "b": {"kind": "vicsek"}}}, "this has a, b"),
+        ({"models": {"a": {"kind": "kinetic"}}}, "this has none"),
+    ],
+)
+def test_bad_scenarios_get_their_cause(here, changes, words):
+    with pytest.raises(nf.BadInput, match=words):
+        nf.fit(SMALL | changes, jobs=1)
+    assert [*here.iterdir()] == []
+
+
+def test_a_users_file_is_never_replaced(here):
+    (here / "coefficients.yaml").write_text("growth: 1\n")
+    with pytest.raises(nf.BadInput, match="did not write this"):
+        nf.fit(SMALL, here, force=True)
+
+
+@pytest.mark.slow
+def test_memory_grows_by_far_less_than_the_frames():
+    random, smooth = np.random.default_rng(0), Filter(nf.Flock.square(250, 7, 5, 3.5), 1)
+
+    def peak(count):
+        tracemalloc.start()
+        reduce_frames(smooth, (random.uniform(0, L, (250, 2)) for _ in range(count)))
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    assert peak(2200) - peak(200) < 0.15 * 2000 * 250 * 16
+
+
+@pytest.mark.slow
+def test_a_fit_meets_unseen_particles_and_its_gsd_export_agrees(nearflock, here):
+    scenario = SMALL | {"duration": 21000, "burn_in": 1000, "snapshot_every": 1}
+    from_scenario = nf.fit(scenario, "scenario", report=False).summary["fit"]
+    assert from_scenario["verdict"] == "meets"
+    assert from_scenario["tests"][0]["verdict"] == "misses"  # the derived coefficients
+
+    nf.run(scenario, "run", report=False)
+    assert nearflock("export", "run/birds.h5", "-o", "birds.gsd").status == 0
+    from_file = nf.fit("birds.gsd", R0=R0, report=False).summary["fit"]
+    for step in "regressed", "matched":
+        for name, (value, error) in from_scenario[step].items():
+            other, other_error = from_file[step][name]
+            assert abs(value - other) < 3 * np.hypot(error, other_error), (step, name)

@@ -1,0 +1,120 @@
+"""`coefficients: {from: ...}` in a scenario."""
+
+import json
+
+import pytest
+
+import nearflock as nf
+
+FILE = """
+verdict: meets
+growth: 0.12
+coupling: 0.08
+cubic: 0.02
+quintic: 0.001
+sound: 0.53
+advection: 0.06
+diffusion: 0.14
+noise: 2.9
+noise_length: 0.9
+noise_slope: 0.1
+flock: {N: 1000, rho0: 5, R0: 0.667558, v0: 1, eta: 3.7, noise: uniform}
+"""
+
+
+def model(keys="", more="fluctuations: true", engine="native"):
+    coefficients = f"{{from: fit/c.yaml{keys}}}"
+    numerics = f"engine: {engine}, resolution: 8"
+    return f"{{kind: amplitude, {numerics}, coefficients: {coefficients}, {more}}}"
+
+
+@pytest.fixture(autouse=True)
+def file(here):
+    (here / "fit").mkdir()
+    (here / "fit/c.yaml").write_text(FILE)
+    return here / "fit/c.yaml"
+
+
+def test_the_run_stores_the_values_and_outlives_the_file(scenario, store, here, file):
+    store(scenario(m=model(", growth: 0.2")), here / "out")
+    file.unlink()
+    record = nf.load("out/m.h5")
+    assert (record.coefficients.growth, record.coefficients.quintic) == (0.2, 0.001)
+    assert (record.coefficients.mobility, record.status) == (0, "done")
+    assert not [text for text in record.warnings if "fitted" in text]
+
+
+def test_a_changed_file_cannot_resume_a_run(scenario, store, here, file):
+    path = scenario(m=model())
+    store(path, here / "out")
+    store(path, here / "out", "duration=50", resume=True)
+    file.write_text(FILE.replace("cubic: 0.02", "cubic: 0.03"))
+    with pytest.raises(nf.BadInput, match=r"coefficients.cubic was 0.02, and is now 0.03"):
+        store(path, here / "out", "duration=60", resume=True)
+
+
+def test_a_uniform_flock_settles_where_the_polynomial_has_its_root(scenario, store, here):
+    keys = model(more="initial: {w: [1, 0]}, duration: 100, flock: {v0: 0.5}")
+    store(scenario(m=keys), here / "out")
+    w2 = (5 * nf.load("out/m.h5").series["W"][0, -1]) ** 2
+    assert 0.02 * w2 + 0.001 * w2**2 == pytest.approx(0.12, abs=1e-7)
+
+
+@pytest.mark.dedalus
+def test_both_engines_give_the_same_noisy_run(scenario, store, here):
+    keys = "fluctuations: true, dt: 1/32, duration: 3"
+    store(scenario(a=model(more=keys), b=model(more=keys, engine="dedalus")), here / "out")
+    a, b = (nf.load(f"out/{name}.h5").series["W"][0] for name in "ab")
+    assert a[-1] > 0.03
+    assert a == pytest.approx(b, abs=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("flock.eta=3", "fitted at eta = 3.7, not 3,"),
+        ("flock.rho0=4", "rho0 = 5, not 4; R0 = 0.667558, not 0.746"),
+        ("flock.v0=0.5", "v0 = 1, not 0.5"),
+        ("flock.noise=vectorial", "uniform noise, not vectorial"),
+        ("models.m.fluctuations=false", "set fluctuations: true"),
+    ],
+)
+def test_another_flock_is_warned_of(scenario, nearflock, here, change, words):
+    outcome = nearflock("run", scenario(m=model()), "--set", change, "--no-report", "-o", "out")
+    assert (outcome.status, words in outcome.err) == (0, True)
+    assert words in " ".join(json.loads((here / "out/summary.json").read_text())["warnings"])
+
+
+def test_coefficients_that_failed_their_test_are_warned_of(scenario, nearflock, file):
+    file.write_text(FILE.replace("meets", "misses"))
+    assert "its verdict is misses" in nearflock("run", scenario(m=model()), "--dry-run").err
+
+
+@pytest.mark.parametrize(
+    ("keys", "text", "words"),
+    [
+        (model(", delta: 1"), FILE, "coefficients.delta: is for a derived set"),
+        (model(", set: paper"), FILE, "coefficients.set: is for a derived set"),
+        ("{kind: amplitude, coefficients: {growth: 1}}", FILE, "so needs from"),
+        (model(more="smoothing: 2"), FILE, "set coefficients.noise_length"),
+        (model(more="budget: true"), FILE, "budget: true is for derived"),
+        (model(), FILE.replace("cubic", "qubic"), "c.yaml:5: qubic: unknown key; did you mean"),
+        (model(), FILE.replace("0.14", "-0.14"), "c.yaml:9: diffusion: must be greater"),
+        (model(), FILE[:40], "cut short"),
+        (model(), "", "expected keys with values"),
+        (model().replace("c.yaml", "d.yaml"), FILE, "d.yaml: No such file"),
+    ],
+)
+def test_faults_are_named(scenario, nearflock, file, keys, text, words):
+    file.write_text(text)
+    outcome = nearflock("run", scenario(m=keys), "--dry-run")
+    assert (outcome.status, words in outcome.err) == (2, True), outcome.err
+
+
+def test_studies_of_the_derived_equations_leave_fitted_runs_out(scenario, nearflock, here):
+    derived = "{kind: amplitude, engine: native, resolution: 8, fluctuations: true}"
+    path = scenario("vicsek", m=model(), d=derived, extra="sweep: {flock.eta: [3.5, 3.7]}")
+    assert nearflock("run", path, "--no-report", "-o", "out").status == 0
+    assert nearflock("run", path, "--no-report", "-o", "less", "--set", "models.m=").status == 0
+    both, alone = (json.loads((here / f"{n}/summary.json").read_text()) for n in ("out", "less"))
+    assert both["validity"] == alone["validity"] != []
