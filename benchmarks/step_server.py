@@ -1,0 +1,40 @@
+"""Times the steps of whichever nearflock is on the path, when `against_release` asks for it."""
+
+import pickle
+import sys
+import time
+from functools import cache
+
+import numba
+
+import nearflock
+from amplitude_pde.initial import Wave, from_waves
+
+
+@cache
+def solver(kind: str, modes: int):
+    flock = nearflock.Flock.square(1000 * max(1, modes / 32) ** 2, 7, 5, 3.9)
+    start = from_waves((modes, modes), (0.8, 0), [Wave("r", 1, 1, cos=0.5)])
+    if kind == "kinetic":
+        return nearflock.Kinetic(flock, start)
+    if kind == "fluctuating":
+        return nearflock.FluctuatingKinetic(flock, start, resolution=(modes, modes))
+    problem = nearflock.Problem(flock, nearflock.exact_coefficients(7, 5, 3.9), fluctuations=True)
+    engine = nearflock.NativeSolver if kind == "native" else nearflock.DedalusSolver
+    return engine(problem, start, dt=1 / 16)
+
+
+def main() -> None:
+    numba.set_num_threads(1)
+    while sys.stdin.buffer.peek(1):
+        kind, modes, steps = pickle.load(sys.stdin.buffer)
+        stepped = solver(kind, modes)
+        began = time.process_time()
+        stepped.advance(steps)
+        seconds = (time.process_time() - began) / steps
+        pickle.dump((seconds, stepped.snapshot()["r"]), sys.stdout.buffer)
+        sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    main()
