@@ -2,14 +2,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs bench setup
+.PHONY: demo test test-all test-slow lint docs bench setup
 
 demo: setup
 	$(BIN)/nearflock run demo --force
 
 # With worksteal, neighbouring tests stay in one process, and compute what they share once.
 test: setup .venv/.dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+
+test-slow: setup .venv/.dev
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
+
+test-all: test test-slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check

@@ -28,6 +28,7 @@ def probe():
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", CASES)
 def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path, package):
     program, (name, old, new) = CASES[package]

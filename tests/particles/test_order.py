@@ -30,6 +30,7 @@ REFERENCES = {
 BATCHES, BATCH = 32, 2500
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rule", "eta"), REFERENCES)
 def test_mean_order_matches_the_references(rule, eta):
     side = math.sqrt(1000 / 5)

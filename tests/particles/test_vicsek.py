@@ -157,6 +157,7 @@ pickle.dump(flock.record(20, 5) | flock.state(), sys.stdout.buffer)
 """
 
 
+@pytest.mark.slow
 def test_a_new_process_compiled_for_a_generic_cpu_carries_on_bit_for_bit(pytestconfig):
     arguments = (2500, (25.0, 20.0), 0.6676, 3.0)
     flock = Vicsek(*arguments, modes=MODES)

@@ -30,6 +30,7 @@ def equations(flock, coefficients, duration):
     return W
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coefficients", [exact_coefficients, local_coefficients])
 @pytest.mark.parametrize(("eta", "duration"), [(3.7, 40_000), (3.9, 15_000), (4.2, 15_000)])
 def test_near_onset_they_are_within_the_limits(eta, duration, coefficients):
@@ -54,6 +55,7 @@ def gain_in_errors(M, rho0, eta, duration):
     return gain.mean / gain.error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("M", "rho0", "eta", "duration"), [(7, 5, 3.0, 3000), (7, 5, 3.5, 10_000), (12, 10, 3.5, 3000)]
 )
@@ -61,5 +63,6 @@ def test_far_from_onset_local_is_nearer_than_exact(M, rho0, eta, duration):
     assert gain_in_errors(M, rho0, eta, duration) > 3
 
 
+@pytest.mark.slow
 def test_but_not_in_a_dense_flock_with_few_neighbours():
     assert gain_in_errors(4, 10, 2.5, 3000) < -3

@@ -3,7 +3,6 @@
 import csv
 import json
 
-import freud
 import gsd.hoomd
 import h5py
 import numpy as np
@@ -91,20 +90,24 @@ def test_csv_has_every_digit_and_reads_back(particles, nearflock, here):
     assert nearflock("export", particles, "-o", "a.csv").status == 2
 
 
-def test_gsd_as_gsd_and_freud_read_it(scenario, store, nearflock, here):
+def test_gsd_as_gsd_and_freud_read_it(scenario, store, nearflock, here, ask_freud):
     path = scenario("vicsek", extra="duration: 30\nsnapshot_every: 1")
     store(path, here / "out", "flock={N: 180, L: [9, 4], M: 7, eta: 2}")
     assert nearflock("export", "out/vicsek.h5", "-o", "a.gsd").status == 0
     with gsd.hoomd.open("a.gsd") as trajectory:
         frames = list(trajectory)
     assert [frame.configuration.step for frame in frames] == list(range(31))
-    box = freud.Box.from_box(
-        frames[0].configuration.box, dimensions=frames[0].configuration.dimensions
-    )
-    assert (box.Lx, box.Ly, box.is2D) == (9, 4, True)
-    assert all(box.contains(frame.particles.position).all() for frame in frames)
+    code = """
+        box = freud.Box.from_box(first.box, dimensions=first.dimensions)
+        inside = all(box.contains(each.position).all() for each in particles)
+        paths = [box.unwrap(each.position.copy(), each.image) for each in particles]
+        answer = (box.Lx, box.Ly, box.is2D, inside), paths
+    """
+    particles = [frame.particles for frame in frames]
+    facts, paths = ask_freud(code, first=frames[0].configuration, particles=particles)
+    assert facts == (9, 4, True, True)
     # Unwrapped, each particle takes a unit step along its orientation.
-    paths = np.array([box.unwrap(f.particles.position.copy(), f.particles.image) for f in frames])
+    paths = np.array(paths)
     turns = np.array([frame.particles.orientation for frame in frames])
     headings = (turns[..., 0] + 1j * turns[..., 3]) ** 2
     np.testing.assert_allclose(np.diff(paths @ [1, 1j, 0], axis=0), headings[1:], atol=1e-5)
@@ -131,6 +134,7 @@ def test_a_run_starts_from_a_gsd_frame_with_strays_wrapped(scenario, store, near
     assert "not a readable GSD" in nearflock("run", path).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["vicsek", "native", "kinetic", "carleman"])
 def test_snapshots_become_an_animation(kind, scenario, store, nearflock, here):
     store(scenario(kind, extra=EXTRA), here / "out")

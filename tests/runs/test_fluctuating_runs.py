@@ -27,6 +27,7 @@ def both(flock, steps):
         yield Record(kind, np.arange(steps), series, 500, kind, flock, modes=MODES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flock", [(1000, 7, 5, 2), (1000, 7, 5, 3), (500, 16, 20, 4.1)], ids=str)
 def test_W_and_its_spectrum_follow_the_particles(flock):
     pair = compare(*both(Flock.square(*flock), 30_000))
@@ -34,6 +35,7 @@ def test_W_and_its_spectrum_follow_the_particles(flock):
     assert pair.distance.db < 1.5
 
 
+@pytest.mark.slow
 def test_the_longest_density_modes_follow_the_particles():
     found = [shells(record) for record in both(Flock.square(1000, 7, 5, 3.9), 60_000)]
     for ours, theirs in zip(*found, strict=True):
@@ -86,6 +88,7 @@ def test_a_blow_up_is_a_diverged_run(scenario, store, here):
     assert (record.status, "blew up" in record.stop["message"]) == ("diverged", True)
 
 
+@pytest.mark.slow
 def test_the_studies_take_out_its_shot_noise_as_they_do_the_particles(scenario, nearflock, here):
     extra = f"duration: 4000\nsweep: {{flock.eta: [3.3, {math.tau}]}}"
     outcome = nearflock(

@@ -46,6 +46,7 @@ def test_a_stored_run_carries_on_as_a_new_one_would(kind, store, assert_same, he
     assert_same(here / f"old/{kind}.h5", here / f"new/{kind}.h5", tolerance=1e-6)
 
 
+@pytest.mark.slow
 def test_the_folder_gets_a_report(nearflock, here):
     shutil.copytree(STORED, here / "old")
     outcome = nearflock("report", "old")

@@ -58,6 +58,7 @@ def test_bad_keys_are_refused(nearflock, scenario, here, keys, cause):
     assert not (here / "out").exists()
 
 
+@pytest.mark.slow
 def test_truncation_is_warned_of(nearflock, scenario, here, no_studies):
     path = scenario(
         good=f"{{kind: kinetic, resolution: [24, 1], initial: {WAVE}}}",

@@ -85,6 +85,7 @@ def field_error(epsilon, change):
     return np.linalg.norm(found - expected) / np.linalg.norm(expected)
 
 
+@pytest.mark.slow
 def test_a_nonlinear_run_converges_at_second_order_with_the_derived_coefficients_only():
     def order(change):
         return np.log2(field_error(0.02, change) / field_error(0.01, change))
@@ -111,6 +112,7 @@ def test_mixed_particles_converge_to_the_kinetic_fixed_point():
     assert large_error < 4e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["amplitude", "kinetic"])
 def test_a_band_forms_only_above_the_critical_size(model):
     c, state = exact_coefficients(7, 5, 4.2), kinetic.fixed_point(7, 4.2)

@@ -110,6 +110,7 @@ def test_stopping_after_every_step_changes_nothing(
     assert_same(here / f"whole/{kind}.h5", here / f"broken/{kind}.h5", tolerance(kind))
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_moment(kind, scenario, launch, store, assert_same, here, request):
     path = scenario(
         kind, extra=f"duration: {LONG[kind]}\nsnapshot_every: {LONG[kind] // 4}\nreplicas: 2"
@@ -133,6 +134,7 @@ def test_a_kill_at_any_moment(kind, scenario, launch, store, assert_same, here, 
         assert not [*out.glob("*.parts"), *out.glob("*.tmp")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("send", "number", "jobs"),
     [
@@ -154,6 +156,7 @@ def test_a_signal_makes_a_checkpoint_at_once(endless, assert_on_course, send, nu
     assert_on_course(jobs)
 
 
+@pytest.mark.slow
 def test_a_dead_worker_ends_the_run_and_leaves_no_other(endless, assert_on_course):
     process, workers = endless("--checkpoint-every", 0.2)
     next(worker for worker in workers if "execution.worker" in " ".join(worker.cmdline())).kill()
@@ -165,6 +168,7 @@ def test_a_dead_worker_ends_the_run_and_leaves_no_other(endless, assert_on_cours
     assert_on_course()
 
 
+@pytest.mark.slow
 def test_readers_and_a_second_run_leave_a_run_undisturbed(
     endless, assert_on_course, nearflock, here
 ):
@@ -189,6 +193,7 @@ def test_readers_and_a_second_run_leave_a_run_undisturbed(
     assert_on_course()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [100_000, 3_000_000], ids=["in a segment", "in the last file"])
 def test_a_full_disk(scenario, launch, store, assert_same, here, limit):
     # However the run is sliced, one sample passes the first limit, and no replica the second.
@@ -331,6 +336,7 @@ def test_seeds_that_differ_only_in_high_bits_differ(scenario, store, here, kind)
     assert not np.allclose(a, b, rtol=0.01, atol=0)
 
 
+@pytest.mark.slow
 def test_a_read_only_install_and_home(scenario, launch, here):
     frozen = here / "frozen"
     for package in ("amplitude_pde", "particles", "comparisons", "runs"):

@@ -129,6 +129,7 @@ def test_without_locks_a_second_writer_is_still_refused(here, monkeypatch, capsy
     assert not [*here.iterdir()]
 
 
+@pytest.mark.slow
 @pytest.mark.dedalus
 def test_an_mpi_library_that_will_not_load(scenario, launch, here):
     (here / "site/mpi4py").mkdir(parents=True)
@@ -148,6 +149,7 @@ def test_an_mpi_library_that_will_not_load(scenario, launch, here):
         assert (process.returncode, said in err, "Traceback" in err) == (status, True, False), err
 
 
+@pytest.mark.slow
 @pytest.mark.dedalus
 def test_one_rank_keeps_its_jobs(scenario, launch):
     env = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
@@ -209,6 +211,7 @@ print(os.waitpid(child, 0)[1])
 """
 
 
+@pytest.mark.slow
 def test_a_child_that_is_forked_after_threads_can_step():
     env = os.environ | {"NUMBA_NUM_THREADS": "2"}
     assert subprocess.check_output([sys.executable, "-c", FORK], env=env, text=True) == "0\n"

@@ -100,6 +100,7 @@ def test_errors_speak_of_arguments_and_not_of_flags(swept):
         nf.run(SWEEP | {"duration": {1}})
 
 
+@pytest.mark.slow
 def test_a_script_without_a_main_guard_runs_once_and_draws_nothing_unasked(here):
     keys = SWEEP | {"duration": 20, "sweep": {"flock.eta": [3, 4]}}
     (here / "script.py").write_text(
@@ -131,6 +132,7 @@ def test_faulty_terms_are_refused_with_their_place(scenario, nearflock, model, s
     assert (outcome.status, said in outcome.err) == (2, True), outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.dedalus
 def test_runs_with_terms_are_swept_and_left_out_of_the_papers_analyses(scenario, store, here):
     model = "{kind: amplitude, resolution: 4, terms: {w: -β*w}, parameters: {β: 0}}"
@@ -141,6 +143,7 @@ def test_runs_with_terms_are_swept_and_left_out_of_the_papers_analyses(scenario,
     assert not {"validity", "shift"} & results.summary.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.dedalus
 def test_the_example_notebook(here, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")

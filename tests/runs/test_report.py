@@ -36,6 +36,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
 
 
+@pytest.mark.slow
 def test_the_demo_agrees_with_the_particles(store, here):
     store(bundled()["demo"], here / "out", "models.pde.engine=native", "models.pde_paper=null")
     pde, particles = runs.load("out/pde.h5"), runs.load("out/particles.h5")
@@ -48,6 +49,7 @@ def test_the_demo_agrees_with_the_particles(store, here):
     assert (abs(bands - REFERENCE_BANDS) < 3 * np.hypot(errors, 0.05 * bands)).all()
 
 
+@pytest.mark.slow
 def test_the_page_loads_with_no_error_and_no_request(scenario, nearflock, browser, here):
     still = "{kind: amplitude, engine: native, resolution: 4, initial: {w: [0, 0]}}"
     path = scenario("native", still=still, extra="duration: 700", **{HOSTILE: "{kind: vicsek}"})
@@ -134,6 +136,7 @@ def test_a_hysteresis_loop_is_named(gap, points):
     assert f"at {points} points; it is {gap} at" in finding
 
 
+@pytest.mark.slow
 def test_the_shortest_run_still_has_a_report(scenario, store, nearflock, here):
     store(scenario("vicsek", "native", "kinetic", "carleman", extra="duration: 1"), here / "out")
     outcome = nearflock("report", "out")
@@ -141,6 +144,7 @@ def test_the_shortest_run_still_has_a_report(scenario, store, nearflock, here):
     assert len(summary_in("out")["runs"]) == 4
 
 
+@pytest.mark.slow
 def test_a_start_that_diverges_at_once_still_has_a_report(scenario, nearflock):
     path = scenario(pde="{kind: amplitude, engine: native, resolution: 4, initial: {w: [1e12, 0]}}")
     assert nearflock("run", path).status == 3
@@ -148,6 +152,7 @@ def test_a_start_that_diverges_at_once_still_has_a_report(scenario, nearflock):
     assert nearflock("compare", "results/s", "results/s").status == 2
 
 
+@pytest.mark.slow
 def test_a_failing_study_or_a_users_figure_costs_nothing_else(
     scenario, store, nearflock, here, monkeypatch
 ):
@@ -162,6 +167,7 @@ def test_a_failing_study_or_a_users_figure_costs_nothing_else(
     assert ("snapshots.png" in figures, "snapshots.pdf" in figures) == (True, False)
 
 
+@pytest.mark.slow
 def test_compare_says_what_differs(scenario, store, nearflock, here):
     path = scenario("vicsek", extra="duration: 40\nmodes: 0")
     store(path, here / "a")
@@ -177,6 +183,7 @@ def test_compare_says_what_differs(scenario, store, nearflock, here):
     assert nearflock("compare", "a", "b", "-o", "a", "--force").status == 2
 
 
+@pytest.mark.slow
 def test_compare_takes_a_users_own_series(scenario, store, nearflock, here):
     store(scenario("vicsek", extra="duration: 2000\nmodes: 0"), here / "a")
     np.savetxt("half.txt", runs.load("a/vicsek.h5").series["W"][0] / 2)
@@ -185,6 +192,7 @@ def test_compare_takes_a_users_own_series(scenario, store, nearflock, here):
     assert comparison["spectrum_distance_db"] == pytest.approx(20 * np.log10(2))
 
 
+@pytest.mark.slow
 def test_the_slider_moves_particles_and_fields(scenario, store, nearflock, browser, here):
     store(scenario("fluctuating", "vicsek", extra="duration: 8\nsnapshot_every: 2"), here / "out")
     assert nearflock("report", "out").status == 0

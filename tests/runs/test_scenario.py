@@ -256,6 +256,7 @@ def test_what_cannot_fit_is_refused_before_starting(plan, overrides, cause):
         plan(TEXT, *overrides)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", [TEMPLATE, *bundled().values()], ids=lambda path: path.stem)
 def test_bundled_scenarios_load_and_fit_the_json_schema(path, nearflock):
     jsonschema.validate(YAML(typ="safe").load(path), json.loads(nearflock("schema").out))

@@ -83,6 +83,7 @@ def slurm(tmp_path_factory):
             daemon.wait()
 
 
+@pytest.mark.slow
 def test_the_manuals_script_resumes_a_signalled_sweep(slurm, scenario, store, assert_same, here):
     def write(duration):
         keys = (
@@ -122,6 +123,7 @@ def test_the_manuals_script_resumes_a_signalled_sweep(slurm, scenario, store, as
         assert_same(whole / file, here / "sweep" / file)
 
 
+@pytest.mark.slow
 def test_one_task_runs_its_own_pool_with_the_default_engine(slurm, scenario, here):
     path = scenario(pde="{kind: amplitude, resolution: 8}", extra="duration: 2\nreplicas: 2")
     done = slurm("srun", "-n1", "-c2", NEARFLOCK, "run", path, "--no-report")
@@ -144,6 +146,7 @@ def test_an_interactive_shell_runs_alone_and_its_srun_joins(slurm, scenario, her
         assert (here / f"{name}.txt").read_text().count(cores) == 1, done.stdout
 
 
+@pytest.mark.slow
 def test_tasks_that_mpi_does_not_join_are_refused(slurm, scenario, here):
     done = slurm("srun", "-n3", NEARFLOCK, "run", scenario("vicsek"))
     assert (done.returncode, done.stderr.count("srun --mpi=pmix")) == (2, 1), done.stderr

@@ -92,6 +92,7 @@ def test_a_refusal_says_what_is_accepted(plan, here, initial, advice):
     assert (outcome.status, advice in outcome.err) == (2, True), outcome.err
 
 
+@pytest.mark.slow
 def test_an_exported_trajectory_is_its_own_run_again(scenario, store, nearflock, here):
     path = scenario("vicsek", extra="duration: 200\nburn_in: 0\nsnapshot_every: 10")
     stored = store(path, here / "out") / "vicsek.h5"

@@ -28,6 +28,7 @@ def mpiexec(launch):
     return run
 
 
+@pytest.mark.slow
 def test_one_job_and_two_give_the_same_bits(scenario, nearflock, assert_same, here):
     path = scenario("vicsek", "native", "kinetic", "carleman", extra=SWEEP)
     for jobs in (1, 2):
@@ -37,6 +38,7 @@ def test_one_job_and_two_give_the_same_bits(scenario, nearflock, assert_same, he
         assert_same(here / "1" / file, here / "2" / file)
 
 
+@pytest.mark.slow
 @pytest.mark.dedalus
 def test_a_sweep_over_ranks_gives_the_same_files(scenario, store, mpiexec, assert_same, here):
     path = scenario("vicsek", "dedalus", extra=SWEEP)
@@ -48,6 +50,7 @@ def test_a_sweep_over_ranks_gives_the_same_files(scenario, store, mpiexec, asser
         assert_same(here / "serial" / file, here / "mpi" / file)
 
 
+@pytest.mark.slow
 @pytest.mark.dedalus
 def test_a_box_over_ranks_gives_the_serial_result(scenario, store, mpiexec, here):
     path = scenario("vicsek", "dedalus", extra="duration: 4\nburn_in: 3.5")
@@ -63,6 +66,7 @@ def test_a_box_over_ranks_gives_the_serial_result(scenario, store, mpiexec, here
                 np.testing.assert_allclose(theirs[key], values, rtol=0, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.dedalus
 def test_bad_input_under_mpi_is_said_once(scenario, mpiexec):
     status, _, err = mpiexec("run", scenario("vicsek"), "--set", "flock.eta=9")
@@ -124,6 +128,7 @@ def test_a_run_starts_from_a_file_relative_to_the_scenario(scenario, store, here
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hysteresis", [False, True])
 def test_a_run_that_another_models_sweep_repeats_is_computed_once(
     scenario, nearflock, store, assert_same, here, monkeypatch, hysteresis

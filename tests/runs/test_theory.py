@@ -48,6 +48,7 @@ def test_a_turned_flock_in_a_turned_box_has_the_same_waves(nearflock):
     assert turned[1] == pytest.approx(sound("--L", 9, "--L", 3)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("M", "rho0", "eta"),
     [(1, 5, 2.0), (0.001, 1e-30, 0), (1e4, 1e30, 0), (7, 5, 6.28), (2, 1e-30, 3)],

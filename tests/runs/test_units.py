@@ -51,6 +51,7 @@ def test_a_flock_in_other_units_is_its_rescaled_twin(store, here, model):
     np.testing.assert_allclose(factor * own.snapshots[name], steps.snapshots[name], 1e-7, 1e-12)
 
 
+@pytest.mark.slow
 def test_a_report_gives_the_same_frequencies_and_rescaled_lengths(nearflock, here):
     found = []
     for name, flock in TWINS.items():
@@ -149,6 +150,7 @@ def test_redrawn_particles_with_gaussian_noise_meet_the_kinetic_theory():
     assert below == pytest.approx(math.tau * math.sqrt(amplitude.lambda_ / amplitude.mu) / 5, 0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("eta", "particles", "fields", "error"),
     [(1.0, 0.480, 0.460, 0.001), (1.15, 0.235, 0.219, 0.002)],

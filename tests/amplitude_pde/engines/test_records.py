@@ -189,6 +189,7 @@ def test_a_new_process_is_silent_and_gives_the_same_bits(engine, here_and_there)
     assert_same(there, here)
 
 
+@pytest.mark.slow
 @pytest.mark.dedalus
 def test_two_ranks_give_the_serial_result(here_and_there):
     # An uneven share of the modes, a flat axis, and a rank with no modes at all.

@@ -59,6 +59,7 @@ def monte_carlo_change(M, eta, h=0.0, boxes=16, periods=20):
     return np.mean(estimates, axis=0), np.std(estimates, axis=0, ddof=1) / np.sqrt(boxes) + 1e-12
 
 
+@pytest.mark.slow
 def test_enskog_step_matches_monte_carlo_of_the_vicsek_rule():
     measured, error = monte_carlo_change(7, 1.5, h=0.3)
     assert np.max(abs(kinetic_change(7, 1.5, "enskog", h=0.3) - measured) / error) < 3

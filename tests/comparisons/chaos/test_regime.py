@@ -67,6 +67,7 @@ def test_the_period_doubles_and_starts_at_the_hopf_frequency():
     assert verdict_at(1.11).agrees_with(verdict_at(1.11, cells=100))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", [100, 200, 400])
 def test_the_chaotic_reference_row(cells):
     verdict = verdict_at(1.04, 4000, cells=cells)

@@ -14,6 +14,7 @@ def test_error_bars_cover_the_mean_at_their_stated_rate(ar1, phi, replicas):
         assert covered == pytest.approx(rate, abs=3 * np.sqrt(rate * (1 - rate) / trials))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phi", [0.6, 0.9, 0.97])
 @pytest.mark.parametrize("independent", [8, 20, 80])
 def test_confidence_levels_hold_with_few_independent_samples(ar1, independent, phi):

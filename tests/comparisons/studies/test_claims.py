@@ -158,6 +158,7 @@ def with_W(records, model, make):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "no_mound",
     [
@@ -395,6 +396,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_the_studies_bear_runs_that_lack_what_they_need(damage):

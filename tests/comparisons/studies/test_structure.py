@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 
-import freud
 import numpy as np
 import pytest
 from scipy import special
@@ -92,27 +91,35 @@ def test_an_ordered_flock_has_giant_number_fluctuations(ordered):
     assert found.variance.values[0].mean == pytest.approx(counts.var(), rel=0.03)
 
 
-def test_the_structure_factor_is_freuds(ordered):
+def test_the_structure_factor_is_freuds(ordered, ask_freud):
     record = replace(ordered, burn_in=36)
     found, side = structure(record).factor, record.flock.Lx
     n, m = np.mgrid[-32:33, -32:33].reshape(2, -1)
     k = 2 * np.pi / side * np.column_stack([n, m, 0 * n])
     # freud's direct sum is for three dimensions. A thin box leaves only the waves in the plane.
-    theirs = freud.diffraction.StaticStructureFactorDirect(64, math.pi, 0.01)
-    for frame in frames(record, slice(36, None)):
-        points = np.column_stack([frame["x"], frame["y"], 0 * frame["x"]]) - [side / 2, side / 2, 0]
-        theirs.compute((freud.Box(side, side, 1), points), reset=False)
+    positions = [
+        np.column_stack([frame["x"], frame["y"], 0 * frame["x"]]) - [side / 2, side / 2, 0]
+        for frame in frames(record, slice(36, None))
+    ]
+    code = """
+        factor = freud.diffraction.StaticStructureFactorDirect(64, highest, 0.01)
+        for points in positions:
+            factor.compute((freud.Box(side, side, 1), points), reset=False)
+        answer = factor.bin_edges.copy(), factor.bin_centers.copy(), factor.S_k.copy()
+    """
+    edges, centres, S_k = ask_freud(code, positions=positions, side=side, highest=math.pi)
     # Both weigh each wave vector alike, so their sums over all the shells must agree.
     length = np.linalg.norm(k, axis=1)
-    weights = np.histogram(length, theirs.bin_edges)[0]
-    fine = np.nan_to_num(theirs.S_k)
+    weights = np.histogram(length, edges)[0]
+    fine = np.nan_to_num(S_k)
     for at, value in zip(found.x, found.rows.mean(axis=0), strict=True):
         if at > 1:
-            near = abs(theirs.bin_centers / at - 1) < 0.07
+            near = abs(centres / at - 1) < 0.07
             assert value == pytest.approx(np.average(fine[near], weights=weights[near]), rel=0.1)
     assert found.rows[:, 0].mean() == pytest.approx(fine[weights > 0][0], rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rho0", "turns", "neighbours", "isolated"), [(1, 0.40, 5.38, 0.0492), (0.1, 0.17, 1.68, 0.345)]
 )

@@ -110,6 +110,7 @@ def test_the_moments_of_a_gaussian_order_parameter_and_their_errors(ar1):
         assert np.std(scores) == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("find", "curve"),
     [
