@@ -191,7 +191,7 @@ def legend_above(fig: Figure, *extra_artists: Any, title: str | None = None) -> 
 def mark_frequencies(ax: Any, frequencies: Iterable[float]) -> None:
     """Draw a grey vertical line at each of the given Klein–Gordon frequencies (eq. 73)."""
     for omega in frequencies:
-        ax.axvline(omega, color="0.8", lw=0.6, zorder=0, label="frequencies of eq. 73")
+        ax.axvline(omega, color="0.8", lw=0.6, zorder=0, label="Klein–Gordon frequencies (eq. 73)")
 
 
 def flock_title(flock: Flock) -> str:

@@ -122,15 +122,15 @@ def response(lines: Sequence[Line]) -> Estimate | None:
     return Estimate(math.sqrt(power), max(below, above))
 
 
-def gain(omega: Sequence[float], responses: Sequence[Estimate]) -> Estimate:
-    """Return the middle of three responses over the power law through the outer two.
+def background(omega: Sequence[float], left: Estimate, right: Estimate) -> Estimate:
+    """Return the response at the middle of three frequencies, by a power law through the others.
 
-    `omega` holds their three frequencies, in rising order. A gain well above 1 marks a peak.
+    `omega` holds the frequencies in rising order, and `left` and `right` are the responses at the
+    outer two. A response well above this background marks a peak.
     """
-    left, centre, right = responses
     weight = math.log(omega[1] / omega[0]) / math.log(omega[2] / omega[0])
     # A neighbour that is lost in the noise may be as large as its error.
     low, high = (
         replace(neighbour, mean=max(neighbour.mean, neighbour.error)) for neighbour in (left, right)
     )
-    return centre / (low ** (1 - weight) * high**weight)
+    return low ** (1 - weight) * high**weight

@@ -52,15 +52,20 @@ models:
     replicas: 8
     sweep: {flock.eta: [3.5, 3.7]}
 
-  # Figs. 3(d) and 4, and the resonance. With W = 0.17, eq. 73 gives 0.060, 0.320, 0.448, 0.631,
-  # 0.705, 0.891 and 0.944. The paper forces at 0.05 for the first. W answers at even harmonics,
-  # so halves and quarters of the first three are driven too. The rest lie between.
+  # Figs. 3(d) and 4. With W = 0.17, the Klein–Gordon frequency (eq. 73) is 0.060 in mode (0, 0),
+  # for which the paper forces at 0.05, and 0.891 in mode (2, 2).
   forced:
     label: forced particles
     kind: vicsek
     forcing: {h: 5, omega: 0.05}
     replicas: 6
-    sweep:
-      forcing.omega: [0.01, 0.015, 0.02, 0.03, 0.05, 0.06, 0.08, 0.096, 0.11, 0.135, 0.16, 0.19,
-                      0.23, 0.27, 0.32, 0.385, 0.448, 0.54, 0.631, 0.668, 0.705, 0.8, 0.891,
-                      0.918, 0.944, 0.97]
+    sweep: {forcing.omega: [0.05, 0.06, 0.891]}
+
+  # The resonance, on and beside the frequencies of sound in modes (1, 0) and (1, 1)
+  weakly_forced:
+    label: weakly forced particles
+    kind: vicsek
+    forcing: {h: 0.1, omega: 0.314}
+    modes: 1
+    replicas: 4
+    sweep: {forcing.omega: [0.222, 0.314, 0.444, 0.628]}

@@ -1,24 +1,40 @@
-description: Forced particles, on and between the frequencies of eq. 73
+description: A weakly forced flock, on and beside the frequencies of its sound waves
 flock: {N: 1000, M: 7, rho0: 5, eta: 3.7}
-forcing: {h: 5, omega: 0.05}
-duration: 50000
+forcing: {h: 0.1, omega: 0.314}
+duration: 16500
 burn_in: 500
-modes: 0           # 1 adds the power of the longest density waves, and 500 MB
+modes: 1
 store_heading: false
-replicas: 6
 seed: 1
+# Sound has the frequency 0.314 in mode (1, 0) of this box, and 0.444 in mode (1, 1). A peak is
+# broad, so the frequencies are a factor √2 apart.
+sweep: {forcing.omega: [0.222, 0.314, 0.444, 0.628]}
 models:
-  forced:
-    label: forced particles
+  particles: {kind: vicsek, replicas: 12, label: particles}
+  kinetic_noisy:
+    label: fluctuating kinetic equation
+    kind: kinetic
+    fluctuations: true
+    replicas: 4
+  pde:
+    label: amplitude equations with noise
+    kind: amplitude
+    engine: native
+    fluctuations: true
+    resolution: 20
+    dt: 0.25
+    replicas: 3
+  half_box:                # half the side, so twice the frequencies; twice h turns the flock as far
+    label: particles, half the box
     kind: vicsek
+    replicas: 12
     sweep:
-      # With W = 0.17, eq. 73 gives 0.060, 0.320, 0.448, 0.631, 0.705, 0.891 and 0.944. The paper
-      # forces at 0.05 for the first. W answers at even harmonics, so
-      # halves and quarters of the first three are driven too. The rest lie between.
-      forcing.omega: [0.01, 0.015, 0.02, 0.03, 0.05, 0.06, 0.08, 0.096, 0.11, 0.135, 0.16, 0.19,
-                      0.23, 0.27, 0.32, 0.385, 0.448, 0.54, 0.631, 0.668, 0.705, 0.8, 0.891,
-                      0.918, 0.944, 0.97]
-  unforced:
+      flock.N: [250]
+      forcing.h: [0.2]
+      forcing.omega: [0.314, 0.444, 0.628, 0.889]
+  unforced:                # shows what the measurement's own noise gives
     label: unforced particles
     kind: vicsek
     forcing: null
+    replicas: 12
+    sweep: {flock.N: [250, 1000]}

@@ -73,7 +73,7 @@ def W_and_density_spectra(records: Sequence[Record]) -> Figure:
     fig, ((of_W, of_density),) = style.figure(1, 2, height=2.3, sharex=True)
     waves = {run: wave for run in records for wave in shells(run)[:1] if wave.spectrum}
     wave = waves[reference([*waves])]
-    sound = wave.step_k / np.sqrt(2)
+    sound = wave.sound
     for ax, spectrum_of in (
         (of_W, {run: run.spectrum for run in records if run.spectrum}),
         (of_density, {run: own.spectrum for run, own in waves.items() if own.spectrum}),

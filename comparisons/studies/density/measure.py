@@ -1,5 +1,6 @@
 """The density modes ρ_k(t): their power, their spectra and their peaks."""
 
+import math
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -9,7 +10,8 @@ from numpy.typing import NDArray
 from comparisons.fields import shot_noise
 from comparisons.records import FlockRecord, Record
 from comparisons.stats.estimate import Estimate
-from comparisons.stats.means import CONSTANT_BELOW, mean_with_error
+from comparisons.stats.lock_in import Line, lock_in
+from comparisons.stats.means import CONSTANT_BELOW, Array, mean_with_error
 from comparisons.stats.peaks import Peak, fit_peak
 from comparisons.stats.spectra import FEWEST_SAMPLES, Spectrum, welch
 
@@ -33,6 +35,8 @@ class Shell:
         power: The mean of |ρ_k|² for one mode, with any shot noise included.
         spectrum: The spectrum of ρ_k(t); None if the modes hardly vary, or the run is too short.
         peak: The fitted peak of the spectrum; None if there is none.
+        modulation: How the power swings under the forcing, as `modulation` measures it; None for an
+            unforced run, or if there is no spectrum.
     """
 
     mode: tuple[int, int]
@@ -42,6 +46,12 @@ class Shell:
     power: Estimate
     spectrum: Spectrum | None
     peak: Peak | None
+    modulation: Line | None
+
+    @property
+    def sound(self) -> float:
+        """The angular frequency of sound at this wavenumber, v0 k/√2."""
+        return self.step_k / math.sqrt(2)
 
 
 # Several studies ask for a run's shells, and the fits of their peaks are slow.
@@ -80,9 +90,23 @@ def _measure_shells(record: Record) -> list[Shell]:
         peak = None
         if spectrum and not too_fast(record, k):
             peak = fit_peak(spectrum, FASTEST_WAVE * k) or _narrow_peak(rows, record.interval, k)
-        power = mean_with_error(sum(np.abs(mode) ** 2 for mode in members) / len(members))
-        measured.append(Shell((n, m), k / flock.v0, k, columns, power, spectrum, peak))
+        power = np.mean([np.abs(mode) ** 2 for mode in members], axis=0)
+        swing = None
+        if spectrum and record.forcing:
+            swing = modulation(power, record.settled_t, record.forcing.omega)
+        mean_power = mean_with_error(power)
+        measured.append(Shell((n, m), k / flock.v0, k, columns, mean_power, spectrum, peak, swing))
     return sorted(measured, key=lambda shell: shell.k)
+
+
+def modulation(power: Array, t: Array, omega: float) -> Line | None:
+    """Measure how the power |ρ_k|² swings at twice the forcing frequency `omega`.
+
+    `power` is shaped (replica, time), and sampled at the times `t`. The line's amplitude is a
+    fraction of the mean power. The result is None if the samples do not resolve 2ω.
+    """
+    lines = lock_in(power / power.mean(), t, omega)
+    return next((line for line in lines if line.harmonic == 2), None)
 
 
 def _narrow_peak(rows: list[NDArray[np.complex128]], interval: float, k: float) -> Peak | None:

@@ -1,6 +1,5 @@
 """The section on the density: its variance, and the spectral peaks of its modes."""
 
-import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -26,6 +25,7 @@ PEAKS = (
     "A peak is fitted as a damped oscillator on a flat floor, and its width is the full width at "
     "half height. "
 )
+_PEAK_COLUMNS = "mode", "power", "peak_omega", "peak_width", "sound_omega", "eq73_omega"
 VARIANCE = "⟨r²⟩ is the mean of r² over the box and over time, without shot noise."
 
 
@@ -57,7 +57,11 @@ def density_section(records: Sequence[Record]) -> Section | None:
                 variances.append(
                     (record.name, record.r2, largest if run_shells else None, variance)
                 )
-            peaks += [(record.name, *entry.values()) for entry in entries if entry["peak_omega"]]
+            peaks += [
+                (record.name, *(entry[key] for key in _PEAK_COLUMNS))
+                for entry in entries
+                if entry["peak_omega"]
+            ]
         if len(points) <= MOST_DETAILED_POINTS:
             section.findings += [at_point(point[0]) + text for text in _findings(point, section)]
             if any(shell.spectrum for run_shells in shells_of.values() for shell in run_shells):
@@ -85,15 +89,21 @@ def density_section(records: Sequence[Record]) -> Section | None:
 
 
 def _entry(record: UsableFlock, shell: Shell) -> dict[str, Any]:
-    """Return a shell's summary entry: its power, its peak, and the frequencies of two theories."""
-    return {
+    """Return a shell's summary entry: its power, its peak, and the frequencies of two theories.
+
+    The entry of a forced run also has the `modulation` of the power.
+    """
+    entry: dict[str, Any] = {
         "mode": shell.mode,
         "power": shell.power,
         "peak_omega": shell.peak and shell.peak.omega,
         "peak_width": shell.peak and shell.peak.width,
-        "sound_omega": shell.step_k / math.sqrt(2),
+        "sound_omega": shell.sound,
         "eq73_omega": float(frequency(shell.step_k, record.W.mean)),
     }
+    if record.forcing:
+        entry["modulation"] = shell.modulation and shell.modulation.estimate
+    return entry
 
 
 def _findings(point: list[UsableFlock], section: Section) -> list[str]:

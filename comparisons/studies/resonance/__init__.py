@@ -1,1 +1,1 @@
-"""Does a forced flock respond more at the Klein–Gordon frequencies (eq. 73) than between them?"""
+"""Does a periodic forcing excite a flock's sound waves most at their own frequencies?"""

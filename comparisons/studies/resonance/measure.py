@@ -1,10 +1,11 @@
 """Forced runs in order of the forcing frequency, and the test for a resonance.
 
-The paper expects resonances at its Klein–Gordon frequencies (eq. 73), one for each mode of the box.
+A forcing at the frequency ω turns the flock to and fro. That couples the sound waves at +Ω and −Ω,
+so a resonance is parametric: the power of a density mode swings at 2ω, and most when ω is Ω.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,22 +15,26 @@ from amplitude_pde import Flock
 from comparisons.known_models import physical_options
 from comparisons.records import Record, UsableFlock, is_usable_flock, sample_count
 from comparisons.stats.estimate import Estimate
-from comparisons.stats.lock_in import Line, gain, lock_in, response
+from comparisons.stats.lock_in import Line, background, lock_in, response
 from comparisons.stats.peaks import PEAK
 from comparisons.stats.verdicts import Verdict, combined, within
 from comparisons.sweeps import group, sweep_label
 
-from ..oscillations.measure import LINES, ModeNumbers, eq73_frequencies
+from ..density.measure import Shell, modulation, shells
+from ..oscillations.measure import ModeNumbers, eq73_frequencies
 
 # A frequency counts as a mode's within this share of the way to the nearest other mode, or to 0.
 ON = 0.25
-# By symmetry W answers at even harmonics only, so these can meet a frequency that ω misses.
-EVEN = (2, 4)
-# To rule a resonance out, even harmonics must have been tried on this many of the lowest modes.
-COVERED = 3
+# A forcing is at a frequency of sound if it is within this factor of it.
+AT_SOUND = 1.1
+# A resonance is broad, so its background is taken at frequencies between these factors away.
+FLANKS = 1.3, 1.7
+# A modulation that is shown to be below this share of the power is no resonance.
+FAINTEST = 0.01
 RULE = (
-    f"a gain is above {PEAK}, and above any that the same measure has between those frequencies; "
-    f"it does not hold if all are below {PEAK}, and harmonics reach the lowest {COVERED} of them"
+    "in one mode, the lock-in finds a modulation at the frequency of sound, and it is over "
+    f"{PEAK} times that a factor √2 to either side; it does not hold if in every mode tried the "
+    f"modulation is below that, or below {FAINTEST:.0%}"
 )
 
 
@@ -62,25 +67,40 @@ class Drive:
 
 @dataclass(frozen=True, eq=False)
 class Gain:
-    """How much more strongly W responds in one run than at forcing frequencies on either side.
+    """The modulation of a density mode that is forced at its sound frequency, against that beside.
 
     Attributes:
-        drive: The forced run.
-        harmonic: The harmonic whose amplitude is compared; None for the whole response.
-        mode: The mode on whose frequency that harmonic, or else the forcing, lies. It is None for a
-            frequency between modes, whose gain serves as a control.
-        ratio: The amplitude or response, over the power law through its values in the nearest run
-            on either side that lies between modes.
+        drive: The run that is forced at the mode's frequency of sound.
+        mode: The mode numbers (n, m).
+        line: The modulation in that run.
+        background: The modulation that the runs on either side lead one to expect.
     """
 
     drive: Drive
-    harmonic: int | None
-    mode: ModeNumbers | None
-    ratio: Estimate
+    mode: ModeNumbers
+    line: Line
+    background: Estimate
+
+    @property
+    def ratio(self) -> Estimate:
+        """The modulation over its background, which is 1 without a resonance."""
+        return self.line.estimate / self.background
+
+    def verdict(self, tries: int) -> Verdict:
+        """Judge by `RULE` whether the mode resonates, as one of `tries` modes that are tested."""
+        if within(self.line.estimate, high=FAINTEST, tries=tries) is Verdict.HOLDS:
+            return Verdict.FAILS
+        # Unlike the ratio, the difference stays Gaussian when the background is faint.
+        verdict = within(self.line.estimate - PEAK * self.background, 0, tries=tries)
+        # The lock-in's own noise peaks at the frequency of sound too.
+        is_noise = verdict is Verdict.HOLDS and not self.line.stands_out(tries)
+        return Verdict.UNDECIDED if is_noise else verdict
 
     def __str__(self) -> str:
-        measure = f"harmonic {self.harmonic}" if self.harmonic else "the response"
-        return f"{self.ratio} ({measure} at ω = {self.drive.omega:.4g})"
+        return (
+            f"mode {self.mode} is modulated by {100 * self.line.estimate}% at ω = "
+            f"{self.drive.omega:.4g}, {self.ratio} times as much as on either side"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,78 +124,54 @@ class Scan:
     control: Record | None
     frequencies: dict[ModeNumbers, float]
 
-    @property
+    @cached_property
+    def waves(self) -> dict[ModeNumbers, Shell]:
+        """The shells of density modes whose modulation is measured, longest wave first."""
+        measured = (shell for drive in self.drives for shell in shells(drive.record))
+        return {shell.mode: shell for shell in measured if shell.modulation}
+
+    @cached_property
     def gains(self) -> list[Gain]:
-        """The gains on the modes' frequencies, where a resonance would show."""
-        return [measured for measured in self._all_gains if measured.mode]
-
-    @property
-    def control_gains(self) -> list[Gain]:
-        """The gains between the modes' frequencies, which show the response's own unevenness."""
-        return [measured for measured in self._all_gains if not measured.mode]
-
-    @property
-    def untested_frequencies(self) -> list[float]:
-        """Those of the lowest `COVERED` frequencies for which no even harmonic gives a gain."""
-        tested = {measured.mode for measured in self.gains if measured.harmonic}
-        return [
-            omega for mode, omega in [*self.frequencies.items()][:COVERED] if mode not in tested
-        ]
+        """The gain of each mode that is forced at its frequency of sound and on either side."""
+        gains = []
+        for mode, shell in self.waves.items():
+            lines = self.modulations(mode)
+            drive = _nearest(lines, shell.sound / AT_SOUND, shell.sound * AT_SOUND)
+            estimates = {other: line.estimate for other, line in lines.items()}
+            expected = drive and background_of(drive, estimates)
+            if drive and expected:
+                gains.append(Gain(drive, mode, lines[drive], expected))
+        return gains
 
     @property
     def verdict(self) -> Verdict:
-        """Whether the flock resonates: whether a gain on a mode exceeds `PEAK` and the controls.
-
-        A resonance is ruled out only if every gain is below `PEAK`, and the lowest modes were
-        tested.
-        """
-        gains, verdicts = self.gains, []
-        for measured in gains:
-            controls = [
-                control.ratio.mean
-                for control in self.control_gains
-                if control.harmonic == measured.harmonic
-            ]
-            above_peak = within(measured.ratio, PEAK, tries=len(gains))
-            above_controls = within(measured.ratio, max([PEAK, *controls]), tries=len(gains))
-            verdicts.append(above_peak if above_peak is above_controls else Verdict.UNDECIDED)
-        if self.untested_frequencies:
-            verdicts.append(Verdict.UNDECIDED)
+        """Whether a sound mode resonates, by `RULE`; undecided if a run is in `doubt`."""
+        verdicts = [gain.verdict(len(self.gains)) for gain in self.gains]
         return Verdict.UNDECIDED if self.doubt else combined(verdicts, any)
 
     @property
     def doubt(self) -> str:
         """The first warning that a run with a gain is too short or drifting; empty if none."""
-        return next(filter(None, (measured.drive.record.doubt for measured in self.gains)), "")
+        return next(filter(None, (gain.drive.record.doubt for gain in self.gains)), "")
 
-    @cached_property
-    def _all_gains(self) -> list[Gain]:
-        """The gains of the response and of each even harmonic, both on and between modes."""
-        # Higher frequencies crowd together, so that some harmonic of any drive is near one.
-        lowest = [*self.frequencies][:LINES]
-        top = self.frequencies[lowest[-1]]
-        responses = {
-            drive: (drive.mode, drive.response)
+    def modulations(self, mode: ModeNumbers) -> dict[Drive, Line]:
+        """Return the modulation of a shell of density modes, for each run that resolves it."""
+        return {
+            drive: shell.modulation
             for drive in self.drives
-            if drive.response
-            if drive.mode or not any(self._mode_of_harmonic(drive, n) in lowest for n in EVEN)
+            for shell in shells(drive.record)
+            if shell.mode == mode and shell.modulation
         }
-        gains = _gains(None, responses)
-        for n in EVEN:
-            amplitudes = {
-                drive: (self._mode_of_harmonic(drive, n), amplitude)
-                for drive, amplitude in self.amplitudes(n).items()
-                if n * drive.omega < math.pi
-            }
-            for measured in _gains(n, amplitudes):
-                between_lowest = not measured.mode and n * measured.drive.omega < top
-                if measured.mode in lowest or between_lowest:
-                    gains.append(measured)
-        return gains
 
-    def _mode_of_harmonic(self, drive: Drive, harmonic: int) -> ModeNumbers | None:
-        """Return the mode on whose frequency a harmonic of the forcing lies; None if between."""
-        return _mode_at(harmonic * drive.omega, self.frequencies)
+    def control_modulations(self, mode: ModeNumbers) -> dict[Drive, Line]:
+        """Return what the same measurement gives in the unforced control, at each drive's ω."""
+        control = self.control
+        same_mode = [shell for shell in shells(control) if shell.mode == mode] if control else []
+        if not (control and same_mode and same_mode[0].spectrum):
+            return {}
+        power = np.mean(abs(control.settled("rho_k")[..., same_mode[0].columns]) ** 2, axis=-1)
+        lines = {drive: modulation(power, control.settled_t, drive.omega) for drive in self.drives}
+        return {drive: line for drive, line in lines.items() if line}
 
     def amplitudes(self, harmonic: int) -> dict[Drive, Estimate]:
         """Return the amplitude of one harmonic in W(t), for each run that resolves it."""
@@ -212,52 +208,22 @@ def scans(records: Sequence[Record]) -> list[Scan]:
     return all_scans
 
 
-def _gains(
-    harmonic: int | None, measured: dict[Drive, tuple[ModeNumbers | None, Estimate]]
-) -> list[Gain]:
-    """Return the gain of each drive that has a drive between modes on either side of it.
+def background_of(drive: Drive, values: Mapping[Drive, Estimate]) -> Estimate | None:
+    """Return the value at a drive's frequency, interpolated from drives about a factor √2 away.
 
-    `measured` gives each drive's mode, or None between modes, and its amplitude of `harmonic`, or
-    its whole response if `harmonic` is None.
+    The result is None unless `values` has such a drive on either side.
     """
-    controls = [drive for drive, (mode, _) in measured.items() if mode is None]
-    gains = []
-    for drive, (mode, _) in measured.items():
-        below = [other for other in controls if other.omega < drive.omega]
-        above = [other for other in controls if other.omega > drive.omega]
-        if below and above:
-            three = below[-1], drive, above[0]
-            ratio = gain(
-                [member.omega for member in three], [measured[member][1] for member in three]
-            )
-            gains.append(Gain(drive, harmonic, mode, ratio))
-    return gains
+    below = _nearest(values, drive.omega / FLANKS[1], drive.omega / FLANKS[0])
+    above = _nearest(values, drive.omega * FLANKS[0], drive.omega * FLANKS[1])
+    if not (below and above):
+        return None
+    return background([below.omega, drive.omega, above.omega], values[below], values[above])
 
 
-def _largest(gains: Sequence[Gain]) -> Gain:
-    """Return the gain with the largest ratio."""
-    return max(gains, key=lambda measured: measured.ratio.mean)
-
-
-def gains_text(scan: Scan) -> str:
-    """Describe a scan's gains in words: how many are small, the largest, and untested modes.
-
-    The scan must have at least one gain.
-    """
-    gains = scan.gains
-    below_peak = sum(
-        within(measured.ratio, PEAK, tries=len(gains)) is Verdict.FAILS for measured in gains
-    )
-    text = (
-        f"{below_peak} of {len(gains)} gains on the frequencies of eq. 73 are shown to be "
-        f"below {PEAK}; the largest is {_largest(gains)}"
-    )
-    if scan.control_gains:
-        text += f", and the largest between them {_largest(scan.control_gains)}"
-    if scan.untested_frequencies:
-        text += "; neither 2ω nor 4ω was tried on and either side of "
-        text += ", ".join(f"{omega:.3f}" for omega in scan.untested_frequencies)
-    return text
+def _nearest(drives: Iterable[Drive], low: float, high: float) -> Drive | None:
+    """Return the drive nearest to the geometric middle of a range of ω; None if none is in it."""
+    inside = [drive for drive in drives if low < drive.omega < high]
+    return min(inside, key=lambda drive: abs(math.log(drive.omega**2 / (low * high))), default=None)
 
 
 def _physics(record: Record) -> list[object]:

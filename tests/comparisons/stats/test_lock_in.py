@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from amplitude_pde import Flock
-from comparisons.stats.lock_in import gain, lock_in, response
+from comparisons.stats.lock_in import background, lock_in, response
 from comparisons.stats.peaks import PEAK
 from comparisons.stats.verdicts import FALSE_ALARM, Verdict, any_within
 from particles import Vicsek
@@ -44,7 +44,8 @@ def test_the_lock_in_measures_the_response_of_an_oscillator():
 def test_a_resonance_is_told_from_a_response_and_from_a_peak_in_the_noise(natural, drive, verdict):
     rng, omega = np.random.default_rng(2), [0.23, 0.32, 0.385]
     responses = [response(lock_in(oscillator(w, natural, rng, drive)[0], T, w)) for w in omega]
-    assert any_within([gain(omega, responses)], PEAK) is verdict
+    left, centre, right = responses
+    assert any_within([centre / background(omega, left, right)], PEAK) is verdict
 
 
 def test_the_false_alarm_rate_holds_for_a_mound_with_a_peak_on_it(ar1):

@@ -114,18 +114,6 @@ def forced_world(obeys):
     return found
 
 
-def even_world(answer, omegas=(*BETWEEN, *HALVES, 0.015, 0.06, 0.08, 0.112, 0.32, 0.448)):
-    """W has harmonics 2 and 4 alone, of the size that `answer` gives for n and nω."""
-    rng, t = np.random.default_rng(5), np.arange(SHAPE[1] // 2)
-    found = []
-    for omega in omegas:
-        W = 0.17 + 0.003 * ringing(rng, 0, 0.04, (4, len(t))).real
-        W += sum(0.002 * answer(n, n * omega) * np.cos(n * omega * t) for n in (2, 4))
-        run = record("forced", 3.7, {"W": W}, forcing=Forcing(5, omega))
-        found.append(replace(run, point={"forcing.omega": omega}))
-    return found
-
-
 def verdicts(records):
     return {claim.name: claim.verdict for claim in judge(records)}
 
@@ -135,7 +123,7 @@ def verdicts(records):
     [
         (onset_world, {"eq23", "eq70", "uniform_state", "shift", "density", "a"}),
         (wave_world, {"flat_background", "mound", "lines", "density_waves", "gap"}),
-        (forced_world, {"fundamental", "forced_mound", "excited_modes", "resonance"}),
+        (forced_world, {"fundamental", "forced_mound", "excited_modes"}),
     ],
 )
 @pytest.mark.parametrize("verdict", [Verdict.HOLDS, Verdict.FAILS])
@@ -197,7 +185,7 @@ def test_peaks_that_need_no_forcing_are_not_excited_by_it():
     [
         (onset_world, "particles", {"shift", "density", "a"}),
         (wave_world, "near", {"mound", "lines", "density_waves", "gap"}),
-        (forced_world, "forced", {"fundamental", "forced_mound", "excited_modes", "resonance"}),
+        (forced_world, "forced", {"fundamental", "forced_mound", "excited_modes"}),
     ],
 )
 def test_drifting_runs_decide_nothing(world, model, names):
@@ -268,50 +256,12 @@ def test_a_models_name_does_not_hide_its_swept_keys(name):
 
     labels = [f"{name}, update = {u}" for u in "ab"]
     assert [c.label for c in curves(both_updates(sweep(name, 3.8)))] == labels
-    assert [s.label for s in scans(both_updates(even_world(max, HALVES)))] == labels
+    assert [s.label for s in scans(both_updates(forced_world(False)[1:4]))] == labels
 
 
 def test_eqs_49_and_50_do_not_solve_the_kinetic_equation(monkeypatch):
     monkeypatch.delattr("comparisons.studies.transition.measure.kinetic_polarisation")
     assert all(theory.onset for theory in theories(Flock.square(1000, 7, 5, 3.7))[1:])
-
-
-def oscillator(natural, omega):
-    return natural**2 / abs(natural**2 - omega**2 + 0.06j * natural * omega)
-
-
-@pytest.mark.parametrize("harmonics", [(2,), (4,), (2, 4)])
-@pytest.mark.parametrize("natural", [0.06, 0.32, 0.448])
-def test_a_resonance_reached_only_through_even_harmonics_is_found(natural, harmonics):
-    records = even_world(lambda n, at: oscillator(natural, at) if n in harmonics else 1)
-    assert verdicts(records)["resonance"] is Verdict.HOLDS
-
-
-def test_no_resonance_is_ruled_out_where_no_harmonic_fell():
-    def answer(n, at):
-        return 1 / (1 + at)
-
-    assert verdicts(even_world(answer))["resonance"] is Verdict.FAILS
-    sparse = even_world(answer, (*BETWEEN, 0.06, 0.16, 0.32))
-    assert verdicts(sparse)["resonance"] is Verdict.UNDECIDED
-    assert resonance_section(sparse).findings[1].endswith("either side of 0.060, 0.448.")
-
-
-def test_a_forcing_that_is_as_uneven_between_the_frequencies_shows_no_resonance():
-    def peaks(*places):
-        return even_world(lambda n, at: 3 if n == 2 and round(at, 3) in places else 1)
-
-    assert verdicts(peaks(0.06))["resonance"] is Verdict.HOLDS
-    assert verdicts(peaks(0.06, 0.27))["resonance"] is Verdict.UNDECIDED
-
-
-def test_noisy_runs_leave_the_resonance_undecided():
-    rng = np.random.default_rng(4)
-    records = [
-        replace(run, series={"W": run.series["W"] + mound(rng, 1.0)}) for run in forced_world(False)
-    ]
-    found = verdicts(records)
-    assert found["resonance"] is Verdict.UNDECIDED
 
 
 def test_the_papers_a_gives_its_critical_noise():

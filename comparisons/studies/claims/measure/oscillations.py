@@ -19,7 +19,7 @@ from comparisons.studies.oscillations.measure import (
     mound_ratio,
     mound_shape,
 )
-from comparisons.studies.resonance.measure import RULE, Drive, Scan, gains_text
+from comparisons.studies.resonance.measure import RULE, Drive, Scan
 from comparisons.sweeps import group
 
 from ...oscillations import measure as waves
@@ -88,7 +88,8 @@ def resonance_claims(scan: Scan) -> Iterator[Claim]:
     where = f"at η = {scan.flock.eta:.4g}, h = {scan.h:g}"
     on_lowest_mode = drives_on(scan, (0, 0))
     if on_lowest_mode:
-        yield from _fundamental(on_lowest_mode, where)
+        printed = "Forcing at Ω_Z raises a small peak in W(t) at that frequency (Fig. 3d)"
+        yield from _line_in_W("fundamental", printed, on_lowest_mode, where)
         if scan.control:
             yield from _forced_mound(on_lowest_mode[0], scan.control, where)
     for drive in drives_on(scan, (2, 2))[:1]:
@@ -96,11 +97,14 @@ def resonance_claims(scan: Scan) -> Iterator[Claim]:
     if scan.gains:
         yield Claim(
             "resonance",
-            "The flock resonates with a forcing at the frequencies of eq. 73",
-            f"{where}, {gains_text(scan)}",
+            "The flock's sound modes resonate with a forcing at their frequencies (eq. 73)",
+            f"{where}, N = {scan.flock.N:.0f}, the power of {'; '.join(map(str, scan.gains))}",
             RULE,
             scan.verdict,
         ).unless(scan.doubt)
+        printed = "Forcing at those frequencies raises a line in W(t) at the forcing frequency"
+        at_sound = [gain.drive for gain in scan.gains if gain.drive.lines]
+        yield from _line_in_W("resonance_in_W", printed, at_sound, where)
 
 
 def _forced_mound(drive: Drive, control: Record, where: str) -> Iterator[Claim]:
@@ -229,8 +233,8 @@ def _frequency_gap(near: UsableFlock, records: Sequence[Record]) -> Iterator[Cla
         ).unless(growth.doubt)
 
 
-def _fundamental(drives: list[Drive], where: str) -> Iterator[Claim]:
-    """Judge the claim that forcing at the lowest frequency raises a line in W(t) at ω itself.
+def _line_in_W(name: str, printed: str, drives: list[Drive], where: str) -> Iterator[Claim]:
+    """Judge the claim `name`, that one of the `drives` raises a line in W(t) at its own frequency.
 
     The claim fails only if a line of `VISIBLE` standard deviations of W is ruled out.
     """
@@ -244,8 +248,8 @@ def _fundamental(drives: list[Drive], where: str) -> Iterator[Claim]:
         without_line = Verdict.FAILS if small else Verdict.UNDECIDED
         verdicts.append(Verdict.HOLDS if line.stands_out(len(lines)) else without_line)
     yield Claim(
-        "fundamental",
-        "Forcing at Ω_Z raises a small peak in W(t) at that frequency (Fig. 3d)",
+        name,
+        printed,
         f"{where}, the amplitude "
         + "; ".join(
             f"at ω = {drive.omega:.4g} is {line.amplitude:.2g}, where noise alone gives "
