@@ -39,7 +39,7 @@ def compare_with_references(records: Sequence[Record]) -> dict[Record, Compariso
 
 def verdict_sentences(pairs: Pairs) -> list[str]:
     """Return sentences on which model is nearest to the reference, and on whether each agrees."""
-    return [*_verdicts(pairs), *_nearest(pairs), *_confounding_notes(pairs)]
+    return [*_nearest(pairs), *_verdicts(pairs), *_confounding_notes(pairs)]
 
 
 def _verdicts(pairs: Pairs) -> Iterator[str]:

@@ -19,6 +19,7 @@ from .studies.agreement.section import agreement_section
 from .studies.bands.section import bands_section
 from .studies.carleman.section import carleman_section
 from .studies.claims.section import claims_section
+from .studies.convergence.section import convergence_section
 from .studies.density.section import density_section
 from .studies.oscillations.section import oscillations_section
 from .studies.overview import Overview, overview
@@ -38,6 +39,7 @@ Study = Callable[[Sequence[Record]], Section | None]
 # The order of the sections on the page. The studies most specific to a scenario come first.
 STUDIES: list[Study] = [
     carleman_section,
+    convergence_section,
     resonance_section,
     transition_section,
     sweep_section,
@@ -58,6 +60,8 @@ _QUANTITY_NAMES = {
     "band": "the band's speed",
     "structure": "the structure in space",
     "density_modes": "the density modes",
+    "W_from_finest": "W",
+    "r2_from_finest": "⟨r²⟩",
     "mode_variance": "the long-wave ⟨r²⟩",
 }
 
@@ -149,9 +153,12 @@ class Report:
             summary |= section.summary
         return strict_json(summary)
 
-    def figure(self, name: str) -> "Figure":
-        """Draw and return the figure `name` of `plots`, with each model in its own colour."""
-        with style.colours_of(self.records):
+    def figure(self, name: str, width: float | None = None) -> "Figure":
+        """Draw and return the figure `name` of `plots`, with each model in its own colour.
+
+        `width` is in inches; by default each figure has its own.
+        """
+        with style.colours_of(self.records), style.at_width(width):
             return self.plots[name].figure
 
     def images(self, name: str) -> dict[str, bytes] | str:

@@ -37,8 +37,10 @@ def fingerprint(record: Record) -> Hashable:
 
     A sweep of one model's own key leaves every other model the same at all its points.
     """
-    settings = record.flock, record.forcing, record.seed, repr(record.options)
-    return record.model, settings, record.point.get("direction"), len(record.t), record.W
+    if not len(record.t):  # such a record does not know its settings
+        return record
+    settings = record.flock, record.forcing, record.seed, repr(record.options), record.burn_in
+    return record.model, settings, place(swept_keys(record)), len(record.t), record.W
 
 
 def distinct(records: Iterable[AnyRecord]) -> list[AnyRecord]:

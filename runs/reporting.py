@@ -20,7 +20,7 @@ from .store.files import GENERATOR, write_bytes
 from .store.folder import FIGURES, REPORT, SUMMARY, Manifest, contents, load_records, report_files
 
 # The terminal shows no more than this many; the report has them all.
-MOST_WARNINGS, MOST_VERDICTS = 5, 8
+MOST_WARNINGS, MOST_VERDICTS = 5, 6
 # A figure's bytes by file suffix; or, if it could not be drawn, a warning that says why.
 Images = dict[str, bytes] | str
 # In a forked process, the report whose figures it draws. A report cannot be pickled.

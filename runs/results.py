@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -113,19 +114,27 @@ class Results:
         """The names of the report's figures, as their files in figures/ have them."""
         return [*self._report.plots]
 
-    def figure(self, name: str) -> "Figure":
+    def figure(self, name: str, width: float | str | None = None) -> "Figure":
         """Draw one of the report's figures, and return it as a matplotlib `Figure`.
 
         Args:
             name: One of `figures`. It may end in .png or .pdf.
+            width: The figure's width: in inches, or a journal's `column` (3.4 inches) or `page` (7
+                inches). The type keeps its size. By default it is as in the report.
 
         Raises:
-            BadInput: The report has no such figure.
+            BadInput: The report has no such figure, or the width is neither of those names nor a
+                number from 2 to 40.
         """
         stem = name.removesuffix(".png").removesuffix(".pdf")
         if stem not in self.figures:
             raise BadInput(f"there is no figure {name!r}; there are {', '.join(self.figures)}")
-        return self._report.figure(stem)
+        from comparisons.page.style import COLUMN, PAGE
+
+        inches = {"column": COLUMN, "page": PAGE}.get(width) if isinstance(width, str) else width
+        if width is not None and not (isinstance(inches, Real) and 2 <= float(inches) <= 40):
+            raise BadInput(f"width must be column, page, or from 2 to 40 inches, not {width!r}")
+        return self._report.figure(stem, inches)
 
     def data(self, name: str) -> "pandas.DataFrame":
         """The numbers that a figure shows, theory included, as a table with a row for each point.

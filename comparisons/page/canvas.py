@@ -14,7 +14,7 @@ from matplotlib.axis import Axis, XAxis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import FixedLocator, LogLocator, NullLocator
 
 from .palette import COLOURS, DPI
 
@@ -41,7 +41,9 @@ RC: dict[Any, Any] = {
     "savefig.dpi": DPI,
     # Journals refuse the default, Type 3 fonts.
     "pdf.fonttype": 42,
+    "ps.fonttype": 42,
 }
+LETTER_WIDTH = 0.056  # the mean width of a letter in a title, in inches
 _FORMATS: dict[str, dict[str, Any]] = {
     "png": {"metadata": {"Software": "nearflock"}, "pil_kwargs": {"compress_level": 4}},
     "pdf": {"metadata": {"Creator": "nearflock", "CreationDate": None}},
@@ -85,8 +87,15 @@ def drawn(draw: Callable[[], Figure]) -> Figure:
         fig = draw()
         _letter_panels(fig)
         for ax in fig.axes:
+            _wrap_title(ax)
+            # An offset or a power of ten then stands over the tick labels, clear of the title.
+            if ax.get_label() != "<colorbar>":
+                ax.yaxis.get_offset_text().set(ha="right", x=-0.02)
             for axis in ax.xaxis, ax.yaxis:
-                if axis.get_scale() == "log":
+                has_own_ticks = isinstance(axis.get_major_locator(), FixedLocator)
+                if axis.get_scale() == "log" and has_own_ticks:
+                    axis.set_minor_locator(NullLocator())
+                elif axis.get_scale() == "log":
                     _simplify_log_ticks(axis)
     return fig
 
@@ -98,6 +107,28 @@ def _letter_panels(fig: Figure) -> None:
     if len(panels) > 1 and not lettered:
         for letter, ax in zip(ascii_lowercase, panels, strict=False):
             ax.set_title(f"({letter}) {ax.get_title('left')}")
+
+
+def _wrap_title(ax: Any) -> None:
+    """Break a panel's title into lines that fit its column, but never inside mathematics."""
+    place, title = ax.get_subplotspec(), ax.get_title("left")
+    if not (place and title):
+        return
+    share = len(place.colspan) / place.get_gridspec().ncols
+    room = (ax.figure.get_figwidth() - 0.6) * share - 0.15  # in inches, less the axes' labels
+    lines = []
+    for line in title.split("\n"):
+        first, *words = re.findall(r"(?:\\.|\$(?:\\.|[^$\\])*\$| = |\S)+", line) or [""]
+        lines.append(first)
+        for word in words:
+            # Commands and markup take about the room of one letter, or none.
+            printed = re.sub(r"[$_^{}]", "", re.sub(r"\\[a-zA-Z]+", "x", f"{lines[-1]} {word}"))
+            if LETTER_WIDTH * len(printed) > room and len(lines[-1]) > len("(a)"):
+                lines.append(word)
+            else:
+                lines[-1] += f" {word}"
+    if len(lines) > title.count("\n") + 1:
+        ax.set_title("\n".join(lines))
 
 
 def _simplify_log_ticks(axis: Axis) -> None:

@@ -24,9 +24,12 @@ def curves(fig: Figure) -> Iterator[Columns]:
         if ax.get_label() != "<colorbar>":
             for mark, columns in _marks(ax):
                 label = str(mark.get_label())
-                name = getattr(mark, "get_gid", str)() if label.startswith("_") else label
+                name = getattr(mark, "get_gid", str)() or ("" if label.startswith("_") else label)
                 if np.size(columns["x"]):
-                    yield {"panel": ax.get_title("left").strip(), "curve": name or ""} | columns
+                    yield {
+                        "panel": " ".join(ax.get_title("left").split()),
+                        "curve": name,
+                    } | columns
 
 
 def _marks(ax: Any) -> Iterator[tuple[Any, Columns]]:

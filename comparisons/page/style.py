@@ -5,6 +5,7 @@ matplotlib is loaded only when something is drawn.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -35,17 +36,32 @@ OMEGA = r"frequency $\omega$ (rad/step)"
 NOISE = r"noise $\eta$"
 # Within `colours_of`, the number from 1 of each model that is not drawn in black.
 _MODELS = ContextVar[Mapping[str, int]]("models")
+# Within `colours_of`, whether the noise of every flock is an angle.
+_NOISE_IS_ANGLE = ContextVar("noise_is_angle", default=False)
+# Within `at_width`, the width in inches that every figure is to have.
+_WIDTH = ContextVar[float | None]("width", default=None)
 _SYMBOLS = {
-    "eta": NOISE,
     "rho0": r"density $\rho_0$",
     "N": "particles $N$",
     "M": "neighbours $M$",
     "L": "box side $L$",
     "R0": "radius $R_0$",
     "v0": "speed $v_0$",
-    "h": "forcing $h$",
-    "omega": r"forcing frequency $\omega$",
+    "h": "forcing $h$ (rad/step)",
+    "omega": r"forcing frequency $\omega$ (rad/step)",
     "knudsen": "Knudsen number Kn",
+    "dt": r"time step $\Delta t$ (steps)",
+    "resolution": "grid points along a side",
+    "smoothing": r"smoothing length $\ell/R_0$",
+    "duration": "duration (steps)",
+    "burn_in": "burn-in (steps)",
+    "sample_every": "sampling interval (steps)",
+    "inflow.0": "left inflow $p(0)$",
+    "inflow.1": "right inflow $m(1)$",
+    "L.0": "box side $L_x$",
+    "L.1": "box side $L_y$",
+    "resolution.0": "grid points along $x$",
+    "resolution.1": "grid points along $y$",
 }
 
 
@@ -63,10 +79,22 @@ def colours_of(records: Sequence[Record]) -> Iterator[None]:
         black -= {record.model for record in records if record.forcing}
     others = dict.fromkeys(record.model for record in records if record.model not in black)
     token = _MODELS.set({model: i for i, model in enumerate(others, 1)})
+    angular = _NOISE_IS_ANGLE.set(all(run.flock.noise.angular for run in records if run.flock))
     try:
         yield
     finally:
         _MODELS.reset(token)
+        _NOISE_IS_ANGLE.reset(angular)
+
+
+@contextmanager
+def at_width(width: float | None) -> Iterator[None]:
+    """Make the figures within the block `width` inches wide; None leaves each its own width."""
+    token = _WIDTH.set(width)
+    try:
+        yield
+    finally:
+        _WIDTH.reset(token)
 
 
 def number(record: Record) -> int:
@@ -86,17 +114,15 @@ def look(record: Record, name: str = "") -> dict[str, Any]:
 def looks(curves: Mapping[str, Record]) -> dict[str, dict[str, Any]]:
     """Return the `color`, `label` and `marker` of each curve, given one of its records by name.
 
-    Later curves of the same model get a paler colour and another marker.
+    A model's first curve has its own colour and marker. Later ones get those that no model has.
     """
-    from matplotlib.colors import to_rgb
-
-    by_name = {}
+    by_name, seen = {}, set()
+    spare_numbers = itertools.count(len(_MODELS.get({})) + 1)
     for name, record in curves.items():
-        same_model = [other for other in curves if curves[other].model == record.model]
-        rank, plain = same_model.index(name), look(record, name)
-        whiteness = 0.7 * rank / len(same_model)
-        pale = tuple(part + whiteness * (1 - part) for part in to_rgb(plain["color"]))
-        by_name[name] = plain | {"color": pale, "marker": marker(number(record) + rank)}
+        index = next(spare_numbers) if record.model in seen else number(record)
+        seen.add(record.model)
+        own_look = {"color": colour(index - 1) if index else PARTICLES, "marker": marker(index)}
+        by_name[name] = look(record, name) | own_look
     return by_name
 
 
@@ -110,7 +136,9 @@ def figure(
     """
     from .canvas import Canvas
 
-    fig = Canvas(figsize=(width, height * rows))
+    wanted = _WIDTH.get() or width
+    # The type keeps its size, so the height changes less than the width.
+    fig = Canvas(figsize=(wanted, height * rows * (wanted / width) ** 0.25))
     return fig, np.asarray(fig.subplots(rows, columns, squeeze=False, **sharing))
 
 
@@ -206,6 +234,14 @@ def label(text: str) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
+def noise_label() -> str:
+    """Return the axis label for the noise, with its unit if it is known to be an angle."""
+    return f"{NOISE} (rad)" if _NOISE_IS_ANGLE.get() else NOISE
+
+
 def key_label(key: str) -> str:
-    """Return the axis label for a swept key: its name and symbol if known, or else the key."""
-    return _SYMBOLS.get(key.rpartition(".")[2]) or label(key)
+    """Return the axis label for a swept key: its name, symbol and unit, or else its last word."""
+    *sections, name = key.split(".")
+    if name.isdigit() and sections:  # an element of a list
+        return _SYMBOLS.get(f"{sections[-1]}.{name}") or label(f"{sections[-1]}[{name}]")
+    return noise_label() if name == "eta" else _SYMBOLS.get(name) or label(name.replace("_", " "))

@@ -10,7 +10,7 @@ from ..page.sections import Table, distance_cells, percent
 from ..pairs import RULE, Comparison
 from ..records import Record, describe_physics, is_noisy
 from ..stats.means import CONSTANT_BELOW
-from ..sweeps import group
+from ..sweeps import families, fingerprint, group, sweep_label
 
 # With more runs than this, the table has a row for each model instead of each run.
 MOST_ROWS = 16
@@ -151,13 +151,15 @@ def _model_phrase(record: Record) -> str:
 def _run_table(entries: Entries) -> Table:
     """Return a table with a row for each run: its mean W and its density, or its regime."""
     rows = []
-    for record, entry in entries.items():
+    for record, *copies in families(entries, fingerprint):
+        entry = entries[record]
         status = None if record.status in ("done", entry.get("regime")) else record.status
         density = map(entry.get, ("r2", "mode_variance", "peak_omega", "peak_width"))
         chaos = entry.get("regime"), entry.get("lyapunov")
-        rows.append((record.name, status, record.W, *density, *chaos))
-    header = ("model", "status", "mean W", *DENSITY_COLUMNS, "width", "regime", "Lyapunov exponent")
-    return Table("Results", header, rows)
+        name = sweep_label(record) if copies else record.name
+        rows.append((name, status, record.W, entry.get("W_from_finest"), *density, *chaos))
+    header = ("model", "status", "mean W", "W from the finest", *DENSITY_COLUMNS, "width")
+    return Table("Results", (*header, "regime", "Lyapunov exponent"), rows)
 
 
 def _key_to(table: Table) -> str:

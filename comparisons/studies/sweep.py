@@ -6,14 +6,17 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..known_models import is_papers_model
 from ..page import style
 from ..page.sections import Plot, Section
 from ..pairs import Comparison, compare_all, reference
-from ..records import Record, describe, is_noisy
+from ..records import Record, describe, is_deterministic, is_noisy
 from ..stats.estimate import Estimate, as_arrays
 from ..stats.verdicts import FALSE_ALARM, Verdict, within
-from ..sweeps import families, group, without
+from ..sweeps import distinct, families, group, without
+from .convergence.measure import refined_key
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,6 +25,8 @@ if TYPE_CHECKING:
 SMALL_LOOP = 0.001
 # With more curves than this, the other swept values each get a column, if they are few.
 MOST_CURVES, MOST_COLUMNS = 7, 4
+MOST_NAMED = 2  # models in a finding
+_SYMBOLS = {"rho0": "ρ0", "eta": "η", "omega": "ω"}
 # The curves of a panel by their labels. A curve lists its runs, each with the plotted value.
 Curves = dict[str, list[tuple[Record, Estimate]]]
 
@@ -42,7 +47,8 @@ def sweep_section(records: Sequence[Record]) -> Section | None:
             if name != "direction"
         }
         key = max((name for name in family[0].point if name in counts), key=counts.__getitem__)
-        if counts[key] < 2:
+        # Without noise, the convergence study shows such a sweep better.
+        if counts[key] < 2 or (refined_key(key) and all(map(is_deterministic, family))):
             continue
         panels = {
             "mean polarisation $W$": _curves(family, key, lambda record: record.W),
@@ -66,7 +72,8 @@ def sweep_section(records: Sequence[Record]) -> Section | None:
 def _other_swept_values(record: Record, key: str) -> str:
     """Return a run's swept values as text, except for `key` and the sweep's direction."""
     rest = without(record.point, key, "direction")
-    return describe({name.rpartition(".")[2]: value for name, value in rest.items()})
+    named = {name.rpartition(".")[2]: value for name, value in rest.items()}
+    return describe({_SYMBOLS.get(name, name): value for name, value in named.items()})
 
 
 def _curve_label(name: str, record: Record, key: str) -> str:
@@ -106,13 +113,19 @@ def _distance_curves(pairs: list[Comparison], key: str) -> Curves:
 
 
 def _range_findings(family: list[Record], key: str) -> list[str]:
-    """Return a list of one sentence on each model's range of mean W; empty if none varies."""
+    """Return a list of one sentence on the range of mean W; empty if it varies in no model.
+
+    With many models, only the first few are named.
+    """
     parts = []
     for model, runs in group(family, lambda record: record.model).items():
         means = sorted((record.W for record in runs if record.W), key=lambda W: W.mean)
-        if means[0] != means[-1]:
+        if str(means[0]) != str(means[-1]):
             parts.append(f"from {means[0]} to {means[-1]} in {model}")
-    return [f"Over the sweep of {key}, mean W ranges {'; '.join(parts)}."] if parts else []
+    doubtful = sum(bool(record.doubt) for record in distinct(family))
+    caveat = f" Of these runs, {doubtful} are too short or still drifting." if doubtful else ""
+    finding = f"Over the sweep of {key}, mean W ranges {'; '.join(parts[:MOST_NAMED])}.{caveat}"
+    return [finding] if parts else []
 
 
 def _hysteresis_findings(family: list[Record]) -> list[str]:
@@ -196,8 +209,14 @@ def _plot_branch(
 ) -> None:
     """Plot one curve against the swept key, or one direction of it in a hysteresis sweep.
 
-    Numbers on the axis are sorted and joined by lines; other values are shown as categories.
+    Numbers on the axis are sorted and joined by lines; other values are shown as categories. A run
+    that all the points share is drawn once, as a horizontal line within a band of its error.
     """
+    if len(distinct(run for run, _ in curve)) == 1 < len(curve) and not errors_as_lines:
+        (_, shared), colour = curve[0], look["color"]
+        ax.axhline(shared.mean, color=colour, label=look["label"])
+        ax.axhspan(*shared.mean + shared.error * np.array([-1, 1]), color=colour, alpha=0.15, lw=0)
+        return
 
     def swept_value(record: Record) -> Any:
         # The noise may be typed with a unit.

@@ -1,10 +1,12 @@
 """What a report must say, whichever studies apply."""
 
+import io
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from matplotlib.colors import to_hex
+from matplotlib.text import Text
 
 from amplitude_pde import Flock
 from comparisons import Record, compare
@@ -164,8 +166,51 @@ def test_the_first_screen_gives_the_variance_and_the_frequency_of_the_density(ar
     assert omega[power.argmax()] == pytest.approx(0.3, abs=0.006)
 
 
+def test_a_run_that_the_points_share_is_listed_and_drawn_once(ar1):
+    birds = flock_run("birds", 0.5 + 0.01 * ar1(0.5, 200), "vicsek")
+    runs = []
+    for value in 1, 2, 3, 4:
+        model = flock_run("a", np.full(200, value / 10), "kinetic", refinement=value)
+        runs += [replace(run, point={"models.a.refinement": value}) for run in (model, birds)]
+    report = Report("", runs)
+    assert [row[0] for row in report.overview.table.rows if "birds" in row[0]] == ["birds"]
+    (ax,) = report.figure("sweep").axes
+    assert (len(ax.containers), ax.get_xlabel()) == (1, "refinement")
+    (shared,) = (line for line in ax.lines if line.get_label() == "the birds")
+    assert shared.get_ydata()[0] == birds.W.mean
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("width", [3.4, 7.0])
+def test_titles_stay_apart_at_a_journals_width_and_eps_has_no_type_3_font(ar1, width):
+    label = "the amplitude equations as printed, no noise"
+    runs = [replace(flock_run(name, 0.5 + 0.01 * ar1(0.5, 600)), label=label) for name in "ab"]
+    figure = Report("", runs).figure("W-dft", width)
+    eps = io.BytesIO()
+    figure.savefig(eps, format="eps")
+    assert b"/FontType 42" in eps.getvalue()
+    assert b"/FontType 3 " not in eps.getvalue()
+    figure.draw_without_rendering()
+    titles = [text for text in figure.findobj(Text) if "printed" in text.get_text()]
+    left, right = (title.get_window_extent() for title in titles)
+    assert figure.get_figwidth() == width
+    assert left.x1 < right.x0 < right.x1 < figure.bbox.x1
+
+
 def test_warnings_that_differ_only_in_their_run_and_numbers_are_merged():
     short = [
         f"{name} at eta = {eta}: too short: {eta}0 samples" for name in "ab" for eta in (3, 4.5)
     ]
     assert merged([*short, "a: diverged"]) == [short, ["a: diverged"]]
+
+
+def test_the_key_figure_of_a_sweep_shows_every_size():
+    runs = []
+    for N in 1000, 250:
+        for eta in 3.0, 3.5, 4.0:
+            record = flock_run("a", np.full(20, 2.1 - eta / 2), "kinetic")
+            point = {"flock.N": N, "flock.eta": eta}
+            runs.append(replace(record, flock=Flock.square(N, 7, 5, eta), point=point))
+    report = Report("", runs)
+    titles = [ax.get_title("left") for ax in report.figure(next(iter(report.plots))).axes]
+    assert [title.rpartition("N = ")[2] for title in titles] == ["250$", "1000$"]

@@ -69,6 +69,13 @@ def test_without_a_report_there_is_a_summary_and_figures_can_follow(swept):
         swept.figure("gone")
 
 
+def test_a_figure_is_drawn_at_a_journals_width(swept):
+    assert [swept.figure("sweep", width).get_figwidth() for width in ("column", 5)] == [3.4, 5]
+    for width in "wide", 0, 86, float("nan"), [3]:
+        with pytest.raises(nf.BadInput, match="column, page, or from 2 to 40 inches"):
+            swept.figure("sweep", width=width)
+
+
 def test_a_figures_data_are_the_results_and_the_theory(swept):
     data = swept.data("transition")
     ours = data[data.panel.str.startswith("(a)") & (data.curve == "point particles, seed = 1")]

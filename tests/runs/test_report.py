@@ -203,6 +203,7 @@ def test_the_slider_moves_particles_and_fields(scenario, store, nearflock, brows
         page.locator("#movie input").fill(str(frame))
         return page.eval_on_selector_all("canvas", "all => all.map(each => each.toDataURL())")
 
+    assert page.inner_text("#movie output") == "t = 8"  # it opens on a developed state
     first, last = pictures(1), pictures(4)
     assert page.inner_text("#movie output") == "t = 8"
     assert (len({*first, *last}), pictures(1)) == (4, first)

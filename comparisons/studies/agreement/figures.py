@@ -54,12 +54,12 @@ def distribution(records: Sequence[Record]) -> Figure:
     fig, ((ax,),) = style.figure(width=1.4 * style.COLUMN)
     samples = {record: record.settled("W").ravel() for record in records if record.usable}
     widest = max(np.ptp(W) for W in samples.values())
-    for i, (record, W) in enumerate(samples.items()):
+    for record, W in samples.items():
         if record.constant or np.ptp(W) < widest / 20:
-            ax.axvline(W.mean(), ls=style.dash(i), **style.look(record))
+            ax.axvline(W.mean(), ls=style.dash(style.number(record)), **style.look(record))
         else:
             counts = np.histogram(W, 40, density=True)
-            ax.stairs(*counts, lw=1.1, ls=style.dash(i), **style.look(record))
+            ax.stairs(*counts, lw=1.1, ls=style.dash(style.number(record)), **style.look(record))
     ax.set(xlabel="polarisation $W$", ylabel="probability density")
     style.legend_above(fig)
     return fig
@@ -97,9 +97,11 @@ def spectra(records: Sequence[Record]) -> Figure:
     spectrum_of = {record: spectrum for record in records if (spectrum := record.spectrum)}
     comparable = [record for record in spectrum_of if spectrum_of[record].bands()]
     fig, ((ax, *ratios),) = style.figure(1, 2 if len(comparable) > 1 else 1, height=2.7)
-    for i, (record, spectrum) in enumerate(spectrum_of.items()):
+    for record, spectrum in spectrum_of.items():
         omega, (low, high), look = spectrum.omega[1:-1], spectrum.interval(), style.look(record)
-        ax.loglog(omega, spectrum.density[1:-1], ls=style.dash(i), lw=0.8, **look)
+        ax.loglog(
+            omega, spectrum.density[1:-1], ls=style.dash(style.number(record)), lw=0.8, **look
+        )
         band = {"color": look["color"], "alpha": 0.2, "lw": 0, "gid": f"{look['label']}, 95%"}
         ax.fill_between(omega, low[1:-1], high[1:-1], **band)
     ax.fill_between([], [], color="0.8", lw=0, label="95% confidence")

@@ -42,7 +42,7 @@ def space_time(bands: list[Band], with_box_frame: bool) -> Figure:
         for ax, (name, times, values) in zip(row, panels, strict=False):
             extent = 0, band.period, times[0], times[-1]
             image = ax.imshow(values, extent=extent, aspect="auto", gid="r", **limits)
-            ax.set(xlabel=f"position {name}", ylabel="time $t$")
+            ax.set(xlabel=f"position {name}", ylabel="time $t$ (steps)")
             ax.set_title(style.look(band.record, band.record.name)["label"])
     fig.colorbar(image, ax=axes, label="excess density $r$", aspect=15 * len(bands))
     return fig

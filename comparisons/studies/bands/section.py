@@ -5,6 +5,7 @@ from functools import partial
 
 from comparisons.page.sections import Plot, Section, Table
 from comparisons.records import Record, has_shot_noise
+from comparisons.sweeps import distinct, fingerprint
 
 from .figures import in_last_crossings, mean_profiles, space_time
 from .measure import GAS, LEAST_RIGID, LEAST_RIGID_IN_GAS, LEAST_RIGID_NOISY, find_band
@@ -27,7 +28,7 @@ WITH_NOISE = (
 
 def bands_section(records: Sequence[Record]) -> Section | None:
     """Return the section on the runs that have travelling bands; None if none has."""
-    bands = [band for record in records if (band := find_band(record))]
+    bands = [band for record in distinct(records) if (band := find_band(record))]
     if not bands:
         return None
     section = Section("Travelling bands", method=METHOD)
@@ -43,7 +44,8 @@ def bands_section(records: Sequence[Record]) -> Section | None:
             "trough": float(band.r.min()),
             "width": band.width,
         }
-        section.runs[band.record] = {"band": entry}
+        copies = (run for run in records if fingerprint(run) == fingerprint(band.record))
+        section.runs |= {run: {"band": entry} for run in copies}
         rows.append((band.record.name, *entry.values()))
     header = ("model", "along (n, m)", "bands", "speed", "highest r", "lowest r", "width")
     section.tables.append(Table("Bands", header, rows))

@@ -31,12 +31,6 @@ RING: dict[str, Any] = {"ls": "", "marker": "o", "mfc": "white", "mec": "black",
 CHANGES = RING | {"marker": "X", "mew": 0.5, "ms": 4.5, "label": "changes with twice the cells"}
 
 
-def key_label(key: str) -> str:
-    """Return the axis label for a swept key, with names for the two inflows."""
-    sides = {"inflow.0": "left inflow $p(0)$", "inflow.1": "right inflow $m(1)$"}
-    return sides.get(".".join(key.split(".")[-2:])) or style.key_label(key)
-
-
 def bifurcation_diagram(line: SweepLine) -> Figure:
     """Draw the maxima and steady states, the regimes and the exponents along a swept key."""
     fig, axes = style.figure(3, 1, height=1.85, sharex=True, height_ratios=(14, 1, 8))
@@ -54,7 +48,7 @@ def bifurcation_diagram(line: SweepLine) -> Figure:
     fig.legend(handles=handles, loc="outside lower center", ncols=4)
 
     _plot_exponents(bottom, line)
-    bottom.set(xlabel=key_label(line.key), ylabel="Lyapunov exponents")
+    bottom.set(xlabel=style.key_label(line.key), ylabel="Lyapunov exponents")
     top.set_title("(a)")
     bottom.set_title("(b)")
     return fig
@@ -87,8 +81,8 @@ def regime_map(lines: Sequence[SweepLine]) -> Figure:
     colours = style.colour_map("PuOr_r")
     mesh = right.pcolormesh(x, y, largest, cmap=colours, clim=(-reach, reach), gid="λ1")
     fig.colorbar(mesh, ax=right, label=r"largest Lyapunov exponent $\lambda_1$")
-    left.set(xlabel=key_label(along), ylabel=key_label(across))
-    right.set(xlabel=key_label(along))
+    left.set(xlabel=style.key_label(along), ylabel=style.key_label(across))
+    right.set(xlabel=style.key_label(along))
     return fig
 
 

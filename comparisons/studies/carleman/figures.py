@@ -22,7 +22,7 @@ WINDOW = 30
 FINE = 0.25
 SEGMENT_TIME = 150
 MOST_POINTS = 8000
-TIME = "time $t$"
+TIME = "time $t$ (crossings)"
 OVER_THE_PANEL = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
 
 

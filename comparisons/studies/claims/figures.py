@@ -58,16 +58,19 @@ def _draw_figure_2(particles: list[Curve]) -> Figure:
     for ax in plain, shifted:
         for i, curve in enumerate(sorted(particles, key=lambda curve: -curve.flock.rho0)):
             look = {"marker": "s*o^Dv"[i % 6], "ms": 5 if i == 1 else 3.5, "ls": "", "mew": 0}
-            look["color"] = str(0.6 * i / len(particles))
+            look["color"] = style.colour(i - 1) if i else style.PARTICLES
             direction = curve.records[0].point.get("direction")
             label = rf"$\rho_0 = {curve.flock.rho0:.4g}$, $N = {curve.flock.N:.0f}$"
             look["label"] = f"{label}, {direction}" if direction else label
             style.errorbar(ax, curve.eta, [record.W for record in curve.records], i, **look)
-        ax.set(xlabel=style.NOISE, ylim=(0, 1.1))
-    plain.plot(eta, [*map(pitchfork_eq49, flocks)], "--", color=style.THEORY, label="eq. 49")
-    plain.plot(eta, [*map(pitchfork_eq50, flocks)], color=style.THEORY, label="eq. 50")
+        ax.set(xlabel=style.noise_label(), ylim=(0, 1.1))
+    plain.plot(
+        eta, [*map(pitchfork_eq49, flocks)], "--", color=style.THEORY, label="pitchfork (eq. 49)"
+    )
+    plain.plot(eta, [*map(pitchfork_eq50, flocks)], color=style.THEORY, label="pitchfork (eq. 50)")
     W_shifted = [pitchfork_eq50(at_noise, PRINTED_A) for at_noise in flocks]
-    shifted.plot(eta, W_shifted, color=style.THEORY, label=f"eq. 69, $a = {PRINTED_A}$")
+    label = f"shifted pitchfork (eq. 69), $a = {PRINTED_A}$"
+    shifted.plot(eta, W_shifted, color=style.THEORY, label=label)
     plain.set_ylabel("polarisation $W$")
     for ax in plain, shifted:
         ax.legend(loc="lower left")
@@ -125,7 +128,8 @@ def _draw_figure_3(
 def figure_4(scan: Scan, drive: Drive) -> Plot:
     """Return the paper's Fig. 4: the spectrum of W(t) under a forcing at mode (2, 2)."""
     caption = (
-        f"The paper's Fig. 4: a forcing at mode (2, 2) of eq. 73, at {describe_flock(scan.flock)}. "
+        f"The paper's Fig. 4: a forcing at the Klein–Gordon frequency (eq. 73) of mode (2, 2), at "
+        f"{describe_flock(scan.flock)}. "
         "(a) The transform of W(t) in a single run, with the forcing's harmonics where sampling "
         "folds them. (b) The spectrum of all replicas. The frequencies are those of the modes "
         "that the paper names."
@@ -203,10 +207,10 @@ def critical_curve(flock: Flock) -> Figure:
     ax.contourf(noises, K, exact, [1, np.inf], colors=[style.colour(0)], alpha=0.15)
     for gain, name, colour, dash in (
         (exact, "exact, unstable in the shade", style.colour(0), "-"),
-        (eq26, "eq. 26", style.colour(2), "-."),
+        (eq26, "perturbation formula (eq. 26)", style.colour(2), "-."),
     ):
         ax.contour(noises, K, gain, [1], colors=[colour], linestyles=[dash]).set_gid(name)
         ax.plot([], [], dash, color=colour, label=name)
-    ax.set(xlabel=style.NOISE, ylabel="wavenumber $K$", ylim=(0, K[-1]))
+    ax.set(xlabel=style.noise_label(), ylabel="wavenumber $K$", ylim=(0, K[-1]))
     style.legend_above(fig, title=style.flock_title(replace(flock, Lx=math.inf)))
     return fig

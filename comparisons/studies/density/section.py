@@ -12,6 +12,7 @@ from comparisons.pairs import reference
 from comparisons.records import Record, UsableFlock, is_usable_flock
 from comparisons.sweeps import MOST_DETAILED_POINTS, at_point, by_point
 
+from ..bands.measure import FAINTEST, FEWEST_SNAPSHOTS
 from .figures import density_spectra
 from .measure import Shell, mode_variance, shells, too_fast
 
@@ -117,8 +118,11 @@ def _findings(point: list[UsableFlock], section: Section) -> list[str]:
 
 
 def _on_oscillation(results: dict[UsableFlock, dict[str, Any]]) -> Iterator[str]:
-    """Yield a sentence on the longest density wave's frequency, in the reference if it has one."""
-    oscillating = [record for record in results if results[record]["peak_omega"]]
+    """Yield a sentence on the longest density wave's frequency, in the reference if it has one.
+
+    A second sentence asks for snapshots if that wave may be a band.
+    """
+    oscillating = [record for record in results if _oscillates(record)]
     if oscillating:
         record = reference(oscillating)
         wave = results[record]["density_modes"][0]
@@ -126,6 +130,25 @@ def _on_oscillation(results: dict[UsableFlock, dict[str, Any]]) -> Iterator[str]
             f"The density oscillates: in {record.model} its longest wave has ω = "
             f"{wave['peak_omega']}, where sound has v0 k/√2 = {wave['sound_omega']:.3f}."
         )
+        snapshots = np.sum(record.snapshot_t >= record.burn_in)
+        if _is_pure_tone(shells(record)[0]) and snapshots < FEWEST_SNAPSHOTS:
+            yield (
+                "That wave is steady, as under a travelling band, but a band is measured only from "
+                f"{FEWEST_SNAPSHOTS} snapshots after the burn-in: set snapshot_every."
+            )
+
+
+def _oscillates(record: UsableFlock) -> bool:
+    """Whether a run's longest density wave has a peak that is more than a remnant of the start."""
+    for wave in shells(record)[:1]:
+        is_faint = wave.power.mean < (FAINTEST * record.flock.rho0) ** 2
+        return bool(wave.peak) and not (is_faint and _is_pure_tone(wave))
+    return False
+
+
+def _is_pure_tone(wave: Shell) -> bool:
+    """Whether a shell's peak is too narrow for its shape to be fitted."""
+    return wave.peak is not None and wave.peak.span[0] == wave.peak.span[1]
 
 
 def _on_variance(results: dict[UsableFlock, dict[str, Any]]) -> Iterator[str]:

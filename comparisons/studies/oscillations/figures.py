@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DECADES = 4
-THEORIES = (r"sound, $v_0 k/\sqrt{2}$", "eq. 73", "periodic box, along the flock")
+THEORIES = (r"sound, $v_0 k/\sqrt{2}$", "Klein–Gordon (eq. 73)", "periodic box, along the flock")
 
 
 def structure_maps(shells_of: dict[UsableFlock, list[Shell]], reference: UsableFlock) -> Figure:

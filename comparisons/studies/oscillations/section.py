@@ -19,7 +19,8 @@ MOST_FIGURES = 3
 MOST_MAPS = 3
 PEAKS = (
     "S(k, ω) is the spectrum of the density modes ρ_k(t), pooled over those of equal |k|. Its "
-    "peaks are held against sound, v0 k/√2; against eq. 73 with the measured W; and against eq. 59 "
+    "peaks are held against sound, v0 k/√2; against the Klein–Gordon frequency (eq. 73) with "
+    "the measured W; and against the linear equations (eq. 59) "
     "in a periodic box, for a wave along the flock (across it, that is "
     "sound)."
 )
@@ -59,7 +60,7 @@ def oscillations_section(records: Sequence[Record]) -> Section | None:
             )
     if rows:
         section.method = PEAKS
-        header = ("model", "mode", "peak ω", "v0 k/√2", "eq. 73", "periodic box")
+        header = ("model", "mode", "peak ω", "sound", "Klein–Gordon (eq. 73)", "periodic box")
         section.tables.append(Table("Peaks of S(k, ω)", header, rows))
     _, near = measure.far_and_near(records)
     if near:
@@ -76,10 +77,10 @@ def _add_lines(section: Section, record: Record) -> None:
     ]
     if rows:
         section.method += LINES
-        caption = f"Lines in W(t) of {record.name} at the frequencies of eq. 73"
-        section.tables.append(Table(caption, ("mode", "eq. 73", "height"), rows))
+        caption = f"Lines in W(t) of {record.name} at the Klein–Gordon frequencies (eq. 73)"
+        section.tables.append(Table(caption, ("mode", "ω", "height"), rows))
         section.findings.append(
-            f"At the lowest {len(rows)} frequencies of eq. 73, the spectrum of W(t) in "
+            f"At the lowest {len(rows)} Klein–Gordon frequencies (eq. 73), the spectrum of W(t) in "
             f"{record.name} reaches {highest(row[2] for row in rows)} times its background."
         )
 
@@ -96,5 +97,5 @@ def _finding(record: UsableFlock, run_shells: list[Shell]) -> str | None:
     )
     return (
         f"The {len(k)} peaks of S(k, ω) in {record.name} "
-        f"lie {sound} from v0 k/√2, and {eq73} from eq. 73."
+        f"lie {sound} from sound, v0 k/√2, and {eq73} from the Klein–Gordon frequency (eq. 73)."
     )

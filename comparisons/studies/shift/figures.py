@@ -48,13 +48,13 @@ def variance_and_shift(boxes: list[list[Curve]]) -> Figure:
                 highest = max(highest, 1.2 * shift.a.mean)
         a = np.linspace(0, highest, 50)
         onsets = [shift_at(flock, value).onset.mean for value in a]
-        bottom.plot(onsets, a, color=style.THEORY, label="threshold of eq. 69")
+        bottom.plot(onsets, a, color=style.THEORY, label="shifted threshold (eq. 69)")
         bottom.axhline(
             PRINTED_A, color=style.THEORY, ls=":", label=f"the paper's $a = {PRINTED_A}$"
         )
         top.set_title(style.flock_title(flock))
         top.set_ylabel(r"$\langle r^2\rangle$")
-        bottom.set(xlabel=style.NOISE, ylim=(-0.02 * highest, highest))
+        bottom.set(xlabel=style.noise_label(), ylim=(-0.02 * highest, highest))
         bottom.set_ylabel(r"$a = \sqrt{\langle r^2\rangle/6}\,/\rho_0$")
     style.legend_above(fig)
     return fig
@@ -87,6 +87,6 @@ def budget_bars(budgets: dict[float, Budget], eta: float) -> Figure:
     for ax in sweep_axes:
         ax.axhline(0, color="black", lw=0.6)
         ax.axvline(eta, color=style.THEORY, ls=":", lw=0.8, label="the noise of (a)")
-        ax.set(xlabel=style.NOISE, ylabel="rate per step")
+        ax.set(xlabel=style.noise_label(), ylabel="rate per step")
         style.legend_above(fig)
     return fig

@@ -1,5 +1,6 @@
 """The section on the shift of the critical noise: its size, and its possible causes."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 
@@ -18,12 +19,13 @@ from .shuffle import alignment_gains
 MOST_COLUMNS = 3
 MOST_BUDGETS = 4
 SHIFT = (
-    "A shift is counted down from the η_c of eq. 23, and equals a²/|Q_η| with the paper's "
-    f"parameter a. {ALLOWANCE}"
+    "A shift is counted down from the paper's critical noise (eq. 23), and equals a²/|Q_η| with "
+    f"its parameter a. {ALLOWANCE}"
 )
 VARIANCE = (
-    " Eq. 69 has a² = ⟨r²⟩/6ρ0²; with ⟨r²⟩(η) from a continuum model, its η* is the noise at which "
-    "its W vanishes. The ⟨r²⟩ of the noisy amplitude equations depends on their smoothing length."
+    " The shifted pitchfork (eq. 69) has a² = ⟨r²⟩/6ρ0²; with ⟨r²⟩(η) from a continuum model, "
+    "its η* is the noise at which its W vanishes. The ⟨r²⟩ of the noisy amplitude equations "
+    "depends on their smoothing length."
 )
 BUDGET = (
     " The budget takes each term of d⟨w⟩/dt, dots it with ⟨w⟩, averages it over time and divides "
@@ -47,9 +49,7 @@ def shift_section(records: Sequence[Record]) -> Section | None:
         shifts = _shifts(box)
         if shifts:
             flock = box[0].flock
-            listed = "; ".join(f"{shift.size} in {source}" for source, shift in shifts.items())
-            where = describe_flock(flock)
-            section.findings.append(f"At {where}, the apparent shift below eq. 23 is {listed}.")
+            section.findings.append(_shift_finding(box, shifts))
             shifts["appendix D"] = measure.shift_at(flock, shift_estimate(flock.N))
             entries += [
                 (source, flock.M, flock.rho0, round(flock.N), shift.onset, shift.size, shift.a)
@@ -60,14 +60,18 @@ def shift_section(records: Sequence[Record]) -> Section | None:
         keys = ("source", "M", "rho0", "N", "onset", "shift", "a")
         section.summary["shift"] = [dict(zip(keys, entry, strict=True)) for entry in entries]
         header = ("source", "M", "ρ0", "N", "apparent η*", "shift", "a")
-        section.tables.append(Table("The shift, measured and predicted", header, entries))
+        rows = [
+            (re.sub(r"^eq\. 69", "shifted pitchfork (eq. 69)", name), *rest)
+            for name, *rest in entries
+        ]
+        section.tables.append(Table("The shift, measured and predicted", header, rows))
     with_variance = [box for box in boxes if with_density_variance(box)]
     if entries and with_variance:
         section.method += VARIANCE
         caption = (
-            "⟨r²⟩ without shot noise, and the paper's parameter a that it gives. By eq. 69 the "
-            "flock orders where a falls below the grey curve. To explain the particles, a would "
-            "have to pass through the star."
+            "⟨r²⟩ without shot noise, and the paper's parameter a that it gives. By the shifted "
+            "pitchfork (eq. 69), the flock orders where a falls below the grey curve. To explain "
+            "the particles, a would have to pass through the star."
         )
         section.plots.append(
             Plot("shift", caption, partial(variance_and_shift, with_variance[:MOST_COLUMNS]))
@@ -84,6 +88,23 @@ def _shifts(box: list[Curve]) -> dict[str, Shift]:
     shifts = {curve.label: measure.measured_shift(curve) for curve in particles + continuum}
     shifts |= {f"eq. 69 with ⟨r²⟩ of {curve.label}": predicted_shift(curve) for curve in continuum}
     return {source: shift for source, shift in shifts.items() if shift}
+
+
+def _shift_finding(box: list[Curve], shifts: dict[str, Shift]) -> str:
+    """Return sentences on the first measured shift in a box, and on the largest predicted one."""
+    labels = {curve.label for curve in box}
+    measured = [source for source in shifts if source in labels]
+    predicted = [shift.size for source, shift in shifts.items() if source not in labels]
+    sentences = [f"At {describe_flock(box[0].flock)}:"]
+    if measured:
+        sentences.append(
+            f"order sets in {shifts[measured[0]].size} below the paper's critical noise (eq. 23) "
+            f"in {measured[0]}."
+        )
+    if predicted:
+        largest = max(predicted, key=lambda size: size.mean)
+        sentences.append(f"The density's variance (eq. 69) gives a shift of at most {largest}.")
+    return " ".join(sentences)
 
 
 def _add_gains(section: Section, records: Sequence[Record]) -> None:
@@ -137,8 +158,8 @@ def _add_budgets(section: Section, records: Sequence[Record], all_curves: list[C
         section.findings.append(
             f"In the budget of {shown.name}, λ is {budget['linear'].mean:.3f}. The largest loss is "
             f"{budget[largest_loss]} ({TERMS[largest_loss]}); "
-            f"the term of eq. 69 is {budget['r2w']}, and "
-            f"⟨r w⟩, which eq. 69 drops, is {budget['rw']}."
+            f"the density-variance term (eq. 69) is {budget['r2w']}, and "
+            f"⟨r w⟩, which the paper drops, is {budget['rw']}."
         )
         caption = f"The mean current's budget in {shown.name}. The rates sum to {budget['sum']}."
         figure = partial(

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 AXES = {
     "factor": ("wavenumber $k$", "structure factor $S(k)$"),
-    "correlation": ("distance", "correlation of the current"),
-    "variance": (r"mean number $\langle n\rangle$", "variance of the number"),
+    "correlation": ("distance $r$", "correlation of the current $C(r)$"),
+    "variance": (r"mean number $\langle n\rangle$", r"variance of the number, Var $n$"),
     "counts": ("neighbours within $R_0$", "share of the particles"),
 }
 

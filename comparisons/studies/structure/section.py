@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from comparisons.page.sections import Plot, Section, Table, percent
+from comparisons.pairs import reference
 from comparisons.records import Record, is_usable_flock
 from comparisons.stats.means import mean_with_error
 from comparisons.sweeps import MOST_DETAILED_POINTS, at_point, by_point
@@ -38,16 +39,14 @@ def structure_section(records: Sequence[Record]) -> Section | None:
             cells = entry["number_exponent"], span, entry["correlation_length"]
             rows.append((record.name, *cells, entry["neighbours"], percent(entry["isolated"])))
         if structures and len(points) <= MOST_DETAILED_POINTS:
-            exponents = ", ".join(
-                f"{entry['number_exponent']} in {record.model}"
-                for record, entry in entries.items()
-                if entry["number_exponent"]
-            )
-            if exponents:
-                text = (
-                    f"The variance of the number in a square grows with the exponent {exponents}."
+            exponents = {run: entry["number_exponent"] for run, entry in entries.items()}
+            fitted = [run for run in exponents if exponents[run]]
+            if fitted:
+                base = reference(fitted)
+                section.findings.append(
+                    f"{at_point(point[0])}In {base.model}, the variance of the number in a square "
+                    f"grows with the exponent {exponents[base]}; independent particles have 1."
                 )
-                section.findings.append(at_point(point[0]) + text)
             caption = f"{at_point(point[0])}The structure of the snapshots, with standard errors."
             section.plots.append(Plot("structure", caption, partial(structure_panels, structures)))
     header = ("model", "number exponent", "for ⟨n⟩ from", "correlation length", "neighbours")

@@ -13,7 +13,7 @@ from comparisons.page import style
 from comparisons.records import Record
 from comparisons.stats.estimate import Estimate
 
-from .measure import Curve, theories
+from .measure import Curve, theories, with_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +37,8 @@ def order_against_noise(boxes: list[list[Curve]], moments: dict[Record, dict[str
             if eta.min() < theory.eta_c:
                 x = noises_below(theory.eta_c, eta.min() / theory.eta_c, 25)
                 look = {"color": style.THEORY, "ls": style.dash(i), "lw": 0.8, "zorder": 3}
-                top.plot(x, [*map(theory.W, x[:-1]), 0], label=theory.label, **look)
+                look["gid"] = theory.label
+                top.plot(x, [*map(theory.W, x[:-1]), 0], label=with_name(theory.label), **look)
         for curve in box:
             look = looks[curve.label]
             _plot_against_noise(top, curve, [run.W for run in curve.records], look)
@@ -48,7 +49,7 @@ def order_against_noise(boxes: list[list[Curve]], moments: dict[Record, dict[str
                     ax, curve, [moments.get(run, {}).get(key) for run in curve.records], look
                 )
         top.set_title(style.flock_title(box[0].flock))
-        [top, *lower][-1].set_xlabel(style.NOISE)
+        [top, *lower][-1].set_xlabel(style.noise_label())
     axes[0, 0].set_ylim(0, min(1.05, axes[0, 0].get_ylim()[1]))
     names = ("mean polarisation $W$", r"susceptibility $\chi$", "Binder cumulant")
     for ax, name in zip(axes[:, 0], names, strict=False):
@@ -85,8 +86,8 @@ def finite_size(trends: list[list[Curve]], moments: dict[Record, dict[str, Any]]
     if flock.noise.angular:
         eta_c = critical_noise(flock.M, flock.noise)
         onset.axhline(eta_c, color=style.THEORY, ls=":", lw=0.8, label=r"kinetic theory's $\eta_c$")
-    order.set(xlabel=style.NOISE, ylabel="mean polarisation $W$", ylim=(0, None))
-    binder.set(xlabel=style.NOISE, ylabel="Binder cumulant")
+    order.set(xlabel=style.noise_label(), ylabel="mean polarisation $W$", ylim=(0, None))
+    binder.set(xlabel=style.noise_label(), ylabel="Binder cumulant")
     onset.set(xlabel=style.key_label("N"), ylabel=r"apparent critical noise $\eta^*$", xscale="log")
     style.legend_above(fig)
     return fig

@@ -123,6 +123,11 @@ def curves(records: Iterable[Record]) -> list[Curve]:
     return sweeps
 
 
+def with_name(label: str) -> str:
+    """Return a label for the reader, in which a theory's bare equation number is given its name."""
+    return f"the paper's pitchfork ({label})" if label in ("eq. 49", "eq. 50") else label
+
+
 def main_boxes(all_curves: Sequence[Curve]) -> list[list[Curve]]:
     """For each medium (M, ρ0, v0 and noise law), return the sweeps in its most used box.
 

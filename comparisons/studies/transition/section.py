@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from amplitude_pde.stability import critical_noise
 from comparisons.page.sections import Plot, Section, Table
+from comparisons.pairs import reference
 from comparisons.records import Record, describe_flock, is_noisy
 from comparisons.sweeps import families
 
@@ -15,8 +17,9 @@ from . import estimators, measure
 from .figures import finite_size, order_against_noise
 from .measure import Curve, curves, theories
 
-MOST_COLUMNS = 3
+MOST_COLUMNS = 4
 MOST_FIGURES = 4
+MOST_NAMED = 2  # models in a finding, beside the reference
 MOMENTS = (
     " The susceptibility is N(⟨W²⟩ − ⟨W⟩²), and the Binder cumulant is 1 − ⟨W⁴⟩/3⟨W²⟩²: 2/3 in "
     "order and 1/3 in disorder, with a dip below 1/3 where the transition is discontinuous."
@@ -55,10 +58,19 @@ def transition_section(records: Sequence[Record]) -> Section | None:
     section.summary["critical_noise"] = [dict(zip(keys, row, strict=True)) for row in rows]
     if any(curve.onset for curve in all_curves):
         header = ("model", "M", "ρ0", "N", "η*", "W vanishes at")
-        section.tables.append(Table("Apparent critical noise", header, rows))
+        named = [(measure.with_name(label), *numbers) for label, *numbers in rows]
+        section.tables.append(Table("Apparent critical noise", header, named))
 
     _add_estimators(section, all_curves)
     section.findings += [text for box in boxes if (text := _finding(box))]
+    # Every size of a flock gets a column, however few models share it.
+    boxes = [
+        box
+        for same_medium in families(all_curves, lambda curve: curve.medium)
+        for box in families(
+            sorted(same_medium, key=lambda curve: curve.flock.N), attrgetter("flock")
+        )
+    ]
     for start in range(0, len(boxes), MOST_COLUMNS)[:MOST_FIGURES]:
         caption = "Order against noise, with standard errors, beside the uniform flock of theory."
         figure = partial(order_against_noise, boxes[start : start + MOST_COLUMNS], section.runs)
@@ -145,14 +157,26 @@ def _critical_noise_rows(all_curves: list[Curve]) -> list[tuple[Any, ...]]:
 def _finding(box: list[Curve]) -> str | None:
     """Return a sentence on the apparent critical noises in a box; None if no sweep has one."""
     flock = box[0].flock
-    measured = "; ".join(f"{curve.onset} in {curve.label}" for curve in box if curve.onset)
-    if not measured:
+    onsets = {curve.records[0]: (curve.label, curve.onset) for curve in box if curve.onset}
+    if not onsets:
         return None
-    text = f"At {describe_flock(flock)}, the apparent critical noise is {measured}."
-    if not flock.noise.angular:
-        return text
-    printed = f", and eq. 23 gives {box[0].eq23:.3f}" if box[0].eq23 else ""
-    return f"{text} Kinetic theory has η_c = {critical_noise(flock.M, flock.noise):.3f}{printed}."
+    label, onset = onsets.pop(reference([*onsets]))
+    text = f"At {describe_flock(flock)}, the apparent critical noise is {onset} in {label}"
+    if len(onsets) > MOST_NAMED:
+        lowest, *_, highest = sorted(other.mean for _, other in onsets.values())
+        text += f", and from {lowest:.2f} to {highest:.2f} in the other {len(onsets)} models."
+    else:
+        text += "".join(f"; {other} in {name}" for name, other in onsets.values()) + "."
+    if flock.noise.angular:
+        printed = f", and the paper's formula (eq. 23) {box[0].eq23:.3f}" if box[0].eq23 else ""
+        text += f" Kinetic theory has η_c = {critical_noise(flock.M, flock.noise):.3f}{printed}."
+        limitations = [curve.limitation for curve in box if curve.onset and curve.limitation]
+        if limitations:
+            text += f" But that is no test of the theory: {limitations[0]}."
+    doubtful = sum(bool(run.doubt) for curve in box if curve.onset for run in curve.records)
+    if doubtful:
+        text += f" Of these runs, {doubtful} are too short or still drifting."
+    return text
 
 
 def _size_finding(sizes: list[Curve]) -> str | None:

@@ -115,7 +115,7 @@ def _draw_maps(
     for ax in axes[:, 0]:
         ax.set_ylabel(style.key_label("rho0"))
     for ax in axes.flat[len(charts) - columns : len(charts)]:
-        ax.set_xlabel(style.NOISE)
+        ax.set_xlabel(style.noise_label())
     image = axes[0, 0].images[0]
     values = [read(cell) for chart in charts for cell in chart.cells]
     beyond = any(scale(value.mean) > 1 for value in values if value)

@@ -72,6 +72,7 @@ def test_a_slow_band_has_its_frequency_and_an_empty_mode_is_not_called_aliased()
     record = Record("band", t, series, flock=Flock(7, 5, 4.22, 64, 4), modes=modes)
     assert shells(record)[0].peak.omega.mean == pytest.approx(0.0642)
     assert density_section([record]).warnings == []
+    assert "set snapshot_every" in density_section([record]).findings[0]
     rho[..., 1] = relaxing(np.random.default_rng(5), 1, 1000)
     assert "(0, 2) on" in density_section([replace(record)]).warnings[0]
 
@@ -82,3 +83,10 @@ def test_the_variance_of_a_wave():
     record = Record("wave", np.arange(50.0), series, flock=flock, modes=np.array([(1, 0)]))
     assert mode_variance(record, 1).mean == pytest.approx(0.3**2 / 2)
     assert shells(record)[0].spectrum is None
+
+
+def test_a_remnant_of_the_start_is_not_announced_as_an_oscillation():
+    t = np.arange(1000.0)
+    series = {"W": np.full((1, 1000), 0.1), "rho_k": 1e-4 * np.exp(0.5j * t)[None, :, None]}
+    record = Record("faint", t, series, flock=Flock(7, 5, 3.9, 8, 8), modes=np.array([(1, 0)]))
+    assert density_section([record]).findings == []

@@ -75,7 +75,7 @@ def _lines(near: UsableFlock) -> Iterator[Claim]:
         return
     yield Claim(
         "lines",
-        "W(t) oscillates at the frequencies of eqs. 72–73",
+        "W(t) oscillates at the Klein–Gordon frequencies (eqs. 72–73)",
         f"near them, the spectrum {_at_noise(near)} reaches {highest(heights)} times its "
         "background",
         f"the ratio is above {PEAK} at one of them",
@@ -199,8 +199,8 @@ def _density_waves(near: UsableFlock) -> Iterator[Claim]:
     ratios = [ratio or Estimate(math.nan, math.nan) for ratio in ratio_of.values()]
     yield Claim(
         "density_waves",
-        "The density oscillates at the frequencies of eq. 73",
-        f"{_at_noise(near)}, the peak over eq. 73 is {listed}",
+        "The density oscillates at the Klein–Gordon frequencies (eq. 73)",
+        f"{_at_noise(near)}, the peak over that frequency is {listed}",
         f"each of the longest waves has a peak within {FREQUENCY_TOLERANCE:.0%} of it",
         all_within(ratios, 1 - FREQUENCY_TOLERANCE, 1 + FREQUENCY_TOLERANCE),
     ).unless(near.doubt)
@@ -227,7 +227,7 @@ def _frequency_gap(near: UsableFlock, records: Sequence[Record]) -> Iterator[Cla
             "gap",
             "Those frequencies have a gap, Ω_Z = W/2√2, that grows with the order (eq. 72)",
             f"from W = {W[1].mean:.3f} to {W[0].mean:.3f}, ω² of the longest wave rises by "
-            f"{growth} of what eq. 73 says",
+            f"{growth} of what the gap would add",
             "that share is between 0.5 and 2",
             within(growth, 0.5, 2),
         ).unless(growth.doubt)

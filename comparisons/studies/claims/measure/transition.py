@@ -95,7 +95,8 @@ def _zero_wavenumber(particles: list[Curve]) -> Iterator[Claim]:
     yield Claim(
         "zero_wavenumber",
         "Disorder first becomes unstable at zero wavenumber (Fig. 1)",
-        f"by the whole of eq. 20 at M = {flock.M:.4g}, ρ0 = {flock.rho0:.4g}, the largest |Q| "
+        f"by the whole eigenvalue problem (eq. 20) "
+        f"at M = {flock.M:.4g}, ρ0 = {flock.rho0:.4g}, the largest |Q| "
         f"at η_c for 0.1 ≤ v0 K ≤ 8 is {largest:.4f}",
         "it is below 1",
         within(Estimate(largest, 0), high=1),
@@ -130,7 +131,7 @@ def _critical_noises(all_curves: list[Curve]) -> Iterator[Claim]:
         "eq70",
         f"η_c = {eq70:.3f} is more accurate at finite M (eq. 70)",
         measured,
-        "η* is nearer to eq. 70 than to eq. 23",
+        "η* is nearer to that than to the first formula (eq. 23)",
         within(onset, high=(eq23 + eq70) / 2),
     )
 
@@ -168,8 +169,8 @@ def _uniform_state(all_curves: list[Curve]) -> Iterator[Claim]:
                 f"in {curve.label} {_at_flock(curve)}, the rms of r/ρ0 is "
                 + "; ".join(f"{value:.2%} at η = {eta:.4g}" for eta, value in rms.items()),
                 f"without fluctuations and within {JUST_BELOW:.0%} of onset, it is below "
-                f"{UNIFORM_BELOW:.0%} and not growing, and W is within {ORDERED:.0%} of eq. 47; a "
-                "transient, or a start with no disturbance, leaves it undecided",
+                f"{UNIFORM_BELOW:.0%} and not growing, and W is within {ORDERED:.0%} of the "
+                "uniform flock's; a transient, or a start with no disturbance, leaves it undecided",
                 combined(verdicts, all),
             )
 
@@ -199,7 +200,7 @@ def _shift_claims(shifts: dict[Curve, Shift]) -> Iterator[Claim]:
     """
     yield Claim(
         "shift",
-        "Particles order at a lower noise than eq. 23 says (Fig. 2)",
+        "Particles order at a lower noise than the paper's critical noise (eq. 23, Fig. 2)",
         "the apparent critical noise is lower by "
         + "; ".join(f"{shift.size} {_at_flock(curve)}" for curve, shift in shifts.items()),
         "every shift is positive",
