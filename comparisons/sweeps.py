@@ -8,6 +8,8 @@ from .records import Record, describe
 # With more points than this, the sweep's curves take the place of figures of single runs.
 MOST_DETAILED_POINTS = 3
 
+_SYMBOLS = {"rho0": "ρ0", "eta": "η", "omega": "ω"}
+
 Item = TypeVar("Item")
 AnyRecord = TypeVar("AnyRecord", bound=Record)
 Key = TypeVar("Key", bound=Hashable)
@@ -51,6 +53,18 @@ def distinct(records: Iterable[AnyRecord]) -> list[AnyRecord]:
 def place(point: Mapping[str, Any]) -> str:
     """Return a point of a sweep as text with sorted keys, so that equal points read alike."""
     return describe(dict(sorted(point.items())))
+
+
+def brief(point: Mapping[str, Any]) -> str:
+    """Return a point of a sweep as text, with each key cut to its symbol or its last word.
+
+    The keys are kept whole if that would confuse two of them, or leave only an index.
+    """
+    words = [key.rpartition(".")[2] for key in point]
+    if len(set(words)) < len(words) or any(word.isdigit() for word in words):
+        return describe(point)
+    symbols = (_SYMBOLS.get(word, word) for word in words)
+    return describe(dict(zip(symbols, point.values(), strict=True)))
 
 
 def swept_keys(record: Record) -> dict[str, Any]:

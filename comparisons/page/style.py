@@ -5,8 +5,8 @@ matplotlib is loaded only when something is drawn.
 
 from __future__ import annotations
 
-import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -31,6 +31,7 @@ COLUMN, PAGE = 3.4, 7.0  # the widths of a figure, in inches
 PARTICLES = "#000000"
 MARKERS = "os^DvPX"
 DASHES = ("-", "--", "-.", ":")
+FILLINGS = ("none", "left", "bottom", "right", "top")
 THEORY = "0.45"  # the grey of theoretical curves
 OMEGA = r"frequency $\omega$ (rad/step)"
 NOISE = r"noise $\eta$"
@@ -77,6 +78,9 @@ def colours_of(records: Sequence[Record]) -> Iterator[None]:
         black -= {record.model for record in point if record is not reference(point)}
     if any(record.model in black and not record.forcing for record in records):
         black -= {record.model for record in records if record.forcing}
+    # Two black models could not be told apart, so only the one with the most runs stays black.
+    runs = Counter(record.model for record in records if record.model in black)
+    black = {model for model, _ in runs.most_common(1)}
     others = dict.fromkeys(record.model for record in records if record.model not in black)
     token = _MODELS.set({model: i for i, model in enumerate(others, 1)})
     angular = _NOISE_IS_ANGLE.set(all(run.flock.noise.angular for run in records if run.flock))
@@ -112,17 +116,21 @@ def look(record: Record, name: str = "") -> dict[str, Any]:
 
 
 def looks(curves: Mapping[str, Record]) -> dict[str, dict[str, Any]]:
-    """Return the `color`, `label` and `marker` of each curve, given one of its records by name.
+    """Return the colour, label, marker and line style of each curve, given a record of it by name.
 
-    A model's first curve has its own colour and marker. Later ones get those that no model has.
+    A model keeps its colour and marker, and its later curves differ in their dashes and in the
+    filling of the marker. If all the curves are of one model, the later ones get unused colours.
     """
-    by_name, seen = {}, set()
-    spare_numbers = itertools.count(len(_MODELS.get({})) + 1)
+    by_name: dict[str, dict[str, Any]] = {}
+    is_one_model = len({record.model for record in curves.values()}) == 1
     for name, record in curves.items():
-        index = next(spare_numbers) if record.model in seen else number(record)
-        seen.add(record.model)
-        own_look = {"color": colour(index - 1) if index else PARTICLES, "marker": marker(index)}
-        by_name[name] = look(record, name) | own_look
+        rank = sum(curves[earlier].model == record.model for earlier in by_name)
+        by_name[name] = look(record, name) | {"marker": marker(number(record))}
+        if rank and is_one_model:
+            unused = len(_MODELS.get({})) + rank
+            by_name[name] |= {"color": colour(unused - 1), "marker": marker(unused)}
+        elif rank:
+            by_name[name] |= {"ls": dash(rank), "fillstyle": FILLINGS[(rank - 1) % len(FILLINGS)]}
     return by_name
 
 

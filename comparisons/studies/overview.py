@@ -10,7 +10,7 @@ from ..page.sections import Table, distance_cells, percent
 from ..pairs import RULE, Comparison
 from ..records import Record, describe_physics, is_noisy
 from ..stats.means import CONSTANT_BELOW
-from ..sweeps import families, fingerprint, group, sweep_label
+from ..sweeps import brief, families, fingerprint, group, sweep_label
 
 # With more runs than this, the table has a row for each model instead of each run.
 MOST_ROWS = 16
@@ -156,10 +156,15 @@ def _run_table(entries: Entries) -> Table:
         status = None if record.status in ("done", entry.get("regime")) else record.status
         density = map(entry.get, ("r2", "mode_variance", "peak_omega", "peak_width"))
         chaos = entry.get("regime"), entry.get("lyapunov")
-        name = sweep_label(record) if copies else record.name
+        name = sweep_label(record) if copies else _short_name(record)
         rows.append((name, status, record.W, entry.get("W_from_finest"), *density, *chaos))
     header = ("model", "status", "mean W", "W from the finest", *DENSITY_COLUMNS, "width")
     return Table("Results", (*header, "regime", "Lyapunov exponent"), rows)
+
+
+def _short_name(record: Record) -> str:
+    """Return the model's name and the run's point of the sweep, short enough for a table."""
+    return f"{record.model} at {brief(record.point)}" if record.point else record.model
 
 
 def _key_to(table: Table) -> str:
@@ -177,7 +182,7 @@ def _verdict_table(pairs: Sequence[Comparison]) -> Table:
     """Return a table of each run's verdict, difference in mean W and distance between spectra."""
     rows = [
         (
-            pair.a.name,
+            _short_name(pair.a),
             pair.verdict,
             pair.W_difference,
             percent(pair.W_relative_difference),

@@ -15,7 +15,7 @@ from ..pairs import Comparison, compare_all, reference
 from ..records import Record, describe, is_deterministic, is_noisy
 from ..stats.estimate import Estimate, as_arrays
 from ..stats.verdicts import FALSE_ALARM, Verdict, within
-from ..sweeps import distinct, families, group, without
+from ..sweeps import brief, distinct, families, group, without
 from .convergence.measure import refined_key
 
 if TYPE_CHECKING:
@@ -26,7 +26,6 @@ SMALL_LOOP = 0.001
 # With more curves than this, the other swept values each get a column, if they are few.
 MOST_CURVES, MOST_COLUMNS = 7, 4
 MOST_NAMED = 2  # models in a finding
-_SYMBOLS = {"rho0": "ρ0", "eta": "η", "omega": "ω"}
 # The curves of a panel by their labels. A curve lists its runs, each with the plotted value.
 Curves = dict[str, list[tuple[Record, Estimate]]]
 
@@ -71,9 +70,7 @@ def sweep_section(records: Sequence[Record]) -> Section | None:
 
 def _other_swept_values(record: Record, key: str) -> str:
     """Return a run's swept values as text, except for `key` and the sweep's direction."""
-    rest = without(record.point, key, "direction")
-    named = {name.rpartition(".")[2]: value for name, value in rest.items()}
-    return describe({_SYMBOLS.get(name, name): value for name, value in named.items()})
+    return brief(without(record.point, key, "direction"))
 
 
 def _curve_label(name: str, record: Record, key: str) -> str:
@@ -238,7 +235,7 @@ def _plot_branch(
         ax.figure.set_figheight(max(ax.figure.get_figheight(), 2.8 + 0.045 * max(map(len, x))))
     if numeric and x[0] > 0 and x[-1] > 50 * x[0]:
         ax.set_xscale("log")
-    look["ls"] = ("--" if direction == "down" else "-") if numeric else ""
+    look["ls"] = ("--" if direction == "down" else look.get("ls", "-")) if numeric else ""
     if direction:
         look |= {"marker": ">"} if direction == "up" else {"marker": "<", "mfc": "white"}
         look["label"] += f", going {direction}"

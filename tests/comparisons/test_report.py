@@ -2,6 +2,7 @@
 
 import io
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -214,3 +215,15 @@ def test_the_key_figure_of_a_sweep_shows_every_size():
     report = Report("", runs)
     titles = [ax.get_title("left") for ax in report.figure(next(iter(report.plots))).axes]
     assert [title.rpartition("N = ")[2] for title in titles] == ["250$", "1000$"]
+
+
+def test_a_model_keeps_its_colour_and_marker_in_all_its_curves():
+    runs = []
+    for name, kind in ("a", "kinetic"), ("birds", "vicsek"):
+        for seed, N in product((1, 2, 3), (100, 200)):
+            record = flock_run(name, np.full(20, seed / 10), kind)
+            runs.append(replace(record, point={"seed": seed, "flock.N": N}))
+    lines = [bars.lines[0] for bars in Report("", runs).figure("sweep").axes[0].containers]
+    looks = [(to_hex(line.get_color()), line.get_marker()) for line in lines]
+    assert looks[0] == looks[1] != looks[2] == looks[3]
+    assert lines[0].get_linestyle() != lines[1].get_linestyle()

@@ -48,7 +48,8 @@ def oscillations_section(records: Sequence[Record]) -> Section | None:
         with_map = [run for run in runs if measure.structure_factor(shells_of[run])]
         if with_map and len(section.plots) < MOST_FIGURES:
             drawn = {run: shells_of[run] for run in with_map[:MOST_MAPS]}
-            section.findings += filter(None, (_finding(run, drawn[run]) for run in drawn))
+            particles_first = sorted(drawn, key=is_particles, reverse=True)
+            section.findings += filter(None, (_finding(run, drawn[run]) for run in particles_first))
             reference = next(filter(is_particles, drawn), with_map[0])
             caption = (
                 f"The dynamic structure factor at {describe_flock(flock)}, η = {flock.eta:.4g}, "

@@ -182,9 +182,10 @@ def _draw_curves(charts: list[ValidityChart], key: str, fixed: str) -> Figure:
             symbol = {"eta": r"\eta", "rho0": r"\rho_0"}[fixed]
             model_name = _typeset(chart.cells[0].run.label or chart.label)
             if chart.cells[0].run.label and chart.other_values:
-                model_name += f", {style.label(chart.other_values)}"
+                model_name += ", " + style.label(chart.other_values.replace("flock.", ""))
             label = f"{model_name}, ${symbol}$ = {_values_of(chart, fixed)[0]:g}"
-            style.errorbar(ax, x, values, label=label, color=look["color"], marker=look["marker"])
+            look["label"] = label
+            style.errorbar(ax, x, values, **look)
             diverged = x[[cell.verdict == "diverged" for cell in chart.cells]]
             if diverged.size:
                 edge = {"transform": ax.get_xaxis_transform(), "clip_on": False, "in_layout": False}
