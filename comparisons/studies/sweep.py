@@ -218,7 +218,7 @@ def _plot_branch(
     def swept_value(record: Record) -> Any:
         # The noise may be typed with a unit.
         value = record.flock.eta if key == "flock.eta" and record.flock else record.point[key]
-        return describe(value) if isinstance(value, dict) else value
+        return brief(value) if isinstance(value, dict) else value
 
     numeric = all(type(swept_value(record)) in (int, float) for record, _ in curve)
     if numeric:

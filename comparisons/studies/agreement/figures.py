@@ -24,6 +24,8 @@ TRACE_SAMPLES = 2000
 COLUMNS_DRAWN = 600
 # The spectra of the lead figure reach down to this fraction of their highest value.
 DEPTH = 1e-4
+# They show at least this many frequencies, however slow the longest wave is.
+FEWEST_FREQUENCIES = 30
 
 
 def traces(records: Sequence[Record], name: str, axis_label: str) -> Figure:
@@ -80,7 +82,8 @@ def W_and_density_spectra(records: Sequence[Record]) -> Figure:
     ):
         top = max(spectrum.density[1:].max() for spectrum in spectrum_of.values())
         for record, spectrum in spectrum_of.items():
-            shown = (spectrum.omega > 0) & (spectrum.omega <= max(2.5 * sound, spectrum.omega[4]))
+            reach = max(2.5 * sound, FEWEST_FREQUENCIES * spectrum.omega[1])
+            shown = (spectrum.omega > 0) & (spectrum.omega <= reach)
             if spectrum.density[shown].max() > DEPTH * top:
                 curve = spectrum.omega[shown], spectrum.density[shown]
                 ax.semilogy(*curve, lw=0.8, **style.look(record))

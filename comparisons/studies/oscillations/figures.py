@@ -56,8 +56,9 @@ def structure_maps(shells_of: dict[UsableFlock, list[Shell]], reference: UsableF
     k = np.linspace(0.8 * min(k[0] for k, _, _ in factors), 1.05 * largest_k, 60)
     for i, omega in enumerate(predicted_frequencies(reference, k)):
         look = {"color": style.THEORY, "ls": style.dash(i), "lw": 0.8, "label": THEORIES[i]}
-        ratios.plot(k, omega * math.sqrt(2) / (reference.flock.v0 * k), **look)
-    ratios.set_ylim(top=min(ratios.get_ylim()[1], 2))  # a gap makes long waves' ratio diverge
+        if np.isfinite(omega).any():
+            ratios.plot(k, omega * math.sqrt(2) / (reference.flock.v0 * k), **look)
+    ratios.set_ylim(np.clip(ratios.get_ylim(), 0, 2))  # a gap makes long waves' ratio diverge
     ratios.set(xlabel="wavenumber $k$", ylabel=r"peak $\omega$ over $v_0 k/\sqrt{2}$")
     style.legend_above(fig)
     return fig
