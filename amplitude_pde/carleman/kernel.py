@@ -235,6 +235,20 @@ def march(state: State, lattice: Lattice, until: int) -> None:
 
 
 @compiled
+def propagate(fields: np.ndarray, lattice: Lattice, steps: int) -> bool:
+    """Advance the solution and its tangent vectors in place, and return whether it blew up.
+
+    Unlike `march`, this leaves the tangent vectors as the linearised steps make them.
+    """
+    _, vectors, nodes = fields.shape
+    centres, slopes = np.empty((2, vectors, nodes + 1)), np.empty((2, nodes))
+    for _ in range(steps):  # noqa: SIM110 (numba compiles no generator)
+        if _step(fields, centres, slopes, lattice):
+            return True
+    return False
+
+
+@compiled
 def observe(state: State, lattice: Lattice, fraction: float) -> tuple[np.ndarray, np.ndarray]:
     """Return (p, m) at the nodes, `fraction` of a step ahead, and the tangent vectors' stretching.
 

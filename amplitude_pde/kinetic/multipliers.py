@@ -35,16 +35,25 @@ def growth_rates(
         ValueError: If `rho0` or `v0` is not positive.
     """
     check_positive(rho0=rho0, v0=v0)
-    k = (np.asarray(kx, float) + 1j * np.asarray(ky, float))[..., None]
-    size = len(state.own)
-    d = np.arange(1 - size, size)
-    waves = scipy.special.jv(d, v0 * abs(k)) * np.exp(-1j * d * (np.angle(k) + np.pi / 2))
-    streaming = waves[..., np.arange(size) - np.arange(size)[:, None] + size - 1]
-    disc = disc_average(abs(k) * interaction_radius(state.M, rho0))[..., None]
+    k = np.asarray(kx, float) + 1j * np.asarray(ky, float)
+    streaming = streaming_matrices(v0 * k, len(state.own))
+    disc = disc_average(abs(k)[..., None] * interaction_radius(state.M, rho0))[..., None]
     collision = _own_with_neutral_rotation(state) + disc * state.neighbours
     Q = np.linalg.eigvals(streaming @ collision)
     with np.errstate(divide="ignore"):
         return np.log(np.take_along_axis(Q, np.argsort(-abs(Q)), -1).astype(complex))
+
+
+def streaming_matrices(k: ArrayLike, size: int) -> Complex:
+    """Return the matrices by which one step of motion multiplies the harmonics of a plane wave.
+
+    `k` is kx + i ky, in radians per step length. The two new last axes run over the `size`
+    harmonics from −J to J.
+    """
+    k = np.asarray(k)[..., None]
+    d = np.arange(1 - size, size)
+    waves = scipy.special.jv(d, abs(k)) * np.exp(-1j * d * (np.angle(k) + np.pi / 2))
+    return waves[..., np.arange(size) - np.arange(size)[:, None] + size - 1]
 
 
 def _own_with_neutral_rotation(state: FixedPoint) -> Array:
