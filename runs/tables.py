@@ -72,6 +72,9 @@ def _columns(entry: Entry, prefix: str = "") -> dict[str, Any]:
             columns |= {prefix + key: value["mean"], f"{prefix}{key}_error": value["error"]}
         elif isinstance(value, dict) and key != "point":
             columns |= _columns(value, f"{prefix}{key}.")
+        elif key == "exponents":
+            numbered = {str(number): each for number, each in enumerate(value, 1)}
+            columns |= _columns(numbered, f"{prefix}{key}.")
         elif isinstance(value, str | int | float):
             columns[prefix + key] = value
     return columns

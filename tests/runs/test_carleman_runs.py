@@ -43,7 +43,9 @@ def test_the_chaotic_example_with_every_default(study):
     assert run["regime"] == run["doubled"]["regime"] == "chaotic"
     assert abs(run["lyapunov"]["mean"] - 0.4) < 3 * run["lyapunov"]["error"] < 0.15
     assert (run["regime_changes"], len(run["steady_states"])) == (False, 3)
-    assert summary["figures"] == ["carleman-space-time.png", "carleman-dynamics.png"]
+    assert summary["figures"] == [
+        f"carleman-{name}.png" for name in ("space-time", "dynamics", "poincare")
+    ]
 
 
 def test_samples_need_not_fall_on_steps(study):

@@ -11,7 +11,7 @@ from comparisons.chaos.regime import REGIMES, Classification
 from comparisons.page.sections import Plot, Section, Table
 from comparisons.records import Record
 
-from . import diagrams, figures
+from . import diagrams, figures, poincare
 from .measure import CarlemanRun, SweepLine, swept_lines
 
 # With more runs than this, the report describes sweeps, and leaves single runs to its table.
@@ -185,7 +185,7 @@ def _warnings(run: CarlemanRun) -> Iterator[str]:
 
 
 def _plots(run: CarlemanRun) -> Iterator[Plot]:
-    """Yield a run's space–time figure and the figure of its dynamics, if it has two samples."""
+    """Yield a run's space–time figure, dynamics and Poincaré section, if it has two samples."""
     record = run.record
     if len(record.t) < 2:
         return
@@ -202,6 +202,12 @@ def _plots(run: CarlemanRun) -> Iterator[Plot]:
         f"portrait, (d) return map, (e) all maxima, (f) the exponents as the run lengthens.{note}"
     )
     yield Plot("carleman-dynamics", caption, partial(figures.dynamics, run))
+    if poincare.has_section(run):
+        caption = (
+            f"{record.name}: the Poincaré section at the maxima of the signal. A cycle is a few "
+            "points, and chaos a fractal cloud."
+        )
+        yield Plot("carleman-poincare", caption, partial(poincare.poincare_section, run))
 
 
 def _sweep_plot(lines: Sequence[SweepLine]) -> Plot:
