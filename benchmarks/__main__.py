@@ -10,6 +10,7 @@ for name in (
     "engines",
     "kinetic",
     "fluctuating",
+    "branch",
     "scale",
     "trajectories",
     "fit",

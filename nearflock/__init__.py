@@ -13,10 +13,12 @@ if TYPE_CHECKING:  # for editors
     from amplitude_pde import *  # noqa: F403
     from comparisons import *  # noqa: F403
     from runs.api import fit, load, run  # noqa: F401
+    from runs.branches.api import branch  # noqa: F401
     from runs.results import Results  # noqa: F401
 
 _NAMES = {
     "runs.api": ["run", "fit", "load"],
+    "runs.branches.api": ["branch"],
     "runs.results": ["Results"],
     "runs": ["BadInput"],
     "particles": ["Vicsek"],

@@ -241,6 +241,41 @@ def theory(
     print_theory(M, rho0, eta, v0, noise, N, sides or [], heading, output, force, as_json)
 
 
+@app.command()
+def branch(
+    model: Annotated[
+        str, Option(help="amplitude or kinetic, for travelling bands; carleman, for cycles.")
+    ] = "amplitude",
+    M: Annotated[float | None, Option("--M", help="The mean number of neighbours.")] = None,
+    rho0: Annotated[float | None, Option(help="The density.")] = None,
+    L: Annotated[float | None, Option("--L", help="The box's length along the motion.")] = None,
+    eta: Annotated[
+        str | None, Option(metavar="ANGLE", help="Also give the stable band at this noise.")
+    ] = None,
+    v0: Annotated[float | None, Option(help="The length of a step [default: 1].")] = None,
+    noise: Annotated[str | None, Option(help="uniform, the default, or gaussian.")] = None,
+    coefficients: Annotated[str | None, Option(help="exact, the default, local or paper.")] = None,
+    first: Annotated[
+        float | None, Option("--from", metavar="KN", help="Cycles: one end of the range of Kn.")
+    ] = None,
+    last: Annotated[float | None, Option("--to", metavar="KN", help="The other end.")] = None,
+    inflow: Annotated[
+        str | None, Option(metavar="P,M", help="Cycles: p(0) and m(1) [default: 1,0.9].")
+    ] = None,
+    cells: Annotated[int | None, Option(help="Cycles: the grid's cells [default: 100].")] = None,
+    output: Annotated[Path | None, _output("Store the branch and its figures here.")] = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Follow bands or cycles as exact solutions, with their folds and stability."""
+    from .branches.request import Request
+    from .commands.branch import flag, print_branch
+
+    knudsen = None if first is None and last is None else (first, last)
+    options = model, M, rho0, L, eta, v0, noise, coefficients, knudsen, inflow, cells
+    print_branch(Request(flag, *options), output, force, as_json)
+
+
 @app.command("list")
 def list_scenarios() -> None:
     """List the bundled scenarios."""

@@ -11,6 +11,7 @@ from amplitude_pde.equations.general import AnyCoefficients
 from amplitude_pde.equations.problem import Equations, Problem
 from amplitude_pde.equations.term_checks import term_warnings
 from amplitude_pde.equations.terms import check_parameter, parse
+from amplitude_pde.initial import Fields
 from amplitude_pde.ordered import pitchfork, uniform_flock
 from amplitude_pde.series import Series, amplitude_series
 
@@ -20,7 +21,7 @@ from ..setting import Setting
 from ..values import NUMERICAL, Flag, Invalid, Number, Positive, Strict, Word
 from .base import Arrays, Cost, Solver, Start
 from .coefficients import CoefficientKeys, SetName
-from .fields import FieldModel, InitialFields
+from .fields import FieldModel
 
 # With this share of the energy in the outer modes, a finer grid changes ⟨r²⟩ and W by about 1%.
 LARGE_TAIL = 0.01
@@ -168,6 +169,16 @@ class AmplitudeModel(FieldModel):
                 parameters=self.parameters or {},
             )
 
+    def band_fields(self, setting: Setting) -> Fields:
+        """Return the stable band of the equations without noise, or raise `ValueError`."""
+        from amplitude_pde.branches import starts
+
+        if self.equations != "full" or self.term_formulas:
+            raise ValueError("band is known only for the full equations, without terms of your own")
+        if isinstance(self.coefficients, str):
+            return starts.derived_band(setting.flock, self.coefficients, self.grid)
+        return starts.general_band(setting.flock, self.problem(setting).general, self.grid)
+
     def steps_per_sample(self, setting: Setting) -> int:
         """Return `sample_every` divided by `dt`. Raises `Invalid` if that is not whole."""
         assert self.dt
@@ -239,8 +250,7 @@ class AmplitudeModel(FieldModel):
                 if obstacle
                 else "using the Dedalus engine; engine: native is faster on one machine"
             )
-        fields_are_typed = isinstance(self.initial, InitialFields) and not self.start_file
-        if setting.replicas > 1 and fields_are_typed and not self.fluctuations:
+        if setting.replicas > 1 and self.starts_undisturbed and not self.fluctuations:
             notes.append("with given fields and no fluctuations, all replicas are the same")
         if self.equations == "linear" and self.initial == "disordered":
             notes.append("from disorder, eqs. 57–58 have w0 ≈ 0; did you mean initial: ordered?")

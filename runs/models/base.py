@@ -149,6 +149,12 @@ class Model(Strict):
     def check_start(self, setting: Setting, start: Start) -> None:
         """Raise `Invalid` if this model cannot begin from the frame `start`."""
 
+    def check_own_start(self, setting: Setting) -> None:
+        """Raise `Invalid` if the state that the key `initial` names does not exist.
+
+        It is not called for the later points of a hysteresis sweep, which do not start from it.
+        """
+
     @property
     def spreads_over_ranks(self) -> bool:
         """Whether `solver` also takes `comm`, an MPI communicator whose ranks share the box."""

@@ -1,5 +1,6 @@
 """The keys that the continuum models of a flock share: `resolution` and `initial`."""
 
+from abc import abstractmethod
 from typing import Annotated, Literal
 
 import numpy as np
@@ -10,11 +11,13 @@ from amplitude_pde.equations.defaults import fast_length, with_room_for
 from amplitude_pde.initial import Fields, Resolution
 
 from .. import values
+from ..errors import Failure
 from ..setting import Setting
 from ..values import NUMERICAL, AsInteger, Integer, Invalid, Number, Strict, Word
-from .base import Arrays, Model, NamedStart, Start
+from .base import Arrays, Model, Start
 
 FIELDS = ("r", "wx", "wy")
+NamedFields = Annotated[Literal["disordered", "ordered", "band"], Word]
 
 
 def _even_or_one(points: int) -> int:
@@ -62,8 +65,8 @@ class FieldModel(Model):
 
     resolution: Annotated[Axes | None, NUMERICAL] = None
     """Modes a side, or [nx, ny], where 1 makes an axis flat; by default as the physics needs."""
-    initial: Annotated[NamedStart | InitialFields, NUMERICAL] = "disordered"
-    """Rest or a uniform flock along x, both slightly disturbed; or given fields."""
+    initial: Annotated[NamedFields | InitialFields, NUMERICAL] = "disordered"
+    """Rest or a uniform flock, both slightly disturbed; the exact band; or given fields."""
 
     @property
     def grid(self) -> Resolution:
@@ -106,7 +109,33 @@ class FieldModel(Model):
         if isinstance(self.initial, InitialFields):
             waves = [wave.build() for wave in self.initial.modes]
             return initial.from_waves(self.grid, self.initial.w or (0, 0), waves)
+        if self.initial == "band":
+            try:
+                return self.band_fields(setting)
+            except ValueError as error:
+                # Only a hysteresis sweep that begins afresh gets here without a check.
+                raise Failure(f"initial: {error}") from None
         return None
+
+    @abstractmethod
+    def band_fields(self, setting: Setting) -> Fields:
+        """Return the model's stable band along x, on its grid. Raises `ValueError` without one."""
+
+    def check_own_start(self, setting: Setting) -> None:
+        """Raise `Invalid` if `initial` is `band`, and no stable band exists or fits the grid."""
+        if self.initial != "band":
+            return
+        if self.grid[0] < 4:
+            raise Invalid("resolution", "a band travels along x, so that axis cannot be flat")
+        with values.blaming("initial"):
+            # On a flat y axis, since the whole grid may not fit in memory.
+            self.model_copy(update={"resolution": (4, 1)}).band_fields(setting)
+
+    @property
+    def starts_undisturbed(self) -> bool:
+        """Whether `initial` is the band or typed fields, which are the same for every replica."""
+        typed = isinstance(self.initial, InitialFields) and not self.start_file
+        return typed or self.initial == "band"
 
     @property
     def start_file(self) -> str | None:

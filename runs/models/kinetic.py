@@ -14,7 +14,7 @@ from ..setting import Setting
 from ..values import NUMERICAL, AsNumber, Flag, Invalid, Word, blaming
 from . import fluctuating
 from .base import Arrays, Cost, Solver, Start
-from .fields import FieldModel, InitialFields
+from .fields import FieldModel
 
 # A run is warned of when the mean of its series `grid_tail` or `angular_error` is above these.
 LARGE_GRID_TAIL = 1e-3
@@ -43,7 +43,7 @@ class KineticModel(FieldModel):
             resolution = self.chosen_resolution(kinetic_resolution(setting.flock))
         model = self.model_copy(update={"resolution": resolution})
         model.steps_per_sample(setting)
-        if not self.start_file:
+        if not self.start_file and self.initial != "band":
             model._check_initial_current(setting, None)
         return model
 
@@ -72,6 +72,16 @@ class KineticModel(FieldModel):
             with blaming("initial"):
                 initial_harmonics(fields, setting.flock.rho0, 1)
 
+    def band_fields(self, setting: Setting) -> Fields:
+        """Return the stable band of the equation without fluctuations, or raise `ValueError`."""
+        return self._band(setting)[0]
+
+    def _band(self, setting: Setting) -> tuple[Fields, Any]:
+        """Return the fields and the angular harmonics of the stable band, on the model's grid."""
+        from amplitude_pde.branches.starts import kinetic_band
+
+        return kinetic_band(setting.flock, self.collision, self.refinement, self.grid)
+
     def solver(self, setting: Setting, replica: int, start: Start | None) -> Solver:
         """Build one replica's `Kinetic` solver, or with fluctuations its `FluctuatingKinetic`."""
         if self.fluctuations:
@@ -94,11 +104,13 @@ class KineticModel(FieldModel):
     ) -> tuple[Fields, Any]:
         """Return the fields at t = 0, and the angular harmonics of the headings or else None.
 
-        The harmonics are known for the ordered state, and for a kinetic run on the same grid.
+        The harmonics are known for the ordered state, the band, and a kinetic run on the same grid.
         """
         from amplitude_pde.kinetic.start import ordered_harmonics
 
         flock, fields = setting.flock, self.given_fields(setting, replica, start)
+        if fields and not start and self.initial == "band":
+            return self._band(setting)
         if fields:
             modal = start.state.get("modal") if start else None
             if modal is not None and modal.shape[1:] == fields.r.shape:
@@ -143,8 +155,7 @@ class KineticModel(FieldModel):
         notes = []
         if self.collision == "binary" and setting.flock.M > 1:
             notes.append(f"the binary operator is meant for M ≪ 1, and M is {setting.flock.M:g}")
-        fields_are_typed = isinstance(self.initial, InitialFields) and not self.start_file
-        if setting.replicas > 1 and fields_are_typed and not self.fluctuations:
+        if setting.replicas > 1 and self.starts_undisturbed and not self.fluctuations:
             notes.append(
                 "the kinetic equation has no noise, so from given fields all replicas agree"
             )

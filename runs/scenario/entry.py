@@ -120,6 +120,12 @@ class Entry:
                     self.document.fault(("hysteresis",), cause)
                 stream = runs[-1].first_stream + runs[-1].setting.replicas
                 run = dataclasses.replace(run, after=runs[-1].file, first_stream=stream)
+            else:
+                try:
+                    run.model.check_own_start(run.setting)
+                except Invalid as invalid:
+                    self.fault((invalid.key,), invalid.cause)
+                    return []
             runs.append(run)
         return runs
 

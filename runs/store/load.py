@@ -51,6 +51,10 @@ class Lazy(Mapping[str, NDArray[Any]]):
 def read_run(path: Path) -> Run:
     """The `Run` that a finished file describes. Raises `BadInput` for any other file."""
     with reading(path) as file:
+        if "branch" in file:
+            raise BadInput(
+                f"{path}: holds a branch of exact solutions, not a run; open it with h5py"
+            )
         if "run" not in file.attrs:
             raise BadInput(f"{path}: only a part of a run; give the results folder instead")
         try:

@@ -1,0 +1,1 @@
+"""The figures of `nearflock branch`: bands and cycles as exact solutions, and their stability."""
