@@ -33,7 +33,7 @@ def test_the_json_and_the_files_hold_the_same_bands(nearflock, here):
     assert printed["band"]["eta"] == 4.22
     assert printed["band"]["growth_rate"] < 0
 
-    table = pd.read_csv("out/branch.csv", float_precision="round_trip")
+    table = pd.read_csv("out/branch.csv", converters=dict.fromkeys(keys - {"stable"}, float))
     assert table[[*keys]].to_dict("records") == printed["points"]
     assert table[table.kind == "fold"].eta.tolist() == [fold["eta"] for fold in printed["folds"]]
     profiles = pd.read_csv("out/profiles.csv")

@@ -233,7 +233,7 @@ def test_the_kinetic_solver_has_the_bands_speed_and_rates():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("which", "inwards", "steps"), [(0, -1, 1500), (1, 1, 4000)])
+@pytest.mark.parametrize(("which", "inwards", "steps"), [(0, -1, 1500), (1, 1, 5000)])
 def test_the_kinetic_solver_keeps_the_band_only_inside_a_fold(which, inwards, steps):
     fold = kinetic_branch(24).folds[which]
 
