@@ -67,7 +67,13 @@ def _binodal(family: Family, eta_c: float, upper: bool) -> Binodal | None:
     if not min(curvature, restraint, onset.coupling, onset.diffusion) > 0:
         return None
     current_unit = onset.coupling / speed / restraint
-    h_unit = math.sqrt(curvature * onset.v0**2 / (2 * onset.diffusion))
+    viscosity = onset.diffusion / onset.v0**2
+    h_unit = math.sqrt(curvature / (2 * viscosity))
+    # A friction that changes with w makes one front steeper than the other.
+    friction_slope = onset.advection + onset.compression - 2 * onset.pressure_w2
+    friction_slope -= 2 * (onset.pressure_r2 + onset.mobility * onset.sound) / speed**2
+    asymmetry = friction_slope / (4 * viscosity * h_unit)
+    steepness = asymmetry + np.array([[1], [-1]]) * math.hypot(1, asymmetry)
     growth = (-curvature / 2 if upper else onset.cubic) * current_unit**2
     eta = eta_c * (1 - 1e-3 * growth / family(0.999 * eta_c).growth)
 
@@ -78,7 +84,7 @@ def _binodal(family: Family, eta_c: float, upper: bool) -> Binodal | None:
         mismatch = _front_equations(coefficients, speed, plateau, 0 if upper else -plateau, series)
         return mismatch / (curvature * current_unit**2)
 
-    scalars, series = np.array([speed, eta / eta_c, 1]), np.array([[1.0], [-1.0]])
+    scalars, series = np.array([speed, eta / eta_c, 1]), steepness
     for terms in TERMS:
         padded = np.pad(series, ((0, 0), (0, terms - series.shape[1])))
         with np.errstate(all="ignore"):  # a failure is caught below

@@ -112,6 +112,14 @@ def test_binodals():
     assert [lower.eta, lower.speed] == pytest.approx([3.82472, 0.63931], abs=1e-5)
 
 
+@pytest.mark.parametrize("v0", [0.3, 2, 10])
+@pytest.mark.parametrize("M", [5, 30, 150])
+def test_binodals_are_found_on_both_sides_of_the_onset(M, v0):
+    family, eta_c = derived_family(Flock(M, 10, 1, 1, 1, v0=v0), "exact")
+    upper, lower = binodals(family, eta_c)
+    assert lower.eta < eta_c < upper.eta
+
+
 def test_binodals_do_not_depend_on_the_unit_of_length():
     plain = binodals(*derived_family(Flock(4, 2, 1, 1, 1, "gaussian", v0=0.5), "local"))
     scaled = binodals(*derived_family(Flock(4, 0.02, 1, 1, 1, "gaussian", v0=5), "local"))
