@@ -153,7 +153,7 @@ def _step(fields: np.ndarray, centres: np.ndarray, slopes: np.ndarray, lattice: 
 
 @inlined
 def _dot(fields: np.ndarray, j: int, k: int) -> float:
-    """Return the scalar product of the vectors j and k of `fields`, over both p and m."""
+    """Return Σ (p_j p_k + m_j m_k) over the cells; `fields` is shaped (p or m, vector, cell)."""
     of_p = of_m = 0.0
     for i in range(fields.shape[2]):
         of_p += fields[0, j, i] * fields[0, k, i]

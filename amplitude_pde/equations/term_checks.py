@@ -90,7 +90,11 @@ def _is_ill_posed(problem: Problem, k: NDArray) -> bool:
 
 
 def _is_spoiled(problem: Problem, k: NDArray, dt: float) -> NDArray:
-    """For each wave vector, whether the terms add over `LARGE_STEP_ERROR` to the step's error."""
+    """Return a mask of the wave vectors `k` at which `dt` is too long for the user's terms.
+
+    It is True where those terms raise `_step_error` by over `LARGE_STEP_ERROR`, or it overflows.
+    That is a linear wave's worst error after 1, 2, 4 or 8 steps, relative to its amplitude.
+    """
     rates = linear_rates(problem, k)
     without_terms = Rates(rates.built_in, 0 * rates.implicit, 0 * rates.explicit)
     error, usual_error = (_step_error(r, dt, problem.fluctuations) for r in (rates, without_terms))

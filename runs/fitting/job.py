@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from ..errors import BadInput, Interrupted
 from ..execution.prepare import prepare
 from ..execution.runner import run_locally
 from ..formats.any_file import ReadOptions
-from ..formats.trajectories import is_trajectory, read_frames
+from ..formats.trajectories import ACCEPTED, is_trajectory, read_frames
 from ..reporting import publish
 from ..resources import default_jobs
 from ..run import Run
@@ -66,7 +67,7 @@ class FitJob:
         """Fit, test and report. Bad input is refused before anything is written."""
         self._check_options()
         particles = self._scenario_particles()
-        seed = particles.setting.seed if particles else self.seed or 0
+        seed = particles.setting.seed if particles else int(self.seed or 0)
         try:
             with stages(self.jobs or default_jobs()) as stage:
                 if particles:
@@ -86,9 +87,9 @@ class FitJob:
     def _check_options(self) -> None:
         """Refuse impossible options, and a folder that is taken, before the work begins."""
         length, seed, folder = self.filter_length, self.seed, self.folder
-        if length is not None and not (isinstance(length, int | float) and 0 < length < math.inf):
+        if length is not None and not (isinstance(length, Real) and 0 < float(length) < math.inf):
             raise BadInput(f"--filter-length: must be a positive number, not {length!r:.40}")
-        if seed is not None and not (isinstance(seed, int) and 0 <= seed < 2**63):
+        if seed is not None and not (isinstance(seed, Integral) and 0 <= int(seed) < 2**63):
             raise BadInput(f"--seed: must be a whole number, 0 or more, not {seed!r:.40}")
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
@@ -102,10 +103,10 @@ class FitJob:
         source: Any = self.source
         if isinstance(source, str | os.PathLike):
             source = None if is_trajectory(Path(source)) else locate(os.fspath(source))
-            if source and source.suffix.lower() in (".h5", ".npy", ".npz"):
+            if source and source.suffix.lower() not in (".yaml", ".yml", ".json", ""):
                 raise BadInput(
-                    f"{source}: a fit takes a scenario or a trajectory. For a stored run, give "
-                    "its scenario; for arrays, pass them to nearflock.fit"
+                    f"{source}: a fit takes a scenario (.yaml) or {ACCEPTED}. For a stored run, "
+                    "give its scenario; pass arrays to nearflock.fit"
                 )
         elif not isinstance(source, Mapping):
             source = None

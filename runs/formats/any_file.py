@@ -91,7 +91,11 @@ def parse_columns(value: str | Sequence[str | int]) -> list[str]:
 
 
 def read_record(path: Path, options: ReadOptions) -> Record:
-    """The record of a stored run, a folder of one run, a trajectory or a series of W(t)."""
+    """Read a stored run, a folder of one run, a trajectory or a series of W(t).
+
+    `options.burn_in`, if given, replaces the run's own, and counts from the first sample. Raises
+    `BadInput` if the file is of none of these kinds, or the burn-in leaves nothing.
+    """
     try:
         record = _read(path, options)
     except (UnsupportedFile, Foreign) as error:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def in_last_crossings(band: Band) -> NDArray[np.bool_]:
-    """Return a mask of the snapshots taken during the bands' last two crossings of the box."""
+    """Return a mask over `band.t` of the time in which the bands travel their last two periods."""
     return band.t >= band.t[-1] - 2 * band.period / band.speed.mean
 
 

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from comparisons.page.sections import Plot, Section, Table, distance_cells
-from comparisons.records import Record
+from comparisons.records import Record, is_particles
 from comparisons.stats.estimate import Estimate
 
 from . import figures, measure
@@ -140,7 +140,7 @@ def _coefficient_table(fit: Fit) -> Table:
 
 
 def _plots(records: Sequence[Record], filter_length: float) -> list[Plot]:
-    """A figure for each box in which some equations ran to the end."""
+    """A figure of equations beside particles for each box, unless all its equations blew up."""
     captions = {
         "": "Unseen particles beside the equations, before and after the fit",
         LARGER: "The fitted equations' prediction for a box of four times the area",
@@ -148,7 +148,7 @@ def _plots(records: Sequence[Record], filter_length: float) -> list[Plot]:
     plots = []
     for box, caption in captions.items():
         shown = [r for r in records if r.usable and r.model.endswith(LARGER) == bool(box)]
-        if shown:
+        if not all(map(is_particles, shown)):
             plots.append(
                 Plot(
                     "fit-larger-box" if box else "fit",
