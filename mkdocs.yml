@@ -28,7 +28,7 @@ validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn
 nav:
   - index.md
   - Start: [install.md, tutorial.md, models.md, symbols.md]
-  - Use: [scenarios.md, running.md, python.md, reports.md, files.md]
+  - Use: [scenarios.md, running.md, python.md, fit.md, reports.md, files.md]
   - Models: [particles.md, fluctuating.md, equations.md, coefficients.md, theory.md, carleman.md, branches.md]
   - Results: [findings.md, performance.md]
   - Reference: [api.md, references.md, development.md]

@@ -25,7 +25,7 @@ FLOCKS = [
     PAPER | {"eta": 2.0},
     {"M": 7, "rho0": 2, "eta": 0.62, "noise": "vectorial"},
     {"M": 7, "rho0": 2, "eta": 0.5, "noise": "vectorial"},
-    # These two played no part in the choice of the method.
+    # These two, like η = 3.25 and 3.9 below, played no part in the choice of the method.
     {"M": 9, "rho0": 3, "eta": 3.4},
     {"M": 6.283, "rho0": 2, "eta": 2.83, "v0": 0.5},
     {"M": 4, "rho0": 2.5, "eta": 2.5},
