@@ -31,7 +31,7 @@ class Flock:
     Raises:
         ValueError: If M, rho0, v0 or a side is not positive, or the noise is out of range.
 
-    Example:
+    Examples:
         >>> flock = Flock(M=7, rho0=5, eta=1.1, Lx=20, Ly=10, noise="gaussian")
         >>> flock.N, round(flock.R0, 3)
         (1000, 0.668)

@@ -36,7 +36,7 @@ class Fields:
     Raises:
         ValueError: If the three arrays do not share one two-dimensional shape.
 
-    Example:
+    Examples:
         >>> zero = np.zeros((4, 8))
         >>> fields = Fields(r=zero, wx=zero + 1.5, wy=zero)
         >>> fields.resolution, fields.resampled((16, 2)).wx.shape
@@ -139,7 +139,7 @@ def from_waves(
     Raises:
         ValueError: If `resolution` or `w` is impossible, or a wave is too short for the grid.
 
-    Example:
+    Examples:
         >>> fields = from_waves((8, 1), w=(0.8, 0), waves=[Wave("r", n=1, cos=0.5)])
         >>> print(fields.r[0, 0], fields.r[0, 4], fields.wx[0, 0])
         0.5 -0.5 0.8

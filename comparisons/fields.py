@@ -168,7 +168,7 @@ def from_particles(
         ValueError: If the shapes do not match, an entry is masked or not finite, or a length or
             the interval is not positive.
 
-    Example:
+    Examples:
         Two particles at right angles to each other have W = 1/√2.
 
         >>> positions = [[[0, 0], [1, 1]], [[1, 0], [1, 2]]]

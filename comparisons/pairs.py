@@ -103,7 +103,7 @@ def compare(a: Record, b: Record) -> Comparison:
     Returns:
         The difference in mean W, the distance between the spectra, and the verdict.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> t = np.arange(5000.0)
         >>> noise = np.random.default_rng(0).normal(0, 0.02, (2, 1, t.size))

@@ -54,7 +54,7 @@ class Record:
             not which model it is.
         label: A description of the model for legends; empty if the scenario gives none.
 
-    Example:
+    Examples:
         >>> t = np.arange(2000.0)
         >>> W = np.random.default_rng(0).normal(0.5, 0.02, (1, t.size))
         >>> record = Record("mine", t, {"W": W}, burn_in=500)

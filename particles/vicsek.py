@@ -50,7 +50,7 @@ class Vicsek:
     Raises:
         ValueError: If an argument is out of range, or has the wrong shape.
 
-    Example:
+    Examples:
         >>> flock = Vicsek(N=500, box=10, R0=0.67, eta=2.0, seed=1)
         >>> flock.advance(300)
         >>> print(flock.record(samples=200, every=1)["W"].mean().round(1))

@@ -65,7 +65,7 @@ def run(
         BadInput: If the scenario is faulty, or the folder holds other results. Nothing has been
             written then.
 
-    Example:
+    Examples:
         >>> import nearflock
         >>> scenario = {
         ...     "flock": {"N": 50, "L": 5, "R0": 1, "eta": 0},
@@ -187,7 +187,7 @@ def load(
     Raises:
         BadInput: If the file is faulty or of another kind, or an argument does not fit it.
 
-    Example:
+    Examples:
         >>> import nearflock
         >>> _ = Path("order.csv").write_text("t,W\\n0,0.1\\n1,0.8\\n2,0.9\\n3,0.7\\n")
         >>> record = nearflock.load("order.csv", burn_in=1)

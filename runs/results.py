@@ -38,7 +38,7 @@ class Results:
     Raises:
         BadInput: The folder is missing, or holds no runs.
 
-    Example:
+    Examples:
         >>> import nearflock
         >>> scenario = {
         ...     "flock": {"N": 50, "M": 7, "rho0": 5},

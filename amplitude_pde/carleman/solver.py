@@ -42,7 +42,7 @@ class CarlemanSolver(FixedParameters):
     Raises:
         ValueError: If an argument is out of range, or the start is too large for the cells.
 
-    Example:
+    Examples:
         At Kn = 1.4 the solution settles in a steady state with p − m = 1.687.
 
         >>> solver = CarlemanSolver(Carleman(knudsen=1.4), cells=100, tick=1)

@@ -44,7 +44,7 @@ class NativeSolver(Solver):
         high_order: Use the engine's high-order method instead of its second-order one. By default
             only without fluctuations, since noise would waste the extra stages.
 
-    Example:
+    Examples:
         >>> from amplitude_pde import Flock, Problem, exact_coefficients
         >>> from amplitude_pde.initial import from_waves
         >>> problem = Problem(Flock.square(1000, 7, 5, 3.9), exact_coefficients(7, 5, 3.9))

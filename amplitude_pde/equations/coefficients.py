@@ -131,7 +131,7 @@ def exact_coefficients(
         noise: The distribution of the noise, or its name.
         v0: The distance that a particle moves in a step.
 
-    Example:
+    Examples:
         >>> coefficients = exact_coefficients(M=7, rho0=5, eta=3.5)
         >>> round(coefficients.eta_c, 4), round(coefficients.lambda_, 3)
         (4.2447, 0.337)

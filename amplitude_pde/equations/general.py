@@ -42,7 +42,7 @@ class GeneralCoefficients:
         noise_slope: How much the noise's amplitude rises for each unit of excess density.
         v0: The distance that a particle moves in a step.
 
-    Example:
+    Examples:
         >>> from amplitude_pde import Flock, ordered
         >>> own = GeneralCoefficients(growth=0.1, cubic=0.025, diffusion=0.15)
         >>> round(ordered.pitchfork(Flock.square(N=1000, M=7, rho0=5, eta=3.5), own), 6)

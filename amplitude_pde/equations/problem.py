@@ -39,7 +39,7 @@ class Problem:
             `{"w": "-kappa*dot(w, w)**2*w"}`. Only `DedalusSolver` solves them.
         parameters: The values of the names in `terms`.
 
-    Example:
+    Examples:
         >>> from amplitude_pde import exact_coefficients
         >>> flock = Flock.square(N=1000, M=7, rho0=5, eta=3.9)
         >>> problem = Problem(flock, exact_coefficients(7, 5, 3.9), fluctuations=True)

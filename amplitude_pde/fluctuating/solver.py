@@ -43,7 +43,7 @@ class FluctuatingKinetic(FixedParameters):
         ValueError: If the box or the cells do not suit R0, the noise is vectorial, or the initial
             r does not have the mean 0.
 
-    Example:
+    Examples:
         >>> solver = FluctuatingKinetic(Flock.square(N=1000, M=7, rho0=5, eta=2.0), seed=1)
         >>> solver.advance(300)
         >>> print(solver.record(samples=200, every=1)["W"].mean().round(1))

@@ -94,7 +94,7 @@ def critical_noise(M: float, noise: NoiseLaw | str = UNIFORM) -> float:
     Raises:
         ValueError: If M is not positive, or the noise is unknown or vectorial.
 
-    Example:
+    Examples:
         >>> round(critical_noise(M=7), 4)
         4.2447
         >>> round(critical_noise(M=7, noise="gaussian"), 4)

@@ -46,7 +46,7 @@ class Kinetic(FixedParameters):
     Raises:
         ValueError: If an argument is out of range, or the current exceeds the density anywhere.
 
-    Example:
+    Examples:
         A weakly aligned uniform flock settles at the kinetic fixed point.
 
         >>> from amplitude_pde.initial import from_waves

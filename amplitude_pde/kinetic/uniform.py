@@ -54,7 +54,7 @@ def fixed_point(
         ValueError: If an argument is out of range, or the noise is vectorial.
         ArithmeticError: If Newton's method does not converge.
 
-    Example:
+    Examples:
         >>> round(fixed_point(M=7, eta=3.5).W, 4)
         0.48
         >>> fixed_point(M=7, eta=5).W

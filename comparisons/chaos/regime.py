@@ -103,7 +103,7 @@ def classify(record: Record) -> Classification:
     Raises:
         KeyError: If the record lacks the series of a Carleman run.
 
-    Example:
+    Examples:
         A made-up run in which nothing moves, and disturbances decay at the rate 0.1:
 
         >>> t = np.arange(100.0)

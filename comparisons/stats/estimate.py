@@ -27,7 +27,7 @@ class Estimate:
         doubt: A warning that the series behind the value is too short or still drifting; empty if
             there is none. A result of arithmetic inherits the doubt of an operand.
 
-    Example:
+    Examples:
         >>> W = Estimate(0.5, 0.01)
         >>> print(1 / W)
         2.000 ± 0.040

@@ -78,7 +78,7 @@ def mean_with_error(series: ArrayLike) -> Estimate:
         The mean and its error, in the units of the series. The estimate's `doubt` says so if the
         series is too short for a reliable error, or is still drifting.
 
-    Example:
+    Examples:
         Repeating every sample ten times adds no information, so the error stays near 1/√1000.
 
         >>> samples = np.random.default_rng(0).normal(5, 1, 1000)

@@ -108,7 +108,7 @@ def welch(series: ArrayLike, interval: float, segment_time: float = SEGMENT_TIME
     Raises:
         ValueError: If the series has fewer than 16 samples.
 
-    Example:
+    Examples:
         >>> spectrum = welch(np.cos(0.3 * np.arange(4000)), interval=1)
         >>> print(spectrum.omega[spectrum.density.argmax()].round(2))
         0.3
@@ -181,7 +181,7 @@ def distance(a: Spectrum, b: Spectrum) -> Distance | None:
         The distance, with the distance to be expected by chance; None if either spectrum does not
         cover all the bands.
 
-    Example:
+    Examples:
         Twice the amplitude is four times the power, or 6 dB.
 
         >>> series = np.random.default_rng(0).normal(size=4000)

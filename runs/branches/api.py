@@ -64,7 +64,7 @@ def branch(
     Raises:
         BadInput: If an argument is faulty or is not for this model, or the folder is taken.
 
-    Example:
+    Examples:
         >>> import nearflock
         >>> bands = nearflock.branch(M=7, rho0=5, L=13)
         >>> [round(point.eta, 3) for point in bands.hopf_points]
