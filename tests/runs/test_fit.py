@@ -215,12 +215,22 @@ def test_memory_grows_by_far_less_than_the_frames():
 
 
 @pytest.mark.slow
-def test_a_fit_meets_unseen_particles_and_its_gsd_export_agrees(nearflock, here):
+def test_the_bundled_fit_meets_unseen_particles_in_both_boxes(here):
+    fit = nf.fit("fit-demo", report=False).summary["fit"]
+    verdicts = {test["model"]: test["verdict"] for test in fit["tests"]}
+    assert (verdicts["derived"], verdicts["fitted"], verdicts["fitted-4N"]) == (
+        "misses",
+        "meets",
+        "meets",
+    )
+    # Other codes give W = 0.3034 ± 0.0014 for these particles.
+    assert fit["tests"][2]["W"]["mean"] == pytest.approx(0.3034, abs=0.015)
+
+
+@pytest.mark.slow
+def test_a_fit_from_a_gsd_export_agrees_with_that_from_its_scenario(nearflock, here):
     scenario = SMALL | {"duration": 21000, "burn_in": 1000, "snapshot_every": 1}
     from_scenario = nf.fit(scenario, "scenario", report=False).summary["fit"]
-    assert from_scenario["verdict"] == "meets"
-    assert from_scenario["tests"][0]["verdict"] == "misses"  # the derived coefficients
-
     nf.run(scenario, "run", report=False)
     assert nearflock("export", "run/birds.h5", "-o", "birds.gsd").status == 0
     from_file = nf.fit("birds.gsd", R0=R0, report=False).summary["fit"]
