@@ -12,13 +12,16 @@ from amplitude_pde.initial import Wave, from_waves
 
 
 @cache
-def solver(kind: str, modes: int):
-    flock = nearflock.Flock.square(1000 * max(1, modes / 32) ** 2, 7, 5, 3.9)
-    start = from_waves((modes, modes), (0.8, 0), [Wave("r", 1, 1, cos=0.5)])
+def solver(kind: str, size):
+    if kind == "particles":
+        density, v0, N, eta = size
+        return nearflock.Vicsek(N, (N / density) ** 0.5 / v0, 1 / v0, eta)  # in step lengths
+    flock = nearflock.Flock.square(1000 * max(1, size / 32) ** 2, 7, 5, 3.9)
+    start = from_waves((size, size), (0.8, 0), [Wave("r", 1, 1, cos=0.5)])
     if kind == "kinetic":
         return nearflock.Kinetic(flock, start)
     if kind == "fluctuating":
-        return nearflock.FluctuatingKinetic(flock, start, resolution=(modes, modes))
+        return nearflock.FluctuatingKinetic(flock, start, resolution=(size, size))
     problem = nearflock.Problem(flock, nearflock.exact_coefficients(7, 5, 3.9), fluctuations=True)
     engine = nearflock.NativeSolver if kind == "native" else nearflock.DedalusSolver
     return engine(problem, start, dt=1 / 16)
@@ -27,12 +30,15 @@ def solver(kind: str, modes: int):
 def main() -> None:
     numba.set_num_threads(1)
     while sys.stdin.buffer.peek(1):
-        kind, modes, steps = pickle.load(sys.stdin.buffer)
-        stepped = solver(kind, modes)
+        kind, size, steps = pickle.load(sys.stdin.buffer)
+        stepped = solver(kind, size)
         began = time.process_time()
         stepped.advance(steps)
         seconds = (time.process_time() - began) / steps
-        pickle.dump((seconds, stepped.snapshot()["r"]), sys.stdout.buffer)
+        pickle.dump(
+            (seconds, stepped.snapshot()["theta" if kind == "particles" else "r"]),
+            sys.stdout.buffer,
+        )
         sys.stdout.flush()
 
 
