@@ -53,6 +53,10 @@ class Record:
         numerical_options: The keys of `options` that say how the model was solved or started, and
             not which model it is.
         label: A description of the model for legends; empty if the scenario gives none.
+        schedule: The knots (t, η) of a noise that changes in time, starting from (0, `flock.eta`);
+            empty if the noise is fixed. η runs in straight lines between the knots, and is then
+            held. Two knots at one time make a jump, at which the later value holds.
+        own_start: Whether the run starts from the user's formulas or arrays.
 
     Examples:
         >>> t = np.arange(2000.0)
@@ -86,6 +90,8 @@ class Record:
     doubled: "Record | None" = None
     numerical_options: frozenset[str] = frozenset()
     label: str = ""
+    schedule: tuple[tuple[float, float], ...] = ()
+    own_start: bool = False
 
     @property
     def title(self) -> str:
