@@ -135,15 +135,20 @@ class Run:
 def changes(old: Run, new: Run) -> Iterator[str]:
     """Yield a phrase for each difference that makes `new` another run, and not more of `old`.
 
-    The burn-in, the label and the paths of the files that were read may differ. So may the
-    duration and the number of replicas, except in a hysteresis sweep.
+    The burn-in, the label, `check_resolution` and the paths of the files that were read may
+    differ. So may the duration and the number of replicas, except in a hysteresis sweep.
     """
     if (old.after, old.first_stream) != (new.after, new.first_stream):
         yield "sweep or replicas changed, and with hysteresis each point depends on those before"
     if old.start_digest != new.start_digest:
         yield f"models.{new.name}.initial.from holds another state than it did"
     free_keys = ("burn_in",) if "direction" in new.point else ("burn_in", *_EXTENT_KEYS)
-    free_endings = (".initial.from", ".coefficients.from", f"models.{new.name}.label")
+    free_endings = (
+        ".initial.from",
+        ".coefficients.from",
+        f"models.{new.name}.label",
+        f"models.{new.name}.check_resolution",
+    )
     before, now = dict(_dotted_items(old.scenario)), dict(_dotted_items(new.scenario))
     for key in before | now:
         old_value, new_value = before.get(key, "unset"), now.get(key, "unset")

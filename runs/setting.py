@@ -12,7 +12,8 @@ from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, fi
 
 from amplitude_pde import Flock, Forcing
 from amplitude_pde.flock import mean_neighbours
-from amplitude_pde.noise_laws import NOISE_LAWS, UNIFORM
+from amplitude_pde.noise_laws import NOISE_LAWS, UNIFORM, NoiseLaw
+from amplitude_pde.schedule import Schedule
 from amplitude_pde.series import half_plane
 
 from . import values
@@ -27,6 +28,19 @@ Sides = Annotated[
     tuple[Positive, Positive],
     BeforeValidator(values.for_both_axes, json_schema_input_type=float | tuple[float, float]),
 ]
+
+
+def _noise_strength(typed: Any, noise: NoiseLaw) -> float:
+    """Return the η that a typed value means. Raises `ValueError` if `noise` cannot have that η."""
+    eta = values.angle(typed)
+    if not noise.angular:
+        if values.split_unit(typed)[1] or eta < 0:
+            raise ValueError("vectorial noise is no angle: give a plain number, 0 or more")
+        return eta
+    # 2π may be typed rounded up, as 6.2832.
+    if not 0 <= eta <= 6.2832:
+        raise ValueError(f"{eta:g} is outside 0…2π; eta is in radians, unless it has a unit")
+    return min(eta, 2 * math.pi)
 
 
 class FlockKeys(Strict):
@@ -54,15 +68,7 @@ class FlockKeys(Strict):
     @classmethod
     def _read_eta(cls, typed: Any, others: ValidationInfo) -> float:
         """Read eta: an angle from 0 to 2π, or for vectorial noise a plain number from 0."""
-        eta = values.angle(typed)
-        if not NOISE_LAWS[others.data.get("noise", UNIFORM.name)].angular:
-            if values.split_unit(typed)[1] or eta < 0:
-                raise ValueError("vectorial noise is no angle: give a plain number, 0 or more")
-            return eta
-        # 2π may be typed rounded up, as 6.2832.
-        if not 0 <= eta <= 6.2832:
-            raise ValueError(f"{eta:g} is outside 0…2π; eta is in radians, unless it has a unit")
-        return min(eta, 2 * math.pi)
+        return _noise_strength(typed, NOISE_LAWS[others.data.get("noise", UNIFORM.name)])
 
     def build(self) -> Flock:
         """The `Flock` with these keys. Raises `Invalid` if they are too few, or contradictory."""
@@ -111,14 +117,33 @@ class ForcingKeys(Strict):
     """The angular frequency."""
 
 
+def _pair(typed: Any) -> Any:
+    """Return a knot of a schedule as it is. Raises `ValueError` unless it is a list of two."""
+    if not (isinstance(typed, list | tuple) and len(typed) == 2):
+        raise ValueError("expected a pair [t, eta], as in eta: [[500, 4.4], [500, 3.5]]")
+    return typed
+
+
+Knot = Annotated[tuple[NonNegative, values.Angle], BeforeValidator(_pair)]
+
+
+class ScheduleKeys(Strict):
+    """A noise that changes in time, and is set anew at each sample."""
+
+    eta: tuple[Knot, ...]
+    """Pairs [t, eta], joined by straight lines from [0, flock.eta] on. Equal times make a jump,
+    and the last value is held."""
+
+
 class Setting(Strict):
-    """The keys that all models share: the flock, the forcing, the sampling and the seed.
+    """The keys that all models share: the flock, its forcing and schedule, sampling and the seed.
 
     Each can also be given inside a model, and then holds for that model alone.
     """
 
     flock_keys: FlockKeys | None = Field(None, alias="flock")
     forcing_keys: ForcingKeys | None = Field(None, alias="forcing")
+    schedule_keys: ScheduleKeys | None = Field(None, alias="schedule")
     duration: Positive
     """The length of the run; for a flock, in Vicsek steps."""
     burn_in: NonNegative | None = None
@@ -148,6 +173,17 @@ class Setting(Strict):
         """The periodic forcing; None if there is none, or its amplitude is 0."""
         keys = self.forcing_keys
         return Forcing(keys.h, keys.omega) if keys and keys.h else None
+
+    @property
+    def schedule(self) -> Schedule | None:
+        """The noise as a function of time; None if the noise stays at `flock.eta` throughout."""
+        if not (self.schedule_keys and self.flock_keys):
+            return None
+        flock = self.flock
+        knots = [(t, _noise_strength(eta, flock.noise)) for t, eta in self.schedule_keys.eta]
+        if all(eta == flock.eta for _, eta in knots):
+            return None
+        return Schedule(((0.0, flock.eta), *knots))
 
     @property
     def settling_time(self) -> float:
@@ -198,6 +234,7 @@ def faults_between(typed: Mapping[str, Any]) -> Iterator[Invalid]:
     burn_in, duration = times.get("burn_in", 0), times.get("duration", math.inf)
     if burn_in >= duration:
         yield Invalid("burn_in", f"{burn_in:g} leaves nothing of the duration, {duration:g}")
+    yield from _faults_of_schedule(typed)
     flock = typed.get("flock")
     if isinstance(flock, dict):
         try:
@@ -206,3 +243,25 @@ def faults_between(typed: Mapping[str, Any]) -> Iterator[Invalid]:
             return
         except Invalid as fault:
             yield fault
+
+
+def _faults_of_schedule(typed: Mapping[str, Any]) -> Iterator[Invalid]:
+    """Yield a fault for each knot that goes back in time, or whose η does not suit the noise law.
+
+    `typed` holds the shared keys as typed. A malformed schedule or noise law is skipped.
+    """
+    try:
+        knots = ScheduleKeys.model_validate(typed["schedule"]).eta
+        noise = NOISE_LAWS[str(typed["flock"].get("noise", UNIFORM.name)).strip().lower()]
+    except (ValidationError, KeyError, AttributeError):
+        return
+    if not knots:
+        yield Invalid("schedule.eta", "is empty; list pairs [t, eta], or leave the schedule out")
+    for i, (t, _) in enumerate(knots):
+        if i and t < knots[i - 1][0]:
+            cause = f"t = {t:g} comes after t = {knots[i - 1][0]:g}; list [t, eta] in order of time"
+            yield Invalid(f"schedule.eta.{i}", cause)
+        try:
+            _noise_strength(typed["schedule"]["eta"][i][1], noise)
+        except ValueError as error:
+            yield Invalid(f"schedule.eta.{i}", str(error))

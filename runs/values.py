@@ -161,6 +161,7 @@ AsNumber, AsInteger = BeforeValidator(_number), BeforeValidator(_integer)
 Number = Annotated[float, AsNumber]
 Positive = Annotated[float, Field(gt=0), AsNumber]
 NonNegative = Annotated[float, Field(ge=0), AsNumber]
+Angle = Annotated[float, BeforeValidator(angle, json_schema_input_type=float | str)]
 Integer = Annotated[int, AsInteger]
 Count = Annotated[int, Field(ge=1), AsInteger]
 Flag = Annotated[bool, BeforeValidator(_flag)]

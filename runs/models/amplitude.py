@@ -191,6 +191,11 @@ class AmplitudeModel(FieldModel):
             f"try {setting.sample_every:g}/{math.ceil(setting.sample_every / self.dt)}",
         )
 
+    def finer_steps(self) -> dict[str, Any]:
+        """Return half the time step, under the key `dt`."""
+        assert self.dt
+        return {"dt": self.dt / 2}
+
     def solver(
         self, setting: Setting, replica: int, start: Start | None, comm: Any = None
     ) -> Solver:

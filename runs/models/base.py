@@ -146,6 +146,11 @@ class Model(Strict):
         """The path given in `initial: {from: ...}`, or None if the run starts from no file."""
         return None
 
+    @property
+    def has_own_start(self) -> bool:
+        """Whether the user gave the fields or particles at t = 0, so that a transient follows."""
+        return False
+
     def check_start(self, setting: Setting, start: Start) -> None:
         """Raise `Invalid` if this model cannot begin from the frame `start`."""
 

@@ -1,7 +1,7 @@
-"""The keys that the continuum models of a flock share: `resolution` and `initial`."""
+"""The keys that the continuum models of a flock share: the grid, its check, and the start."""
 
 from abc import abstractmethod
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -13,7 +13,7 @@ from amplitude_pde.initial import Fields, Resolution
 from .. import values
 from ..errors import Failure
 from ..setting import Setting
-from ..values import NUMERICAL, AsInteger, Integer, Invalid, Number, Strict, Word
+from ..values import NUMERICAL, AsInteger, Flag, Integer, Invalid, Number, Strict, Word
 from .base import Arrays, Model, Start
 
 FIELDS = ("r", "wx", "wy")
@@ -67,6 +67,8 @@ class FieldModel(Model):
     """Modes a side, or [nx, ny], where 1 makes an axis flat; by default as the physics needs."""
     initial: Annotated[NamedFields | InitialFields, NUMERICAL] = "disordered"
     """Rest or a uniform flock, both slightly disturbed; the exact band; or given fields."""
+    check_resolution: Annotated[Flag, NUMERICAL] = False
+    """Also run with twice the modes and finer steps, and report how far the results move."""
 
     @property
     def grid(self) -> Resolution:
@@ -78,6 +80,18 @@ class FieldModel(Model):
     def finer_resolution(self) -> list[int]:
         """A resolution about 1.5 times as fine, to suggest in warnings. A flat axis stays flat."""
         return [fast_length(max(4, 3 * points // 2)) if points > 1 else 1 for points in self.grid]
+
+    def doubled(self) -> Self | None:
+        """Return the model with twice the modes and finer steps, if `check_resolution` is on."""
+        if not self.check_resolution:
+            return None
+        resolution = tuple(2 * points if points > 1 else 1 for points in self.grid)
+        finer = {"resolution": resolution, "check_resolution": False} | self.finer_steps()
+        return self.model_copy(update=finer)
+
+    @abstractmethod
+    def finer_steps(self) -> dict[str, Any]:
+        """Return the keys, other than `resolution`, that the resolution check refines."""
 
     def chosen_resolution(self, default: Resolution) -> Resolution:
         """Return the user's resolution, or else `default`, raised to suit the initial waves.

@@ -82,6 +82,10 @@ class KineticModel(FieldModel):
 
         return kinetic_band(setting.flock, self.collision, self.refinement, self.grid)
 
+    def finer_steps(self) -> dict[str, Any]:
+        """Return a higher `refinement` in angle, if that key applies. A time step is always 1."""
+        return {} if self.fluctuations else {"refinement": self._higher_refinement}
+
     def solver(self, setting: Setting, replica: int, start: Start | None) -> Solver:
         """Build one replica's `Kinetic` solver, or with fluctuations its `FluctuatingKinetic`."""
         if self.fluctuations:

@@ -7,11 +7,11 @@ from operator import or_
 from types import GenericAlias
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, Field, ValidationError, create_model
+from pydantic import BaseModel, Field, ValidationError, create_model
 
 from ..models import KINDS
 from ..setting import Setting
-from ..values import Count, Flag, Strict, angle
+from ..values import Angle, Count, Flag, Strict
 from .document import Key
 
 Schema = TypeVar("Schema", bound=BaseModel)
@@ -21,14 +21,11 @@ Complain = Callable[[Key, str], None]
 _SYNONYMS = {"steps": "duration", "speed": "v0", "density": "rho0", "type": "kind"}
 
 
-RangeEnd = Annotated[float, BeforeValidator(angle, json_schema_input_type=float | str)]
-
-
 class Range(Strict):
     """Evenly spaced values, both ends included."""
 
-    start: RangeEnd = Field(alias="from")
-    to: RangeEnd
+    start: Angle = Field(alias="from")
+    to: Angle
     count: Count
 
 

@@ -116,6 +116,8 @@ class _StoredRun:
             kind=run.model.kind,
             flock=setting.flock if run.model.needs_flock else None,
             forcing=setting.forcing,
+            schedule=setting.schedule.knots if setting.schedule else (),
+            own_start=run.model.has_own_start and not run.after,
             coefficients=run.coefficients,
             options=without(run.options, "kind", "label"),
             label=run.model.label or "",
