@@ -123,6 +123,11 @@ class DedalusSolver(Solver):
         self._noise = self._noise_at(lattice.n[mine], lattice.m[mine])
         self._load(_to_real(spectrum.reshape(3, *lattice.shape), n))
 
+    def _set_coefficients(self) -> None:
+        solution = self._save()
+        self._start(self._spectrum())
+        self._load(solution)
+
     def _equations(self, dist: Any, coords: Any) -> Any:
         """Dedalus's initial-value problem: the built-in equations plus the user's terms."""
         d3, problem, r, w = self._d3, self.problem, self._r, self._w
@@ -217,8 +222,7 @@ def _operators(d3: Any, v0: float) -> dict[str, Any]:
         "skew": d3.skew,
         "dot": d3.dot,
     }
-    functions = {name: getattr(np, name) for name in FUNCTIONS}
-    return functions | {name: _keeping_zero(operator) for name, operator in operators.items()}
+    return FUNCTIONS | {name: _keeping_zero(operator) for name, operator in operators.items()}
 
 
 def _to_real(c: FourierArray, n: NDArray) -> NDArray:

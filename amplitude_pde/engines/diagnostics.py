@@ -27,11 +27,7 @@ class Observer:
 
     def __init__(self, problem: Problem, lattice: Lattice, modes: NDArray, budget: bool) -> None:
         self._rho0, self._lattice, self._budget = problem.flock.rho0, lattice, budget
-        general, c = problem.general, kept_coefficients(problem)
-        self._sound_terms = general.mobility, general.sound, general.pressure_r2
-        self._factors = np.array(
-            [c.growth, c.coupling, -c.saturation, -c.cubic, c.compression - c.advection]
-        )
+        self.set_coefficients(problem)
         self._grid = Grid(lattice, 4 if budget else 1)
         self._inputs = np.zeros((4, lattice.size if budget else 0), complex)
         # A mode with n > 0 also stands for its conjugate.
@@ -41,6 +37,14 @@ class Observer:
         n, m = np.where(self._conjugate, -modes.T, modes.T)
         held = (n <= lattice.n_max) & (abs(m) <= lattice.m_max)
         self._index = np.where(held, lattice.origin + m * (lattice.n_max + 1) + n, -1)
+
+    def set_coefficients(self, problem: Problem) -> None:
+        """Take the speed of sound and the budget's factors from this problem, from now on."""
+        general, c = problem.general, kept_coefficients(problem)
+        self._sound_terms = general.mobility, general.sound, general.pressure_r2
+        self._factors = np.array(
+            [c.growth, c.coupling, -c.saturation, -c.cubic, c.compression - c.advection]
+        )
 
     def observe(self, spectrum: FourierArray) -> dict[str, Any] | None:
         """The value of each series by name, or None if the solution has diverged."""

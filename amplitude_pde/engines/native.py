@@ -66,26 +66,32 @@ class NativeSolver(Solver):
         halves = numbers[lattice.m_max :], numbers[lattice.m_max :: -1]
         self._twins = np.stack(halves, axis=-1).reshape(-1, 2)
         self._geometry = np.column_stack([k, *unit])[self._twins[:, 0]]
-        self._constants = self._nonlinear_constants()
-
-        tableau = etd.ETDRK4 if self._high_order else etd.ETDRK2
-        distinct, index = np.unique(self._geometry[:, 0], return_inverse=True)
-        weights = etd.stage_weights(tableau, self._linear_operator(distinct), self.dt)
-        starts = [0, *(c for c, _ in tableau[:-1])]
+        self._wavenumbers, self._wavenumber_index = np.unique(
+            self._geometry[:, 0], return_inverse=True
+        )
+        self._tableau = etd.ETDRK4 if self._high_order else etd.ETDRK2
+        self._starts = [0, *(c for c, _ in self._tableau[:-1])]
         # The solution and then the slope of each stage, as (mode, term, component, twin).
-        self._terms = np.zeros((len(index), 1 + len(tableau), 3, 2), complex)
-        self._starts, self._weights = starts, [each.take(index, axis=0) for each in weights]
+        self._terms = np.zeros((len(self._twins), 1 + len(self._tableau), 3, 2), complex)
         self._grid, self._work = Grid(lattice, 5, degree(self.problem)), np.zeros_like(spectrum)
-        self._noise = self._noise_at(lattice.n, lattice.m)
-        self._xi = self._noise.values if self._noise else np.zeros((2, lattice.size), complex)
         # The noise's part r ξ is a product, so ξ is needed on the grid too.
-        multiplicative = self._noise and self.problem.general.noise_slope
+        multiplicative = self.problem.fluctuations and self.problem.general.noise_slope
         self._xi_grid = Grid(lattice, 2, degree(self.problem)) if multiplicative else None
-        self._calls = self._stage_calls(alone)
+        self._set_coefficients()
 
         r, wx, wy = spectrum
         l, t = 1j * (unit[0] * wx + unit[1] * wy), 1j * (unit[0] * wy - unit[1] * wx)
         self._load(np.array([r, l, t]))
+
+    def _set_coefficients(self) -> None:
+        lattice = self._lattice
+        self._constants = self._nonlinear_constants()
+        linear = self._linear_operator(self._wavenumbers)
+        weights = etd.stage_weights(self._tableau, linear, self.dt)
+        self._weights = [stage.take(self._wavenumber_index, axis=0) for stage in weights]
+        self._noise = self._noise_at(lattice.n, lattice.m)
+        self._xi = self._noise.values if self._noise else np.zeros((2, lattice.size), complex)
+        self._calls = self._stage_calls(alone)
 
     def _linear_operator(self, k: NDArray) -> NDArray:
         """The matrices of sound, diffusion and growth, acting on (r, l, t) at each wavenumber."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..equations.defaults import default_resolution, default_step
-from ..equations.problem import Problem
+from ..equations.problem import Problem, degree
 from ..initial import Fields, Resolution, disordered
 from ..numerics.checks import check_count, check_resolution, checked_modes
 from ..numerics.fixed import FixedParameters
@@ -56,8 +56,7 @@ class Solver(FixedParameters, ABC):
         high_order: bool | None = None,
     ) -> None:
         initial = _as_fields(initial)
-        if budget and (problem.general.quintic or problem.general.noise_slope):
-            raise ValueError("the budget has no term for quintic or noise_slope")
+        _check_budget(problem, budget)
         if resolution is None:
             resolution = initial.resolution if initial else default_resolution(problem)
         check_resolution(resolution)
@@ -98,6 +97,35 @@ class Solver(FixedParameters, ABC):
         for _ in range(steps):
             self._step()
             self.steps += 1
+
+    def change(self, problem: Problem) -> None:
+        """Carry on from the present fields and time with other coefficients, as after a quench.
+
+        The grid and the time step stay. A checkpoint does not hold the problem, so a solver that
+        resumes needs the same change, either before or after `restore`.
+
+        Args:
+            problem: The equations from now on. The noise η, the coefficients, the forcing and the
+                values in the user's terms may differ from the present ones.
+
+        Raises:
+            ValueError: If the box, the density, the step length or the kinds of terms differ.
+        """
+        present, wanted = _unchangeable(self.problem), _unchangeable(problem)
+        for name, value in present.items():
+            if wanted[name] != value:
+                raise ValueError(f"a solver cannot change {name}, from {value} to {wanted[name]}")
+        _check_budget(problem, self._budget)
+        same_grids = _grids_needed(problem) == _grids_needed(self.problem)
+        vars(self)["problem"] = problem  # assignment is refused
+        if "_observer" in vars(self):
+            self._observer.set_coefficients(problem)
+        if same_grids:
+            self._set_coefficients()
+        else:
+            solution = self._save()
+            self._start(self._spectrum())
+            self._load(solution)
 
     def record(self, samples: int, every: int) -> dict[str, NDArray]:
         """Move the solution on, and record it at even intervals.
@@ -164,6 +192,10 @@ class Solver(FixedParameters, ABC):
         """Set up the engine, from the initial spectrum of r, wx and wy."""
 
     @abstractmethod
+    def _set_coefficients(self) -> None:
+        """Compute all that depends on the numbers in `problem`, and leave the solution alone."""
+
+    @abstractmethod
     def _step(self) -> None:
         """Advance the solution from `time` to `time + dt`."""
 
@@ -178,6 +210,24 @@ class Solver(FixedParameters, ABC):
     @abstractmethod
     def _load(self, u: NDArray) -> None:
         """Set the solution to what `_save` returned."""
+
+
+def _check_budget(problem: Problem, budget: bool) -> None:
+    """Raise `ValueError` if the budget is asked for, and lacks a term of these equations."""
+    if budget and (problem.general.quintic or problem.general.noise_slope):
+        raise ValueError("the budget has no term for quintic or noise_slope")
+
+
+def _unchangeable(problem: Problem) -> dict[str, Any]:
+    """The properties of a problem that `Solver.change` must keep, by name."""
+    box = {name: getattr(problem.flock, name) for name in ("Lx", "Ly", "rho0", "v0")}
+    kinds = {"equations": problem.equations, "fluctuations": problem.fluctuations}
+    return box | kinds | {"the equations that have terms": sorted(problem.terms)}
+
+
+def _grids_needed(problem: Problem) -> tuple[int, bool]:
+    """The degree that the dealiasing grid must allow, and whether the noise needs a grid too."""
+    return degree(problem), bool(problem.fluctuations and problem.general.noise_slope)
 
 
 def _as_fields(initial: Fields | Mapping[str, NDArray] | None) -> Fields | None:

@@ -13,12 +13,17 @@ VARIABLES = {
     "ey": Term("ey", rank=VECTOR),
     "t": Term("t"),
 }
-CONSTANTS = ("pi", "rho0")
+# A parameter may not take these names. It may take any other, such as x, growth or tanh, and then
+# hides that variable or coefficient: so a name that terms learn later changes no user's model.
+RESERVED = (
+    *("r", "w", "ex", "ey", "t", "pi", "rho0"),
+    *("grad", "div", "lap", "curl", "skew", "dot", "sin", "cos", "exp", "sqrt"),
+)
 
 
 def check_parameter(name: str) -> None:
-    """Raise `ValueError` unless `name` is a plain word that has no meaning in a term already."""
-    formulas.check_name(name, taken=(*VARIABLES, *CONSTANTS))
+    """Raise `ValueError` unless `name` is a plain word that is not `RESERVED`."""
+    formulas.check_name(name, taken=RESERVED)
 
 
 def parse(text: str, field: str, parameters: Mapping[str, float], rho0: float) -> Term:

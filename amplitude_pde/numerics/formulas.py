@@ -9,9 +9,16 @@ import keyword
 import math
 import operator
 import unicodedata
+import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array
 
 MOST_CHARACTERS, MOST_DEPTH, MOST_DEGREE, MOST_DERIVATIVES = 500, 40, 9, 6
 SCALAR, VECTOR, MATRIX = range(3)
@@ -23,11 +30,20 @@ OPERATORS = {
     "curl": ({VECTOR: SCALAR}, 1),
     "skew": ({VECTOR: VECTOR}, 0),
 }
-# These take only numbers and t: applied to a field, they would alias on any finite grid.
-FUNCTIONS = {"sin": math.sin, "cos": math.cos, "exp": math.exp, "sqrt": math.sqrt}
+# The functions of scalars, which act at each point.
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "arcsin", "arccos", "arctan")},
+    **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh", "exp", "log", "sqrt")},
+    "abs": np.abs,
+    "sign": np.sign,
+    "heaviside": lambda value: np.heaviside(value, 0.5),
+    "arctan2": np.arctan2,
+    "min": np.minimum,
+    "max": np.maximum,
+}
+_OF_TWO_ARGUMENTS = ("dot", "arctan2", "min", "max")
 _ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"}
 RANKS = ("a scalar", "a vector", "a matrix")
-_CALLS = (*OPERATORS, "dot", *FUNCTIONS)
 
 
 @dataclass(frozen=True)
@@ -38,7 +54,8 @@ class Term:
         head: A number, the name of a variable, or the name of the operation applied to `parts`.
         parts: The operands. A number or a variable has none.
         rank: `SCALAR`, `VECTOR` or `MATRIX`.
-        degree: The highest power of the fields in the expression.
+        degree: The highest power of the fields in the expression. A function of a field, or a
+            power that is not a whole number, counts as its argument, and a divisor as a factor.
         derivatives: The highest number of derivatives that is taken of a field.
         linear: Whether the expression is linear in the fields, with plain numbers as coefficients.
     """
@@ -49,6 +66,18 @@ class Term:
     degree: int = 0
     derivatives: int = 0
     linear: bool = False
+
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        """The names of the fields, coordinates and other variables in the expression."""
+        if isinstance(self.head, str) and not self.parts:
+            return frozenset([self.head])
+        return frozenset().union(*(part.variables for part in self.parts))
+
+    @property
+    def depends_on_position(self) -> bool:
+        """Whether the expression holds the coordinate x or y."""
+        return not self.variables.isdisjoint(COORDINATES)
 
     def build(self, meanings: Mapping[str, Any]) -> Any:
         """Evaluate the tree with the objects in `meanings` for its variables and operators.
@@ -71,12 +100,33 @@ class Term:
             yield sign, self
 
 
+COORDINATES = {"x": Term("x"), "y": Term("y")}
+
+
 def check_name(name: str, taken: Collection[str]) -> None:
-    """Raise `ValueError` unless `name` is a plain word, and neither a function nor in `taken`."""
-    if name in (*taken, *_CALLS):
+    """Raise `ValueError` unless `name` is a plain word that is not in `taken`."""
+    if name in taken:
         raise ValueError(f"{name} already has a meaning in a term; choose another name")
     if not name.isidentifier() or keyword.iskeyword(name):
         raise ValueError(f"{name!r:.40} cannot name a parameter; use a word such as kappa")
+
+
+def parse_profile(text: str, Lx: float, Ly: float) -> Term:
+    """Parse a scalar formula in x, y, pi and the box's sides Lx and Ly, or raise `ValueError`."""
+    return parse(text, COORDINATES, {"Lx": Lx, "Ly": Ly, "pi": math.pi})
+
+
+def evaluate(formula: Term, **variables: ArrayLike) -> Array:
+    """Return the values of a scalar formula without derivatives, at these values of its variables.
+
+    The result is a new array, of the shape to which all the `variables` broadcast. It holds NaN or
+    an infinity wherever the formula has no finite real value.
+    """
+    arrays = {name: np.asarray(value, float) for name, value in variables.items()}
+    values = np.empty(np.broadcast_shapes(*(array.shape for array in arrays.values())))
+    with np.errstate(all="ignore"):
+        values[...] = formula.build(FUNCTIONS | arrays)
+    return values
 
 
 def parse(text: str, variables: Mapping[str, Term], numbers: Mapping[str, float]) -> Term:
@@ -84,8 +134,10 @@ def parse(text: str, variables: Mapping[str, Term], numbers: Mapping[str, float]
 
     Args:
         text: The formula, in Python's notation.
-        variables: The fields and coordinates that the formula may name.
-        numbers: The constants that the formula may name, with their values.
+        variables: The fields and coordinates that the formula may name. Without a field among
+            them, the formula may not use the operators of vector calculus either.
+        numbers: The constants that the formula may name, with their values. A constant hides a
+            variable of the same name.
 
     Raises:
         ValueError: If the text is no valid formula. The message gives the place of the fault.
@@ -97,12 +149,14 @@ def parse(text: str, variables: Mapping[str, Term], numbers: Mapping[str, float]
     indent, line = len(line) - len(line.lstrip()), line.strip()
     if "#" in line:
         at = indent + line.index("#") + 1
-        raise ValueError(f"at character {at}: a term cannot hold a comment")
+        raise ValueError(f"at character {at}: a formula cannot hold a comment")
     try:
-        tree = ast.parse(line, mode="eval").body
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Python warns of some text that is refused below
+            tree = ast.parse(line, mode="eval").body
     except (SyntaxError, ValueError, MemoryError, RecursionError) as error:
         at = indent + (getattr(error, "offset", 0) or len(line) + 1)
-        raise ValueError(f"at character {at}: not a formula; write as in -kappa*r**2*w") from None
+        raise ValueError(f"at character {at}: not a formula; write as in -2*a**2*sin(b)") from None
     # Python's parser normalises names in this way, so that µ and μ are one letter.
     known = {unicodedata.normalize("NFKC", name): value for name, value in numbers.items()}
     return _Reader(line, indent, variables, known).read(tree, 0)
@@ -120,6 +174,16 @@ class _Reader:
     variables: Mapping[str, Term]
     numbers: Mapping[str, float]
 
+    @property
+    def has_fields(self) -> bool:
+        """Whether any of the variables is a field, as in a term of an equation."""
+        return any(variable.degree for variable in self.variables.values())
+
+    @property
+    def calls(self) -> tuple[str, ...]:
+        """The names of the operators and functions that the formula may call."""
+        return (*OPERATORS, "dot", *FUNCTIONS) if self.has_fields else (*FUNCTIONS,)
+
     def refuse(self, node: ast.expr, cause: str) -> NoReturn:
         """Raise a `ValueError` that quotes the node's text, and gives its place and the cause."""
         at = self.indent + len(self.line.encode()[: node.col_offset].decode()) + 1
@@ -133,7 +197,7 @@ class _Reader:
             self.refuse(node, f"is nested deeper than the limit of {MOST_DEPTH}")
         term = self.meaning(node, lambda inner: self.read(inner, depth + 1))
         if term.degree > MOST_DEGREE:
-            self.refuse(node, f"has degree {term.degree}, over the limit of {MOST_DEGREE}")
+            self.refuse(node, f"has degree {term.degree:g}, over the limit of {MOST_DEGREE}")
         if term.derivatives > MOST_DERIVATIVES:
             self.refuse(node, f"takes more derivatives than the limit of {MOST_DERIVATIVES}")
         return term
@@ -148,8 +212,9 @@ class _Reader:
             case ast.Name(name) if name in self.variables:
                 return self.variables[name]
             case ast.Name():
-                known = ", ".join([*self.variables, *self.numbers])
-                self.refuse(node, f"is not one of {known}; give its value under parameters")
+                known = ", ".join({**self.variables, **self.numbers})
+                advice = "; give its value under parameters" if self.has_fields else ""
+                self.refuse(node, f"is not one of {known}{advice}")
             case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
                 factor = Term(-1.0 if isinstance(sign, ast.USub) else 1.0)
                 return self.arithmetic(node, "mul", factor, read(operand))
@@ -157,19 +222,21 @@ class _Reader:
                 return self.arithmetic(node, _ARITHMETIC[type(sign)], read(left), read(right))
             case ast.BinOp(op=ast.BitXor()):
                 self.refuse(node, "write a power with **")
-            case ast.Call(ast.Name(name), arguments, []) if name in _CALLS:
-                count, in_words = (2, "two arguments") if name == "dot" else (1, "one")
+            case ast.Call(ast.Name(name), arguments, []) if name in self.calls:
+                count, in_words = (2, "two arguments") if name in _OF_TWO_ARGUMENTS else (1, "one")
                 if len(arguments) != count:
                     self.refuse(node, f"{name} takes {in_words}")
-                return self.call(node, name, *map(read, arguments))
+                call = self.function if name in FUNCTIONS else self.vector_operation
+                return call(node, name, *map(read, arguments))
         self.refuse(
-            node, f"a term may hold only numbers, names, + - * / ** and {', '.join(_CALLS)}"
+            node, f"a formula may hold only numbers, names, + - * / ** and {', '.join(self.calls)}"
         )
 
     def number(self, node: ast.expr, function: Callable[..., Any], *values: Any) -> Term:
         """Return `function(*values)` as a constant `Term`, unless it is not real and finite."""
         try:
-            value = float(function(*values))
+            with np.errstate(all="ignore"):
+                value = float(function(*values))
             if abs(value) <= 1e100:
                 return Term(value)
         except (ArithmeticError, ValueError, TypeError):
@@ -191,30 +258,47 @@ class _Reader:
                 self.refuse(node, "multiplies two vectors; use dot(a, b)")
             linear = any(x.linear and isinstance(y.head, float) for x, y in ((a, b), (b, a)))
             return Term(name, (a, b), a.rank + b.rank, a.degree + b.degree, derivatives, linear)
-        if not isinstance(b.head, float):
-            self.refuse(node, f"{'an exponent' if name == 'pow' else 'a divisor'} must be a number")
-        if name == "truediv":
+        if name == "pow":
+            return self.power(node, a, b)
+        if b.rank:
+            self.refuse(node, "a divisor must be a scalar")
+        if isinstance(b.head, float):
             return self.arithmetic(node, "mul", self.number(node, operator.truediv, 1, b.head), a)
-        if a.rank:
-            self.refuse(node, "only a scalar has powers; |w|² is dot(w, w)")
-        if b.head not in range(MOST_DEGREE + 1):
-            self.refuse(node, f"the exponent must be a whole number from 0 to {MOST_DEGREE}")
-        power = Term(name, (a, b), SCALAR, a.degree * int(b.head), derivatives)
-        return {0.0: Term(1.0), 1.0: a}.get(b.head, power)
+        return Term(name, (a, b), a.rank, a.degree + b.degree, derivatives)
 
-    def call(self, node: ast.expr, name: str, a: Term, b: Term | None = None) -> Term:
-        """Return the `Term` for an operator or function `name` of `a`, or for dot(a, b)."""
+    def power(self, node: ast.expr, base: Term, exponent: Term) -> Term:
+        """Return the `Term` for `base` to the power `exponent`, which are not both numbers."""
+        if base.rank:
+            self.refuse(node, "only a scalar has powers; |w|² is dot(w, w)")
+        if exponent.rank:
+            self.refuse(node, "an exponent must be a scalar")
+        if exponent.head in (0, 1):
+            return base if exponent.head else Term(1.0)
+        degree = max(base.degree, exponent.degree)
+        if isinstance(exponent.head, float) and exponent.head > 0 and exponent.head.is_integer():
+            degree *= int(exponent.head)
+        derivatives = max(base.derivatives, exponent.derivatives)
+        return Term("pow", (base, exponent), SCALAR, degree, derivatives)
+
+    def function(self, node: ast.expr, name: str, *arguments: Term) -> Term:
+        """Return the `Term` for the function `name`, one of `FUNCTIONS`, of scalar arguments."""
+        if any(argument.rank for argument in arguments):
+            self.refuse(node, f"{name} takes only scalars; |w| is sqrt(dot(w, w))")
+        if all(isinstance(argument.head, float) for argument in arguments):
+            return self.number(node, FUNCTIONS[name], *(argument.head for argument in arguments))
+        degree = max(argument.degree for argument in arguments)
+        derivatives = max(argument.derivatives for argument in arguments)
+        return Term(name, arguments, SCALAR, degree, derivatives)
+
+    def vector_operation(self, node: ast.expr, name: str, a: Term, b: Term | None = None) -> Term:
+        """Return the `Term` for the operator `name`, one of `OPERATORS`, of `a`, or dot(a, b)."""
         if b:
             if not (a.rank and b.rank):
                 self.refuse(node, "dot takes vectors, or the gradient of one")
             derivatives = max(a.derivatives, b.derivatives)
             return Term(name, (a, b), a.rank + b.rank - 2, a.degree + b.degree, derivatives)
-        if name in FUNCTIONS:
-            if a.rank or a.degree:
-                self.refuse(node, f"{name} takes only numbers and t, and no field")
-            is_number = isinstance(a.head, float)
-            return self.number(node, FUNCTIONS[name], a.head) if is_number else Term(name, (a,))
         ranks, derivatives = OPERATORS[name]
-        if a.rank not in ranks or (derivatives and not a.degree):
+        is_uniform = not (a.degree or a.depends_on_position)
+        if a.rank not in ranks or (derivatives and is_uniform):
             self.refuse(node, f"{name} takes {' or '.join(RANKS[r] for r in ranks)} field")
         return Term(name, (a,), ranks[a.rank], a.degree, a.derivatives + derivatives, a.linear)
