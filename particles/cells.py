@@ -31,7 +31,7 @@ X, Y, UX, UY = range(4)
 BLOCK = 2048
 
 # Cells are this much larger than they need be, so that round-off never hides a neighbour.
-_MARGIN = 1e-6
+MARGIN = 1e-6
 
 # Three ranges of sorted particles: the first index of each, and then their cumulative lengths.
 Spans = tuple[np.int64, np.int64, np.int64, np.int64, np.int64, np.int64]
@@ -54,12 +54,12 @@ class Grid(NamedTuple):
 
 def make_grid(N: int, Lx: float, Ly: float, R0: float) -> Grid:
     """Return a grid for N particles, with about one particle a cell and at most 2N cells."""
-    side = R0 * (1 + 2 * _MARGIN)
+    side = R0 * (1 + 2 * MARGIN)
     rows = int(max(1, min(Ly / side, math.sqrt(2 * N * Ly / Lx), N)))
     most_columns = 2 * N // rows
     cells_per_radius = math.ceil(min(N / rows * side / Lx, most_columns))
     columns = int(max(1, min(cells_per_radius * Lx / side, most_columns)))
-    reach = int(min(R0 * columns / Lx + _MARGIN, columns)) + 1
+    reach = int(min(R0 * columns / Lx + MARGIN, columns)) + 1
     return Grid(Lx, Ly, R0, rows, columns, reach, rows / Ly, columns / Lx)
 
 
@@ -133,7 +133,7 @@ def gather(
 
 
 @inlined
-def _nearest_image(difference: Lanes, length: float) -> Lanes:
+def nearest_image(difference: Lanes, length: float) -> Lanes:
     """Return the distance to the nearest periodic image, for differences along an axis."""
     direct = absolute(difference)
     around = length - direct
@@ -192,7 +192,7 @@ def _add_neighbours(
         j = unpredictable(k == to_c, np.uint64(c), j)
         dx, dy = x - ordered[X, j], y - ordered[Y, j]
         if wrapping:
-            dx, dy = _nearest_image(dx, grid.Lx), _nearest_image(dy, grid.Ly)
+            dx, dy = nearest_image(dx, grid.Lx), nearest_image(dy, grid.Ly)
         square, limit = dx * dx + dy * dy, grid.R0 * grid.R0
         sum_x = add_where_less(square, limit, sum_x, ordered[UX, j])
         sum_y = add_where_less(square, limit, sum_y, ordered[UY, j])
@@ -200,6 +200,18 @@ def _add_neighbours(
             count = add_where_less(square, limit, count, 1.0)
         j += np.uint64(1)
     return sum_x, sum_y, count
+
+
+@inlined
+def group_in_row(
+    grid: Grid, ordered: np.ndarray, start: np.ndarray, first: int, high: int
+) -> tuple[int, int]:
+    """Return the row of the sorted particle `first`, and the end of the group that begins there.
+
+    A group is up to eight consecutive particles of one row. It ends at the index `high` at most.
+    """
+    row = _cell_index(ordered[Y, np.uint64(first)], grid.rows_per_length, grid.rows)
+    return row, min(first + WIDTH, high, int(start[np.uint64((row + 1) * grid.columns)]))
 
 
 @inlined
@@ -212,8 +224,7 @@ def _next_group(
     lie in the columns left ≤ c < right, which may pass the box's edge. `spans` covers those
     columns as far as the edge.
     """
-    row = _cell_index(ordered[Y, np.uint64(first)], grid.rows_per_length, grid.rows)
-    end = min(first + WIDTH, high, int(start[np.uint64((row + 1) * grid.columns)]))
+    row, end = group_in_row(grid, ordered, start, first, high)
     x, columns = ordered[X], grid.columns
     left = _cell_index(x[np.uint64(first)], grid.columns_per_length, columns) - grid.reach
     right = _cell_index(x[np.uint64(end - 1)], grid.columns_per_length, columns) + grid.reach + 1

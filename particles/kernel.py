@@ -11,6 +11,7 @@ from .cells import BLOCK, UX, UY, Grid, X, Y
 from .compiled import entry
 from .lanes import WIDTH, aligned
 from .motion import VECTORIAL, Rule, draw, draw_noise, move, turn
+from .nearest import sum_nearest
 from .observables import Waves, add_blocks, sum_blocks
 
 
@@ -67,10 +68,14 @@ def sort(arrays: Arrays, part: int, parts: int) -> None:
 
 
 @entry
-def update(grid: Grid, rule: Rule, arrays: Arrays, part: int, parts: int) -> None:
+def update(
+    grid: Grid, rule: Rule, arrays: Arrays, shortest: np.ndarray | None, part: int, parts: int
+) -> None:
     """Align, turn and move the sorted particles by one step, for share `part` of `parts`.
 
-    The new state goes to `arrays.particles`. The caller advances the clock.
+    The new state goes to `arrays.particles`. The caller advances the clock. `shortest` is None for
+    the metric rule. For the topological rule with k neighbours, it is work space shaped
+    (parts, k + 1, 8).
     """
     t, old, new, N = arrays.clock[0], arrays.ordered, arrays.particles, len(arrays.identity)
     moving = old if rule.backward else new
@@ -84,7 +89,11 @@ def update(grid: Grid, rule: Rule, arrays: Arrays, part: int, parts: int) -> Non
 
         # Until the particles move, their new positions serve as scratch space.
         count, angle, ux, uy = x, y, new[UX][here], new[UY][here]
-        cells.sum_neighbours(grid, old, arrays.start, low, high, rule.noise == VECTORIAL, new)
+        if shortest is None:  # numba then leaves the topological rule uncompiled
+            cells.sum_neighbours(grid, old, arrays.start, low, high, rule.noise == VECTORIAL, new)
+        else:
+            numbers = arrays.ordered_identity
+            sum_nearest(grid, old, numbers, arrays.start, low, high, shortest[part], new)
         draw_noise(rule, t, identity, count, ux, uy, angle)
         turn(rule, t, angle, old[UX][here], old[UY][here], ux, uy)
         if rule.mixing:
@@ -104,19 +113,20 @@ def run(
     arrays: Arrays,
     every: int,
     tables: np.ndarray,
+    shortest: np.ndarray | None,
     sums: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """For each row of `out`, take `every` steps and then add a sample to the row, on one thread.
 
     A sample is the sum over all particles of exp(iθ), and of exp(−i k·x) for each density mode.
-    Rows of length zero ask for no samples. `tables` and `sums` are work space.
+    Rows of length zero ask for no samples. `tables`, `shortest` and `sums` are work space.
     """
     part, parts = np.int64(0), np.int64(1)  # literals would compile everything twice
     for sample in range(len(out)):
         for _ in range(every):
             sort(arrays, part, parts)
-            update(grid, rule, arrays, part, parts)
+            update(grid, rule, arrays, shortest, part, parts)
             arrays.clock[0] += 1
         if out.shape[1]:
             sum_blocks(grid, waves, arrays.particles, len(arrays.cell), tables, sums, part, parts)
@@ -130,6 +140,7 @@ def run_threaded(
     arrays: Arrays,
     every: int,
     tables: np.ndarray,
+    shortest: np.ndarray | None,
     sums: np.ndarray,
     out: np.ndarray,
 ) -> None:
@@ -150,7 +161,7 @@ def run_threaded(
         for row in out:
             for _ in range(every):
                 share(sort, arrays)
-                share(update, grid, rule, arrays)
+                share(update, grid, rule, arrays, shortest)
                 arrays.clock[0] += 1
             if len(row):
                 share(sum_blocks, grid, waves, arrays.particles, len(arrays.cell), tables, sums)

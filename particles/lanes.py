@@ -87,6 +87,12 @@ def zeros(_: Any) -> Any:
 
 
 @intrinsic
+def filled(_: Any, value: Any) -> Any:
+    """Return eight lanes that all hold the float `value`."""
+    return _lanes(types.float64), lambda _, builder, __, args: _as_vector(builder, args[0])
+
+
+@intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
     """Return array[start:start + 8] of a contiguous array as lanes, without checking bounds."""
 
@@ -137,6 +143,29 @@ def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
     return _lanes(a, b, then, otherwise), emit
+
+
+@intrinsic
+def any_less(_: Any, a: Any, b: Any) -> Any:
+    """Return whether a < b in at least one lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(_lanes, _lanes), emit
+
+
+@intrinsic
+def next_float(_: Any, values: Any) -> Any:
+    """Return the smallest float above each lane, for lanes that are finite and not negative."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        integers = ir.VectorType(ir.IntType(64), WIDTH)
+        raised = builder.add(builder.bitcast(args[0], integers), integers([1] * WIDTH))
+        return builder.bitcast(raised, _VECTOR)
+
+    return _lanes(_lanes), emit
 
 
 @intrinsic

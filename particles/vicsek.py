@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 
 from . import kernel
 from .cells import BLOCK, UX, UY, X, Y, locate, make_grid
+from .lanes import WIDTH, aligned
 from .motion import NOISES, VECTORIAL, Rule, draw
+from .nearest import typical_radius
 from .observables import make_tables, make_waves
 
 # With fewer particles than this, a thread costs about as much as it gains.
@@ -37,6 +39,9 @@ class Vicsek:
         noise: A `NoiseLaw` or its name. "uniform" adds an angle of full width `eta` radians, and
             "gaussian" one of standard deviation `eta` radians. "vectorial" adds a vector of length
             `eta` and random direction to the mean of the neighbours' unit headings.
+        neighbours: A number k from 1 to N − 1 selects the topological rule: each particle follows
+            itself and its k nearest, however far away, and `R0` has no effect. Of two particles
+            at the same distance, the one with the lower index in `snapshot` counts as nearer.
         seed: The seed of the random numbers, an integer from 0.
         replica: The number of the replica. Each pair of seed and replica has its own numbers.
         update: "forward" moves a particle along its new heading, and "backward" along its old one.
@@ -68,6 +73,7 @@ class Vicsek:
         *,
         v0: float = 1.0,
         noise: object = "uniform",
+        neighbours: int | None = None,
         seed: int = 0,
         replica: int = 0,
         update: Literal["forward", "backward"] = "forward",
@@ -98,7 +104,8 @@ class Vicsek:
         backward = update == "backward"
         self._rule = Rule(NOISES.index(noise), 0.0, v0, h, omega, backward, bool(mixing), *keys)
         self.eta = eta
-        self._grid = make_grid(N, Lx, Ly, R0)
+        self._neighbours = k = _neighbours(neighbours, N)
+        self._grid = make_grid(N, Lx, Ly, R0 if k is None else typical_radius(N, Lx, Ly, k))
         self._waves = make_waves(_modes(modes))
         self._arrays = kernel.allocate(N, self._grid)
         self._set_positions(positions)
@@ -259,16 +266,19 @@ class Vicsek:
     @property
     def _steps_per_call(self) -> int:
         """The most steps in one call of compiled code, so that Ctrl-C is soon noticed."""
-        return 1 + _WORK_PER_CALL // max(self._N, 100)
+        relative_cost = 1 + (self._neighbours or 0)
+        return 1 + _WORK_PER_CALL // (max(self._N, 100) * relative_cost)
 
     def _run(self, every: int, out: np.ndarray) -> None:
         """Fill each row of `out` with a sample after `every` more steps, on threads for large N."""
         useful = self._N // _PARTICLES_PER_THREAD
         threads = min(useful, numba.get_num_threads()) if useful > 1 else 1
         tables = make_tables(self._waves, threads)
+        k = self._neighbours
+        shortest = None if k is None else aligned((threads, k + 1, WIDTH))
         sums = np.empty((math.ceil(self._N / BLOCK), out.shape[1]), complex)
         run = kernel.run_threaded if threads > 1 else kernel.run
-        run(self._grid, self._rule, self._waves, self._arrays, every, tables, sums, out)
+        run(self._grid, self._rule, self._waves, self._arrays, every, tables, shortest, sums, out)
 
 
 _PARAMETERS = {*signature(Vicsek).parameters, "L", "Lx", "Ly", "M", "rho0"} - {"eta"}
@@ -292,6 +302,19 @@ def _finite(name: str, value: ArrayLike, shape: tuple[int, ...] = ()) -> np.ndar
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite")
     return array
+
+
+def _neighbours(k: int | None, N: int) -> int | None:
+    """Return k as an int, or None. Raises `ValueError` unless N particles can have k neighbours."""
+    if k is None:
+        return None
+    if isinstance(k, bool) or not isinstance(k, Integral) or k < 1:
+        raise ValueError(f"neighbours must be a positive integer or None, not {k!r}")
+    if k >= N:
+        raise ValueError(
+            f"neighbours must be less than N = {N}, not {k}: a particle has only {N - 1} others"
+        )
+    return int(k)
 
 
 def _modes(modes: ArrayLike | None) -> np.ndarray:

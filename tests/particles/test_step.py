@@ -26,12 +26,18 @@ def noise(N, eta, seed, t):
     return eta * (uniform(range(N), seed, t) - 0.5)
 
 
-def neighbour_sums(snapshot, box, R0, of=None):
+def neighbour_matrix(snapshot, box, R0, k):
     square = 0.0
     for x, L in zip((snapshot["x"], snapshot["y"]), box, strict=True):
         d = x[:, None] - x
         square = square + (d - L * np.round(d / L)) ** 2
-    return (square < R0**2) @ (np.exp(1j * snapshot["theta"]) if of is None else of)
+    if k is None:
+        return square < R0**2
+    np.fill_diagonal(square, -1)
+    nearest = np.argsort(square, axis=1, kind="stable")[:, : k + 1]  # ties go to the lower number
+    follows = np.zeros(square.shape, bool)
+    np.put_along_axis(follows, nearest, True, axis=1)
+    return follows
 
 
 def check_steps(N, box, R0, eta=2.0, steps=3, seed=0, h=0.0, omega=0.0, **options):
@@ -41,10 +47,11 @@ def check_steps(N, box, R0, eta=2.0, steps=3, seed=0, h=0.0, omega=0.0, **option
         flock.advance(1)
         new = flock.snapshot()
 
-        sums = neighbour_sums(old, box, R0)
+        follows = neighbour_matrix(old, box, R0, options.get("neighbours"))
+        sums = follows @ np.exp(1j * old["theta"])
         kick = noise(N, eta, seed, t)
         if options.get("noise") == "vectorial":
-            count = neighbour_sums(old, box, R0, np.ones(N))
+            count = follows.sum(axis=1)
             sums, kick = sums + eta * count * np.exp(1j * noise(N, math.tau, seed, t)), 0
         elif options.get("noise") == "gaussian":
             radius = np.sqrt(-2 * np.log(1 - uniform(range(2**32, 2**32 + N), seed, t)))
@@ -152,3 +159,55 @@ def test_a_zero_sum_keeps_the_heading(headings):
         abs(np.exp(1j * flock.snapshot()["theta"]) - np.exp(1j * np.array(headings))).max() < 1e-14
     )
     check_steps(N, (5, 5), 1.0, steps=1, **start)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"update": "backward", "h": 0.5},
+        {"mixing": True, "noise": "gaussian"},
+        {"noise": "vectorial", "eta": 0.6},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize(
+    ("N", "box", "k"),
+    [
+        pytest.param(500, (14.0, 17.0), 7, id="standard"),
+        pytest.param(2, (5.0, 5.0), 1, id="a pair"),
+        pytest.param(60, (3.0, 2.0), 59, id="all to all"),
+        pytest.param(60, (0.3, 0.01), 4, id="under a step"),
+        pytest.param(300, (500.0, 0.4), 3, id="wide"),
+        pytest.param(300, (0.4, 500.0), 30, id="tall"),
+        pytest.param(300, (1e9, 1e9), 1, id="sparse"),
+    ],
+)
+def test_a_topological_step_equals_brute_force(N, box, k, options):
+    check_steps(N, box, 1.0, neighbours=k, **options)
+
+
+def test_a_topological_step_equals_brute_force_in_two_blocks():
+    check_steps(2100, (25.0, 17.0), 1.0, steps=1, neighbours=6)
+
+
+@settings(max_examples=150)
+@given(
+    N=st.integers(2, 150),
+    box=st.tuples(st.floats(0.05, 200), st.floats(0.05, 200)),
+    k=st.integers(1, 20),
+    spread=st.floats(-4, 2),
+    seed=st.integers(0, 2**32),
+)
+def test_a_topological_step_equals_brute_force_for_clusters_and_strays(N, box, k, spread, seed):
+    random = np.random.default_rng(seed)
+    centres = random.uniform(0, box, (3, 2)) * [[0], [1], [1]]  # one is on the corner
+    positions = random.choice(centres, N) + 10**spread * random.standard_cauchy((N, 2))
+    check_steps(N, box, 1.0, steps=2, seed=seed, neighbours=min(k, N - 1), positions=positions)
+
+
+@pytest.mark.parametrize("k", [1, 2, 4, 6, 11])
+@pytest.mark.parametrize("copies", [1, 3])
+def test_of_equally_distant_particles_the_lower_number_is_nearer(k, copies):
+    lattice = np.random.default_rng(0).permutation(list(np.ndindex(8, 6)) * copies)
+    options = {"neighbours": k, "positions": lattice, "noise": "vectorial"}
+    check_steps(len(lattice), (8.0, 6.0), 1.0, eta=0.3, steps=1, **options)

@@ -18,6 +18,7 @@ from particles import Vicsek, kernel, vicsek
 
 MODES = [(1, 0), (0, 1), (2, -1), (-3, 2), (0, -5), (37, 11), (1, 0), (0, 0)]
 OPTIONS = [{}, {"update": "backward", "h": 5.0, "omega": 0.3}, {"mixing": True}]
+OPTIONS += [{"neighbours": 5, "noise": "vectorial"}]
 
 
 def make(N=500, **options):
@@ -131,8 +132,8 @@ def test_ctrl_c_leaves_threads_at_a_whole_step(monkeypatch):
     stopped, expected, update = make(60_000), make(60_000), kernel.update
     expected.advance(5)
 
-    def interrupt(grid, rule, arrays, part, parts):
-        update(grid, rule, arrays, part, parts)
+    def interrupt(grid, rule, arrays, shortest, part, parts):
+        update(grid, rule, arrays, shortest, part, parts)
         if part == 0 and arrays.clock[0] == 2:
             os.kill(os.getpid(), signal.SIGINT)
 
@@ -196,6 +197,10 @@ def test_memory_is_bounded_in_any_box(box):
         ("R0", "wide"),
         ("eta", 6.3),
         ("eta", math.nan),
+        ("neighbours", 0),
+        ("neighbours", 4),
+        ("neighbours", 2.0),
+        ("neighbours", True),
         ("seed", -1),
         ("seed", 2**64),
         ("replica", -1),
@@ -213,7 +218,9 @@ def test_bad_arguments_are_named(name, value):
         Vicsek(**{"N": 4, "box": (3, 3), "R0": 1, "eta": 1} | {name: value})
 
 
-@pytest.mark.parametrize("name", ["R0", "N", "box", "h", "mixing", "headings", "rho0"])
+@pytest.mark.parametrize(
+    "name", ["R0", "N", "box", "h", "mixing", "headings", "neighbours", "rho0"]
+)
 def test_setting_a_parameter_is_refused(name):
     with pytest.raises(AttributeError, match=f"^{name} cannot be changed.*restore"):
         setattr(make(), name, 1)
