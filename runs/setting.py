@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from fractions import Fraction
+from functools import lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -209,10 +210,16 @@ class Setting(Strict):
 
     def times(self, samples: Any) -> NDArray[np.float64]:
         """The times of the samples with the given indices, free of round-off: 3 × 0.1 is 0.3."""
-        step = Fraction(self.sample_every).limit_denominator(10**9)
+        step = _simplest_fraction(self.sample_every)
         if float(step) != self.sample_every:
             return np.asarray(samples, float) * self.sample_every
         return np.asarray(samples, float) * step.numerator / step.denominator
+
+
+@lru_cache(maxsize=16)
+def _simplest_fraction(number: float) -> Fraction:
+    """Return the fraction nearest to `number` whose denominator is at most 10⁹."""
+    return Fraction(number).limit_denominator(10**9)
 
 
 def faults_between(typed: Mapping[str, Any]) -> Iterator[Invalid]:

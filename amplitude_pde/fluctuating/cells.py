@@ -52,7 +52,7 @@ def check_resolution(flock: Flock, resolution: Resolution) -> None:
     advice = f"try resolution {list(default_resolution(flock))}"
     if min(resolution) <= 2:
         raise ValueError(
-            f"shot noise varies cells_along both axes, and one of 1 or 2 cells is flat; {advice}"
+            f"shot noise varies along both axes, and one of 1 or 2 cells is flat; {advice}"
         )
     width = max(flock.Lx / resolution[0], flock.Ly / resolution[1])
     if width > flock.R0:

@@ -6,6 +6,7 @@ s of |S| to that part's standard deviation sets the harmonics m_j of their headi
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -57,21 +58,42 @@ def draws(J: int) -> int:
 
 def tables(flock: Flock, disc: Array, J: int) -> Tables:
     """Build the tables for the harmonics up to `J`, on the grid whose `disc_spectrum` is `disc`."""
-    ends, middles = np.arange(ROWS) / ROWS, (np.arange(NOISE_ROWS) + 0.5) / NOISE_ROWS
-    means = headings.harmonics(flock, np.append(ends / (1 - ends), np.inf), J)
-    covariances = headings.covariances(headings.harmonics(flock, middles / (1 - middles), 2 * J))
-    # Narrow distributions have covariances that are singular to round-off.
-    factors = np.linalg.cholesky(covariances + 1e-12 * np.eye(J))
-    noise = _whitened_gaussians(draws(J), J) @ factors.swapaxes(-1, -2)
     return Tables(
         added=headings.added_variance(flock.M),
         missed=missed_share(flock, disc),
         shot=disc.size / (flock.area * disc[0, 0]),
-        means=np.ascontiguousarray(means[:, 1:]),
-        noise=noise.astype(np.float32),
+        means=mean_table(flock, J),
+        noise=noise_table(flock, J),
     )
 
 
+def mean_table(flock: Flock, J: int) -> Array:
+    """Return `Tables.means`, the mean harmonics 1 to J of a heading, for the flock's noise."""
+    aligned, _ = _alignments(J)
+    return np.ascontiguousarray(headings.with_noise(flock, aligned)[:, 1:])
+
+
+def noise_table(flock: Flock, J: int) -> NDArray[np.float32]:
+    """Return `Tables.noise`, the random vectors of the shot noise, for the flock's noise."""
+    _, aligned = _alignments(J)
+    covariances = headings.covariances(headings.with_noise(flock, aligned))
+    # Narrow distributions have covariances that are singular to round-off.
+    factors = np.linalg.cholesky(covariances + 1e-12 * np.eye(J))
+    return (_whitened_gaussians(draws(J), J) @ factors.swapaxes(-1, -2)).astype(np.float32)
+
+
+@lru_cache(maxsize=4)
+def _alignments(J: int) -> tuple[Array, Array]:
+    """Return `headings.alignment` at the rows of the table of means, and of the table of noise.
+
+    The first has the harmonics up to J, and the second those up to 2J. Neither depends on η.
+    """
+    ends, middles = np.arange(ROWS) / ROWS, (np.arange(NOISE_ROWS) + 0.5) / NOISE_ROWS
+    at_ends = headings.alignment(np.append(ends / (1 - ends), np.inf), J)
+    return at_ends, headings.alignment(middles / (1 - middles), 2 * J)
+
+
+@lru_cache(maxsize=4)
 def _whitened_gaussians(count: int, J: int) -> Array:
     """Return `count` fixed Gaussian vectors of length J, whose mean products are the unit matrix.
 

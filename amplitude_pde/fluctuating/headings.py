@@ -43,6 +43,6 @@ def covariances(c: Array) -> Array:
     )
 
 
-def harmonics(flock: Flock, s: Array, highest: int) -> Array:
-    """Return ⟨cos jθ⟩ of a heading after `alignment` and the flock's noise, shaped (s, j ≥ 0)."""
-    return alignment(s, highest) * flock.noise.harmonic(np.arange(highest + 1), flock.eta)
+def with_noise(flock: Flock, aligned: Array) -> Array:
+    """Return ⟨cos jθ⟩ after the flock's noise, from the harmonics (s, j ≥ 0) of `alignment`."""
+    return aligned * flock.noise.harmonic(np.arange(aligned.shape[-1]), flock.eta)

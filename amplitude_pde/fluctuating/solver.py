@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -100,6 +101,22 @@ class FluctuatingKinetic(FixedParameters):
         check_count(0, steps=steps)
         with self._step.on_threads():
             self._advance(steps)
+
+    def change_eta(self, eta: float) -> None:
+        """Change the strength of the noise from the next step on.
+
+        The mean collision takes `eta` exactly. The covariances of its shot noise are costly to
+        tabulate, and take `eta` to three significant digits. A checkpoint does not hold the noise.
+
+        Args:
+            eta: The new strength of the noise, in radians.
+
+        Raises:
+            ValueError: If `eta` is not from 0 to 2π.
+        """
+        angular_law(self.flock.noise, eta)
+        vars(self)["flock"] = replace(self.flock, eta=eta)  # assignment is refused
+        self._step.change_noise(self.flock)
 
     def record(self, samples: int, every: int) -> dict[str, NDArray[Any]]:
         """Advance the solution, and take samples on the way.

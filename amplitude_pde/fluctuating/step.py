@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pyfftw
@@ -41,6 +42,7 @@ class Step:
 
         disc, (n, m) = cells.disc_spectrum(flock, resolution), cells.mode_numbers(resolution)
         self._tables = collision.tables(flock, disc, J)
+        self._original_eta = self._shot_noise_eta = flock.eta
         # The density and its integral over the disc are real, so one complex transform serves both.
         self._disc_factors = padded_and_flat(np.array([1 + 1j * disc, disc]))
         self._couplings = padded_and_flat(streaming.couplings(flock, resolution, J))
@@ -70,6 +72,19 @@ class Step:
                 yield
         finally:
             self._share = alone
+
+    def change_noise(self, flock: Flock) -> None:
+        """Tabulate the collision for `flock`, which differs from the present one only in η.
+
+        The table of shot noise is for η rounded to three digits, so that a ramp seldom renews it.
+        The η with which the step was built is not rounded.
+        """
+        J = len(self._harmonics)
+        self._tables = self._tables._replace(means=collision.mean_table(flock, J))
+        eta = flock.eta if flock.eta == self._original_eta else float(f"{flock.eta:.3g}")
+        if eta != self._shot_noise_eta:
+            noise = collision.noise_table(replace(flock, eta=eta), J)
+            self._tables, self._shot_noise_eta = self._tables._replace(noise=noise), eta
 
     def take(self, number: int, turn: complex) -> float:
         """Advance the state by one step, and return ⟨ρ² + |w|²⟩.

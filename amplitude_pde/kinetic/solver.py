@@ -11,6 +11,7 @@ from scipy import fft
 
 from ..flock import Flock, Forcing
 from ..initial import Fields, highest_mode
+from ..noise_laws import angular_law
 from ..numerics.arrays import Array
 from ..numerics.checks import check_count, checked_modes
 from ..numerics.fixed import FixedParameters
@@ -97,6 +98,23 @@ class Kinetic(FixedParameters):
                 if not self._finite:
                     return
                 self._take_step()
+
+    def change_eta(self, eta: float) -> None:
+        """Change the strength of the noise from the next step on.
+
+        The truncation stays, and weaker noise needs a finer one. So build the solver with the
+        lowest noise that it will meet. A checkpoint does not hold the noise.
+
+        Args:
+            eta: The new strength of the noise, in radians.
+
+        Raises:
+            ValueError: If `eta` is not from 0 to 2π.
+        """
+        harmonics = angular_law(self.flock.noise, eta).harmonic(self._j, eta)
+        vars(self)["flock"] = replace(self.flock, eta=eta)  # assignment is refused
+        self._tables = self._tables._replace(noise=harmonics)
+        self._finer_tables = self._finer_tables._replace(noise=harmonics)
 
     def record(self, samples: int, every: int) -> dict[str, NDArray[Any]]:
         """Advance the solution, and take samples on the way.

@@ -4,13 +4,15 @@ import importlib.util
 import math
 import re
 import unicodedata
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
+from amplitude_pde import Flock
 from amplitude_pde.equations.defaults import default_resolution, default_step
 from amplitude_pde.equations.general import AnyCoefficients
-from amplitude_pde.equations.problem import Equations, Problem
+from amplitude_pde.equations.problem import Equations, Problem, kept_coefficients
 from amplitude_pde.equations.term_checks import term_warnings
-from amplitude_pde.equations.terms import check_parameter, parse
+from amplitude_pde.equations.terms import check_parameter
 from amplitude_pde.initial import Fields
 from amplitude_pde.ordered import pitchfork, uniform_flock
 from amplitude_pde.series import Series, amplitude_series
@@ -22,6 +24,7 @@ from ..values import NUMERICAL, Flag, Invalid, Number, Positive, Strict, Word
 from .base import Arrays, Cost, Solver, Start
 from .coefficients import CoefficientKeys, SetName
 from .fields import FieldModel
+from .scheduled import following_schedule, scheduled_flocks
 
 # With this share of the energy in the outer modes, a finer grid changes ⟨r²⟩ and W by about 1%.
 LARGE_TAIL = 0.01
@@ -90,10 +93,11 @@ class AmplitudeModel(FieldModel):
 
     def resolved(self, setting: Setting) -> Self:
         """Return a copy with the engine, resolution and dt filled in, or raise `Invalid`."""
-        self._check_terms(setting)
-        engine = self._chosen_engine()
         keys = self.coefficients
         coefficients = keys if isinstance(keys, str) else keys.resolved()
+        self._check_terms(setting.flock)
+        self._check_schedule(setting)
+        engine = self._chosen_engine()
         if self.is_fitted and self.smoothing != 1:
             raise Invalid(
                 "smoothing", "is for a derived set; set coefficients.noise_length instead"
@@ -109,27 +113,57 @@ class AmplitudeModel(FieldModel):
                 pitchfork(problem.flock, problem.coefficients)
         if self.budget and self.equations != "full":
             raise Invalid("budget", "true requires equations: full")
-        resolution = self.chosen_resolution(default_resolution(problem))
-        dt = self.dt or default_step(problem, resolution, setting.sample_every)
+        problems = self._scheduled_problems(setting)
+        nx, ny = map(max, zip(*map(default_resolution, problems), strict=True))
+        resolution = self.chosen_resolution((nx, ny))
+        dt = self.dt or min(default_step(p, resolution, setting.sample_every) for p in problems)
         chosen = {"engine": engine, "resolution": resolution, "dt": dt}
         model = self.model_copy(update=chosen | {"coefficients": coefficients})
         model.steps_per_sample(setting)
         return model
 
-    def _check_terms(self, setting: Setting) -> None:
+    def _check_terms(self, flock: Flock) -> None:
         """Raise `Invalid` for a faulty term or parameter, or a key that cannot go with terms."""
         for name in self.parameters or ():
             with values.blaming(f"parameters.{name}"):
                 check_parameter(name)
         for field, text in self.term_formulas.items():
+            without_terms = Problem(flock, self._coefficients_for(flock))
             with values.blaming(f"terms.{field}"):
-                parse(text, field, self.parameters or {}, setting.flock.rho0)
+                replace(without_terms, terms={field: text}, parameters=self.parameters or {})
         if self.parameters and not self.term_formulas:
             raise Invalid("parameters", "are for terms, and this model has none")
         if self.term_formulas and self.engine == "native":
             raise Invalid("terms", "the native engine cannot add terms; set engine: dedalus")
         if self.term_formulas and self.budget:
             raise Invalid("budget", "true is for eqs. 43–44 alone, and this model adds terms")
+
+    def _check_schedule(self, setting: Setting) -> None:
+        """Raise `Invalid` if the equations do not depend on η, or fail at a scheduled η."""
+        if not setting.schedule:
+            return
+        opt_out = "; to run this model at a constant noise, give it schedule: null"
+        if self.is_fitted:
+            raise Invalid("schedule", "fitted coefficients hold at one eta only" + opt_out)
+        self.problem(setting)  # so that a fault at flock.eta is not blamed on the schedule
+        flocks = scheduled_flocks(setting)
+        for flock in flocks:
+            try:
+                self._check_terms(flock)
+                self._coefficients_for(flock)
+            except Invalid as fault:
+                raise Invalid("schedule", f"at eta = {flock.eta:g}, {fault}") from None
+        lowest, *_, highest = self._scheduled_problems(setting)
+        same_terms = lowest.parsed_terms() == highest.parsed_terms()
+        if same_terms and kept_coefficients(lowest) == kept_coefficients(highest):
+            cause = f"the {self.equations} equations do not depend on eta"
+            if self.equations == "full":
+                cause = "with coefficients.lambda set by hand, nothing depends on eta"
+            raise Invalid("schedule", cause + opt_out)
+
+    def _scheduled_problems(self, setting: Setting) -> list[Problem]:
+        """Return the equations at noises that span the schedule; without one, at `flock.eta`."""
+        return [self.problem(setting, flock) for flock in scheduled_flocks(setting)]
 
     def _chosen_engine(self) -> str:
         """Return "dedalus" or "native". Raises `Invalid` if Dedalus is needed and cannot run."""
@@ -151,12 +185,19 @@ class AmplitudeModel(FieldModel):
 
     def coefficient_set(self, setting: Setting) -> AnyCoefficients:
         """Return the derived or fitted coefficients for this flock, with the user's changes."""
-        keys = self.coefficients
-        return (CoefficientKeys(set=keys) if isinstance(keys, str) else keys).build(setting.flock)
+        return self._coefficients_for(setting.flock)
 
-    def problem(self, setting: Setting) -> Problem:
-        """Return the equations that these keys describe, in the form that the engines take."""
-        flock, coefficients = setting.flock, self.coefficient_set(setting)
+    def _coefficients_for(self, flock: Flock) -> AnyCoefficients:
+        keys = self.coefficients
+        return (CoefficientKeys(set=keys) if isinstance(keys, str) else keys).build(flock)
+
+    def problem(self, setting: Setting, flock: Flock | None = None) -> Problem:
+        """Return the equations in the form that the engines take.
+
+        They are for the setting's flock, unless `flock` gives that flock at another noise.
+        """
+        flock = flock or setting.flock
+        coefficients = self._coefficients_for(flock)
         with values.blaming("fluctuations"):
             return Problem(
                 flock,
@@ -213,9 +254,16 @@ class AmplitudeModel(FieldModel):
             "modes": setting.mode_list,
             "budget": self.budget,
         }
-        if self.engine == "dedalus":
-            return DedalusSolver(problem, fields, comm=comm, **options)
-        return NativeSolver(problem, fields, **options)
+        engine = (
+            DedalusSolver(problem, fields, comm=comm, **options)
+            if self.engine == "dedalus"
+            else NativeSolver(problem, fields, **options)
+        )
+
+        def set_eta(eta: float) -> None:
+            engine.change(self.problem(setting, replace(problem.flock, eta=eta)))
+
+        return following_schedule(engine, setting, self.steps_per_sample(setting), set_eta)
 
     @property
     def spreads_over_ranks(self) -> bool:
@@ -255,6 +303,8 @@ class AmplitudeModel(FieldModel):
                 if obstacle
                 else "using the Dedalus engine; engine: native is faster on one machine"
             )
+        if setting.schedule and getattr(self.coefficients, "lambda_", None) is not None:
+            notes.append("warning: lambda is set by hand, so the schedule does not change it")
         if setting.replicas > 1 and self.starts_undisturbed and not self.fluctuations:
             notes.append("with given fields and no fluctuations, all replicas are the same")
         if self.equations == "linear" and self.initial == "disordered":
@@ -290,7 +340,11 @@ class AmplitudeModel(FieldModel):
     def _term_warnings(self, setting: Setting) -> list[str]:
         """Return a warning if the user's terms are ill-posed, or too fast for the time step."""
         assert self.dt
-        return term_warnings(self.problem(setting), self.grid, self.dt)
+        for problem in self._scheduled_problems(setting):
+            warnings = term_warnings(problem, self.grid, self.dt)
+            if warnings:
+                return warnings
+        return []
 
     def early_stop(self, setting: Setting, solver: Any) -> dict[str, Any]:
         """Return a `message` that says when the solution diverged, and what to try."""

@@ -108,6 +108,11 @@ class CarlemanModel(Model):
 
     def resolved(self, setting: Setting) -> Self:
         """Return a copy with `knudsen` and `inflow` filled in. Raises `Invalid` for faulty keys."""
+        if setting.schedule_keys:
+            raise Invalid(
+                "schedule",
+                "the Carleman system has no noise to change; give that model schedule: null",
+            )
         inflow = self.inflow
         if self.boundary == "inflow":
             inflow = inflow or Carleman.inflow

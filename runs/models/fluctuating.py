@@ -8,6 +8,7 @@ from ..setting import Setting
 from ..values import blaming
 from .base import Cost, Solver, Start
 from .fields import FieldModel
+from .scheduled import following_schedule
 
 
 def resolution(model: FieldModel, setting: Setting) -> Resolution:
@@ -28,7 +29,7 @@ def solver(model: FieldModel, setting: Setting, replica: int, start: Start | Non
 
     # As for particles, `ordered` means that every heading is along x.
     current = setting.flock.rho0 if model.initial == "ordered" else 0.0
-    return FluctuatingKinetic(
+    kinetic = FluctuatingKinetic(
         setting.flock,
         model.given_fields(setting, replica, start) or from_waves(model.grid, (current, 0)),
         resolution=model.grid,
@@ -37,6 +38,8 @@ def solver(model: FieldModel, setting: Setting, replica: int, start: Start | Non
         replica=replica,
         modes=setting.mode_list,
     )
+    steps_per_sample = model.steps_per_sample(setting)
+    return following_schedule(kinetic, setting, steps_per_sample, kinetic.change_eta)
 
 
 def cost(model: FieldModel, setting: Setting) -> Cost:

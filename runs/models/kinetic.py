@@ -15,6 +15,7 @@ from ..values import NUMERICAL, AsNumber, Flag, Invalid, Word, blaming
 from . import fluctuating
 from .base import Arrays, Cost, Solver, Start
 from .fields import FieldModel
+from .scheduled import following_schedule, scheduled_flocks
 
 # A run is warned of when the mean of its series `grid_tail` or `angular_error` is above these.
 LARGE_GRID_TAIL = 1e-3
@@ -93,8 +94,8 @@ class KineticModel(FieldModel):
         from amplitude_pde.kinetic.solver import Kinetic
 
         fields, harmonics = self._initial_state(setting, replica, start)
-        return Kinetic(
-            setting.flock,
+        kinetic = Kinetic(
+            scheduled_flocks(setting)[0],  # the lowest noise needs the finest truncation
             fields,
             collision=self.collision,
             forcing=setting.forcing,
@@ -102,6 +103,8 @@ class KineticModel(FieldModel):
             harmonics=harmonics,
             modes=setting.mode_list,
         )
+        steps_per_sample = self.steps_per_sample(setting)
+        return following_schedule(kinetic, setting, steps_per_sample, kinetic.change_eta)
 
     def _initial_state(
         self, setting: Setting, replica: int, start: Start | None
@@ -138,7 +141,7 @@ class KineticModel(FieldModel):
             return fluctuating.cost(self, setting)
         from amplitude_pde.kinetic.collision import Truncation
 
-        flock, points = setting.flock, math.prod(self.grid)
+        flock, points = scheduled_flocks(setting)[0], math.prod(self.grid)
         truncation = Truncation.choose(flock.M, flock.eta, self.refinement, flock.noise)
         nodes = truncation.radii * truncation.angles / 2 if self.collision == "enskog" else 0
         state = 16 * (truncation.harmonics + 1) * points
@@ -173,7 +176,7 @@ class KineticModel(FieldModel):
         if self.fluctuations:
             from amplitude_pde.fluctuating.limits import doubts
 
-            return doubts(setting.flock, self.grid)
+            return doubts(scheduled_flocks(setting)[0], self.grid)
         warnings = []
         tail, error = settled["grid_tail"].mean(), settled["angular_error"].mean()
         if tail > LARGE_GRID_TAIL:

@@ -1,6 +1,7 @@
 """The scenario keys of the particle model, `kind: vicsek`."""
 
 import math
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -9,8 +10,9 @@ from pydantic import Field
 from amplitude_pde.series import Series, flock_series
 
 from ..setting import Setting
-from ..values import NUMERICAL, Flag, Invalid, Strict, Word
+from ..values import NUMERICAL, Count, Flag, Invalid, Strict, Word
 from .base import Cost, Model, NamedStart, Solver, Start
+from .scheduled import following_schedule
 
 
 class FromFile(Strict):
@@ -28,15 +30,21 @@ class VicsekModel(Model):
     """Whether a particle moves with its new heading or its old one."""
     mixing: Flag = False
     """Redraw the positions every step, which enforces molecular chaos."""
+    neighbours: Count | None = None
+    """The topological rule: follow oneself and so many nearest particles, not those within R0."""
     initial: Annotated[NamedStart | FromFile, NUMERICAL] = "disordered"
     """Random headings, all along x, or the end of another run."""
 
     snapshot_axes: ClassVar = ("particle",)
 
     def resolved(self, setting: Setting) -> Self:
-        """Check the number of particles and `sample_every`, and return the model unchanged."""
-        if not 1 <= _particle_count(setting) <= 10**9:
+        """Check the numbers of particles, neighbours and steps, and return the model unchanged."""
+        N = _particle_count(setting)
+        if not 1 <= N <= 10**9:
             raise Invalid("flock", f"holds {setting.flock.N:.3g} particles; the range is 1 to 1e9")
+        if self.neighbours and self.neighbours >= N:
+            cause = f"is {self.neighbours}, and each of {N} particles has only {N - 1} others"
+            raise Invalid("neighbours", cause)
         return super().resolved(setting)
 
     def solver(self, setting: Setting, replica: int, start: Start | None) -> Solver:
@@ -49,13 +57,14 @@ class VicsekModel(Model):
         if start:
             positions = np.column_stack([start.snapshot["x"], start.snapshot["y"]])
             headings = start.snapshot["theta"]
-        return Vicsek(
+        particles = Vicsek(
             _particle_count(setting),
             (flock.Lx, flock.Ly),
             flock.R0,
             flock.eta,
             v0=flock.v0,
             noise=flock.noise.name,
+            neighbours=self.neighbours,
             seed=setting.seed,
             replica=replica,
             update=self.update,
@@ -66,6 +75,8 @@ class VicsekModel(Model):
             positions=positions,
             headings=headings,
         )
+        set_eta = partial(setattr, particles, "eta")
+        return following_schedule(particles, setting, self.steps_per_sample(setting), set_eta)
 
     def series(self, setting: Setting) -> list[Series]:
         """Describe the series that every model of a flock records."""

@@ -14,6 +14,7 @@ from ..errors import BadInput
 from ..models import KINDS
 from ..models.base import Model
 from ..models.fields import FieldModel
+from ..models.scheduled import schedule_notes
 from ..run import Run
 from ..setting import FlockKeys, Setting, faults_between
 from ..values import Invalid, inferred_value
@@ -158,7 +159,8 @@ class Entry:
         """The run of a model as `typed`, with its defaults filled in. Adds to `notes`."""
         typed, file_warnings = with_file_values(typed, setting)
         model = typed.resolved(setting)
-        notes = typed.notes(setting) + [WARNING + text for text in file_warnings]
+        notes = typed.notes(setting) + schedule_notes(setting)
+        notes += [WARNING + text for text in file_warnings]
         coefficients = model.coefficient_set(setting)
         digest, start_warnings = self.checked_start(setting, model)
         notes += [f"{WARNING}{model.start_file}: {text}" for text in start_warnings]

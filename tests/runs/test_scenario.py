@@ -377,3 +377,14 @@ def test_any_values_give_a_plan_or_a_clean_error(plan, kind, changes):
 )
 def test_any_slip_gives_a_plan_or_a_clean_error(plan, at, cut, slip):
     assert result_or_clean_error(plan, TEXT.encode()[:at] + slip + TEXT.encode()[at + cut :])
+
+
+def test_neighbours_selects_the_topological_rule():
+    from particles import Vicsek
+
+    keys = {"flock": {"N": 50, "L": 5, "R0": 1, "eta": 2}, "duration": 9}
+    (run,) = load_plan(keys | {"models": {"p": {"kind": "vicsek", "neighbours": 3}}}).runs
+    expected = Vicsek(50, 5, 1, 2, neighbours=3).record(9, 1)["W"]
+    assert (run.model.solver(run.setting, 0, None).record(9, 1)["W"] == expected).all()
+    with pytest.raises(BadInput, match="p.neighbours: is 50, and each of 50 particles has only 49"):
+        load_plan(keys | {"models": {"p": {"kind": "vicsek", "neighbours": 50}}})

@@ -33,7 +33,8 @@ def test_harmonics_and_covariances_against_quadrature(s):
     expected = [
         np.cov(f(np.outer(j, angles)), aweights=weights.clip(0), ddof=0) for f in (np.cos, np.sin)
     ]
-    found = headings.covariances(headings.harmonics(FLOCK, np.array([s]), 12))[:, 0]
+    aligned = headings.alignment(np.array([s]), 12)
+    found = headings.covariances(headings.with_noise(FLOCK, aligned))[:, 0]
     assert_allclose(found, expected, atol=1e-12)
 
 
@@ -77,7 +78,8 @@ def collided(flock, rho, D, S, nematic=0j, **changed):
 def test_a_cell_has_the_mean_and_the_covariances_of_its_particles():
     same, turn = np.ones(400_000), np.exp(0.7j)
     t, m = collided(FLOCK, 5 * same, 7 * same, 2 * turn * same)
-    c = headings.harmonics(FLOCK, np.array([2 / np.sqrt(t.added + 7 * t.missed)]), 6)
+    aligned = headings.alignment(np.array([2 / np.sqrt(t.added + 7 * t.missed)]), 6)
+    c = headings.with_noise(FLOCK, aligned)
     noise = (m / turn ** np.c_[1:4] - 5 * c[:, 1:4].T) / np.sqrt(7 * t.shot)
     error = 4 / np.sqrt(len(same))
     assert_allclose(noise.mean(axis=1), 0, atol=error)

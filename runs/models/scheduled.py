@@ -1,0 +1,127 @@
+"""Making a flock's solver follow the scenario's `schedule` of noise."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from amplitude_pde import Flock
+
+from ..setting import Setting
+from .base import Arrays, Solver
+
+# A stretch of constant noise is cut after so many samples, which keeps their number finite.
+_MOST_HELD_SAMPLES = 10**12
+
+
+def following_schedule(
+    solver: Solver, setting: Setting, steps_per_sample: int, set_eta: Callable[[float], None]
+) -> Solver:
+    """Return a solver that calls `set_eta` as the schedule asks; without one, `solver` itself."""
+    if not setting.schedule:
+        return solver
+    return _ScheduledSolver(solver, setting, steps_per_sample, set_eta)
+
+
+def scheduled_flocks(setting: Setting) -> list[Flock]:
+    """Return the flock at noises evenly spread over the schedule's range, from the lowest up.
+
+    Without a schedule, the list holds only the flock itself. Default grids and time steps must
+    suit every flock in the list.
+    """
+    flock, schedule = setting.flock, setting.schedule
+    if not schedule:
+        return [flock]
+    return [replace(flock, eta=float(eta)) for eta in np.linspace(*schedule.eta_range, 9)]
+
+
+def schedule_notes(setting: Setting) -> list[str]:
+    """Return remarks on a schedule that the run cannot follow as it is written."""
+    if not setting.schedule:
+        return []
+    times, notes = [t for t, _ in setting.schedule.knots], []
+    if times[-1] > setting.duration:
+        notes.append(f"the run ends at t = {setting.duration:g}, before its schedule does")
+    samples = np.array(times) / setting.sample_every
+    between = np.flatnonzero(~np.isclose(samples, samples.round(), rtol=1e-12, atol=0))
+    if between.size:
+        notes.append(
+            f"eta changes only at samples, and the schedule's t = {times[between[0]]:g} is not a "
+            f"multiple of sample_every, {setting.sample_every:g}"
+        )
+    return notes
+
+
+class _ScheduledSolver:
+    """A solver whose noise η is set at each sample, and kept until the next.
+
+    η depends only on the number of steps taken, so that resuming is exact. A stretch of constant
+    η goes to the wrapped solver in one call. Other attributes are the wrapped solver's.
+    """
+
+    def __init__(
+        self,
+        solver: Solver,
+        setting: Setting,
+        steps_per_sample: int,
+        set_eta: Callable[[float], None],
+    ) -> None:
+        assert setting.schedule
+        self._solver, self._set_eta = solver, set_eta
+        self._setting, self._schedule = setting, setting.schedule
+        self._steps, self._steps_per_sample = 0, steps_per_sample
+        self._eta = math.nan
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._solver, name)
+
+    def advance(self, steps: int) -> None:
+        """Take `steps` time steps without sampling."""
+        end = self._steps + steps
+        while self._steps < end:
+            taken = min(end - self._steps, self._update_eta())
+            self._solver.advance(taken)
+            self._steps += taken
+
+    def record(self, samples: int, every: int) -> Arrays:
+        """Take `every` time steps and then a sample, `samples` times, and return each series."""
+        pieces: list[Arrays] = []
+        while samples or not pieces:
+            held_steps = self._update_eta()
+            if every <= held_steps:
+                count, steps = min(samples, held_steps // max(every, 1)), every
+            else:
+                count, steps = min(samples, 1), 0
+                self.advance(count * every)
+            pieces.append(self._solver.record(count, steps))
+            self._steps += count * steps
+            has_diverged = len(pieces[-1]["W"]) < count
+            samples = 0 if has_diverged else samples - count
+        return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+    def snapshot(self) -> Arrays:
+        """Return the present fields or particles."""
+        return self._solver.snapshot()
+
+    def state(self) -> Arrays:
+        """Return the wrapped solver's state, and the number of steps that fixes η."""
+        return {**self._solver.state(), "schedule_steps": np.array(self._steps)}
+
+    def restore(self, state: Arrays) -> None:
+        """Continue from a `state` that was saved earlier."""
+        self._solver.restore(state)
+        self._steps = int(state["schedule_steps"])
+
+    def _update_eta(self) -> int:
+        """Set η to its value at the latest sample, and return how many more steps it will hold."""
+        sample = self._steps // self._steps_per_sample
+        t = float(self._setting.times(sample))
+        eta = self._schedule.eta_at(t)
+        if eta != self._eta:
+            self._set_eta(eta)
+            self._eta = eta
+        held_samples = (self._schedule.held_until(t) - t) / self._setting.sample_every
+        next_change = sample + max(1, math.floor(min(held_samples, _MOST_HELD_SAMPLES)))
+        return next_change * self._steps_per_sample - self._steps
