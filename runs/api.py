@@ -15,6 +15,7 @@ from .formats.any_file import ReadOptions, parse_box, parse_columns, read_record
 from .job import Job
 from .results import Results
 from .scenario.document import as_yaml
+from .scenario.start_arrays import SetAside, set_aside
 
 # What messages say in Python, in place of each flag of the command line.
 _ARGUMENT_FOR_FLAG = {
@@ -49,7 +50,7 @@ def run(
 
     Args:
         scenario: The name of a bundled scenario, the path of a YAML file, or a dict with the keys
-            of such a file.
+            of such a file. In a dict, the values under `initial` may be arrays.
         output: The results folder; by default results/NAME. A dict gets a folder named after its
             content, so that running it again finds its results.
         overrides: Values for dotted keys, such as `{"flock.eta": 3.7}`.
@@ -81,12 +82,14 @@ def run(
     if not isinstance(scenario, str | os.PathLike | Mapping):
         raise BadInput(f"scenario: expected a name, a path or a dict, not {scenario!r:.40}")
     _check_jobs(jobs)
-    source = scenario if isinstance(scenario, Mapping) else os.fspath(scenario)
-    assignments = _assignments(overrides)
+    arrays: SetAside = {}
+    source = set_aside(scenario, arrays) if isinstance(scenario, Mapping) else os.fspath(scenario)
+    assignments = _assignments(set_aside(overrides, arrays))
     # A folder that is named after a dict's content can only hold the results of that dict.
     if isinstance(source, Mapping) and not output and not force:
         resume = True
-    job = Job(source, Path(output) if output else None, assignments, jobs, resume, force, report)
+    folder = Path(output) if output else None
+    job = Job(source, folder, assignments, jobs, resume, force, report, arrays=arrays)
     with _in_pythons_terms():
         finished_report = job.run()
         if finished_report:

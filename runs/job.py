@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ from .execution.launcher import Ranks
 from .scenario.document import as_yaml
 from .scenario.limits import ResourceEstimate
 from .scenario.plan import Plan, bundled, load_plan, locate
+from .scenario.start_arrays import SetAside
 
 if TYPE_CHECKING:
     from comparisons.report import Report
@@ -34,6 +35,7 @@ class Job:
         force: Remove the results that are in the folder, and start again.
         draw: Write report.html and the figures, and not only summary.json.
         checkpoint_every: The wall time between checkpoints, in seconds.
+        arrays: The arrays of a start, by the labels that stand for them in the keys.
     """
 
     scenario: Scenario
@@ -44,6 +46,7 @@ class Job:
     force: bool = False
     draw: bool = True
     checkpoint_every: float = 30
+    arrays: SetAside = field(default_factory=dict)
 
     @property
     def folder(self) -> Path:
@@ -70,7 +73,7 @@ class Job:
             if source != bundled().get(self.scenario, source):
                 terminal.remark(f"running {source}, and not the bundled scenario of that name")
         needs = ResourceEstimate(self.folder, ranks.machines if ranks else 1)
-        plan = load_plan(source, self.overrides, needs.admit, self._stored_values())
+        plan = load_plan(source, self.overrides, needs.admit, self._stored_values(), self.arrays)
         # Imported late, so that a faulty scenario is answered without loading the analysis.
         from comparisons.records import describe_physics
 

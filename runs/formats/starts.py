@@ -15,7 +15,10 @@ from .frames import Box
 from .sequence import box_of
 from .text import UnsupportedFile
 
-ACCEPTED = f"a run stored by nearflock (its .h5 file), or for particles {trajectories.ACCEPTED}"
+ACCEPTED = (
+    "an .npz file of arrays, a run stored by nearflock (its .h5 file), "
+    f"or for particles {trajectories.ACCEPTED}"
+)
 
 
 def read_start(path: Path, replica: int, setting: Setting | None = None) -> Start:

@@ -115,7 +115,7 @@ class AmplitudeModel(FieldModel):
             raise Invalid("budget", "true requires equations: full")
         problems = self._scheduled_problems(setting)
         nx, ny = map(max, zip(*map(default_resolution, problems), strict=True))
-        resolution = self.chosen_resolution((nx, ny))
+        resolution = self.chosen_resolution(setting.flock, (nx, ny))
         dt = self.dt or min(default_step(p, resolution, setting.sample_every) for p in problems)
         chosen = {"engine": engine, "resolution": resolution, "dt": dt}
         model = self.model_copy(update=chosen | {"coefficients": coefficients})

@@ -143,13 +143,22 @@ class Model(Strict):
 
     @property
     def start_file(self) -> str | None:
-        """The path given in `initial: {from: ...}`, or None if the run starts from no file."""
+        """The path of the run or trajectory that `initial: {from: ...}` names, or else None."""
         return None
 
     @property
     def has_own_start(self) -> bool:
         """Whether the user gave the fields or particles at t = 0, so that a transient follows."""
         return False
+
+    @property
+    def start_arrays(self) -> Arrays:
+        """The arrays that the user gave as the start, by name. They are stored with the run."""
+        return {}
+
+    def start_notes(self, setting: Setting) -> list[str]:
+        """Return remarks on the user's own start, to be printed before the run."""
+        return []
 
     def check_start(self, setting: Setting, start: Start) -> None:
         """Raise `Invalid` if this model cannot begin from the frame `start`."""

@@ -1,22 +1,26 @@
 """The keys that the continuum models of a flock share: the grid, its check, and the start."""
 
 from abc import abstractmethod
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from amplitude_pde import initial
+from amplitude_pde import Flock, initial, profiles
 from amplitude_pde.equations.defaults import fast_length, with_room_for
 from amplitude_pde.initial import Fields, Resolution
 
 from .. import values
 from ..errors import Failure
+from ..given_arrays import FIELDS
 from ..setting import Setting
-from ..values import NUMERICAL, AsInteger, Flag, Integer, Invalid, Number, Strict, Word
+from ..values import NUMERICAL, AsInteger, Flag, Invalid, Word
 from .base import Arrays, Model, Start
+from .initial import InitialFields
 
-FIELDS = ("r", "wx", "wy")
+# The default grid is made to hold all but this share of a start's rms variation, and a grid that
+# loses twice as much is warned of.
+START_TOLERANCE = 0.01
 NamedFields = Annotated[Literal["disordered", "ordered", "band"], Word]
 
 
@@ -35,31 +39,6 @@ Axes = Annotated[
 ]
 
 
-class FieldWave(Strict):
-    """A plane wave in one initial field: cos·cos(k·x) + sin·sin(k·x), with k = 2π(n/Lx, m/Ly)."""
-
-    field: Annotated[Literal["r", "wx", "wy"], Word]
-    n: Integer = 0
-    m: Integer = 0
-    cos: Number = 0.0
-    sin: Number = 0.0
-
-    def build(self) -> initial.Wave:
-        """Return the `initial.Wave` that these keys describe."""
-        return initial.Wave(self.field, self.n, self.m, self.cos, self.sin)
-
-
-class InitialFields(Strict):
-    """The fields at t = 0: a uniform current plus plane waves, or else the end of a stored run."""
-
-    w: tuple[Number, Number] | None = None
-    """The uniform current, rho0 times Z."""
-    modes: tuple[FieldWave, ...] = ()
-    """Plane waves, which are added to the uniform state."""
-    file: str | None = Field(default=None, alias="from")
-    """A stored run of fields in the same box, relative to the scenario, at any resolution."""
-
-
 class FieldModel(Model):
     """A continuum model of the density disturbance r = ρ − ρ0 and the current w, on a grid."""
 
@@ -69,6 +48,9 @@ class FieldModel(Model):
     """Rest or a uniform flock, both slightly disturbed; the exact band; or given fields."""
     check_resolution: Annotated[Flag, NUMERICAL] = False
     """Also run with twice the modes and finer steps, and report how far the results move."""
+
+    # Whether the fields must be those of some particles, so that |w| cannot exceed the density.
+    bounds_current: ClassVar[bool] = False
 
     @property
     def grid(self) -> Resolution:
@@ -93,21 +75,26 @@ class FieldModel(Model):
     def finer_steps(self) -> dict[str, Any]:
         """Return the keys, other than `resolution`, that the resolution check refines."""
 
-    def chosen_resolution(self, default: Resolution) -> Resolution:
-        """Return the user's resolution, or else `default`, raised to suit the initial waves.
+    def chosen_resolution(self, flock: Flock, default: Resolution) -> Resolution:
+        """Return the user's resolution, or else `default`, raised to suit the initial fields.
 
-        The default is raised until it holds the product of any two initial waves. Raises `Invalid`
-        if the key `initial` contradicts itself, or has a wave that the grid cannot hold.
+        The default is raised until it holds the product of any two initial waves; for formulas or
+        arrays it is at most doubled. Raises `Invalid` if the key `initial` is faulty, or has a
+        wave that the grid cannot hold.
         """
         given = self.initial if isinstance(self.initial, InitialFields) else InitialFields()
-        if given.file is not None and (given.w or given.modes):
-            raise Invalid("initial", "give either from, or w and modes")
-        waves = []
-        for i, wave_keys in enumerate(given.modes):
-            with values.blaming(f"initial.modes.{i}"):
-                waves.append(wave_keys.build())
-                waves[-1].check_fits(self.resolution or with_room_for(default, waves))
-        return self.resolution or with_room_for(default, waves)
+        given.check_one_kind()
+        if not given.profiles:
+            resolution = self.resolution or with_room_for(default, given.waves())
+            given.check_waves_fit(resolution)
+            return resolution
+        given.check_possible(flock, self.bounds_current)
+        if self.resolution:
+            return self.resolution
+        fields = given.fine_fields(flock)
+        shortest_wave = initial.Wave("wx", *profiles.highest_modes(fields, START_TOLERANCE))
+        nx, ny = with_room_for(default, [shortest_wave])
+        return min(nx, 2 * default[0]), min(ny, 2 * default[1])
 
     def given_fields(self, setting: Setting, replica: int, start: Start | None) -> Fields | None:
         """Return the fields at t = 0, from the frame `start` or from the keys under `initial`.
@@ -121,8 +108,9 @@ class FieldModel(Model):
                 return initial.disturbed(setting.flock, fields, setting.seed, replica)
             return fields
         if isinstance(self.initial, InitialFields):
-            waves = [wave.build() for wave in self.initial.modes]
-            return initial.from_waves(self.grid, self.initial.w or (0, 0), waves)
+            if self.has_own_start:
+                return self.own_fields(setting.flock)
+            return self.initial.from_waves(self.grid)
         if self.initial == "band":
             try:
                 return self.band_fields(setting)
@@ -130,6 +118,28 @@ class FieldModel(Model):
                 # Only a hysteresis sweep that begins afresh gets here without a check.
                 raise Failure(f"initial: {error}") from None
         return None
+
+    def own_fields(self, flock: Flock) -> Fields:
+        """Return the user's formulas or arrays, with the Fourier modes that the grid holds."""
+        assert isinstance(self.initial, InitialFields)
+        try:
+            return self.initial.fine_fields(flock, self.grid).resampled(self.grid)
+        except Invalid as fault:
+            # A very fine grid has points at which the formulas were not checked.
+            raise Failure(str(fault)) from None
+
+    def start_notes(self, setting: Setting) -> list[str]:
+        """Return remarks on the user's formulas or arrays, and a warning if the grid blurs them."""
+        if not (isinstance(self.initial, InitialFields) and self.has_own_start):
+            return []
+        notes = self.initial.notes(setting.flock)
+        lost = profiles.lost_share(self.initial.fine_fields(setting.flock), self.grid)
+        if lost > 2 * START_TOLERANCE:
+            notes.append(
+                f"warning: resolution {list(self.grid)} loses {lost:.0%} of the initial fields' "
+                "rms variation; raise it, or smooth their jumps, also at the edges of the box"
+            )
+        return notes
 
     @abstractmethod
     def band_fields(self, setting: Setting) -> Fields:
@@ -153,8 +163,18 @@ class FieldModel(Model):
 
     @property
     def start_file(self) -> str | None:
-        """The path given in `initial: {from: ...}`, or None."""
-        return self.initial.file if isinstance(self.initial, InitialFields) else None
+        """The path of the stored run that `initial: {from: ...}` names, or None."""
+        return self.initial.frame_file if isinstance(self.initial, InitialFields) else None
+
+    @property
+    def has_own_start(self) -> bool:
+        """Whether the fields at t = 0 are the user's formulas or arrays."""
+        return isinstance(self.initial, InitialFields) and bool(self.initial.profiles)
+
+    @property
+    def start_arrays(self) -> Arrays:
+        """The arrays among the fields at t = 0, by name."""
+        return self.initial.arrays if isinstance(self.initial, InitialFields) else {}
 
     def check_start(self, setting: Setting, start: Start) -> None:
         """Raise `Invalid` unless `start` holds r and w, in this box and at this mean density."""

@@ -17,7 +17,7 @@ def resolution(model: FieldModel, setting: Setting) -> Resolution:
 
     with blaming("fluctuations"):
         cells.check_box(setting.flock)
-    chosen = model.chosen_resolution(cells.default_resolution(setting.flock))
+    chosen = model.chosen_resolution(setting.flock, cells.default_resolution(setting.flock))
     with blaming("resolution"):
         cells.check_resolution(setting.flock, chosen)
     return chosen

@@ -1,11 +1,12 @@
 """The scenario keys of the kinetic equation, `kind: kinetic`."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
+from amplitude_pde import Flock, profiles
 from amplitude_pde.equations.defaults import kinetic_resolution
 from amplitude_pde.initial import Fields, disturbed, from_waves
 from amplitude_pde.series import Series, fluctuating_series, kinetic_series
@@ -35,16 +36,18 @@ class KineticModel(FieldModel):
     fluctuations: Flag = False
     """Keep the shot noise of N particles, and the correlations that grow from it."""
 
+    bounds_current: ClassVar = True
+
     def resolved(self, setting: Setting) -> Self:
         """Return a copy with the resolution filled in. Raises `Invalid` if it cannot be run."""
         if self.fluctuations:
             self._check_keys_for_fluctuations()
             resolution = fluctuating.resolution(self, setting)
         else:
-            resolution = self.chosen_resolution(kinetic_resolution(setting.flock))
+            resolution = self.chosen_resolution(setting.flock, kinetic_resolution(setting.flock))
         model = self.model_copy(update={"resolution": resolution})
         model.steps_per_sample(setting)
-        if not self.start_file and self.initial != "band":
+        if not (self.start_file or self.has_own_start or self.initial == "band"):
             model._check_initial_current(setting, None)
         return model
 
@@ -72,6 +75,10 @@ class KineticModel(FieldModel):
 
             with blaming("initial"):
                 initial_harmonics(fields, setting.flock.rho0, 1)
+
+    def own_fields(self, flock: Flock) -> Fields:
+        """Return the user's fields on the grid, cut off where its ripples make |w| exceed ρ."""
+        return profiles.within_bounds(super().own_fields(flock), flock.rho0)
 
     def band_fields(self, setting: Setting) -> Fields:
         """Return the stable band of the equation without fluctuations, or raise `ValueError`."""

@@ -5,21 +5,15 @@ from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
 
+from amplitude_pde import profiles
 from amplitude_pde.series import Series, flock_series
 
 from ..setting import Setting
-from ..values import NUMERICAL, Count, Flag, Invalid, Strict, Word
-from .base import Cost, Model, NamedStart, Solver, Start
+from ..values import NUMERICAL, Count, Flag, Invalid, Word
+from .base import Arrays, Cost, Model, NamedStart, Solver, Start
+from .initial import InitialParticles
 from .scheduled import following_schedule
-
-
-class FromFile(Strict):
-    """The key `initial: {from: ...}`, which starts the particles from a file."""
-
-    file: str = Field(alias="from")
-    """A stored run or a trajectory, relative to the scenario; its last frame is used."""
 
 
 class VicsekModel(Model):
@@ -32,19 +26,26 @@ class VicsekModel(Model):
     """Redraw the positions every step, which enforces molecular chaos."""
     neighbours: Count | None = None
     """The topological rule: follow oneself and so many nearest particles, not those within R0."""
-    initial: Annotated[NamedStart | FromFile, NUMERICAL] = "disordered"
-    """Random headings, all along x, or the end of another run."""
+    initial: Annotated[NamedStart | InitialParticles, NUMERICAL] = "disordered"
+    """Random headings, all along x, particles or fields of your own, or the end of another run."""
 
     snapshot_axes: ClassVar = ("particle",)
 
     def resolved(self, setting: Setting) -> Self:
-        """Check the numbers of particles, neighbours and steps, and return the model unchanged."""
+        """Check the particles, their start and `sample_every`, and return the model unchanged."""
         N = _particle_count(setting)
         if not 1 <= N <= 10**9:
             raise Invalid("flock", f"holds {setting.flock.N:.3g} particles; the range is 1 to 1e9")
         if self.neighbours and self.neighbours >= N:
             cause = f"is {self.neighbours}, and each of {N} particles has only {N - 1} others"
             raise Invalid("neighbours", cause)
+        keys, flock = self.initial, setting.flock
+        if isinstance(keys, InitialParticles):
+            keys.check_one_kind()
+            if keys.lists_particles:
+                keys.listed_particles(flock, N)
+            elif not keys.frame_file:
+                keys.check_possible(flock, as_particles=True)
         return super().resolved(setting)
 
     def solver(self, setting: Setting, replica: int, start: Start | None) -> Solver:
@@ -52,11 +53,7 @@ class VicsekModel(Model):
         from particles import Vicsek
 
         flock, forcing = setting.flock, setting.forcing
-        positions = None
-        headings: Any = 0.0 if self.initial == "ordered" else None
-        if start:
-            positions = np.column_stack([start.snapshot["x"], start.snapshot["y"]])
-            headings = start.snapshot["theta"]
+        positions, headings = self._initial_state(setting, replica, start)
         particles = Vicsek(
             _particle_count(setting),
             (flock.Lx, flock.Ly),
@@ -78,6 +75,20 @@ class VicsekModel(Model):
         set_eta = partial(setattr, particles, "eta")
         return following_schedule(particles, setting, self.steps_per_sample(setting), set_eta)
 
+    def _initial_state(
+        self, setting: Setting, replica: int, start: Start | None
+    ) -> tuple[Any, Any]:
+        """Return the positions and the headings at t = 0, with None for uniformly random ones."""
+        keys, flock, N = self.initial, setting.flock, _particle_count(setting)
+        if start:
+            frame = start.snapshot
+            return np.column_stack([frame["x"], frame["y"]]), frame["theta"]
+        if not isinstance(keys, InitialParticles):
+            return None, 0.0 if keys == "ordered" else None
+        if keys.lists_particles:
+            return keys.listed_particles(flock, N)
+        return profiles.drawn_particles(keys.fine_fields(flock), flock, N, setting.seed, replica)
+
     def series(self, setting: Setting) -> list[Series]:
         """Describe the series that every model of a flock records."""
         return flock_series(len(setting.mode_list))
@@ -90,8 +101,23 @@ class VicsekModel(Model):
 
     @property
     def start_file(self) -> str | None:
-        """The path given in `initial: {from: ...}`, or None."""
-        return self.initial.file if isinstance(self.initial, FromFile) else None
+        """The path of the run or trajectory that `initial: {from: ...}` names, or None."""
+        return self.initial.frame_file if isinstance(self.initial, InitialParticles) else None
+
+    @property
+    def has_own_start(self) -> bool:
+        """Whether the user gave the particles at t = 0, or the fields that they are drawn from."""
+        return isinstance(self.initial, InitialParticles) and not self.start_file
+
+    @property
+    def start_arrays(self) -> Arrays:
+        """The arrays among the particles or fields at t = 0, by name."""
+        return self.initial.arrays if isinstance(self.initial, InitialParticles) else {}
+
+    def start_notes(self, setting: Setting) -> list[str]:
+        """Return remarks on the user's formulas or arrays."""
+        keys = self.initial
+        return keys.notes(setting.flock) if isinstance(keys, InitialParticles) else []
 
     def check_start(self, setting: Setting, start: Start) -> None:
         """Raise `Invalid` unless `start` holds as many particles as the flock, in the same box."""

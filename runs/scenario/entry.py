@@ -22,6 +22,7 @@ from . import sweep
 from .document import Document, Key, replaced
 from .fitted import with_file_values
 from .schema import Header, keys_of, suggestion, validate
+from .start_arrays import SetAside, with_start_arrays
 
 SHARED = keys_of(Setting)
 TOP_LEVEL = [*keys_of(Header), "models", "sweep"]
@@ -39,6 +40,7 @@ class Entry:
         document: The whole scenario.
         name: The model's name.
         base: The folder that paths in the scenario are relative to.
+        arrays: The arrays of a scenario from Python, by the labels that stand for them.
         at: The path of the model's keys in the document.
         own: The model's keys, as typed.
         notes: Remarks for the terminal, as an ordered set.
@@ -46,8 +48,8 @@ class Entry:
         swept: For each swept key that affects this model, its path in the document's sweep.
     """
 
-    def __init__(self, document: Document, name: str, base: Path) -> None:
-        self.document, self.name, self.base = document, name, base
+    def __init__(self, document: Document, name: str, base: Path, arrays: SetAside) -> None:
+        self.document, self.name, self.base, self.arrays = document, name, base, arrays
         self.at: Key = ("models", name)
         self.own = document.tree["models"][name]
         self.notes: dict[str, None] = {}
@@ -158,9 +160,10 @@ class Entry:
     def make_run(self, setting: Setting, typed: Model) -> Run:
         """The run of a model as `typed`, with its defaults filled in. Adds to `notes`."""
         typed, file_warnings = with_file_values(typed, setting)
+        typed, array_warnings = with_start_arrays(typed, self.arrays)
         model = typed.resolved(setting)
-        notes = typed.notes(setting) + schedule_notes(setting)
-        notes += [WARNING + text for text in file_warnings]
+        notes = typed.notes(setting) + schedule_notes(setting) + model.start_notes(setting)
+        notes += [WARNING + text for text in file_warnings + array_warnings]
         coefficients = model.coefficient_set(setting)
         digest, start_warnings = self.checked_start(setting, model)
         notes += [f"{WARNING}{model.start_file}: {text}" for text in start_warnings]

@@ -16,6 +16,7 @@ from ..run import Run
 from .document import Document, as_yaml, parse
 from .entry import SHARED, TOP_LEVEL, Entry
 from .schema import Header, closest, keys_of, suggestion, validate
+from .start_arrays import SetAside
 from .sweep import MOST_POINTS
 
 BUNDLED = Path(__file__).parents[1] / "scenarios"
@@ -64,6 +65,7 @@ def load_plan(
     overrides: Iterable[str] = (),
     admit: Callable[[Run], None] = lambda run: None,
     stored_values: Container[float] = (),
+    arrays: SetAside | None = None,
 ) -> Plan:
     """Read and check a scenario, and expand it into runs. Raises `BadInput` with every fault.
 
@@ -72,6 +74,7 @@ def load_plan(
         overrides: Assignments to dotted keys, such as `flock.eta=3.7`.
         admit: Is called with each run as it is made, and may raise to refuse a long sweep early.
         stored_values: Swept numbers that stored runs have used, whose round-off is therefore kept.
+        arrays: The arrays that `set_aside` took out of `source` and `overrides`.
     """
     if isinstance(source, Path):
         path, document = source, parse(read_text(source, LARGEST_FILE), str(source))
@@ -85,7 +88,7 @@ def load_plan(
     header_keys = {key: document.tree[key] for key in keys_of(Header) if key in document.tree}
     header = validate(Header, header_keys, document.fault) or Header()
 
-    entries = [Entry(document, name, path.parent) for name in _model_names(document)]
+    entries = [Entry(document, name, path.parent, arrays or {}) for name in _model_names(document)]
     # A sweep that is itself too large gets its own message, and is never expanded.
     sizes = (size for entry in entries if (size := entry.size) <= MOST_POINTS)
     runs_per_point = 2 if header.hysteresis else 1

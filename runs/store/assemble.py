@@ -47,6 +47,7 @@ def assemble(folder: Path, run: Run) -> None:
         if "rho_k_real" in names:
             for name, column in zip(("mode_n", "mode_m"), setting.mode_list.T, strict=True):
                 axes.write(name, ("mode",), column)
+        file.update({f"start/{name}": array for name, array in run.model.start_arrays.items()})
         for i, replica in enumerate(replicas):
             assert replica.state_at
             with reading(replica.state_at[0]) as source:

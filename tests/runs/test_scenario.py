@@ -386,5 +386,5 @@ def test_neighbours_selects_the_topological_rule():
     (run,) = load_plan(keys | {"models": {"p": {"kind": "vicsek", "neighbours": 3}}}).runs
     expected = Vicsek(50, 5, 1, 2, neighbours=3).record(9, 1)["W"]
     assert (run.model.solver(run.setting, 0, None).record(9, 1)["W"] == expected).all()
-    with pytest.raises(BadInput, match="p.neighbours: is 50, and each of 50 particles has only 49"):
+    with pytest.raises(BadInput, match=r"neighbours: is 50, and each of 50 particles has only 49"):
         load_plan(keys | {"models": {"p": {"kind": "vicsek", "neighbours": 50}}})
