@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from .equations.problem import Problem, kept_coefficients
 from .flock import Flock
 from .initial import Fields, Resolution, highest_mode
 from .numerics.arrays import Array
@@ -91,6 +92,18 @@ def _shares_of_variance(fields: Fields) -> tuple[Array, Array, Array]:
     power[0, 0] = 0
     n, m = np.meshgrid(*(np.minimum(np.arange(k), k - np.arange(k)) for k in fields.resolution))
     return power / max(power.sum(), floor), n, m
+
+
+def step_divisor(problem: Problem, fields: Fields, dt: float) -> int:
+    """Return the number of parts into which a default time step must be cut, for these fields.
+
+    The default suits a current up to ρ0. A stronger one is carried faster and damped harder.
+    """
+    c, r, w2 = kept_coefficients(problem), fields.r, fields.wx**2 + fields.wy**2
+    growth = abs(c.coupling * r) + abs(c.saturation) * r**2
+    damping = 3 * abs(c.cubic) * w2 + 5 * abs(c.quintic) * w2**2
+    transport = math.sqrt(w2.max()) / problem.flock.rho0 if c.advection or c.mobility else 0
+    return math.ceil(max(1, dt * np.max(growth + damping), transport) - _ROUND_OFF)
 
 
 def drawn_particles(

@@ -157,6 +157,8 @@ class Setting(Strict):
     """Record the density modes with |n| and |m| up to this."""
     store_heading: Flag = True
     """Store the mean heading (Zx, Zy) beside its length W. No report needs it."""
+    store_digits: Annotated[int, Field(ge=3, le=15), AsInteger] | None = None
+    """Keep only so many significant digits of series and snapshots, in a smaller file."""
     replicas: Annotated[int, Field(ge=1, le=10_000), AsInteger] = 1
     """Independent repeats of the run."""
     seed: Annotated[int, Field(ge=0, lt=2**64), AsInteger] = 0

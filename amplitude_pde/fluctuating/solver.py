@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 from ..engines.noise import stream_key
 from ..flock import Flock, Forcing
 from ..initial import Array, Fields, Resolution, from_waves
+from ..kinetic.start import initial_harmonics
 from ..noise_laws import angular_law
 from ..numerics.checks import check_count, check_positive, check_resolution, checked_modes
 from ..numerics.fixed import FixedParameters
+from ..profiles import within_bounds
 from ..series import fluctuating_series, tabulate
 from . import cells, streaming
 from .step import Step
@@ -27,8 +29,9 @@ class FluctuatingKinetic(FixedParameters):
 
     Args:
         flock: The parameters and the box, whose sides must be at least 2 R0.
-        initial: The fields at t = 0, on any grid; by default rest. They may be smooth, since the
-            shot noise builds up by itself.
+        initial: The fields at t = 0, on any grid; by default rest.
+        smooth: Whether `initial` is the mean over independent particles, and so lacks their shot
+            noise. The first step then allows for it. Otherwise that step aligns too well.
         resolution: The cells (nx, ny), none wider than R0; by default about 1.5 to each R0.
         forcing: A periodic turn of all headings, of any size.
         seed: The seed of the shot noise, an integer from 0.
@@ -59,6 +62,7 @@ class FluctuatingKinetic(FixedParameters):
         flock: Flock,
         initial: Fields | None = None,
         *,
+        smooth: bool = False,
         resolution: Resolution | None = None,
         forcing: Forcing | None = None,
         seed: int = 0,
@@ -91,6 +95,10 @@ class FluctuatingKinetic(FixedParameters):
             raise ValueError(f"the initial r must have mean 0 (eq. 45), and has {mean:g}")
         self._step.spectrum[:] = np.fft.fft2([start.r, start.wx + 1j * start.wy], norm="forward")
         self._step.spectrum[0, 0, 0] = flock.rho0
+        self._starts_smooth = smooth
+        if smooth:
+            harmonics = initial_harmonics(within_bounds(start, flock.rho0), flock.rho0, 2)
+            self._step.nematic = complex(harmonics[2].mean()) / flock.rho0
 
     def advance(self, steps: int) -> None:
         """Take steps without recording, and stop early if the solution diverges.
@@ -177,7 +185,8 @@ class FluctuatingKinetic(FixedParameters):
         forcing, end = self._forcing, self.steps + steps
         while not self._diverged and self.steps < end:
             angle = forcing.h * math.cos(forcing.omega * self.steps) if forcing else 0.0
-            self._note_divergence(self._step.take(self.steps, cmath.exp(1j * angle)))
+            is_smooth = self._starts_smooth and not self.steps
+            self._note_divergence(self._step.take(self.steps, cmath.exp(1j * angle), is_smooth))
             self.steps += 1
 
     def _note_divergence(self, squares: float) -> None:

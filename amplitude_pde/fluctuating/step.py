@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyfftw
@@ -86,14 +87,20 @@ class Step:
             noise = collision.noise_table(replace(flock, eta=eta), J)
             self._tables, self._shot_noise_eta = self._tables._replace(noise=noise), eta
 
-    def take(self, number: int, turn: complex) -> float:
+    def take(self, number: int, turn: complex, is_smooth: bool = False) -> float:
         """Advance the state by one step, and return ⟨ρ² + |w|²⟩.
 
         `number` counts the steps and selects the random numbers. `turn` is exp(iφ), where the
-        forcing turns every heading by φ.
+        forcing turns every heading by φ. If the state `is_smooth`, it holds no shot noise, and the
+        alignment counts all of that noise as missed by the grid.
         """
         self._share(self._to_cells)
-        self._share(self._collide, (number, turn, self.nematic))
+        tables = self._tables
+        if is_smooth:
+            tables = tables._replace(missed=1.0)
+            # A particle also follows itself, which otherwise enters S as part of the shot noise.
+            self._fields[1] *= 1 + 1 / np.maximum(self._fields[0].imag, 1e-6)
+        self._share(self._collide, (tables, self._key, number, turn, self.nematic))
         self._share(self._to_modes)
         self.nematic = complex(self._harmonics[1, 0]) / self._particles
         self._share(self._gather)
@@ -113,10 +120,10 @@ class Step:
             np.multiply(self._state[field], self._disc_factors[field], self._fields[field])
             self._backward[field]()
 
-    def _collide(self, arguments: tuple[complex, ...], part: int, parts: int) -> None:
-        """Align the headings in one thread's cells. `arguments` is (step, turn, nematic)."""
+    def _collide(self, arguments: tuple[Any, ...], part: int, parts: int) -> None:
+        """Align the headings in one thread's cells. `arguments` are the first of `collide`."""
         buffers = self._fields, self._harmonics, self._scratch[part]
-        collision.collide(self._tables, self._key, *arguments, *buffers, *self._span(part, parts))
+        collision.collide(*arguments, *buffers, *self._span(part, parts))
 
     def _to_modes(self, part: int, parts: int) -> None:
         """Transform one thread's share of the angular harmonics from cells to Fourier modes."""

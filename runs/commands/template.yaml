@@ -10,6 +10,7 @@ flock:
   eta: 3.9             # its full width, in radians; or as in 0.62 turns, 1.24pi, 223 deg
 
 # forcing: {h: 0.05, omega: 0.3}    # turns every heading by h cos(omega t) a step
+# schedule: {eta: [[500, 3.9], [500, 3.0]]}    # pairs [t, eta]; equal times make a jump
 
 duration: 3000
 # burn_in: 300         # left out of statistics; a tenth of the duration by default
@@ -29,6 +30,7 @@ models:                # any names; a model may override any key above
   particles:
     kind: vicsek
     update: forward    # forward | backward
+    # initial: {r: "2*cos(2*pi*x/Lx)", wx: "0.5*(rho0 + r)"}    # density less rho0, and current
   # noisy_kinetic: {kind: kinetic, fluctuations: true}    # also right in the ordered phase
   # enskog: {kind: kinetic}
   # chaos: {kind: carleman, knudsen: 1.04, inflow: [1.0, 0.9], sample_every: 0.05}

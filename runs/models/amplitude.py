@@ -1,9 +1,9 @@
 """The scenario keys of the amplitude equations, `kind: amplitude`."""
 
-import importlib.util
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
@@ -13,38 +13,24 @@ from amplitude_pde.equations.general import AnyCoefficients
 from amplitude_pde.equations.problem import Equations, Problem, kept_coefficients
 from amplitude_pde.equations.term_checks import term_warnings
 from amplitude_pde.equations.terms import check_parameter
-from amplitude_pde.initial import Fields
+from amplitude_pde.initial import Fields, Resolution
 from amplitude_pde.ordered import pitchfork, uniform_flock
+from amplitude_pde.profiles import step_divisor
 from amplitude_pde.series import Series, amplitude_series
 
 from .. import values
-from ..dedalus_probe import RELOAD_MPI, dedalus_fault
+from ..dedalus_probe import dedalus_obstacle
 from ..setting import Setting
 from ..values import NUMERICAL, Flag, Invalid, Number, Positive, Strict, Word
 from .base import Arrays, Cost, Solver, Start
 from .coefficients import CoefficientKeys, SetName
 from .fields import FieldModel
+from .initial import InitialFields
 from .scheduled import following_schedule, scheduled_flocks
 
 # With this share of the energy in the outer modes, a finer grid changes ⟨r²⟩ and W by about 1%.
 LARGE_TAIL = 0.01
 LARGE_TURN = 0.3  # the forcing h, in radians a step, beyond which first order in h is poor
-
-INSTALL_DEDALUS = (
-    "It needs MPI and FFTW: on Debian or Ubuntu, "
-    "`apt install libopenmpi-dev openmpi-bin libfftw3-dev libfftw3-mpi-dev` and then "
-    "`CC=mpicc pip install dedalus`; or `conda install -c conda-forge dedalus`"
-)
-
-
-def _dedalus_obstacle() -> tuple[str, str] | None:
-    """Return why Dedalus cannot run here and how to mend that, or None if it can run."""
-    if not importlib.util.find_spec("dedalus"):
-        return "Dedalus is not installed", INSTALL_DEDALUS
-    fault = dedalus_fault()
-    if fault:
-        return f"Dedalus cannot load MPI or FFTW ({fault})", f"To mend mpi4py, {RELOAD_MPI}"
-    return None
 
 
 class TermKeys(Strict):
@@ -116,11 +102,22 @@ class AmplitudeModel(FieldModel):
         problems = self._scheduled_problems(setting)
         nx, ny = map(max, zip(*map(default_resolution, problems), strict=True))
         resolution = self.chosen_resolution(setting.flock, (nx, ny))
-        dt = self.dt or min(default_step(p, resolution, setting.sample_every) for p in problems)
+        dt = self.dt or self._default_step(problems, resolution, setting.sample_every)
         chosen = {"engine": engine, "resolution": resolution, "dt": dt}
         model = self.model_copy(update=chosen | {"coefficients": coefficients})
         model.steps_per_sample(setting)
         return model
+
+    def _default_step(
+        self, problems: list[Problem], resolution: Resolution, interval: float
+    ) -> float:
+        """Return a time step that divides `interval`, and suits the start and every problem."""
+        dt = min(default_step(problem, resolution, interval) for problem in problems)
+        if isinstance(self.initial, InitialFields) and not self.start_file:
+            with suppress(Invalid):  # a wave may be too short for the grid of `fine_fields`
+                fields = self.initial.fine_fields(problems[0].flock)
+                dt /= max(step_divisor(problem, fields, dt) for problem in problems)
+        return dt
 
     def _check_terms(self, flock: Flock) -> None:
         """Raise `Invalid` for a faulty term or parameter, or a key that cannot go with terms."""
@@ -169,7 +166,7 @@ class AmplitudeModel(FieldModel):
         """Return "dedalus" or "native". Raises `Invalid` if Dedalus is needed and cannot run."""
         if self.engine == "native":
             return "native"
-        obstacle = _dedalus_obstacle()
+        obstacle = dedalus_obstacle()
         if not obstacle:
             return "dedalus"
         if self.term_formulas:
@@ -297,7 +294,7 @@ class AmplitudeModel(FieldModel):
         if self.term_formulas:
             notes += [f"warning: {text}" for text in self.resolved(setting)._term_warnings(setting)]
         elif self.engine == "auto":
-            obstacle = _dedalus_obstacle()
+            obstacle = dedalus_obstacle()
             notes.append(
                 f"using the native engine, since {obstacle[0]}"
                 if obstacle

@@ -8,6 +8,7 @@ from ..setting import Setting
 from ..values import blaming
 from .base import Cost, Solver, Start
 from .fields import FieldModel
+from .initial import InitialFields
 from .scheduled import following_schedule
 
 
@@ -32,6 +33,7 @@ def solver(model: FieldModel, setting: Setting, replica: int, start: Start | Non
     kinetic = FluctuatingKinetic(
         setting.flock,
         model.given_fields(setting, replica, start) or from_waves(model.grid, (current, 0)),
+        smooth=not start and isinstance(model.initial, InitialFields),
         resolution=model.grid,
         forcing=setting.forcing,
         seed=setting.seed,

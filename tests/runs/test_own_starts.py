@@ -132,6 +132,27 @@ def test_the_default_grid_is_raised_for_a_narrow_start():
     assert grid({"r": "heaviside(x - 3)"}) == (2 * nx, ny)
 
 
+def test_the_default_step_suits_a_strong_current():
+    def W(**options):
+        plan = load_plan(keys("native", {"wx": "12 + sin(2*pi*x/Lx)"}, **options))
+        model, setting = plan.runs[0].model, plan.runs[0].setting
+        return model.solver(setting, 0, None).record(2, model.steps_per_sample(setting))["W"]
+
+    assert len(W(dt=0.25)) < 2  # the step that suits a start from rest diverges
+    np.testing.assert_allclose(W(), W(dt=0.005), rtol=2e-3)
+
+
+@pytest.mark.parametrize("current", [1, 2.5, 4.5])
+def test_the_first_step_of_the_fluctuating_model_is_that_of_the_particles(current):
+    flock = FLOCK | {"L": 100, "eta": 2}
+    particles, fields = (
+        solver_of(model, {"wx": current}, flock).record(1, 1)["W"][0]
+        for model in ("vicsek", "fluctuating")
+    )
+    # The shot noise of 50,000 particles gives the difference a standard error of about 0.005.
+    assert fields == pytest.approx(particles, abs=0.015)
+
+
 def test_a_mean_of_r_is_removed_with_a_note():
     initial = {"r": "1.5 + cos(2*pi*x/Lx)", "wx": "r"}
     assert "the mean of initial.r, 1.5, is removed" in str(load_plan(keys("native", initial)).notes)

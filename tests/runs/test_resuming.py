@@ -11,6 +11,7 @@ import pytest
 
 import runs
 from amplitude_pde.equations.coefficients import COEFFICIENT_SETS
+from runs import api
 
 pytestmark = pytest.mark.usefixtures("no_studies")
 
@@ -87,3 +88,19 @@ def test_warnings_about_a_start_are_stored_and_reported(scenario, nearflock, her
         assert json.loads(file.attrs["warnings"]) == [warning]
     assert f"m: {warning}" in json.loads((here / "out/summary.json").read_text())["warnings"]
     assert warning in (here / "out/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "grid", "finer_key", "factor"),
+    [("native", [16, 16], "dt", 0.5), ("kinetic", [16, 1], "refinement", 2)],
+)
+def test_a_resolution_check_can_be_added_to_a_finished_run(
+    name, grid, finer_key, factor, scenario, store, here
+):
+    path = scenario(name, extra="duration: 4")
+    store(path, here / "out")
+    store(path, here / "out", f"models.{name}.check_resolution=true", resume=True)
+    (record,) = api.load("out").records
+    assert record.doubled.options["resolution"] == grid
+    assert record.doubled.options[finer_key] == factor * record.options[finer_key]
+    assert record.doubled.status == "done"
