@@ -35,17 +35,18 @@ class Grid:
     """`count` real fields on the dealiasing grid, in `values`, shaped (field, point).
 
     The grid is (degree + 1)/2 times as fine as the lattice, so that products of `degree` fields
-    do not alias. `degree` is odd.
+    do not alias. An even `degree` gets the grid of the next odd one.
 
     The even and odd columns of a field travel as the real and imaginary parts of one complex
     field, f(x) + i f(x + Δx). So every transform is a complex one, which FFTW vectorises far
     better than a real one, and x needs no padding. Along y, the rows of padding are skipped.
 
-    Beside its `points` grid points, `values` holds some zeros that must stay zero.
+    Beside its `points` grid points, `values` holds some zeros that must stay zero. `planes` is a
+    view of the grid points alone, shaped (field, y, x).
     """
 
     def __init__(self, lattice: Lattice, count: int, degree: int = 3) -> None:
-        m_max = lattice.m_max
+        m_max, degree = lattice.m_max, degree | 1
         columns = fast_length((degree + 1) // 2 * lattice.n_max + 1)
         rows = fast_length((degree + 1) * m_max + 1)
         self.points = 2 * columns * rows
@@ -53,6 +54,8 @@ class Grid:
         stride = columns + 4 if columns > 32 and columns % 16 == 0 else columns
         a, b = buffers = pyfftw.zeros_aligned((2, count, rows + 1, stride), complex, n=64)
         self.values = a.view(float).reshape(count, -1)
+        self.planes = a.view(float)[:, :rows, : 2 * columns]
+        self._modes = lattice.size
         shift = 1j * np.exp(1j * np.pi * np.arange(lattice.n_max + 1) / columns)
         packing = np.column_stack([1 + shift, 1 - shift])
         factors = np.hstack([packing, packing.conj() / (2 * self.points)])
@@ -84,6 +87,24 @@ class Grid:
         for plans in self.backward:
             for plan in plans:
                 plan.execute()
+
+    def spectrum(self) -> FourierArray:
+        """Transform `values` from the grid, which overwrites them, and return their spectrum."""
+        for plans in self.forward:
+            for plan in plans:
+                plan.execute()
+        return self._unpacked(len(self.values), 1.0)
+
+    def waiting_spectrum(self, count: int) -> FourierArray:
+        """Return the spectrum of the first `count` fields that await the transforms to the grid."""
+        # Unpacking divides by the factor that the transforms there and back would have given.
+        return self._unpacked(count, self.points / 2)
+
+    def _unpacked(self, count: int, scale: float) -> FourierArray:
+        """The modes of the first `count` fields in the FFT buffers, times `scale`."""
+        spectrum = np.empty((count, self._modes), complex)
+        _unpack(*self.packed, scale, spectrum)
+        return spectrum
 
 
 def transforms(passes: list[list[pyfftw.FFTW]], share: Share = alone) -> list[Callable[[], None]]:
@@ -178,3 +199,22 @@ def _pack(spectrum: FourierArray, grid: Packed) -> None:
             for n in range(len(grid.factors)):
                 up, down = in_spectrum(grid, field, m, n)
                 put(grid, field, m, n, factors_of(grid, n), load(spectrum, up, down))
+
+
+@lean
+def _unpack(
+    buffers: FourierArray,
+    packing: FourierArray,
+    rows: int,
+    columns: int,
+    m_max: int,
+    scale: float,
+    spectrum: FourierArray,
+) -> None:
+    """Copy modes from the FFT buffers into `spectrum`, and multiply them by `scale`."""
+    grid = Packed(buffers, packing, rows, columns, m_max)  # numba is slow to take one from Python
+    for m in range(m_max + 1):
+        for field in range(len(spectrum)):
+            for n in range(len(packing)):
+                up, down = in_spectrum(grid, field, m, n)
+                store(spectrum, up, down, scale * take(grid, field, m, n, factors_of(grid, n)))

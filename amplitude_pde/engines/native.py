@@ -1,34 +1,37 @@
 """The native engine: exponential time differencing, FFTW and numba.
 
 Its variables are r and the longitudinal and transverse parts of the current, l = i k̂·w and
-t = i k̂×w. Then ∇·w = k l and ∇×w = k t, and sound, diffusion and growth form a real matrix for
-each mode, which the time step integrates exactly. A stage takes five transforms to the grid and
-five back, and allocates no array.
+t = i k̂×w. Then ∇·w = k l and ∇×w = k t, and sound, diffusion, growth and a user's linear terms
+form a real matrix for each wavenumber k, which the time step integrates exactly. Without a user's
+other terms, a stage takes five transforms to the grid and five back, and allocates no array.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from math import cos
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..equations.problem import degree, kept_coefficients
-from ..numerics.compiled import inlined, lean
+from ..equations.linearised import added_linear_rates
+from ..equations.problem import degree, has_explicit_terms, kept_coefficients
+from ..numerics import etd
 from ..numerics.threads import Share, alone, bound, team
-from . import etd
-from .grid import Grid, Packed, factors_of, in_spectrum, pad, put, take, transforms
+from .added_terms import AddedTerms
+from .grid import Grid, transforms
 from .lattice import FourierArray
+from .native_kernels import ENTRIES, UNCOUPLED_ENTRIES, begin, expand, finish_stage
+from .native_space import NativeSpace
+from .products import product_constants, products
 from .solver import Solver
-from .twins import Twins, load, odd, over_i, store, times_i
 
 
 class NativeSolver(Solver):
-    """Solves the amplitude equations on one machine, many times as fast as `DedalusSolver`.
+    """Solves the amplitude equations on one machine, several times as fast as `DedalusSolver`.
 
     It integrates by exponential time differencing: ETDRK2 or, as its high-order method, ETDRK4.
-    A large grid is shared between numba's threads, whose number changes no bit. It cannot solve
-    a user's own `terms`. Raises `ValueError` for arguments that cannot be used.
+    A large grid is shared between numba's threads, whose number changes no bit. Raises
+    `ValueError` for arguments that cannot be used.
 
     Args:
         problem: The flock, its coefficients and the terms that take part.
@@ -56,8 +59,6 @@ class NativeSolver(Solver):
     _packed: bool  # whether the FFT buffers hold the solution, ready for the next step
 
     def _start(self, spectrum: FourierArray) -> None:
-        if self.problem.terms:
-            raise ValueError("the native engine cannot add terms; use DedalusSolver")
         lattice, k = self._lattice, self._lattice.k
         # Any direction will do for k = 0.
         unit = np.divide([lattice.kx, lattice.ky], k, where=k > 0, out=np.outer([1, 0], k + 1))
@@ -77,6 +78,7 @@ class NativeSolver(Solver):
         # The noise's part r ξ is a product, so ξ is needed on the grid too.
         multiplicative = self.problem.fluctuations and self.problem.general.noise_slope
         self._xi_grid = Grid(lattice, 2, degree(self.problem)) if multiplicative else None
+        self._space: NativeSpace | None = None
         self._set_coefficients()
 
         r, wx, wy = spectrum
@@ -84,32 +86,40 @@ class NativeSolver(Solver):
         self._load(np.array([r, l, t]))
 
     def _set_coefficients(self) -> None:
-        lattice = self._lattice
-        self._constants = self._nonlinear_constants()
-        linear = self._linear_operator(self._wavenumbers)
-        weights = etd.stage_weights(self._tableau, linear, self.dt)
-        self._weights = [stage.take(self._wavenumber_index, axis=0) for stage in weights]
+        problem, lattice = self.problem, self._lattice
+        self._constants = product_constants(problem, self._w0)
+        self._weights = self._stage_weights()
         self._noise = self._noise_at(lattice.n, lattice.m)
         self._xi = self._noise.values if self._noise else np.zeros((2, lattice.size), complex)
+        # The spectrum that joins the slopes: the noise, and some of the user's terms.
+        self._added_terms, self._added = None, self._xi
+        if has_explicit_terms(problem):
+            self._space = self._space or NativeSpace(problem.flock, lattice, degree(problem))
+            self._added_terms = AddedTerms(problem, self._space)
+            self._added = np.zeros((3, lattice.size), complex)
         self._calls = self._stage_calls(alone)
 
-    def _linear_operator(self, k: NDArray) -> NDArray:
-        """The matrices of sound, diffusion and growth, acting on (r, l, t) at each wavenumber."""
-        c = kept_coefficients(self.problem)
+    def _linear_operator(self) -> NDArray:
+        """The matrices of all the linear terms, acting on (r, l, t) at each wavenumber."""
+        c, k = kept_coefficients(self.problem), self._wavenumbers
         L = np.zeros((len(k), 3, 3))
         L[:, 0, 1], L[:, 1, 0] = -k, c.sound * k
         L[:, 1, 1] = L[:, 2, 2] = c.growth - c.diffusion / c.v0**2 * k**2
+        if self.problem.terms:
+            # The user's linear terms are isotropic too. For k along x, l = i wx and t = i wy.
+            phases = np.array([1, 1j, 1j])
+            L += (added_linear_rates(self.problem, k / c.v0) * np.outer(phases, phases.conj())).real
         return L
 
-    def _nonlinear_constants(self) -> NDArray:
-        """The coefficients in the order that `_products` unpacks them. The last is the forcing."""
-        c = kept_coefficients(self.problem)
-        drift = np.zeros(2)
-        if self.problem.equations == "linear":
-            drift = self.problem.general.coupling * np.array(self._w0)
-        gain = c.coupling, c.saturation, c.cubic, c.quintic, c.compression
-        pressure = c.pressure_r2, c.pressure_w2 - c.advection / 2
-        return np.array([*gain, *pressure, c.advection, c.mobility, *drift, 0.0])
+    def _stage_weights(self) -> list[NDArray]:
+        """For each stage, the matrices that weight each term, shaped (mode, term, entry)."""
+        linear = self._linear_operator()
+        is_coupled = linear[:, *ENTRIES[UNCOUPLED_ENTRIES:].T].any()
+        rows, columns = ENTRIES[: None if is_coupled else UNCOUPLED_ENTRIES].T
+        return [
+            matrices[..., rows, columns].swapaxes(0, 1).take(self._wavenumber_index, axis=0)
+            for matrices in etd.stage_weights(self._tableau, linear, self.dt)
+        ]
 
     def _stage_calls(self, share: Share) -> list[list[Callable[[], object]]]:
         """For each stage, the calls that make it up, with their arguments already bound.
@@ -117,22 +127,47 @@ class NativeSolver(Solver):
         On a small grid, passing arguments at every step would take much of the time.
         """
         grid, modes = self._grid, (self._geometry, self._terms)
-        products: list[Callable[[], object]] = [
-            bound(share, _products, grid.values, self._constants)
-        ]
+        to_grid = transforms(grid.backward, share)
+        on_grid: list[Callable[[], object]] = [bound(share, products, grid.values, self._constants)]
         if self._xi_grid:
             r, force, r_xi = grid.values[0], grid.values[2:4], np.empty_like(self._xi_grid.values)
-            products.insert(0, partial(np.multiply, r, self._xi_grid.values, r_xi))
-            products.append(partial(np.add, force, r_xi, force))
-        on_the_grid = [
-            *transforms(grid.backward, share),
-            *products,
-            *transforms(grid.forward, share),
-        ]
-        return [
-            [*on_the_grid, bound(share, _stage, *modes, weights, self._xi, *grid.packed)]
-            for weights in self._weights
-        ]
+            on_grid.insert(0, partial(np.multiply, r, self._xi_grid.values, r_xi))
+            on_grid.append(partial(np.add, force, r_xi, force))
+        from_grid = transforms(grid.forward, share)
+        stages = []
+        for start, weights in zip(self._starts, self._weights, strict=True):
+            calls = [*to_grid, *on_grid]
+            if self._added_terms:
+                calls = [partial(self._add_terms, self._added_terms, start, to_grid, on_grid)]
+            finish = bound(share, finish_stage, *modes, weights, self._added, *grid.packed)
+            stages.append([*calls, *from_grid, finish])
+        return stages
+
+    def _add_terms(
+        self,
+        terms: AddedTerms,
+        start: float,
+        to_grid: Iterable[Callable[[], object]],
+        on_grid: Iterable[Callable[[], object]],
+    ) -> None:
+        """Make a stage's calls `to_grid` and `on_grid`, and add the user's terms to their result.
+
+        The stage lies at the fraction `start` of the step. Each group of calls overwrites the
+        fields that it reads, so the terms take their inputs first.
+        """
+        grid, time = self._grid, (self.steps + start) * self.dt
+        modes = grid.waiting_spectrum(3).reshape(3, *self._lattice.shape)
+        for call in to_grid:
+            call()
+        with np.errstate(all="ignore"):  # the next sample reports a divergence
+            source, force, force_on_grid = terms.evaluate(time, modes, grid.planes)
+            for call in on_grid:
+                call()
+            if force_on_grid is not None:
+                grid.planes[2:4] += force_on_grid
+            self._added[:2] = self._xi if force is None else self._xi + force.reshape(2, -1)
+        if source is not None:
+            self._added[2] = source.ravel()
 
     def advance(self, steps: int) -> None:
         """Move the solution on, without recording.
@@ -141,7 +176,7 @@ class NativeSolver(Solver):
             steps: The number of time steps, each of length `dt`.
         """
         if not self._packed:
-            _begin(self._grid.packed, self._geometry, self._terms)
+            begin(self._grid.packed, self._geometry, self._terms)
         self._packed = False  # if a step is interrupted
         if self._grid.useful_threads < 2:
             super().advance(steps)
@@ -167,7 +202,7 @@ class NativeSolver(Solver):
                 call()
 
     def _spectrum(self) -> FourierArray:
-        _expand(self._grid.packed, self._geometry, self._terms, self._work)
+        expand(self._grid.packed, self._geometry, self._terms, self._work)
         return self._work
 
     def _save(self) -> NDArray:
@@ -178,140 +213,3 @@ class NativeSolver(Solver):
     def _load(self, u: NDArray) -> None:
         self._terms[:, 0] = u[:, self._twins].transpose(1, 0, 2)
         self._packed = False
-
-
-@inlined
-def _term(terms: FourierArray, mode: int, term: int) -> tuple[Twins, Twins, Twins]:
-    """Read a mode's (r, l, t): of the solution if `term` is 0, else of that stage's slope."""
-    i = 6 * (mode * terms.shape[1] + term)
-    return load(terms, i, i + 1), load(terms, i + 2, i + 3), load(terms, i + 4, i + 5)
-
-
-@inlined
-def _set_term(terms: FourierArray, mode: int, term: int, r: Twins, l: Twins, t: Twins) -> None:
-    """Write a mode's (r, l, t) where `_term` reads it."""
-    i = 6 * (mode * terms.shape[1] + term)
-    store(terms, i, i + 1, r)
-    store(terms, i + 2, i + 3, l)
-    store(terms, i + 4, i + 5, t)
-
-
-@inlined
-def _current(ex: float, ey: float, l: Twins, t: Twins) -> tuple[Twins, Twins]:
-    """(wx, wy) from the longitudinal and transverse current, for the unit wave vector (ex, ey)."""
-    return over_i(ex * l - ey * odd(t)), over_i(ey * odd(l) + ex * t)
-
-
-@inlined
-def _put_fields(grid: Packed, m: int, n: int, shape: NDArray, r: Twins, l: Twins, t: Twins) -> None:
-    """Write a mode's r, wx, wy, ∇·w and ∇×w to the FFT buffers. `shape` is (k, ex, ey)."""
-    factors = factors_of(grid, n)
-    k, (wx, wy) = shape[0], _current(shape[1], shape[2], l, t)
-    put(grid, 0, m, n, factors, r)
-    put(grid, 1, m, n, factors, wx)
-    put(grid, 2, m, n, factors, wy)
-    put(grid, 3, m, n, factors, k * l)
-    put(grid, 4, m, n, factors, k * t)
-
-
-@lean
-def _begin(grid: Packed, geometry: NDArray, terms: FourierArray) -> None:
-    """Write the solution to the FFT buffers. From then on, each stage does so for the next."""
-    for m in range(grid.m_max + 1):
-        pad(grid, m)
-        for n in range(len(grid.factors)):
-            mode = m * len(grid.factors) + n
-            r, l, t = _term(terms, mode, 0)
-            _put_fields(grid, m, n, geometry[np.uint64(mode)], r, l, t)
-
-
-@lean
-def _expand(grid: Packed, geometry: NDArray, terms: FourierArray, out: FourierArray) -> None:
-    """Write the solution's spectrum of r, wx and wy to `out`."""
-    for m in range(grid.m_max + 1):
-        for n in range(len(grid.factors)):
-            mode, size = m * len(grid.factors) + n, out.shape[1]
-            (r, l, t), (up, down) = _term(terms, mode, 0), in_spectrum(grid, 0, m, n)
-            wx, wy = _current(geometry[mode, 1], geometry[mode, 2], l, t)
-            store(out, up, down, r)
-            store(out, up + size, down + size, wx)
-            store(out, up + 2 * size, down + 2 * size, wy)
-
-
-@lean
-def _products(values: NDArray, constants: NDArray, part: int, parts: int) -> None:
-    """Evaluate the nonlinear terms, as ∂t r = −∇·flux and ∂t w = force − ∇pressure.
-
-    `values` holds r, wx, wy, ∇·w and ∇×w on the grid, and gets flux, force and pressure instead.
-    (w·∇)w = ½∇|w|² + (∇×w)(−wy, wx) spares two transforms.
-    """
-    coupling, saturation, cubic, quintic, compression = constants[:5]
-    pressure_r2, pressure_w2, advection, mobility, drift_x, drift_y, turn = constants[5:]
-    own = slice(values.shape[1] * part // parts, values.shape[1] * (part + 1) // parts)
-    f0, f1, f2, f3, f4 = (
-        values[0][own],
-        values[1][own],
-        values[2][own],
-        values[3][own],
-        values[4][own],
-    )
-    for i in range(len(f0)):
-        r, wx, wy, divergence, curl = f0[i], f1[i], f2[i], f3[i], f4[i]
-        w2 = wx * wx + wy * wy
-        gain = (
-            compression * divergence + (coupling - saturation * r) * r - (cubic + quintic * w2) * w2
-        )
-        spin = advection * curl + turn
-        f0[i] = mobility * r * wx
-        f1[i] = mobility * r * wy
-        f2[i] = gain * wx - spin * wy + drift_x * r
-        f3[i] = gain * wy + spin * wx + drift_y * r
-        f4[i] = pressure_w2 * w2 + pressure_r2 * r * r
-
-
-@lean
-def _stage(
-    geometry: NDArray,
-    terms: FourierArray,
-    weights: NDArray,
-    noise: FourierArray,
-    buffers: FourierArray,
-    packing: FourierArray,
-    rows: int,
-    columns: int,
-    m_max: int,
-    part: int,
-    parts: int,
-) -> None:
-    """Finish a Runge–Kutta stage, in one pass over the modes.
-
-    It forms the slope of (r, l, t) from the transformed flux, force and pressure and the noise,
-    and writes the next stage's fields to the FFT buffers. The last stage updates the solution.
-    """
-    newest, size = weights.shape[1] - 1, noise.shape[1]
-    grid = Packed(buffers, packing, rows, columns, m_max)  # numba is slow to take one from Python
-    for m in range((m_max + 1) * part // parts, (m_max + 1) * (part + 1) // parts):
-        for n in range(len(grid.factors)):
-            mode, (up, down) = m * len(grid.factors) + n, in_spectrum(grid, 0, m, n)
-            shape, matrices = geometry[np.uint64(mode)], weights[np.uint64(mode)]
-            k, ex, ey, factors = shape[0], shape[1], shape[2], factors_of(grid, n)
-            flux = ex * take(grid, 0, m, n, factors) + ey * odd(take(grid, 1, m, n, factors))
-            fx = take(grid, 2, m, n, factors) + load(noise, up, down)
-            fy = take(grid, 3, m, n, factors) + load(noise, up + size, down + size)
-            along = times_i(ex * fx + ey * odd(fy)) + k * take(grid, 4, m, n, factors)
-            _set_term(terms, mode, newest, over_i(k * flux), along, times_i(ex * fy - ey * odd(fx)))
-
-            r, l, t = _times(matrices[0], _term(terms, mode, 0))
-            for j in range(1, newest + 1):
-                dr, dl, dt = _times(matrices[np.uint64(j)], _term(terms, mode, j))
-                r, l, t = r + dr, l + dl, t + dt
-            if newest == terms.shape[1] - 1:
-                _set_term(terms, mode, 0, r, l, t)
-            _put_fields(grid, m, n, shape, r, l, t)
-        pad(grid, m)
-
-
-@inlined
-def _times(a: NDArray, u: tuple[Twins, Twins, Twins]) -> tuple[Twins, Twins, Twins]:
-    """Multiply (r, l, t) by a 3×3 matrix, given by its five entries that are not zero."""
-    return a[0] * u[0] + a[1] * u[1], a[2] * u[0] + a[3] * u[1], a[4] * u[2]

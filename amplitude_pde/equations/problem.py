@@ -10,9 +10,12 @@ from ..flock import Flock, Forcing
 from ..numerics.formulas import Term
 from .coefficients import Coefficients, check_derived_for
 from .general import AnyCoefficients, GeneralCoefficients, general_form
-from .terms import check_parameter, parse
+from .terms import check_parameter, model_constants, parse
 
 Equations = Literal["full", "hyperbolic", "linear"]
+
+_DIV_W = parse("div(w)", "r", {})
+_GRAD_R, _LAP_W, _W = (parse(text, "w", {}) for text in ("grad(r)", "lap(w)", "w"))
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,10 @@ class Problem:
         forcing: Adds h cos(ωt) (−w_y, w_x) to ∂t w: the periodic turning of the headings
             (eq. 74), to first order in h.
         terms: Formulas to add to the right side of the equation of "r" or "w", as in
-            `{"w": "-kappa*dot(w, w)**2*w"}`. Only `DedalusSolver` solves them.
-        parameters: The values of the names in `terms`.
+            `{"w": "-kappa*dot(w, w)**2*w"}`. They may name r, w, t, x, y, the box's sides Lx and
+            Ly, and the coefficients. Derivatives are per unit length.
+        parameters: The values of your own names in `terms`. One that shares its name with a
+            coordinate or a coefficient takes its place in the terms.
 
     Examples:
         >>> from amplitude_pde import exact_coefficients
@@ -83,13 +88,18 @@ class Problem:
 
     def parsed_terms(self) -> dict[str, Term]:
         """The user's `terms` as checked expressions, under "r" and "w"."""
+        return dict(self._parsed_terms)
+
+    @cached_property
+    def _parsed_terms(self) -> dict[str, Term]:
         unknown = self.terms.keys() - {"r", "w"}
         if unknown:
             raise ValueError(f"terms add to the equations of r and w, and not of {min(unknown)!r}")
-        return {
-            name: parse(text, name, self.parameters, self.flock.rho0)
-            for name, text in self.terms.items()
-        }
+        if not self.terms:
+            return {}
+        constants = model_constants(self.flock, self.coefficients, self.general)
+        numbers = constants | dict(self.parameters)
+        return {name: parse(text, name, numbers) for name, text in self.terms.items()}
 
     @cached_property
     def general(self) -> GeneralCoefficients:
@@ -117,6 +127,46 @@ def kept_coefficients(problem: Problem) -> GeneralCoefficients:
         return general
     coupling = general.coupling if problem.equations == "hyperbolic" else 0.0
     return GeneralCoefficients(sound=general.sound, coupling=coupling, v0=general.v0)
+
+
+def linear_terms(problem: Problem, field: str) -> list[tuple[float, Term]]:
+    """The terms of ∂t r or ∂t w that are linear, with numbers as coefficients, built-in or not.
+
+    Each is (number, operators applied to one field), with derivatives per unit length. The
+    engines integrate these terms implicitly or exactly, so that they need no shorter time step.
+    """
+    kept, v0 = kept_coefficients(problem), problem.flock.v0
+    built_in = {
+        "r": [(-v0, _DIV_W)],
+        "w": [(-kept.sound * v0, _GRAD_R), (kept.diffusion, _LAP_W), (kept.growth, _W)],
+    }
+    return built_in[field] + added_linear_terms(problem, field)
+
+
+def added_linear_terms(problem: Problem, field: str) -> list[tuple[float, Term]]:
+    """Those of the `linear_terms` that the user has added."""
+    return [
+        (sign * factor, operator)
+        for sign, term in _summands(problem, field)
+        if term.linear
+        for factor, operator in term.monomials()
+    ]
+
+
+def explicit_terms(problem: Problem, field: str) -> list[tuple[int, Term]]:
+    """The user's summands in ∂t r or ∂t w that are not among the `linear_terms`, as (±1, term)."""
+    return [(sign, term) for sign, term in _summands(problem, field) if not term.linear]
+
+
+def has_explicit_terms(problem: Problem) -> bool:
+    """Whether any of the user's summands, in either equation, is not among the `linear_terms`."""
+    return any(explicit_terms(problem, field) for field in problem.terms)
+
+
+def _summands(problem: Problem, field: str) -> list[tuple[int, Term]]:
+    """All the user's summands in the equation of `field`, as (±1, term)."""
+    formula = problem.parsed_terms().get(field)
+    return [*formula.summands()] if formula else []
 
 
 def degree(problem: Problem) -> int:

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Mapping
 
+from ..flock import Flock
 from ..numerics import formulas
-from ..numerics.formulas import SCALAR, VECTOR, Term
+from ..numerics.formulas import COORDINATES, SCALAR, VECTOR, Term
+from .coefficients import Coefficients
+from .general import AnyCoefficients, GeneralCoefficients
 
 VARIABLES = {
     "r": Term("r", rank=SCALAR, degree=1, linear=True),
@@ -12,6 +15,7 @@ VARIABLES = {
     "ex": Term("ex", rank=VECTOR),
     "ey": Term("ey", rank=VECTOR),
     "t": Term("t"),
+    **COORDINATES,
 }
 # A parameter may not take these names. It may take any other, such as x, growth or tanh, and then
 # hides that variable or coefficient: so a name that terms learn later changes no user's model.
@@ -26,19 +30,33 @@ def check_parameter(name: str) -> None:
     formulas.check_name(name, taken=RESERVED)
 
 
-def parse(text: str, field: str, parameters: Mapping[str, float], rho0: float) -> Term:
+def model_constants(
+    flock: Flock, coefficients: AnyCoefficients, general: GeneralCoefficients
+) -> dict[str, float]:
+    """Return the numbers that a term may name, besides the user's parameters.
+
+    They are those of the flock, the coefficients in the `general` form and, for a derived set,
+    the `coefficients` in the paper's notation.
+    """
+    of_flock = {name: getattr(flock, name) for name in ("rho0", "Lx", "Ly", "eta")}
+    constants = {"pi": math.pi} | of_flock | vars(general)
+    if isinstance(coefficients, Coefficients):
+        constants |= vars(coefficients) | {name: getattr(coefficients, name) for name in "ABC"}
+    return constants
+
+
+def parse(text: str, field: str, numbers: Mapping[str, float]) -> Term:
     """Parse a formula that is added to the equation of r or w, and return it as a `Term`.
 
     Args:
         text: The formula, such as "-kappa*dot(w, w)**2*w".
         field: "r" or "w", whose equation the term is added to.
-        parameters: The values of the user's own names.
-        rho0: The mean density, for the name `rho0`.
+        numbers: The values of the user's parameters and of the model's constants, by name.
 
     Raises:
         ValueError: If the text is no valid formula, or not a scalar for r and a vector for w.
     """
-    term = formulas.parse(text, VARIABLES, {**parameters, "pi": math.pi, "rho0": rho0})
+    term = formulas.parse(text, VARIABLES, numbers)
     needed = VARIABLES[field].rank
     if term.rank != needed:
         raise ValueError(

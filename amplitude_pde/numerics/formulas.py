@@ -6,12 +6,12 @@ are accepted. Each part is checked for its tensor rank: scalar, vector or matrix
 
 import ast
 import keyword
-import math
 import operator
+import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -99,6 +99,21 @@ class Term:
         else:
             yield sign, self
 
+    def monomials(self) -> Iterator[tuple[float, "Term"]]:
+        """Multiply out a `linear` term, and yield (number, operators applied to one field)."""
+        if not self.parts:
+            yield 1.0, self
+        elif self.head in ("add", "sub"):
+            for sign, summand in self.summands():
+                yield from ((sign * factor, term) for factor, term in summand.monomials())
+        elif self.head == "mul":
+            number, linear = self.parts[::-1] if self.parts[0].linear else self.parts
+            yield from ((float(number.head) * factor, term) for factor, term in linear.monomials())
+        else:
+            _, order = OPERATORS[str(self.head)]
+            for factor, term in self.parts[0].monomials():
+                yield factor, replace(self, parts=(term,), derivatives=term.derivatives + order)
+
 
 COORDINATES = {"x": Term("x"), "y": Term("y")}
 
@@ -109,11 +124,6 @@ def check_name(name: str, taken: Collection[str]) -> None:
         raise ValueError(f"{name} already has a meaning in a term; choose another name")
     if not name.isidentifier() or keyword.iskeyword(name):
         raise ValueError(f"{name!r:.40} cannot name a parameter; use a word such as kappa")
-
-
-def parse_profile(text: str, Lx: float, Ly: float) -> Term:
-    """Parse a scalar formula in x, y, pi and the box's sides Lx and Ly, or raise `ValueError`."""
-    return parse(text, COORDINATES, {"Lx": Lx, "Ly": Ly, "pi": math.pi})
 
 
 def evaluate(formula: Term, **variables: ArrayLike) -> Array:
@@ -156,7 +166,10 @@ def parse(text: str, variables: Mapping[str, Term], numbers: Mapping[str, float]
             tree = ast.parse(line, mode="eval").body
     except (SyntaxError, ValueError, MemoryError, RecursionError) as error:
         at = indent + (getattr(error, "offset", 0) or len(line) + 1)
-        raise ValueError(f"at character {at}: not a formula; write as in -2*a**2*sin(b)") from None
+        advice = "write as in -2*a**2*sin(b)"
+        if "lambda_" in numbers and re.search(r"\blambda\b", line):
+            advice = "write the coefficient lambda as lambda_"
+        raise ValueError(f"at character {at}: not a formula; {advice}") from None
     # Python's parser normalises names in this way, so that µ and μ are one letter.
     known = {unicodedata.normalize("NFKC", name): value for name, value in numbers.items()}
     return _Reader(line, indent, variables, known).read(tree, 0)

@@ -159,8 +159,8 @@ open(f"rank{rank}", "wb").write(pickle.dumps(results))
 def here_and_there(problem, tmp_path):
     """Makes the same runs in this process and in new ones."""
 
-    def run(engine, grids, ranks=None):
-        noisy = problem(fluctuations=True, forcing=Forcing(0.1, 0.3))
+    def run(engine, grids, ranks=None, **physics):
+        noisy = problem(fluctuations=True, forcing=Forcing(0.1, 0.3), **physics)
         options = {"seed": 7, "modes": [(1, 0), (1, -2)], "budget": True}
         (tmp_path / "job").write_bytes(pickle.dumps((engine, noisy, grids, options)))
         env = {k: v for k, v in os.environ.items() if not k.startswith(("OMPI_", "PMIX_", "OMP_"))}
@@ -189,11 +189,19 @@ def test_a_new_process_is_silent_and_gives_the_same_bits(engine, here_and_there)
     assert_same(there, here)
 
 
+ADDED_TERMS = {
+    "r": "0.1*lap(r) + 0.1*div(r*grad(cos(2*pi*x/Lx)))",
+    "w": "0.1*sin(2*pi*y/Ly - t)*ex + 0.01*dot(w, grad(w))/(rho0 + r) + 0.1*skew(lap(w))",
+}
+
+
 @pytest.mark.slow
 @pytest.mark.dedalus
-def test_two_ranks_give_the_serial_result(here_and_there):
-    # An uneven share of the modes, a flat axis, and a rank with no modes at all.
-    serial, ranks = here_and_there(DedalusSolver, [(14, 10), (12, 1), (1, 8)], ranks=2)
+@pytest.mark.parametrize("terms", [{}, ADDED_TERMS], ids=["plain", "with terms"])
+def test_two_ranks_give_the_serial_result(here_and_there, terms):
+    # An uneven share of the modes, a flat axis, a rank with no modes at all, and FFTs.
+    grids = [(14, 10), (12, 1), (1, 8), (66, 66)]
+    serial, ranks = here_and_there(DedalusSolver, grids, ranks=2, terms=terms)
     assert len(ranks) == 2
     for results in ranks:
         for found, expected in zip(results, serial, strict=True):

@@ -1,49 +1,36 @@
-"""A user's own terms mean what they say, and nothing else gets through."""
+"""A user's own terms mean what they say, on both engines."""
 
-import re
+import random
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from amplitude_pde import Flock, Forcing, Problem, exact_coefficients
-from amplitude_pde.engines import DedalusSolver, NativeSolver, dedalus
-from amplitude_pde.equations.linearised import linear_rates
-from amplitude_pde.equations.term_checks import step_matrices, term_warnings
-from amplitude_pde.equations.terms import parse
-from amplitude_pde.initial import Wave, from_waves
+from amplitude_pde.engines import DedalusSolver, NativeSolver
+from amplitude_pde.equations.right_side import Derivatives, right_side
+from amplitude_pde.initial import Fields, Wave, from_waves
 
 FLOCK = Flock(7, 5, 3.9, 9, 7, v0=0.5)
 C = exact_coefficients(7, 5, 3.9, v0=0.5)
 WAVES = [Wave("r", 1, 1, cos=0.8), Wave("wx", 0, 1, sin=0.5), Wave("wy", 2, -1, cos=0.4)]
-needs_dedalus = pytest.mark.dedalus
 
 
-def solved(coefficients=C, waves=WAVES, w=(0.6, 0.2), modes=8, steps=8, dt=0.125, **options):
-    problem = Problem(FLOCK, coefficients, **options)
-    solver = DedalusSolver(problem, from_waves((modes, modes), w, waves), dt=dt)
-    solver.advance(steps)
-    return np.array([*solver.snapshot().values()])
+@pytest.fixture
+def solved(engine):
+    """Solves a small problem on each engine, and gives r, wx and wy as one array."""
+
+    def solve(coefficients=C, waves=WAVES, w=(0.6, 0.2), steps=8, dt=0.125, **options):
+        problem = Problem(FLOCK, coefficients, **options)
+        solver = engine(problem, from_waves((8, 8), w, waves), dt=dt)
+        solver.advance(steps)
+        return np.array([*solver.snapshot().values()])
+
+    return solve
 
 
-@needs_dedalus
-def test_the_printed_equations_equal_the_tuned_ones(monkeypatch):
-    tuned = solved(forcing=Forcing(0.2, 0.5))
-    numbers = vars(C) | {"A": C.A, "B": C.B, "C": C.C, "delta": C.delta / C.v0**2, "pi": np.pi}
-    printed = [
-        re.sub(
-            r"\w+", lambda word: f"({numbers[word[0]]})" if word[0] in numbers else word[0], text
-        )
-        for text in dedalus.PRINTED
-    ]
-    monkeypatch.setitem(dedalus.EQUATIONS, "full", printed)
-    np.testing.assert_allclose(solved(forcing=Forcing(0.2, 0.5)), tuned, 0, 1e-13)
-
-
-@needs_dedalus
 @pytest.mark.parametrize(
     ("text", "change"),
     [
@@ -54,25 +41,25 @@ def test_the_printed_equations_equal_the_tuned_ones(monkeypatch):
             "b/2/(2*pi)*(grad(dot(w, w))/2 + dot(w, grad(w)) - w*div(w))",
             {"gamma2": C.gamma2 + 0.03},
         ),
+        ("-b*r**2*w*exp(r)/exp(r/2)**2*(rho0 + r)/sqrt((5 + r)**2)", {"beta": C.beta + 0.03}),
+        ("diffusion*lap(w) + lambda_*w", {"delta": 2 * C.delta, "lambda_": 2 * C.lambda_}),
         ("0*r*w + grad(0*r*r) - 0*w", {}),
     ],
 )
-def test_a_term_equals_a_change_of_coefficients(text, change):
+def test_a_term_equals_a_change_of_coefficients(solved, text, change):
     added = solved(terms={"w": text}, parameters={"b": 0.03})
     np.testing.assert_allclose(added, solved(replace(C, **change)), 0, 1e-13)
     assert not change or abs(added - solved()).max() > 1e-4
 
 
-@needs_dedalus
-def test_time_and_directions_in_a_term():
+def test_time_and_directions_in_a_term(solved):
     turn = "0.2*cos(0.5*t)*(ey*dot(ex, w) - ex*dot(ey, w))/2 + 0.1*cos(t/2)*skew(w)"
     np.testing.assert_allclose(
         solved(terms={"w": turn}), solved(forcing=Forcing(0.2, 0.5)), 0, 1e-13
     )
 
 
-@needs_dedalus
-def test_terms_with_derivatives_meet_their_linear_growth_rates():
+def test_terms_with_derivatives_meet_their_linear_growth_rates(solved):
     terms = {"r": "0.4*lap(r) - 0.1*r", "w": "-3*lap(lap(w)) + 0.5*skew(grad(curl(w)))"}
     waves, k = [Wave("r", 1, 0, cos=1e-7), Wave("wy", 1, 0, cos=1e-7)], 2 * np.pi / FLOCK.Lx
     r, _, wy = solved(waves=waves, w=(0, 0), steps=64, dt=1 / 32, terms=terms)[:, 0, 0] / 1e-7
@@ -82,8 +69,7 @@ def test_terms_with_derivatives_meet_their_linear_growth_rates():
     assert r == pytest.approx(sound[0, 0], rel=1e-4)
 
 
-@needs_dedalus
-def test_a_quintic_term_is_dealiased():
+def test_a_quintic_term_is_dealiased(solved):
     # cos⁵ has the harmonics 1, 3 and 5. On a grid only twice as fine, 5 × 3 would fold onto 1.
     waves, options = [Wave("wy", 3, 0, cos=1)], {"w": (0, 0), "steps": 1, "dt": 1e-6}
     plain, added = (solved(waves=waves, terms=t, **options) for t in ({}, {"w": "dot(w, w)**2*w"}))
@@ -91,110 +77,138 @@ def test_a_quintic_term_is_dealiased():
     np.testing.assert_allclose(rate, [0, 0, 0, 10 / 16, 0], atol=1e-4)
 
 
-@needs_dedalus
-@pytest.mark.parametrize("fluctuations", [False, True])
-def test_the_linearised_step_is_the_engines(fluctuations):
-    terms = {
-        "r": "9*lap(r) + div((2 + r)**2*grad(r))/4 + cos(0*t)*dot(ex, grad(r)) - curl(w)",
-        "w": "skew(lap(w)) - dot(grad(w), ey) + dot(ex + w, grad(w)) + div(grad(w)) + r*(ey + w)",
-    }
-    problem = Problem(FLOCK, C, terms=terms)
-    waves = [Wave("r", 1, 2, cos=1e-8), Wave("wx", 1, 2, sin=2e-8), Wave("wy", 1, 2, cos=-1e-8)]
-    start = from_waves((6, 6), (0, 0), waves)
-    solver = DedalusSolver(problem, start, dt=0.25, high_order=not fluctuations)
-    before = np.fft.fft2([*solver.snapshot().values()])[:, 2, 1]
-    solver.advance(1)
-    after = np.fft.fft2([*solver.snapshot().values()])[:, 2, 1]
-    rates = linear_rates(problem, np.array([FLOCK.wave_vector(1, 2)]))
-    np.testing.assert_allclose(step_matrices(rates, 0.25, fluctuations)[0] @ before, after, 1e-6)
+EVERY_KIND = {
+    "r": "0.05*lap(log(rho0 + r)) + 0.1*div(r*grad(cos(2*pi*y/Ly))) + 0.2*curl(w)",
+    "w": "0.3*sin(2*pi*x/Lx - t)*ey - 5*cubic*dot(w, w)*w/(rho0 + r) + gamma3*tanh(r/4)*skew(w)"
+    " - 0.1*(rho0 + r)**1.5*grad(r)/rho0 + 0.2*skew(grad(r)) - 0.02*lap(lap(w))",
+}
 
 
-@pytest.mark.parametrize(
-    ("terms", "fluctuations", "said"),
-    [
-        ({"r": "-50*lap(r)"}, False, "ill-posed"),
-        ({"r": "-0.01*lap(r)", "w": "lap(lap(lap(w)))"}, False, "ill-posed"),
-        ({"r": "-div((rho0 + r)*grad(r))"}, False, "ill-posed"),
-        ({"w": "1e-4*lap(lap(w))"}, True, "ill-posed"),
-        ({"w": "-ey*dot(ey, lap(w))"}, False, "ill-posed"),
-        ({"r": "500*lap(r)"}, True, "too long for the terms: mode (1, 0)"),
-        ({"r": "8*r"}, True, "too long for the terms: mode (0, 0)"),
-        ({"w": "4000*w"}, False, "too long for the terms: mode (0, 0)"),
-        ({"w": "30*skew(w)"}, False, "too long for the terms: mode (0, 0)"),
-        ({"w": "-8*ex*dot(ex, w)"}, True, "too long for the terms: mode (0, 0)"),
-        ({"w": "-300*grad(r)"}, False, "too long"),
-        ({"w": "1e30*skew(w)"}, False, "no practical dt"),
-        ({"r": "500*lap(r)"}, False, None),
-        ({"r": "0.1*lap(r)", "w": "-0.01*dot(w, w)**2*w"}, True, None),
-        ({"w": "-3*lap(lap(w)) + lap(lap(lap(w)))"}, False, None),
-        ({"w": "-0.01*lap(w)"}, True, None),  # weaker than the equations' own diffusion
-        ({"r": "-lap(r) - lap(lap(r))"}, False, None),  # only a band of waves grows
-        ({"r": "1", "w": "sqrt(t - 1)*w"}, False, None),
-    ],
-    ids=str,
-)
-def test_ill_posed_and_stiff_terms_are_warned_of(terms, fluctuations, said):
-    problem = Problem(FLOCK, C, fluctuations=fluctuations, terms=terms)
-    warnings = term_warnings(problem, (12, 12), 0.25)
-    assert [said in warning for warning in warnings] == ([True] if said else [])
-    if warnings and "try dt" in warnings[0]:
-        assert not term_warnings(problem, (12, 12), float(warnings[0].split()[-1]))
+def coordinates(size):
+    return np.meshgrid(np.arange(size) * FLOCK.Lx / size, np.arange(size) * FLOCK.Ly / size)
 
 
-def test_a_flat_axis_has_no_waves_to_grow():
-    problem = Problem(FLOCK, C, terms={"r": "-dot(ey, grad(dot(ey, grad(r))))"})
-    assert not term_warnings(problem, (256, 1), 0.01)
-    assert "ill-posed" in term_warnings(problem, (256, 256), 0.01)[0]
+def skew(vector):
+    return np.array([-vector[1], vector[0]])
 
 
-def test_the_native_engine_refuses_terms():
-    with pytest.raises(ValueError, match="cannot add terms"):
-        NativeSolver(Problem(FLOCK, C, terms={"w": "w"}))
+def resampled(u, size):
+    return np.array([*vars(Fields(*u).resampled((size, size))).values()])
 
 
-@pytest.mark.parametrize(
-    ("text", "said"),
-    [
-        ("__import__('os').system('true')", "character 1, .*may hold only"),
-        ("w + w.data", "character 5, 'w.data'"),
-        ("κ*w + kapa*w", "character 7, 'kapa': is not one of"),
-        ("r^2*w", r"with \*\*"),
-        ("r", "is a scalar, and the equation of w needs a vector"),
-        ("w + r", "joins a vector to a scalar"),
-        ("w*w", "use dot"),
-        ("w**3", "only a scalar"),
-        ("r/w", "divisor must be a scalar"),
-        ("w/(1 - 1)", "not a finite"),
-        ("9**9**9**9*w", "not a finite"),
-        ("(-1)**0.5*w", "not a finite"),
-        ("1e999*w", "not a finite"),
-        ("r**w*w", "exponent must be a scalar"),
-        ("r**9*w", "degree 10"),
-        ("lap(lap(lap(lap(w))))", "more derivatives"),
-        ("exp(w)", "only scalars"),
-        ("grad(t)", "field"),
-        ("dot(w)", "two arguments"),
-        ("True*w", "may hold only"),
-        ("2 w", "character 3: not a formula"),
-        ("w # - w", "comment"),
-        ("", "not a formula"),
-        ("-" * 400 + "w", "nested deeper"),
-        ("w+" * 300 + "w", "limit of 500"),
-    ],
-    ids=lambda value: value[:20],
-)
-def test_anything_else_is_refused_with_its_place(text, said):
-    with pytest.raises(ValueError, match=said):
-        parse(text, "w", {"κ": 1}, 5)
+@pytest.fixture(scope="module")
+def every_kind_in_numpy():
+    """The start, and the fields at t = 1 of 12² modes, with products formed on a grid of 48²."""
+    (x, y), d = coordinates(48), Derivatives(FLOCK, (48, 48))
+    general = Problem(FLOCK, C).general
+
+    def rate(t, u):
+        u = resampled(u.reshape(3, 12, 12), 48)
+        r, w, rho = u[0], u[1:], 5 + u[0]
+        dr, dw = right_side(FLOCK, general, r, w)
+        dr += 0.05 * d.lap(np.log(rho)) + 0.1 * d.div(r * d.grad(np.cos(2 * np.pi * y / 7)))
+        dr -= 0.2 * d.div(skew(w))
+        dw[1] += 0.3 * np.sin(2 * np.pi * x / 9 - t)
+        dw += -5 * general.cubic * (w**2).sum(0) * w / rho + C.gamma3 * np.tanh(r / 4) * skew(w)
+        dw += -0.1 * rho**1.5 * d.grad(r) / 5 + 0.2 * skew(d.grad(r)) - 0.02 * d.lap(d.lap(w))
+        return resampled([dr, *dw], 12).ravel()
+
+    start = from_waves((12, 12), (0.6, 0.2), WAVES)
+    u = np.ravel([*vars(start).values()])
+    end = solve_ivp(rate, (0, 1), u, "DOP853", rtol=1e-10, atol=1e-11).y[:, -1]
+    return start, end.reshape(3, 12, 12)
 
 
-WORDS = ["r", "w", "t", "ex", "2", "0", "grad(", "dot(", "exp(", "(", ")", ",", "*", "**", "/", "-"]
+@pytest.mark.parametrize("high_order", [False, True])
+def test_every_kind_of_term_converges_at_the_engines_order(
+    engine, fields_at, every_kind_in_numpy, high_order
+):
+    start, expected = every_kind_in_numpy
+    problem = Problem(FLOCK, C, terms=EVERY_KIND)
+    coarse, fine = (
+        np.linalg.norm(
+            fields_at(engine(problem, start, dt=dt, high_order=high_order), 1) - expected
+        )
+        for dt in (1 / 16, 1 / 32)
+    )
+    stated = {NativeSolver: 4, DedalusSolver: 3}[engine] if high_order else 2
+    assert np.log2(coarse / fine) == pytest.approx(stated, abs=0.15)
 
 
-@given(st.lists(st.sampled_from(WORDS) | st.characters(), max_size=12).map("".join))
-def test_any_text_is_a_vector_or_a_value_error(text):
-    try:
-        rank = parse(text, "w", {}, 5).rank
-    except ValueError:
-        return
-    assert rank == 1
+@pytest.mark.dedalus
+def test_the_engines_agree_on_every_kind_of_term_with_fluctuations(fields_at):
+    problem = Problem(FLOCK, C, fluctuations=True, terms=EVERY_KIND)
+    start = from_waves((12, 12), (0.6, 0.2), WAVES)
+    native, dedalus = (
+        fields_at(engine(problem, start, dt=1 / 128), 1) for engine in (NativeSolver, DedalusSolver)
+    )
+    np.testing.assert_allclose(native, dedalus, atol=2e-5)
+
+
+def random_term(rng, rank, depth):
+    """The text of a scalar or a vector that is smooth and of moderate size."""
+    if not depth:
+        leaves = ["r", "r", "0.7", "cos(t)", "sin(2*pi*x/Lx)"], ["w", "w", "ex", "grad(r)"]
+        return rng.choice(leaves[rank])
+    scalars = [
+        *("({a} + {b})", "({a} - {b})", "{a}*{b}", "(-{a})", "({a})**2", "{a}/exp({b}/4)"),
+        *("cos({a})", "dot({u}, {v})", "div(w + {u})", "curl(w - {u})", "lap(r + {a})/4"),
+    ]
+    vectors = [
+        *("({u} + {v})", "({u} - {v})", "{a}*{u}", "{u}*{a}", "{u}/2", "skew({u})"),
+        *("grad(r - {a})", "lap(w + {u})/4", "dot({u}, grad(w))", "dot(grad(w), {u})"),
+        "div({a}*grad(w))",
+    ]
+    ranks = {"a": 0, "b": 0, "u": 1, "v": 1}
+    parts = {name: random_term(rng, each, rng.randrange(depth)) for name, each in ranks.items()}
+    return rng.choice((scalars, vectors)[rank]).format(**parts)
+
+
+def in_numpy(text, u):
+    """The value of a term at t = 0, from Python's own reading of the text."""
+    d, ones = Derivatives(FLOCK, u[0].shape), np.ones_like(u[0])
+    names = {"r": u[0], "w": u[1:], "t": 0, "x": coordinates(len(ones))[0], "Lx": FLOCK.Lx}
+    names |= {"ex": np.array([ones, 0 * ones]), "skew": skew, "curl": lambda v: -d.div(skew(v))}
+    names |= {"grad": d.grad, "div": d.div, "lap": d.lap}
+    names["dot"] = lambda a, b: a[..., 0, :, :] * b[0] + a[..., 1, :, :] * b[1]
+    return eval(text, vars(np) | names) * ones
+
+
+@pytest.mark.slow
+def test_random_terms_have_the_values_that_numpy_gives(engine, fields_at):
+    rng, dt = random.Random(0), 1e-8
+    waves = [Wave("r", 1, 1, cos=0.4), Wave("wx", 0, 1, sin=0.5), Wave("wy", 1, -1, cos=0.4)]
+    solver = engine(Problem(FLOCK, C), from_waves((32, 32), (0.6, 0.2), waves), dt=dt)
+    u, plain = fields_at(solver, 0), fields_at(solver, dt)
+    for _ in range(60 if engine is NativeSolver else 6):
+        terms = {"r": random_term(rng, 0, 3), "w": random_term(rng, 1, 3)}
+        solver = engine(Problem(FLOCK, C, terms=terms), Fields(*u), dt=dt, high_order=False)
+        expected = [in_numpy(terms["r"], u), *in_numpy(terms["w"], u)]
+        found = (fields_at(solver, dt) - plain) / dt
+        np.testing.assert_allclose(found, expected, atol=1e-5, err_msg=str(terms))
+
+
+def test_a_run_with_terms_resumes_and_changes_bit_for_bit(engine):
+    before = Problem(FLOCK, C, fluctuations=True, terms=EVERY_KIND)
+    after = replace(before, coefficients=replace(C, gamma3=0.1, mu=2 * C.mu))
+    running, resumed = (engine(each, resolution=(8, 6), dt=0.125) for each in (before, after))
+    running.advance(3)
+    running.change(after)
+    resumed.restore(running.state())
+    np.testing.assert_equal(resumed.record(2, 2), running.record(2, 2))
+
+
+def test_a_term_without_a_value_ends_the_record_quietly(engine, recwarn):
+    problem = Problem(FLOCK, C, terms={"w": "log(r)*w"})
+    solver = engine(problem, from_waves((8, 8), (0.6, 0.2), WAVES))
+    assert not len(solver.record(2, 1)["W"])
+    assert not [each for each in recwarn if each.category is RuntimeWarning]
+
+
+def test_a_long_ordered_run_with_terms_stays_real():
+    # λ would raise an imaginary part of round-off size by e^100.
+    strong = replace(C, lambda_=1.0, mu=40.0)
+    terms = {"r": "0.5*lap(r) + 0.01*lap(r**2)", "w": "0.01*grad(sin(r)) + lap(w) + 0.1*skew(w)"}
+    start = from_waves((6, 6), (0.6, 0.2), WAVES)
+    solver = NativeSolver(Problem(FLOCK, strong, terms=terms), start, dt=0.125)
+    assert solver.record(1, 800)["W"] == pytest.approx([2 * np.pi / 40**0.5 / 5], rel=1e-5)

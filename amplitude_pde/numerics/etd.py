@@ -6,8 +6,8 @@ tableau lists, for each stage, c_i and the three factors of that combination for
 """
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg import expm
 
 Tableau = list[tuple[float, list[tuple[float, float, float]]]]
 
@@ -24,31 +24,28 @@ ETDRK4: Tableau = [
     (1, [(1, -3, 4), (0, 2, -4), (0, 2, -4), (0, -1, 4)]),
 ]
 
-# L couples the first two components, and so does any function of it: five entries are not zero.
-_ROWS, _COLUMNS = [0, 0, 1, 1, 2], [0, 1, 0, 1, 2]
-
 
 def stage_weights(tableau: Tableau, L: NDArray, h: float) -> list[NDArray]:
     """Return, for each stage, the matrices that multiply u and the slopes N of earlier stages.
 
-    `L` is shaped (mode, 3, 3), and `h` is the time step. Each result is shaped (mode, term, 5):
-    the terms are u, N_1, N_2 and so on, and only a matrix's five non-zero entries are kept.
+    `L` is shaped (mode, 3, 3), and `h` is the time step. Each result is shaped (term, mode, 3, 3),
+    where the terms are u, N_1, N_2 and so on. A weight that overflows is not finite.
     """
-    phi = {c: _phi_functions(c * h * L) for c in {c for c, _ in tableau}}
-    weights = []
-    for c, row in tableau:
-        of_solution = phi[c][:1]
-        of_slopes = h * np.einsum("jp,pem->jem", row, phi[c][1:])
-        weights.append(np.concatenate([of_solution, of_slopes]).transpose(2, 0, 1))
+    with np.errstate(all="ignore"):
+        phi = {c: _phi_functions(c * h * L) for c in {c for c, _ in tableau}}
+        weights = []
+        for c, row in tableau:
+            of_slopes = h * np.einsum("jp,...p->j...", row, phi[c][..., 1:])
+            weights.append(np.concatenate([phi[c][None, ..., 0], of_slopes]))
     return weights
 
 
 def _phi_functions(L: NDArray) -> NDArray:
-    """Return the non-zero entries of exp, φ1, φ2 and φ3 of each L, shaped (function, 5, mode).
+    """Return exp, φ1, φ2 and φ3 of each matrix, shaped (mode, 3, 3, function).
 
     They are blocks of the exponential of one larger matrix, which stays accurate near L = 0.
     """
-    augmented = np.tile(np.eye(12, k=3), (len(L), 1, 1))
+    augmented = np.tile(np.eye(12, k=3, dtype=L.dtype), (len(L), 1, 1))
     augmented[:, :3, :3] = L
-    blocks = expm(augmented)[:, :3].reshape(-1, 3, 4, 3)
-    return blocks.transpose(2, 1, 3, 0)[:, _ROWS, _COLUMNS]
+    blocks = scipy.linalg.expm(augmented)[:, :3].reshape(-1, 3, 4, 3)
+    return blocks.swapaxes(2, 3).copy()

@@ -1,0 +1,53 @@
+"""The built-in nonlinear terms on the grid, which both engines evaluate in one pass."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..equations.problem import Problem, kept_coefficients
+from ..numerics.compiled import lean
+
+
+def product_constants(problem: Problem, initial_current: ArrayLike) -> NDArray:
+    """Return the coefficients in the order that `products` unpacks them.
+
+    The last is the forcing's present rate of turning, which is 0 until the engine sets it. Only
+    the linear equations use the initial mean current.
+    """
+    c = kept_coefficients(problem)
+    drift = np.zeros(2)
+    if problem.equations == "linear":
+        drift = problem.general.coupling * np.array(initial_current)
+    gain = c.coupling, c.saturation, c.cubic, c.quintic, c.compression
+    pressure = c.pressure_r2, c.pressure_w2 - c.advection / 2
+    return np.array([*gain, *pressure, c.advection, c.mobility, *drift, 0.0])
+
+
+@lean
+def products(values: NDArray, constants: NDArray, part: int, parts: int) -> None:
+    """Evaluate the nonlinear terms, as ∂t r = −∇·flux and ∂t w = force − ∇pressure.
+
+    `values` holds r, wx, wy, ∇·w and ∇×w on the grid, and gets flux, force and pressure instead.
+    (w·∇)w = ½∇|w|² + (∇×w)(−wy, wx) spares two transforms.
+    """
+    coupling, saturation, cubic, quintic, compression = constants[:5]
+    pressure_r2, pressure_w2, advection, mobility, drift_x, drift_y, turn = constants[5:]
+    own = slice(values.shape[1] * part // parts, values.shape[1] * (part + 1) // parts)
+    f0, f1, f2, f3, f4 = (
+        values[0][own],
+        values[1][own],
+        values[2][own],
+        values[3][own],
+        values[4][own],
+    )
+    for i in range(len(f0)):
+        r, wx, wy, divergence, curl = f0[i], f1[i], f2[i], f3[i], f4[i]
+        w2 = wx * wx + wy * wy
+        gain = (
+            compression * divergence + (coupling - saturation * r) * r - (cubic + quintic * w2) * w2
+        )
+        spin = advection * curl + turn
+        f0[i] = mobility * r * wx
+        f1[i] = mobility * r * wy
+        f2[i] = gain * wx - spin * wy + drift_x * r
+        f3[i] = gain * wy + spin * wx + drift_y * r
+        f4[i] = pressure_w2 * w2 + pressure_r2 * r * r

@@ -1,0 +1,24 @@
+"""Algebra of scalars, vectors and matrices in the plane, at many points at once.
+
+An array's tensor indices come first. Its last two axes count the points, and may have length 1.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+UNIT_VECTORS = {"ex": np.reshape([1.0, 0.0], (2, 1, 1)), "ey": np.reshape([0.0, 1.0], (2, 1, 1))}
+
+
+def outer(a: NDArray, b: NDArray) -> NDArray:
+    """Return the tensor product, whose indices are those of `a` and then those of `b`."""
+    return a.reshape(*a.shape[:-2], *[1] * (b.ndim - 2), *a.shape[-2:]) * b
+
+
+def dot(a: NDArray, b: NDArray) -> NDArray:
+    """Return the contraction of the last tensor index of `a` with the first of `b`."""
+    return outer(a[..., 0, :, :], b[0]) + outer(a[..., 1, :, :], b[1])
+
+
+def skew(vector: NDArray) -> NDArray:
+    """Return the vector turned left by 90°."""
+    return np.array([-vector[1], vector[0]])
