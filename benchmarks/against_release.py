@@ -1,9 +1,11 @@
 """Each solver's step, and the report, beside those of an earlier commit, in one run.
 
+It also sets the two engines against each other on equations with added terms.
+
 python -m benchmarks.against_release [COMMIT]
 """
 
-import math
+import importlib.util
 import os
 import pickle
 import shutil
@@ -11,13 +13,17 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .timing import best_times
 
 RELEASE = "b5ed3b6"
+HAS_DEDALUS = importlib.util.find_spec("dedalus") is not None
 ROOT = Path(__file__).parents[1]
 # The solver, its size, and the steps that are timed at once. The size of particles is ρ0 R0²,
 # v0/R0, N and η, and that of fields their modes a side.
@@ -30,10 +36,20 @@ SOLVERS = [
     ("native", 24, 100),
     ("native", 128, 3),
     ("dedalus", 24, 4),
+    ("dedalus", 32, 4),
     ("dedalus", 128, 1),
+    ("dedalus", 512, 1),
     ("kinetic", 12, 1),
     ("fluctuating", 32, 50),
 ]
+# Terms for ∂t w, and for each number of modes a side the steps that are timed at once.
+TERMS = {
+    "quintic": "-0.01*dot(w, w)**2*w",
+    "shear, divisor": "0.02*sin(2*pi*y/Ly)*ex + cubic*dot(w, w)*w*r/(rho0 + r)",
+}
+SIZES_WITH_TERMS = {24: 8, 128: 1}
+# Two solvers take turns for this long, and at least three times.
+SECONDS_PER_CASE = 1.5
 SCENARIO = """
 flock: {N: 1000, M: 7, rho0: 5, eta: 3.9}
 duration: 2000
@@ -43,33 +59,51 @@ models:
 """
 
 
-def steps(trees: dict[str, Path]) -> None:
-    """Each tree's solvers live in a process of their own, and the two take turns."""
-    print(f"{'solver':44} µs a step: then      now  ratio  largest difference")
-    with ExitStack() as stack:
-        servers = {
-            name: stack.enter_context(
-                subprocess.Popen(
-                    [sys.executable, "-P", str(Path(__file__).with_name("step_server.py"))],
-                    env=os.environ | {"PYTHONPATH": str(tree)},
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                )
-            )
-            for name, tree in trees.items()
-        }
-        for case in SOLVERS:
-            best, states = dict.fromkeys(trees, math.inf), {}
-            for _ in range(60):
-                for name, server in servers.items():
-                    pickle.dump(case, server.stdin)
-                    server.stdin.flush()
-                    seconds, states[name] = pickle.load(server.stdout)
-                    best[name] = min(best[name], seconds)
-            then, now = (1e6 * seconds for seconds in best.values())
-            gap = abs(states["now"] - states["then"]).max()
-            label = f"{case[0]} {case[1]}"
-            print(f"{label:51} {then:8.1f} {now:8.1f} {then / now:6.2f}  {gap:.0e}", flush=True)
+def step_server(tree: Path) -> subprocess.Popen:
+    """A process that times the solvers of this tree, on one thread."""
+    one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    return subprocess.Popen(
+        [sys.executable, "-P", str(Path(__file__).with_name("step_server.py"))],
+        env=os.environ | one_thread | {"PYTHONPATH": str(tree)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+    )
+
+
+def race(label: str, runners: Sequence[tuple[subprocess.Popen, tuple]]) -> None:
+    """Time two pairs of (server, case) in turns, and print their best times and how they differ."""
+
+    def turn() -> list[tuple[float, NDArray]]:
+        answers = []
+        for server, case in runners:
+            pickle.dump(case, server.stdin)
+            server.stdin.flush()
+            answers.append(pickle.load(server.stdout))
+        return answers
+
+    # The first turn builds and compiles. Its states are compared, before chaos can part them.
+    (_, first_state), (_, second_state) = turn()
+    times, deadline = [], time.perf_counter() + SECONDS_PER_CASE
+    while len(times) < 3 or time.perf_counter() < deadline:
+        times.append([seconds for seconds, _ in turn()])
+    first, second = 1e6 * np.min(times, axis=0)
+    gap = abs(first_state - second_state).max()
+    print(f"{label:44} {first:9.1f} {second:9.1f} {first / second:6.2f}  {gap:.0e}", flush=True)
+
+
+def steps(then: subprocess.Popen, now: subprocess.Popen) -> None:
+    print(f"{'µs a step':44} {'then':>9} {'now':>9}  ratio  largest difference")
+    for kind, size, count in SOLVERS:
+        if kind != "dedalus" or HAS_DEDALUS:
+            race(f"{kind} {size}", [(server, (kind, size, count)) for server in (then, now)])
+
+
+def steps_with_terms(now: subprocess.Popen) -> None:
+    print(f"\n{'µs a step with terms':44} {'Dedalus':>9} {'native':>9}  ratio  largest difference")
+    for name, term in TERMS.items():
+        for size, count in SIZES_WITH_TERMS.items():
+            cases = [(engine, size, count, term) for engine in ("dedalus", "native")]
+            race(f"{name} {size}", [(now, case) for case in cases])
 
 
 def small_comparison(old: Path, new: Path) -> None:
@@ -80,10 +114,11 @@ def small_comparison(old: Path, new: Path) -> None:
             subprocess.run, words, cwd=old, env=environment, capture_output=True, check=True
         )
 
+    print()
     (old / "two.yaml").write_text(SCENARIO)
     for words in ("run", "two.yaml", "--force", "--no-report", "-o"), ("report",):
         tasks = {"then": command(old, *words, "a"), "now": command(new, *words, "b")}
-        then, now = best_times(tasks, 3, time.perf_counter).values()
+        then, now = best_times(tasks, 1, time.perf_counter).values()
         print(f"{words[0]}: {then:.1f} s then, {now:.1f} s now, ratio {then / now:.2f}")
 
 
@@ -97,7 +132,12 @@ def main(commit: str = RELEASE) -> None:
         for package in "nearflock", "amplitude_pde", "particles", "comparisons", "runs":
             ignore = shutil.ignore_patterns("__pycache__")
             shutil.copytree(ROOT / package, Path(new, package), ignore=ignore)
-        steps({"then": Path(old), "now": Path(new)})
+        with step_server(Path(old)) as then, step_server(Path(new)) as now:
+            steps(then, now)
+            if HAS_DEDALUS:
+                steps_with_terms(now)
+            else:
+                print("Dedalus is not installed, and is left out.")
         small_comparison(Path(old), Path(new))
 
 

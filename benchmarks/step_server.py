@@ -3,7 +3,7 @@
 import pickle
 import sys
 import time
-from functools import cache
+from functools import lru_cache
 
 import numba
 
@@ -11,8 +11,8 @@ import nearflock
 from amplitude_pde.initial import Wave, from_waves
 
 
-@cache
-def solver(kind: str, size):
+@lru_cache(maxsize=2)
+def solver(kind: str, size, term: str | None = None):
     if kind == "particles":
         density, v0, N, eta = size
         return nearflock.Vicsek(N, (N / density) ** 0.5 / v0, 1 / v0, eta)  # in step lengths
@@ -22,7 +22,8 @@ def solver(kind: str, size):
         return nearflock.Kinetic(flock, start)
     if kind == "fluctuating":
         return nearflock.FluctuatingKinetic(flock, start, resolution=(size, size))
-    problem = nearflock.Problem(flock, nearflock.exact_coefficients(7, 5, 3.9), fluctuations=True)
+    coefficients, terms = nearflock.exact_coefficients(7, 5, 3.9), {"w": term} if term else {}
+    problem = nearflock.Problem(flock, coefficients, fluctuations=True, terms=terms)
     engine = nearflock.NativeSolver if kind == "native" else nearflock.DedalusSolver
     return engine(problem, start, dt=1 / 16)
 
@@ -30,8 +31,8 @@ def solver(kind: str, size):
 def main() -> None:
     numba.set_num_threads(1)
     while sys.stdin.buffer.peek(1):
-        kind, size, steps = pickle.load(sys.stdin.buffer)
-        stepped = solver(kind, size)
+        kind, size, steps, *term = pickle.load(sys.stdin.buffer)
+        stepped = solver(kind, size, *term)
         began = time.process_time()
         stepped.advance(steps)
         seconds = (time.process_time() - began) / steps
