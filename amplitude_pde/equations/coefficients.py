@@ -225,16 +225,16 @@ def _enskog_coefficients(
     m2_eta = eta_c if m2_eta is None else m2_eta
     # g_1(η_c) is g_1/Q_1 at any η.
     g1, g2 = float(noise.harmonic(1, eta_c)), float(noise.harmonic(2, m2_eta))
-    J0, J1, J2 = bessel(0), bessel(1), bessel(2)
     disc = M / rho0
     Q2 = enskog.multiplier(2, M, m2_eta, noise)
+    integrals = _collision_integrals(M)
     # ∂Q_1/∂ρ0 and ∂²Q_1/∂ρ0² at fixed R0, over Q_1.
-    a = g1 * disc * poisson_integral(J1 * (J0 + (1 + M * J0) * (J0 - 1)), M)
-    aa = g1 * disc**2 * poisson_integral(J1 * (J0 - 1) * (2 * J0 + (1 + M * J0) * (J0 - 1)), M)
+    a = g1 * disc * integrals["a"]
+    aa = g1 * disc**2 * integrals["aa"]
     # The couplings m1² → m2, m̄1 m2 → m1 and |m1|² m1 → m1.
-    q = g2 * disc * poisson_integral(J1**2 * (2 + M * J0), M)
-    S = -g1 * disc * poisson_integral(J1 * J2 * (2 + M * J0), M)
-    G = -g1 * disc**2 * poisson_integral(J1**3 * (3 + M * J0), M) / 2
+    q = g2 * disc * integrals["q"]
+    S = -g1 * disc * integrals["S"]
+    G = -g1 * disc**2 * integrals["G"] / 2
     return Coefficients(
         eta_c=eta_c,
         Q_eta=noise.log_slope(eta_c),
@@ -248,3 +248,16 @@ def _enskog_coefficients(
         lambda_=0.0 if eta is None else math.log(enskog.multiplier(1, M, eta, noise)),
         v0=v0,
     )
+
+
+@lru_cache(maxsize=64)
+def _collision_integrals(M: float) -> dict[str, float]:
+    """The integrals in `_enskog_coefficients`. They hold no η, so a ramp of η reuses them."""
+    J0, J1, J2 = bessel(0), bessel(1), bessel(2)
+    return {
+        "a": poisson_integral(J1 * (J0 + (1 + M * J0) * (J0 - 1)), M),
+        "aa": poisson_integral(J1 * (J0 - 1) * (2 * J0 + (1 + M * J0) * (J0 - 1)), M),
+        "q": poisson_integral(J1**2 * (2 + M * J0), M),
+        "S": poisson_integral(J1 * J2 * (2 + M * J0), M),
+        "G": poisson_integral(J1**3 * (3 + M * J0), M),
+    }
