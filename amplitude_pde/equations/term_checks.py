@@ -50,9 +50,7 @@ class _Waves(NamedTuple):
         return linear_rates(problem, shorter * self.k, self.position)
 
 
-def term_warnings(
-    problem: Problem, resolution: Resolution, dt: float, engine: str = "dedalus"
-) -> list[str]:
+def term_warnings(problem: Problem, resolution: Resolution, dt: float, engine: str) -> list[str]:
     """Return warnings of terms that are ill-posed or singular, or too fast for the grid or `dt`.
 
     The `engine`, "dedalus" or "native", decides which time steps are too long.

@@ -65,7 +65,7 @@ class AmplitudeModel(FieldModel):
     budget: Annotated[Flag, NUMERICAL] = False
     """Also record each term that drives the mean current."""
     terms: TermKeys | None = None
-    """Your own terms in either equation. They need the Dedalus engine."""
+    """Your own terms in either equation."""
     parameters: dict[str, Number] | None = None
     """The values of the names in terms."""
 
@@ -130,8 +130,6 @@ class AmplitudeModel(FieldModel):
                 replace(without_terms, terms={field: text}, parameters=self.parameters or {})
         if self.parameters and not self.term_formulas:
             raise Invalid("parameters", "are for terms, and this model has none")
-        if self.term_formulas and self.engine == "native":
-            raise Invalid("terms", "the native engine cannot add terms; set engine: dedalus")
         if self.term_formulas and self.budget:
             raise Invalid("budget", "true is for eqs. 43–44 alone, and this model adds terms")
 
@@ -169,8 +167,6 @@ class AmplitudeModel(FieldModel):
         obstacle = dedalus_obstacle()
         if not obstacle:
             return "dedalus"
-        if self.term_formulas:
-            raise Invalid("terms", ". ".join(obstacle))
         if self.engine == "dedalus":
             raise Invalid("engine", ". ".join((*obstacle, "Or set engine: native")))
         return "native"
@@ -293,7 +289,7 @@ class AmplitudeModel(FieldModel):
             notes.append(f"warning: no term uses the parameter {', '.join(unused)}")
         if self.term_formulas:
             notes += [f"warning: {text}" for text in self.resolved(setting)._term_warnings(setting)]
-        elif self.engine == "auto":
+        if self.engine == "auto":
             obstacle = dedalus_obstacle()
             notes.append(
                 f"using the native engine, since {obstacle[0]}"
@@ -335,10 +331,10 @@ class AmplitudeModel(FieldModel):
         return warnings
 
     def _term_warnings(self, setting: Setting) -> list[str]:
-        """Return a warning if the user's terms are ill-posed, or too fast for the time step."""
+        """Return warnings of terms that are ill-posed, or too fast for the grid or the step."""
         assert self.dt
         for problem in self._scheduled_problems(setting):
-            warnings = term_warnings(problem, self.grid, self.dt)
+            warnings = term_warnings(problem, self.grid, self.dt, self.engine)
             if warnings:
                 return warnings
         return []
@@ -348,6 +344,12 @@ class AmplitudeModel(FieldModel):
         faults_of_terms = self._term_warnings(setting)
         if faults_of_terms:
             advice = "; ".join(faults_of_terms)
+        elif self.term_formulas:
+            advice = (
+                f"try dt {solver.dt / 2:.15g} and resolution {self.finer_resolution}. If it still "
+                "diverges, the equations blow up with your terms, or a term loses its value, as "
+                "log(rho0 + r) does at a negative density"
+            )
         elif self.equations == "full":
             advice = (
                 f"try dt {solver.dt / 2:.15g} and resolution {self.finer_resolution}. If it still "

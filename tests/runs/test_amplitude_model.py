@@ -85,6 +85,27 @@ def test_auto_says_which_engine_it_takes(monkeypatch, installed, chosen):
     assert note.lower().startswith(f"using the {chosen} engine")
 
 
+def test_terms_need_no_dedalus(monkeypatch):
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    quintic = {"terms": {"w": "-kappa*dot(w, w)**2*w"}, "parameters": {"kappa": 0.01}}
+    typed = model(engine="auto", resolution=4, initial="ordered", **quintic)
+    assert typed.notes(setting()) == ["using the native engine, since Dedalus is not installed"]
+    [W] = typed.resolved(setting()).solver(setting(), 0, None).record(1, 400)["W"]
+    c, w = exact_coefficients(7, 5, 3.9), 5 * W
+    assert c.mu * w**2 / (4 * np.pi**2) + 0.01 * w**4 == pytest.approx(c.lambda_, rel=1e-4)
+
+
+def test_the_step_is_checked_for_the_chosen_engine():
+    assert not model(terms={"w": "30*skew(w)"}).notes(setting())  # which Dedalus would get wrong
+
+
+def test_a_term_that_loses_its_value_is_suspected():
+    resolved = model(terms={"w": "0.01*sqrt(1e-9 - r**2)*w"}).resolved(setting())
+    solver = resolved.solver(setting(), 0, None)
+    assert not len(solver.record(2, 4)["W"])
+    assert "a term loses its value" in resolved.early_stop(setting(), solver)["message"]
+
+
 def test_a_missing_dedalus_is_explained(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     with pytest.raises(Invalid, match="pip install dedalus"):

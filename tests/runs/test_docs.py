@@ -29,14 +29,10 @@ def shortened(arguments, block):
     return ["--jobs=1", "--set=duration=20", "--set=burn_in=0", "--set=snapshot_every=10"]
 
 
-def marked(page):
-    return pytest.param(
-        page, id=page.name, marks=[pytest.mark.dedalus] * ("terms:" in page.read_text())
-    )
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [marked(page) for page in PAGES if "```" in page.read_text()])
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name
+)
 def test_examples(page, nearflock, here, request):
     if page.name != "tutorial.md":
         request.getfixturevalue("no_studies")

@@ -126,8 +126,10 @@ def test_a_script_without_a_main_guard_runs_once_and_draws_nothing_unasked(here)
 @pytest.mark.parametrize(
     ("model", "said"),
     [
-        ("engine: native, terms: {w: w}", "s.yaml:5: models.q.terms: the native engine cannot"),
-        ("terms: {w: -kapa*w}, parameters: {kappa: 1}", "models.q.terms.w: at character 2, 'kapa'"),
+        (
+            "terms: {w: -kapa*w}, parameters: {kappa: 1}",
+            "s.yaml:5: models.q.terms.w: at character 2",
+        ),
         ("terms: {w: w}, parameters: {r: 1}", "models.q.parameters.r: r already has a meaning"),
         ("terms: {w: w}, budget: true", "models.q.budget: true is for eqs. 43–44 alone"),
         ("terms: {u: w}", "models.q.terms.u: unknown key"),
@@ -140,7 +142,6 @@ def test_faulty_terms_are_refused_with_their_place(scenario, nearflock, model, s
 
 
 @pytest.mark.slow
-@pytest.mark.dedalus
 def test_runs_with_terms_are_swept_and_left_out_of_the_papers_analyses(scenario, store, here):
     model = "{kind: amplitude, resolution: 4, terms: {w: -β*w}, parameters: {β: 0}}"
     sweep = "duration: 4\nsweep: {models.q.parameters.β: [0, 1], flock.eta: [3.5, 3.7, 4.2]}"
@@ -151,7 +152,6 @@ def test_runs_with_terms_are_swept_and_left_out_of_the_papers_analyses(scenario,
 
 
 @pytest.mark.slow
-@pytest.mark.dedalus
 def test_the_example_notebook(here, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     notebook = nbformat.read(ROOT / "docs/example.ipynb", 4)

@@ -72,16 +72,16 @@ def test_the_linearised_step_is_the_engines(engine, fluctuations):
 )
 def test_ill_posed_and_stiff_terms_are_warned_of(terms, fluctuations, said):
     problem = Problem(FLOCK, C, fluctuations=fluctuations, terms=terms)
-    warnings = term_warnings(problem, (12, 12), 0.25)
+    warnings = term_warnings(problem, (12, 12), 0.25, "dedalus")
     assert [said in warning for warning in warnings] == ([True] if said else [])
     if warnings and "try dt" in warnings[0]:
-        assert not term_warnings(problem, (12, 12), float(warnings[0].split()[-1]))
+        assert not term_warnings(problem, (12, 12), float(warnings[0].split()[-1]), "dedalus")
 
 
 def test_a_flat_axis_has_no_waves_to_grow():
     problem = Problem(FLOCK, C, terms={"r": "-dot(ey, grad(dot(ey, grad(r))))"})
-    assert not term_warnings(problem, (256, 1), 0.01)
-    assert "ill-posed" in term_warnings(problem, (256, 256), 0.01)[0]
+    assert not term_warnings(problem, (256, 1), 0.01, "dedalus")
+    assert "ill-posed" in term_warnings(problem, (256, 256), 0.01, "dedalus")[0]
 
 
 @pytest.mark.parametrize(
@@ -106,4 +106,4 @@ def test_a_coefficient_is_frozen_at_its_position():
 
 def test_a_function_that_is_not_finite_in_the_box_is_located():
     problem = Problem(FLOCK, C, terms={"r": "log(abs(x - Lx/2))"})
-    assert "not finite at x = 4.5, y = 0" in term_warnings(problem, (12, 12), 0.25)[0]
+    assert "not finite at x = 4.5, y = 0" in term_warnings(problem, (12, 12), 0.25, "dedalus")[0]
