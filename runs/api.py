@@ -93,7 +93,7 @@ def run(
     with _in_pythons_terms():
         finished_report = job.run()
         if finished_report:
-            print_warnings(finished_report)
+            print_warnings(finished_report, job.announced_warnings())
     return Results(job.folder)
 
 

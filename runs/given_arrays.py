@@ -35,7 +35,7 @@ class GivenArray:
             if array.dtype.kind not in "biufU":
                 raise ValueError
             values = np.array(array, "<f8", order="C")
-        except ValueError:
+        except (ValueError, MemoryError):
             raise ValueError("expected real numbers, in rows of equal length") from None
         if not values.size:
             raise ValueError("is empty")

@@ -58,6 +58,12 @@ class Job:
         content = as_yaml([self.scenario, [*self.overrides]]).encode(errors="replace")
         return Path("results", f"scenario-{hashlib.sha256(content).hexdigest()[:8]}")
 
+    def announced_warnings(self) -> tuple[str, ...]:
+        """The warnings that `run` printed before it began to compute."""
+        from .store.folder import planned_runs
+
+        return tuple({warning for run in planned_runs(self.folder) for warning in run.warnings})
+
     def plan(self, ranks: Ranks | None) -> tuple[Plan, ResourceEstimate]:
         """Check the scenario, and return its runs with the memory and disk that they need.
 

@@ -107,9 +107,12 @@ def _draw_inherited(name: str) -> Images:
     return _inherited_report.images(name)
 
 
-def print_warnings(report: Report) -> None:
-    """Print the report's first warnings to stderr, with one line for each group of similar ones."""
-    groups = merged(report.warnings)
+def print_warnings(report: Report, announced: tuple[str, ...] = ()) -> None:
+    """Print the report's first warnings to stderr, with one line for each group of similar ones.
+
+    Those that were `announced` before the runs began are left out.
+    """
+    groups = merged([warning for warning in report.warnings if not warning.endswith(announced)])
     for first, *similar in groups[:MOST_WARNINGS]:
         more = f" (and {len(similar)} more like it)" if similar else ""
         terminal.remark(f"warning: {first}{more}")
@@ -118,11 +121,11 @@ def print_warnings(report: Report) -> None:
         terminal.remark(f"and {not_shown} more warnings, in {SUMMARY} and the report")
 
 
-def print_gist(folder: Path, report: Report) -> None:
-    """Print the warnings, the overview tables, the main findings, and the path of the report."""
+def print_gist(folder: Path, report: Report, announced: tuple[str, ...] = ()) -> None:
+    """Print the new warnings, the overview tables, the main findings, and the report's path."""
     if report.headline:
         print(report.headline, end="\n\n", flush=True)
-    print_warnings(report)
+    print_warnings(report, announced)
     for table in report.overview.table, report.overview.verdict_table:
         if table.rows:
             header, *rows = table.texts()

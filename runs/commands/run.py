@@ -19,7 +19,7 @@ def run_job(job: Job) -> None:
         return
     from ..reporting import print_gist
 
-    print_gist(job.folder, report)
+    print_gist(job.folder, report, job.announced_warnings())
     diverged = [record for record in report.records if record.status == "diverged"]
     if diverged:
         lines = [f"{record.name}: {record.stop['message']}" for record in diverged[:3]]

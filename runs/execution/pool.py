@@ -18,6 +18,10 @@ from . import worker
 from .halting import HALT, RESUME
 
 
+class WorkerDied(Failure):
+    """A worker process ended in the middle of its task, and was not told to."""
+
+
 def local_pool(jobs: int, uses_dedalus: bool = False) -> "InThisProcess | Workers":
     """An executor that runs up to `jobs` tasks at a time. Use it in a `with` block.
 
@@ -192,9 +196,9 @@ def _explain_death(exit_code: int, jobs: int) -> Failure:
     if HALT.requested or exit_code in (worker.TOLD_TO_STOP, -signal.SIGTERM):
         return Interrupted(f"interrupted; {RESUME}")
     if exit_code == -signal.SIGKILL:
-        return Failure(
+        return WorkerDied(
             "a worker process died: it was killed, as happens when memory runs out. If that is "
             f"why, {memory_advice(jobs)}. If not, {RESUME}"
         )
     cause = signal.Signals(-exit_code).name if exit_code < 0 else f"exit status {exit_code}"
-    return Failure(f"a worker process died with {cause}; any message above is from it")
+    return WorkerDied(f"a worker process died with {cause}; any message above is from it")

@@ -116,7 +116,7 @@ def _announce_kept_engines(plan: Plan, resumed: Mapping[str, Run]) -> None:
         if run.options.get("engine") != resumed[run.file].options.get("engine")
     }
     for name, engine in kept.items():
-        terminal.remark(f"{name}: the stored runs keep their engine, {engine}")
+        terminal.remark(f"{name}: resuming with the {engine} engine instead, which began the runs")
 
 
 def _obstacles(

@@ -13,7 +13,7 @@ from ..run import Run
 from ..store.assemble import assemble
 from ..store.parts import read_progress
 from .halting import HALT, RESUME
-from .pool import memory_advice
+from .pool import WorkerDied, memory_advice
 from .progress import ShowProgress
 
 # A task is a run and a number: that of the replica to compute, or this one for writing its file.
@@ -106,9 +106,11 @@ def _assemble_whole(folder: Path, run: Run) -> None:
 
 @contextmanager
 def _explaining_system_errors(path: Path, jobs: int) -> Iterator[None]:
-    """Turn a `MemoryError` or `OSError` into a `Failure` that names `path` and gives advice."""
+    """Turn a dead worker, or a lack of memory or disk, into a `Failure` that names `path`."""
     try:
         yield
+    except WorkerDied as death:
+        raise Failure(f"{path}: {death}") from None
     except MemoryError:
         raise Failure(f"{path}: out of memory; {memory_advice(jobs)}") from None
     except OSError as error:

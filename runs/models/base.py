@@ -93,7 +93,8 @@ class Cost:
 class Model(Strict):
     """The scenario keys of one kind of model, and how they build its solver.
 
-    Except for `notes`, the methods are called on the copy that `resolved` returns.
+    Except for `notes` and `with_flock_defaults`, the methods are called on the copy that
+    `resolved` returns.
     """
 
     kind: str
@@ -105,6 +106,10 @@ class Model(Strict):
     early_status: ClassVar[str] = "diverged"
     # The axes of a snapshot's arrays in the file.
     snapshot_axes: ClassVar[tuple[str, ...]] = ("y", "x")
+
+    def with_flock_defaults(self, typed: dict[str, Any]) -> dict[str, Any]:
+        """Return the keys of `flock` as typed, with values for any that this model can spare."""
+        return typed
 
     def resolved(self, setting: Setting) -> Self:
         """Return a copy with every default filled in. Raises `Invalid` if it cannot be run.

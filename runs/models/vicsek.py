@@ -31,6 +31,12 @@ class VicsekModel(Model):
 
     snapshot_axes: ClassVar = ("particle",)
 
+    def with_flock_defaults(self, typed: dict[str, Any]) -> dict[str, Any]:
+        """Return the flock's keys. Under the topological rule, M is `neighbours` by default."""
+        if self.neighbours and typed.get("M") is None and typed.get("R0") is None:
+            return typed | {"M": self.neighbours}
+        return typed
+
     def resolved(self, setting: Setting) -> Self:
         """Check the particles, their start and `sample_every`, and return the model unchanged."""
         N = _particle_count(setting)

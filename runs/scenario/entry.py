@@ -138,8 +138,10 @@ class Entry:
         top = self.document.tree
         unknown_keys = {key: top[key] for key in top if key not in (*SHARED, *TOP_LEVEL)}
         shared = {key: keys.pop(key) for key in SHARED if key in keys}
-        setting = validate(Setting, shared | unknown_keys, self.fault, TOP_LEVEL + _FLOCK_KEYS)
         model = self.model(keys)
+        if model and isinstance(shared.get("flock"), dict):
+            shared["flock"] = model.with_flock_defaults(shared["flock"])
+        setting = validate(Setting, shared | unknown_keys, self.fault, TOP_LEVEL + _FLOCK_KEYS)
         faults = [*faults_between(shared)]
         if model and model.needs_flock and not shared.get("flock") and not unknown_keys:
             faults.append(Invalid("flock", f"is missing, and the model {self.name} needs one"))

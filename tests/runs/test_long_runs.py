@@ -162,7 +162,7 @@ def test_a_dead_worker_ends_the_run_and_leaves_no_other(endless, assert_on_cours
     next(worker for worker in workers if "execution.worker" in " ".join(worker.cmdline())).kill()
     _, err = process.communicate(timeout=60)
     assert process.returncode == 1
-    assert "a worker process died" in err
+    assert ".h5: a worker process died" in err
     assert "Traceback" not in err
     assert_all_gone(workers)
     assert_on_course()

@@ -301,3 +301,9 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(here):
         except runs.BadInput:
             refused += 1
     assert 200 < refused < 600
+
+
+def test_a_warning_is_printed_once_and_kept_for_the_report(scenario, nearflock, no_studies):
+    path = scenario(m="{kind: amplitude, engine: native, initial: {r: heaviside(x - 3)}}")
+    for command in ("run", path, "-o", "out"), ("report", "out"):
+        assert nearflock(*command).err.count("of the initial fields' rms variation") == 1

@@ -48,7 +48,7 @@ def test_a_run_keeps_its_engine(scenario, store, assert_same, here, monkeypatch,
         store(path, here / "out")
         store(path, here / "whole", "duration=4")
     store(path, here / "out", "duration=4", resume=True)
-    assert "pde: the stored runs keep their engine, native" in capsys.readouterr().err
+    assert "pde: resuming with the native engine instead" in capsys.readouterr().err
     assert_same(here / "out/pde.h5", here / "whole/pde.h5")
     with pytest.raises(runs.BadInput, match="engine was native, and is now dedalus"):
         store(path, here / "out", "models.pde.engine=dedalus", resume=True)

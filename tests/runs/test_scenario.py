@@ -382,8 +382,9 @@ def test_any_slip_gives_a_plan_or_a_clean_error(plan, at, cut, slip):
 def test_neighbours_selects_the_topological_rule():
     from particles import Vicsek
 
-    keys = {"flock": {"N": 50, "L": 5, "R0": 1, "eta": 2}, "duration": 9}
+    keys = {"flock": {"N": 50, "L": 5, "eta": 2}, "duration": 9}
     (run,) = load_plan(keys | {"models": {"p": {"kind": "vicsek", "neighbours": 3}}}).runs
+    assert run.setting.flock.M == 3
     expected = Vicsek(50, 5, 1, 2, neighbours=3).record(9, 1)["W"]
     assert (run.model.solver(run.setting, 0, None).record(9, 1)["W"] == expected).all()
     with pytest.raises(BadInput, match=r"neighbours: is 50, and each of 50 particles has only 49"):

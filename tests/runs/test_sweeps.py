@@ -53,13 +53,17 @@ def test_a_sweep_over_ranks_gives_the_same_files(scenario, store, mpiexec, asser
 @pytest.mark.slow
 @pytest.mark.dedalus
 def test_a_box_over_ranks_gives_the_serial_result(scenario, store, mpiexec, here):
-    path = scenario("vicsek", "dedalus", extra="duration: 4\nburn_in: 3.5")
+    posed = (
+        "{kind: amplitude, engine: dedalus, resolution: 8, schedule: {eta: [[3, 3]]}, "
+        "initial: {r: [[1, 0, -1, 0]], wy: 0.5 + r}}"
+    )
+    path = scenario("vicsek", "dedalus", posed=posed, extra="duration: 4\nburn_in: 3.5")
     store(path, here / "serial")
     # In two halves, so that the state is also gathered and shared out again.
     for flags in (["--set", "duration=2", "--set", "burn_in=1.5"], ["--resume"]):
         status, _, err = mpiexec("run", path, "-o", "mpi", *flags)
         assert status == 0, err
-    for name in ("dedalus", "vicsek"):
+    for name in ("dedalus", "vicsek", "posed"):
         serial, shared = (runs.load(f"{folder}/{name}.h5") for folder in ("serial", "mpi"))
         for ours, theirs in ((serial.series, shared.series), (serial.snapshots, shared.snapshots)):
             for key, values in ours.items():
