@@ -135,6 +135,8 @@ def _describe_dropped(runs: list[Run]) -> str:
     """One message for all the stored runs that the scenario no longer has."""
     first, *others = runs
     message = f"models.{first.name}"
+    if first.check_of:
+        return f"{message} has stored a check of its resolution; keep check_resolution on"
     if first.point:
         message += f" at {describe(first.point)}"
     message += " is no longer in the scenario"

@@ -210,8 +210,8 @@ class Entry:
             keys[key] = keys[key] | value if both_mappings else value
         keys.pop("sweep", None)
         for key, place in self.swept.items():
-            # An unforced control stays unforced.
-            if key[0] == "forcing" and self.own.get("forcing", True) is None:
+            # A control, without the forcing or the schedule, stays so.
+            if key[0] in ("forcing", "schedule") and self.own.get(key[0], True) is None:
                 continue
             try:
                 keys = replaced(keys, key, point[place[-1]])

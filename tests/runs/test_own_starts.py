@@ -142,6 +142,7 @@ def test_the_default_step_suits_a_strong_current():
     np.testing.assert_allclose(W(), W(dt=0.005), rtol=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("current", [1, 2.5, 4.5])
 def test_the_first_step_of_the_fluctuating_model_is_that_of_the_particles(current):
     flock = FLOCK | {"L": 100, "eta": 2}

@@ -104,3 +104,5 @@ def test_a_resolution_check_can_be_added_to_a_finished_run(
     assert record.doubled.options["resolution"] == grid
     assert record.doubled.options[finer_key] == factor * record.options[finer_key]
     assert record.doubled.status == "done"
+    with pytest.raises(runs.BadInput, match="keep check_resolution on"):
+        store(path, here / "out", resume=True)

@@ -161,6 +161,16 @@ def test_refusals(model, knots, message, here):
         planned(model, knots)
 
 
-def test_a_model_can_leave_the_schedule_out():
-    (run,) = planned({"kind": "carleman", "knudsen": 1, "schedule": None}).runs[:1]
-    assert run.setting.schedule is None
+def test_a_model_can_leave_the_schedule_out_even_where_it_is_swept():
+    model = {"kind": "carleman", "knudsen": 1, "schedule": None}
+    plan = planned(model, sweep={"schedule.eta.0.1": [3, 4]})
+    assert {run.setting.schedule for run in plan.runs} == {None}
+
+
+def test_a_term_follows_the_coefficient_that_it_names():
+    start = NATIVE | {"resolution": 4, "dt": 0.05, "initial": {"w": [0.5, 0]}}
+    plain, every = solver_of(start)
+    with_term, _ = solver_of(start | {"terms": {"w": "growth*w"}})
+    W, doubled = (solver.record(20, every)["W"] for solver in (plain, with_term))
+    # With twice the growth rate, the steady current at eta = 3 is √2 times as large.
+    assert doubled[-1] / W[-1] == pytest.approx(math.sqrt(2), rel=1e-3)
