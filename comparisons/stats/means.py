@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
+from . import trends
 from .estimate import Estimate
 
 Array = NDArray[np.float64]
@@ -21,6 +22,11 @@ FALSE_DRIFT = 5e-4
 LONGEST = 2**17
 # Series of order one that vary by less than this hold solver error, not dynamics.
 CONSTANT_BELOW = 1e-6
+# With fewer independent samples than these, in all and in each replica, a series cannot be told
+# from a relaxation.
+FEWEST_TO_BE_STATIONARY, FEWEST_IN_A_REPLICA = 10, 5
+# A series of order one has settled if it stays within this range, plus this share of its mean.
+SETTLED_RANGE, SETTLED_SHARE = 1e-4, 1e-3
 
 
 def is_constant(series: ArrayLike) -> bool:
@@ -63,9 +69,19 @@ def correlation_time(series: ArrayLike) -> tuple[float, int]:
     (beyond_window,) = np.nonzero(np.arange(n) >= WINDOW * running_maximum)
     if not beyond_window.size:
         return float(running_maximum[-1]), n
+    window = int(beyond_window[0])
     # Subtracting the mean lowers each lag in the window by the variance of that mean.
-    bias = 1 + (2 * beyond_window[0] + 1) / x.size
-    return max(0.5, float(partial_sums[beyond_window[0]] * bias)), int(beyond_window[0])
+    bias = 1 + (2 * window + 1) / x.size
+    # It also makes the sum over all lags vanish, so a window that closes late says too little.
+    # In a shorter window an oscillation sums to nothing, but leaves a part of a period in the mean.
+    highest = running_maximum[window]
+    least = highest if _is_slow(window, n) else highest**2 / n
+    return float(max(0.5, least, partial_sums[window] * bias)), window
+
+
+def _is_slow(window: int, samples: int) -> bool:
+    """Whether a series stays correlated for so long that its window covers over half of it."""
+    return 2 * window > samples
 
 
 def mean_with_error(series: ArrayLike) -> Estimate:
@@ -87,24 +103,59 @@ def mean_with_error(series: ArrayLike) -> Estimate:
         (5, 0.03)
     """
     x = np.atleast_2d(np.asarray(series, dtype=float))
-    mean = _pooled_mean(x)
-    return replace(mean, doubt=_doubt_about(x, mean.error))
+    mean, window = _pooled_mean(x)
+    return replace(mean, doubt=_doubt_about(x, mean.error, window))
 
 
-def _pooled_mean(x: Array) -> Estimate:
-    """Return the mean of `x`, shaped (replica, time), and its error, with no check for drift."""
+def is_drifting(x: Array) -> bool:
+    """Whether any test finds a slow change in a series, shaped (replica, time).
+
+    The tests are that of `mean_with_error`, and those for a slope, for a first block that stands
+    apart, and for a motion common to all replicas. The series needs ten or more samples.
+    """
+    if is_constant(x):
+        return False
+    means = trends.block_means(x)
+    tests = trends.has_slope, trends.begins_apart, trends.replicas_move_together
+    if any(test(means) for test in tests):
+        return True
+    return mean_with_error(x).doubt.startswith("still drifting")
+
+
+def is_stationary(x: Array) -> bool:
+    """Whether a series is shown to fluctuate about a steady mean, or hardly changes at all.
+
+    The series is dimensionless and of order one, and is shaped (replica, time).
+    """
+    if x.shape[1] < trends.BLOCKS:
+        return False
+    if np.ptp(x, axis=1).max() < SETTLED_RANGE + SETTLED_SHARE * abs(x.mean()):
+        return True
+    if not np.ptp(x, axis=0).any():
+        x = x[:1]  # Replicas of a model without noise may be copies, which add no evidence.
+    independent = x.size / (2 * correlation_time(x)[0])
+    needed = max(FEWEST_TO_BE_STATIONARY, FEWEST_IN_A_REPLICA * len(x))
+    return independent >= needed and not is_drifting(x)
+
+
+def _pooled_mean(x: Array) -> tuple[Estimate, int]:
+    """Return the mean of `x`, shaped (replica, time), and the last lag summed for its error.
+
+    The mean is not checked for drift.
+    """
     if x.size < 2:
-        return Estimate(float(x.mean()) if x.size else math.nan, math.nan)
+        return Estimate(float(x.mean()) if x.size else math.nan, math.nan), 0
     time, window = correlation_time(x)
     # The error scatters as would one from the means of blocks as long as the lags that it sums.
     dof = max(1, x.size / min(2 * window + 1, x.shape[1]) - 1)
-    return Estimate(float(x.mean()), math.sqrt(x.var(ddof=1) * 2 * time / x.size), dof)
+    return Estimate(float(x.mean()), math.sqrt(x.var(ddof=1) * 2 * time / x.size), dof), window
 
 
-def _doubt_about(x: Array, error: float) -> str:
+def _doubt_about(x: Array, error: float, window: int) -> str:
     """Return a warning that a series is too short or still drifting; empty if it is neither.
 
-    `x` is shaped (replica, time), and `error` is the standard error of its mean.
+    `x` is shaped (replica, time), `error` is the standard error of its mean, and `window` is the
+    last lag that was summed for that error.
     """
     if x.shape[1] < 8:
         return f"too short: it has {x.shape[1]} samples after the burn-in"
@@ -112,7 +163,7 @@ def _doubt_about(x: Array, error: float) -> str:
         return ""
     if comes_to_rest(x):
         return "still drifting: it comes to rest only after the burn-in; lengthen burn_in"
-    first, second = map(_pooled_mean, np.array_split(x, 2, axis=1))
+    (first, _), (second, _) = map(_pooled_mean, np.array_split(x, 2, axis=1))
     low, high = (second - first).interval(1 - FALSE_DRIFT)
     if low > 0 or high < 0:
         return (
@@ -120,6 +171,14 @@ def _doubt_about(x: Array, error: float) -> str:
             "the second; lengthen burn_in"
         )
     independent = x.var(ddof=1) / error**2
+    if independent < FEWEST_INDEPENDENT or _is_slow(window, x.shape[1]):
+        # A drift inflates the errors of the two halves, and so can hide from their comparison.
+        means = trends.block_means(x)
+        if trends.has_slope(means) or trends.replicas_move_together(means):
+            return (
+                f"still drifting: it ranges over {np.ptp(means.mean(axis=0)):.2g} in the course "
+                "of the run; lengthen burn_in"
+            )
     if independent < FEWEST_INDEPENDENT:
         return (
             f"too short, or slowly drifting: it holds about {independent:.0f} independent samples; "

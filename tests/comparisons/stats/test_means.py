@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from comparisons.stats.means import correlation_time, mean_with_error
+from comparisons.stats.means import correlation_time, is_stationary, mean_with_error
 from comparisons.stats.verdicts import Verdict, within
 
 
@@ -48,3 +48,26 @@ def test_short_and_drifting_runs_are_named_and_decide_nothing(ar1):
         assert within(1000 + 2 * found, low=0) is Verdict.UNDECIDED
     for series in steady, np.full(100, 0.3):
         assert within(1000 + 2 * mean_with_error(series), low=0) is Verdict.HOLDS
+
+
+@pytest.mark.parametrize("noise", [0, 0.01, 0.1])
+def test_a_steady_ramp_is_drift_although_it_inflates_its_own_error(ar1, noise):
+    ramp = np.linspace(0, 1, 2000) + noise * ar1(0.5, (2000,))
+    assert mean_with_error(ramp).doubt.startswith("still drifting")
+
+
+@pytest.mark.parametrize("copies", [1, 8])
+@pytest.mark.parametrize("decays", [0.1, 1, 3, 6, 10, 30, 300])
+def test_no_relaxation_passes_for_stationary(decays, copies):
+    relaxation = 0.3 + 0.1 * np.exp(-np.linspace(0, decays, 1000))
+    assert not is_stationary(np.tile(relaxation, (copies, 1)))
+
+
+def test_a_steady_oscillation_is_stationary():
+    assert is_stationary(0.3 + 0.1 * np.sin(0.3 * np.arange(2000.0))[None])
+
+
+@pytest.mark.parametrize(("replicas", "samples"), [(1, 2000), (8, 400)])
+def test_steady_series_are_rarely_said_to_drift(ar1, replicas, samples):
+    """At a rate of 0.5%, over 4 of 200 would have a chance of 0.4%."""
+    assert sum(not is_stationary(x) for x in ar1(0.9, (200, replicas, samples))) <= 4
