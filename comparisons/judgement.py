@@ -4,8 +4,9 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
+from .known_models import is_derived, is_topological
 from .pairs import DISTANCE_LIMIT, Comparison, W_limit, compare, reference
-from .records import Record, is_deterministic, is_noisy
+from .records import Record, is_deterministic, is_noisy, why_not_stationary
 from .stats.means import CONSTANT_BELOW
 from .sweeps import by_point, distinct, families, fingerprint, group, sweep_label
 
@@ -24,13 +25,15 @@ def compare_with_references(records: Sequence[Record]) -> dict[Record, Compariso
     """Compare each run with the reference run at its point of the sweep.
 
     At a point that lacks the usual reference, a model that is judged elsewhere would take its
-    place. Such comparisons are dropped, unless there are no others.
+    place. Such comparisons are dropped, unless there are no others. So is every comparison in which
+    a run is still in a transient.
     """
     pairs = {
         record: compare(record, reference(point))
         for point in by_point(records)
         for record in point
         if record is not reference(point)
+        and not any(map(why_not_stationary, (record, reference(point))))
     }
     judged_models = {record.model for record in pairs}
     kept = {record: pair for record, pair in pairs.items() if pair.b.model not in judged_models}
@@ -40,6 +43,25 @@ def compare_with_references(records: Sequence[Record]) -> dict[Record, Compariso
 def verdict_sentences(pairs: Pairs) -> list[str]:
     """Return sentences on which model is nearest to the reference, and on whether each agrees."""
     return [*_nearest(pairs), *_verdicts(pairs), *_confounding_notes(pairs)]
+
+
+def notes_on_the_rule(records: Sequence[Record]) -> list[str]:
+    """Return a sentence on the derived models that are held against topological particles.
+
+    The list is empty if there are none.
+    """
+    references = {
+        record.model: reference(point).model
+        for point in by_point(records)
+        for record in point
+        if is_derived(record) and is_topological(reference(point))
+    }
+    return [
+        f"{' and '.join(models)} {'were' if models[1:] else 'was'} derived for another rule: "
+        f"alignment within R0, while in {particles} each particle follows its nearest neighbours. "
+        "The command nearflock fit finds equations for that rule."
+        for particles, models in group(references, references.__getitem__).items()
+    ]
 
 
 def _verdicts(pairs: Pairs) -> Iterator[str]:

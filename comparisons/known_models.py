@@ -2,7 +2,8 @@
 
 Each model lists its physical options and the values that it accepts for them. A run with any
 other physical option is not that model, so a new option stays out of the studies until it is
-listed here. Numerical options, such as the resolution, make no difference.
+listed here. Numerical options, such as the resolution, make no difference. A run whose noise
+follows a schedule is none of these models, since the theory takes the noise as fixed.
 """
 
 from collections.abc import Callable, Mapping
@@ -55,10 +56,29 @@ def physical_options(record: Record) -> dict[str, Any]:
 
 
 def _is_model(record: Record, kind: str, accepted: Accepted) -> bool:
-    """Whether a run is of `kind`, and `accepted` lists and accepts each of its physical options."""
-    return record.kind == kind and all(
+    """Whether a run is of `kind` at a fixed noise, and `accepted` accepts each physical option."""
+    if record.kind != kind or record.schedule:
+        return False
+    return all(
         key in accepted and accepted[key](value) for key, value in physical_options(record).items()
     )
+
+
+def is_topological(record: Record) -> bool:
+    """Whether a run's particles follow a fixed number of nearest neighbours, however far away."""
+    return record.options.get("neighbours") is not None
+
+
+def theory_applies(record: Record) -> bool:
+    """Whether a run may be held against the theory: its noise is fixed, and its rule is metric."""
+    return not (record.schedule or is_topological(record))
+
+
+def is_derived(record: Record) -> bool:
+    """Whether a run is of a continuum model that was derived from alignment within a radius R0."""
+    if record.kind == "amplitude":
+        return _is_derived_set(record.options.get("coefficients"))
+    return record.kind == "kinetic"
 
 
 def follows_vicsek_rule(record: Record) -> bool:

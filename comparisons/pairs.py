@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
-from .known_models import is_papers_model
-from .records import Record, is_deterministic, is_particles
+from .known_models import is_papers_model, is_topological
+from .records import Record, held_noise, is_deterministic, is_particles, why_not_stationary
 from .stats.estimate import Estimate
 from .stats.means import CONSTANT_BELOW
 from .stats.spectra import BAND_EDGES, Distance, distance
@@ -172,19 +172,25 @@ def reference(records: Sequence[AnyRecord]) -> AnyRecord:
     """Return the record with which the others are compared.
 
     That is the first run of the paper's particles, or else the first of any particles, or else the
-    last record. Within each of those classes, an unforced run is preferred.
+    last record. Within each of those classes, the metric rule is preferred to the topological one,
+    and then an unforced run to a forced one.
     """
 
-    def rank(record: Record) -> tuple[bool, bool, bool]:
-        return is_papers_model(record), is_particles(record), not record.forcing
+    def rank(record: Record) -> tuple[bool, ...]:
+        is_metric = not is_topological(record)
+        return is_papers_model(record), is_particles(record), is_metric, not record.forcing
 
     candidates = records if any(map(is_particles, records)) else records[::-1]
     return max(candidates, key=rank)
 
 
 def compare_all(records: Iterable[Record]) -> list[Comparison]:
-    """Compare every pair of runs that have W(t) and share a point of the sweep."""
-    return [compare(a, b) for point in by_point(records) for a, b in combinations(point, 2)]
+    """Compare every pair of runs that have W(t) and share a point of the sweep.
+
+    Runs that are still in a transient are left out.
+    """
+    points = by_point(record for record in records if not why_not_stationary(record))
+    return [compare(a, b) for point in points for a, b in combinations(point, 2)]
 
 
 def reference_last(pair: Comparison) -> Comparison:
@@ -198,6 +204,8 @@ def _why_no_distance(record: Record) -> str | None:
         return None
     if record.status == "diverged":
         return f"{record.model} diverged"
+    if why_not_stationary(record):
+        return f"in {record.model}, {why_not_stationary(record)}"
     if record.constant:
         return f"W is constant in {record.model}"
     longest = math.pi / BAND_EDGES[-1]
@@ -229,7 +237,8 @@ def _mismatches(a: Record, b: Record) -> list[str]:
 def _known_parameters(record: Record) -> dict[str, float]:
     """Return a run's sampling interval and the numbers of its flock and forcing, by name.
 
-    Of a trajectory's flock, only the density and the box are known.
+    Of a trajectory's flock, only the density and the box are known. The η of a scheduled run is the
+    one that it holds after the burn-in, and is left out if there is none.
     """
     parameters = {"sample_every": record.interval} if len(record.t) > 1 else {}
     if record.kind == "trajectory" and record.flock:
@@ -237,4 +246,7 @@ def _known_parameters(record: Record) -> dict[str, float]:
     elif record.flock:
         parameters |= without(vars(record.flock), "noise")
         parameters |= vars(record.forcing) if record.forcing else {"h": 0.0}
+    if record.schedule:
+        eta = held_noise(record)
+        parameters = without(parameters, "eta") if eta is None else parameters | {"eta": eta}
     return parameters

@@ -1,7 +1,7 @@
 """The record of one run of one model, which is the input of every comparison."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeGuard
@@ -13,8 +13,12 @@ from amplitude_pde import Coefficients, Flock, Forcing, GeneralCoefficients
 from amplitude_pde.noise_laws import UNIFORM
 
 from .stats.estimate import Estimate
-from .stats.means import Array, comes_to_rest, mean_with_error
+from .stats.means import Array, comes_to_rest, is_stationary, mean_with_error
+from .stats.schedules import holds
 from .stats.spectra import FEWEST_SAMPLES, Spectrum, welch
+
+# So many of the longest density waves must each be steady before a transient counts as over.
+WAVES_WATCHED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,7 @@ class Record:
         kind: `amplitude`, `vicsek`, `kinetic` or `carleman`; or, for a user's own data, `series` or
             `trajectory`.
         flock: The density, noise, box and other parameters of the flock; None if they are unknown.
+            With a `schedule`, its noise is that at t = 0.
         forcing: The periodic turning of the headings; None for an unforced run.
         coefficients: The coefficients of the amplitude equations; None for other models.
         options: The model's scenario keys and their values, with the defaults filled in.
@@ -120,8 +125,26 @@ class Record:
 
     @property
     def usable(self) -> bool:
-        """Whether the run has W(t), did not diverge, and has two samples after the burn-in."""
-        return "W" in self.series and self.status != "diverged" and len(self.settled_t) > 1
+        """Whether the run has stationary statistics, such as a mean W and a spectrum.
+
+        It must have W(t) with two samples after the burn-in, and must not have diverged. With a
+        `schedule` or a start of the user's own, the noise must also be held after the burn-in,
+        while W(t) and the density are shown not to drift.
+        """
+        return _has_samples(self) and not self._obstacle_to_means
+
+    @cached_property
+    def _obstacle_to_means(self) -> str:
+        """The text that `why_not_stationary` returns, computed once."""
+        if not (is_transient(self) and _has_samples(self)):
+            return ""
+        if self.schedule and held_noise(self) is None:
+            return "η changes after the burn-in"
+        if not is_stationary(self.settled("W")):
+            return "W is not shown to be steady after the burn-in"
+        if not all(map(is_stationary, _density_amplitudes(self))):
+            return "the density is not shown to be steady after the burn-in"
+        return ""
 
     def settled(self, name: str) -> NDArray[Any]:
         """Return a series from the end of the burn-in on.
@@ -196,6 +219,46 @@ def has_flock(record: Record) -> TypeGuard[FlockRecord]:
 def is_usable_flock(record: Record) -> TypeGuard[UsableFlock]:
     """Whether the record holds the parameters of a flock, and has a mean polarisation."""
     return has_flock(record) and record.usable
+
+
+def is_transient(record: Record) -> bool:
+    """Whether the run has a scheduled noise or a start of the user's own."""
+    return bool(record.schedule) or record.own_start
+
+
+def why_not_stationary(record: Record) -> str:
+    """Return why a run with a schedule or a start of its own has no stationary statistics.
+
+    The text is empty if the run has them, if it diverged or ends with the burn-in, and for every
+    run without a schedule or such a start.
+    """
+    return record._obstacle_to_means
+
+
+def held_noise(record: Record) -> float | None:
+    """Return the η that a schedule holds from the burn-in to the last sample; otherwise None."""
+    for hold in holds(record.schedule) if record.schedule and len(record.t) else ():
+        if hold.start <= record.burn_in and record.t[-1] <= hold.end:
+            return hold.eta
+    return None
+
+
+def _has_samples(record: Record) -> bool:
+    """Whether the run has W(t), did not diverge, and has two samples after the burn-in."""
+    return "W" in record.series and record.status != "diverged" and len(record.settled_t) > 1
+
+
+def _density_amplitudes(record: Record) -> Iterator[Array]:
+    """Yield the rms of r/ρ0 after the burn-in: over the box, and in each of the longest waves.
+
+    Each is shaped (replica, time), and is left out if the run did not record it.
+    """
+    rho0 = record.flock.rho0 if record.flock else 1
+    if "r2" in record.series:
+        yield np.sqrt(np.abs(record.settled("r2"))) / rho0
+    if "rho_k" in record.series:
+        longest = record.settled("rho_k")[..., :WAVES_WATCHED]
+        yield from np.moveaxis(math.sqrt(2) * np.abs(longest) / rho0, 2, 0)
 
 
 def describe(point: Mapping[str, Any]) -> str:

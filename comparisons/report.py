@@ -23,10 +23,12 @@ from .studies.convergence.section import convergence_section
 from .studies.density.section import density_section
 from .studies.oscillations.section import oscillations_section
 from .studies.overview import Overview, overview
+from .studies.resolution.section import resolution_section
 from .studies.resonance.section import resonance_section
 from .studies.shift.section import shift_section
 from .studies.structure.section import structure_section
 from .studies.sweep import sweep_section
+from .studies.transient.section import transient_section
 from .studies.transition.section import transition_section
 from .studies.validity.section import validity_section
 from .sweeps import families
@@ -39,7 +41,9 @@ Study = Callable[[Sequence[Record]], Section | None]
 # The order of the sections on the page. The studies most specific to a scenario come first.
 STUDIES: list[Study] = [
     carleman_section,
+    transient_section,
     convergence_section,
+    resolution_section,
     resonance_section,
     transition_section,
     sweep_section,
@@ -119,7 +123,8 @@ class Report:
     @property
     def verdicts(self) -> list[str]:
         """Sentences that count the failed runs, and say whether the models agree."""
-        return _failure_counts(self.records) + self.overview.verdicts
+        of_studies = [text for section in self._all_sections for text in section.verdicts]
+        return _failure_counts(self.records) + of_studies + self.overview.verdicts
 
     @property
     def main_findings(self) -> list[str]:

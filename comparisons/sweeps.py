@@ -42,7 +42,8 @@ def fingerprint(record: Record) -> Hashable:
     if not len(record.t):  # such a record does not know its settings
         return record
     settings = record.flock, record.forcing, record.seed, repr(record.options), record.burn_in
-    return record.model, settings, place(swept_keys(record)), len(record.t), record.W
+    swept = place(swept_keys(record))
+    return record.model, settings, record.schedule, swept, len(record.t), record.W
 
 
 def distinct(records: Iterable[AnyRecord]) -> list[AnyRecord]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..records import Record, describe
+from ..stats.schedules import describe_schedule
 from ..sweeps import group
 from .sections import Table
 
@@ -38,6 +39,8 @@ def _run_parameters(record: Record) -> dict[str, Any]:
     parameters: dict[str, Any] = {"kind": record.kind}
     if record.flock:
         parameters |= {"N": record.flock.N, "R0": record.flock.R0, **vars(record.flock)}
+    if record.schedule:
+        parameters |= {"eta": "scheduled", "schedule (t, η)": describe_schedule(record.schedule)}
     if record.forcing:
         parameters |= vars(record.forcing)
     parameters |= {"last sample": record.t[-1], "burn_in": record.burn_in}

@@ -68,6 +68,7 @@ class Section:
         warnings: Sentences for the report's list of warnings.
         summary: Top-level entries for `summary.json`.
         runs: For each record, entries to add to that run's part of `summary.json`.
+        verdicts: Sentences that always reach the first screen, before the verdicts on the means.
     """
 
     title: str
@@ -79,6 +80,7 @@ class Section:
     warnings: list[str] = field(default_factory=list)
     summary: dict[str, Any] = field(default_factory=dict)
     runs: dict[Record, dict[str, Any]] = field(default_factory=dict)
+    verdicts: list[str] = field(default_factory=list)
 
 
 def cell_text(value: Any) -> str:

@@ -5,11 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..judgement import Pairs, compare_with_references, verdict_sentences
+from ..judgement import Pairs, compare_with_references, notes_on_the_rule, verdict_sentences
+from ..known_models import is_topological
 from ..page.sections import Table, distance_cells, percent
 from ..pairs import RULE, Comparison
-from ..records import Record, describe_physics, is_noisy
+from ..records import Record, describe_physics, held_noise, is_noisy, why_not_stationary
 from ..stats.means import CONSTANT_BELOW
+from ..stats.schedules import describe_schedule
 from ..sweeps import brief, families, fingerprint, group, sweep_label
 
 # With more runs than this, the table has a row for each model instead of each run.
@@ -42,6 +44,7 @@ _COEFFICIENTS = {
     "local": "coefficients derived at finite M and at this noise",
     "paper": "the coefficients that the paper prints",
 }
+_RESOLUTION = {True: "moves", False: "not seen to move"}
 _EQUATIONS = {"full": "", "hyperbolic": "undamped ", "linear": "linearised "}
 
 # Each record's entry in the summary.
@@ -83,16 +86,14 @@ def overview(entries: Entries) -> Overview:
     records = [record for record in entries if len(record.t)]
     runs_by_model = group(records, lambda record: record.model)
     pairs = compare_with_references(records)
-    verdicts = verdict_sentences(pairs)
+    verdicts = notes_on_the_rule(records) + verdict_sentences(pairs)
     if not pairs:
-        verdicts += [
-            f"Mean W is {run.W} in {run.name}." for run in records if run.W and not run.point
-        ]
+        verdicts += [_mean_sentence(run) for run in records if run.W and not run.point]
     symbols = (CARLEMAN_SYMBOLS if run.kind == "carleman" else FLOCK_SYMBOLS for run in records)
     few_runs = len(entries) <= MOST_ROWS
     table = _run_table(entries) if few_runs else _model_table(entries, pairs)
     return Overview(
-        flock=describe_physics(record.flock for record in records if record.flock),
+        flock=_flock_sentences(records),
         models={_heading(runs[0]): _describe_model(runs) for runs in runs_by_model.values()},
         symbols=" ".join(dict.fromkeys(symbols)),
         verdicts=verdicts,
@@ -102,6 +103,28 @@ def overview(entries: Entries) -> Overview:
         verdict_table=_verdict_table([*pairs.values()] if few_runs else []),
         comparisons={record: _comparison_entry(pair) for record, pair in pairs.items()},
     )
+
+
+def _mean_sentence(record: Record) -> str:
+    """Return a sentence that gives a run's mean W, and the held noise if the run has a schedule."""
+    at_noise = f", with η held at {held_noise(record):.4g}" if record.schedule else ""
+    return f"Mean W is {record.W} in {record.name}{at_noise}."
+
+
+def _flock_sentences(records: Sequence[Record]) -> list[str]:
+    """Return sentences on the parameters of the flocks, and on any schedule of the noise."""
+    sentences = describe_physics(record.flock for record in records if record.flock)
+    scheduled = [record for record in records if record.schedule]
+    if scheduled:
+        models = ", ".join(dict.fromkeys(record.model for record in scheduled))
+        where = "" if len(scheduled) == len(records) else f" in {models}"
+        first, *others = dict.fromkeys(record.schedule for record in scheduled)
+        course = f"runs in straight lines through (t, η) = {describe_schedule(first)}, and is held"
+        sentences.append(
+            f"That is the noise at t = 0{where}: it then "
+            f"{'follows the schedule of each run' if others else course}."
+        )
+    return sentences
 
 
 def _heading(record: Record) -> str:
@@ -114,8 +137,9 @@ def _describe_model(runs: Sequence[Record]) -> str:
     descriptions = [
         _model_phrase(run) + (", under a periodic forcing" if run.forcing else "") for run in runs
     ]
+    start = ", from the scenario's own start" if runs[0].own_start else ""
     ending = "; other points of the sweep differ." if len(set(descriptions)) > 1 else "."
-    return descriptions[0] + ending
+    return descriptions[0] + start + ending
 
 
 def _model_phrase(record: Record) -> str:
@@ -125,6 +149,8 @@ def _model_phrase(record: Record) -> str:
     match record.kind:
         case "vicsek":
             phrase = "point particles that take the mean heading of their neighbours"
+            if is_topological(record):
+                phrase += f", which are the {options['neighbours']} nearest at any distance"
             if options.get("update") == "backward":
                 phrase += ", moving along their old heading"
             if options.get("mixing"):
@@ -154,11 +180,18 @@ def _run_table(entries: Entries) -> Table:
     for record, *copies in families(entries, fingerprint):
         entry = entries[record]
         status = None if record.status in ("done", entry.get("regime")) else record.status
+        if why_not_stationary(record):
+            status = status or "not stationary"
+        transient = entry.get("transient", {})
+        in_time = map(transient.get, ("W_end", "parts_at"))
         density = map(entry.get, ("r2", "mode_variance", "peak_omega", "peak_width"))
         chaos = entry.get("regime"), entry.get("lyapunov")
         name = sweep_label(record) if copies else _short_name(record)
-        rows.append((name, status, record.W, entry.get("W_from_finest"), *density, *chaos))
-    header = ("model", "status", "mean W", "W from the finest", *DENSITY_COLUMNS, "width")
+        means = entry.get("held_eta"), record.W, entry.get("W_from_finest")
+        resolution = _RESOLUTION.get(entry.get("resolution_check", {}).get("moves"))
+        rows.append((name, status, *in_time, *means, *density, resolution, *chaos))
+    header = ["model", "status", "W at the end", "parts at t", "held η", "mean W"]
+    header += ["W from the finest", *DENSITY_COLUMNS, "width", "at twice the resolution"]
     return Table("Results", (*header, "regime", "Lyapunov exponent"), rows)
 
 

@@ -36,6 +36,8 @@ def sweep_section(records: Sequence[Record]) -> Section | None:
     Where several keys are swept, the one with the most values is the horizontal axis.
     """
     swept = [record for record in records if record.point and record.usable]
+    # A scheduled run only starts at the swept noise, and must not be drawn as if it stayed there.
+    swept = [record for record in swept if not (record.schedule and _sweeps_noise(record))]
     section = Section(
         "Along the sweep", minor=not any("direction" in record.point for record in swept)
     )
@@ -66,6 +68,11 @@ def sweep_section(records: Sequence[Record]) -> Section | None:
             _hysteresis_findings(family) if "direction" in keys else _range_findings(family, key)
         )
     return section if section.plots else None
+
+
+def _sweeps_noise(record: Record) -> bool:
+    """Whether `flock.eta`, shared or of one model, is among the keys of the run's sweep."""
+    return any(key.endswith("flock.eta") for key in record.point)
 
 
 def _other_swept_values(record: Record, key: str) -> str:

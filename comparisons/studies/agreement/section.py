@@ -8,7 +8,7 @@ from typing import Any
 from comparisons.page.sections import Plot, Section, Table, distance_cells, percent
 from comparisons.page.snapshots import side_by_side
 from comparisons.pairs import Comparison, compare_all, reference_last
-from comparisons.records import Record, has_flock
+from comparisons.records import Record, has_flock, why_not_stationary
 from comparisons.sweeps import MOST_DETAILED_POINTS, at_point, by_point
 
 from ..density.measure import shells
@@ -47,7 +47,7 @@ def agreement_section(records: Sequence[Record]) -> Section | None:
     ]
     for record in (record for point in points for record in point):
         section.runs[record] = {"W_constant": record.constant}
-        if record.status != "diverged" and not record.usable:
+        if record.status != "diverged" and len(record.settled_t) < 2:
             section.warnings.append(f"{record.name}: too short: it ends with the burn-in")
     section.warnings += [
         f"{pair.a.model} and {pair.b.model} differ in their parameters: "
@@ -79,7 +79,10 @@ def _plots(point: list[Record]) -> Iterator[Plot]:
     if fluctuating:
         caption = "How W(t) fluctuates: its power spectrum per unit angular frequency."
         yield plot("W-spectrum", caption, figures.spectra, point)
-    yield plot("W-series", f"W(t) {which_part}.", figures.traces, point, "W", "$W$")
+    # The study of transients draws such runs whole, and with all their replicas.
+    in_transient = all(map(why_not_stationary, point))
+    if not in_transient:
+        yield plot("W-series", f"W(t) {which_part}.", figures.traces, point, "W", "$W$")
     if any(record.usable and not record.constant for record in point):
         caption = "The distribution of W; a vertical line if W hardly varies."
         yield plot("W-distribution", caption, figures.distribution, point)

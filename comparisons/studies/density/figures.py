@@ -21,11 +21,11 @@ MOST_SHELLS_DRAWN = 3
 DEPTH = 1e-5
 
 
-def density_spectra(shells_of: dict[UsableFlock, list[Shell]], W: float) -> Figure:
+def density_spectra(shells_of: dict[UsableFlock, list[Shell]], W: float | None) -> Figure:
     """Draw the runs' spectra and fitted peaks, in a panel for each of the longest density modes.
 
     Vertical lines mark the frequency of sound, and the Klein–Gordon frequency (eq. 73) at the
-    polarisation `W`.
+    polarisation `W` unless that is None.
     """
     wavenumbers = {
         shell.mode: shell.step_k
@@ -55,7 +55,8 @@ def density_spectra(shells_of: dict[UsableFlock, list[Shell]], W: float) -> Figu
                 ax.plot(omega, peak.curve(omega), color="0.8", lw=4, zorder=1, label="fitted peak")
         grey: dict[str, Any] = {"color": style.THEORY, "lw": 0.8}
         ax.axvline(k / math.sqrt(2), ls="--", label=r"sound, $v_0 k/\sqrt{2}$", **grey)
-        ax.axvline(frequency(k, W), ls=":", label="Klein–Gordon (eq. 73)", **grey)
+        if W is not None:
+            ax.axvline(frequency(k, W), ls=":", label="Klein–Gordon (eq. 73)", **grey)
         ax.set(xlabel=style.OMEGA, title=f"mode {mode}", xmargin=0)
         ax.set_ylim(max(ax.get_ylim()[0], DEPTH * top), 2 * top)
     axes[0].set_ylabel(r"spectrum $S_\rho(k, \omega)$")

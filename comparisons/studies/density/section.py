@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from amplitude_pde.klein_gordon import frequency
+from comparisons.known_models import is_topological
 from comparisons.page.sections import Plot, Section, Table
 from comparisons.pairs import reference
 from comparisons.records import Record, UsableFlock, is_usable_flock
@@ -67,11 +68,14 @@ def density_section(records: Sequence[Record]) -> Section | None:
             section.findings += [at_point(point[0]) + text for text in _findings(point, section)]
             if any(shell.spectrum for run_shells in shells_of.values() for shell in run_shells):
                 base = reference(point)
-                caption = (
-                    f"{at_point(point[0])}Spectra of the longest density modes. The paper's "
-                    f"Klein–Gordon frequency (eq. 73) takes the mean W of {base.model}."
-                )
-                draw = partial(density_spectra, shells_of, base.W.mean)
+                caption = f"{at_point(point[0])}Spectra of the longest density modes."
+                W = None if is_topological(base) else base.W.mean
+                if W is not None:
+                    caption += (
+                        " The paper's Klein–Gordon frequency (eq. 73) takes the mean W of "
+                        f"{base.model}."
+                    )
+                draw = partial(density_spectra, shells_of, W)
                 section.plots.append(Plot("density-spectra", caption, draw))
     if variances:
         header = ("model", "⟨r²⟩", "|n|, |m| up to", "long-wave ⟨r²⟩")
@@ -92,15 +96,17 @@ def density_section(records: Sequence[Record]) -> Section | None:
 def _entry(record: UsableFlock, shell: Shell) -> dict[str, Any]:
     """Return a shell's summary entry: its power, its peak, and the frequencies of two theories.
 
-    The entry of a forced run also has the `modulation` of the power.
+    The entry of a forced run also has the `modulation` of the power. The paper's Klein–Gordon
+    frequency (eq. 73) is None for the topological rule.
     """
+    klein_gordon = float(frequency(shell.step_k, record.W.mean))
     entry: dict[str, Any] = {
         "mode": shell.mode,
         "power": shell.power,
         "peak_omega": shell.peak and shell.peak.omega,
         "peak_width": shell.peak and shell.peak.width,
         "sound_omega": shell.sound,
-        "eq73_omega": float(frequency(shell.step_k, record.W.mean)),
+        "eq73_omega": None if is_topological(record) else klein_gordon,
     }
     if record.forcing:
         entry["modulation"] = shell.modulation and shell.modulation.estimate

@@ -10,7 +10,7 @@ import numpy as np
 from amplitude_pde import Coefficients, Flock, exact_coefficients
 from amplitude_pde.klein_gordon import frequency, periodic_frequencies
 from amplitude_pde.stability import critical_noise
-from comparisons.known_models import is_papers_model
+from comparisons.known_models import is_papers_model, theory_applies
 from comparisons.records import Record, UsableFlock, is_usable_flock, sample_count
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import Array
@@ -83,8 +83,12 @@ def differ_in_noise_only(a: UsableFlock, b: UsableFlock) -> bool:
 
 
 def with_many_modes(records: Sequence[Record]) -> list[UsableFlock]:
-    """Return the unforced runs that recorded enough density modes for a map of S(k, ω)."""
-    unforced = (record for record in filter(is_usable_flock, records) if not record.forcing)
+    """Return the unforced runs that recorded enough density modes for a map of S(k, ω).
+
+    Only runs to which the theory applies are taken, since the map is held against its frequencies.
+    """
+    usable = filter(is_usable_flock, records)
+    unforced = (record for record in usable if theory_applies(record) and not record.forcing)
     return [record for record in unforced if np.abs(record.modes).max(initial=0) >= FEWEST_MODES]
 
 

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from amplitude_pde import Flock
-from comparisons.known_models import physical_options
+from comparisons.known_models import physical_options, theory_applies
 from comparisons.records import Record, UsableFlock, is_usable_flock, sample_count
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.lock_in import Line, background, lock_in, response
@@ -186,8 +186,11 @@ class Scan:
 
 
 def scans(records: Sequence[Record]) -> list[Scan]:
-    """Group the usable forced runs into scans, one for each model, flock and forcing amplitude."""
-    usable = list(filter(is_usable_flock, records))
+    """Group the usable forced runs into scans, one for each model, flock and forcing amplitude.
+
+    Only runs to which the theory applies are taken, since a scan is held against its frequencies.
+    """
+    usable = [run for run in filter(is_usable_flock, records) if theory_applies(run)]
     forcing_of = {run: run.forcing for run in usable if run.forcing}
 
     def identity(run: UsableFlock) -> tuple[str, Flock, float]:

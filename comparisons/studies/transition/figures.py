@@ -13,7 +13,7 @@ from comparisons.page import style
 from comparisons.records import Record
 from comparisons.stats.estimate import Estimate
 
-from .measure import Curve, theories, with_name
+from .measure import Curve, any_has_theory, theories, with_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +33,7 @@ def order_against_noise(boxes: list[list[Curve]], moments: dict[Record, dict[str
     fig, axes = style.figure(len(ratios), len(boxes), width, 1.9 if noisy else 3, **sharing)
     for (top, *lower), box in zip(axes.T, boxes, strict=True):
         eta = np.concatenate([curve.eta for curve in box])
-        for i, theory in enumerate(theories(box[0].flock)):
+        for i, theory in enumerate(theories(box[0].flock) if any_has_theory(box) else ()):
             if eta.min() < theory.eta_c:
                 x = noises_below(theory.eta_c, eta.min() / theory.eta_c, 25)
                 look = {"color": style.THEORY, "ls": style.dash(i), "lw": 0.8, "zorder": 3}

@@ -13,6 +13,7 @@ from amplitude_pde.noise_laws import NoiseLaw
 from amplitude_pde.ordered import pitchfork_eq49, pitchfork_eq50
 from amplitude_pde.stability import critical_noise, critical_noise_eq23
 from amplitude_pde.theories import LARGEST_KINETIC_M, kinetic_polarisation, unbounded
+from comparisons.known_models import is_topological
 from comparisons.records import Record, UsableFlock, is_noisy, is_usable_flock
 from comparisons.stats.estimate import Estimate, as_arrays
 from comparisons.stats.means import Array, mean_with_error
@@ -73,8 +74,15 @@ class Curve:
         return extrapolated_onset(self.eta, [record.W for record in self.records], levels)
 
     @property
+    def has_theory(self) -> bool:
+        """Whether the theory is about this model's rule, which the topological rule is not."""
+        return not is_topological(self.records[0])
+
+    @property
     def limitation(self) -> str | None:
         """The reason why η* cannot test a theory's critical noise; None if it can."""
+        if not self.has_theory:
+            return "the theory is for alignment within R0, and not with the nearest neighbours"
         if is_noisy(self.records[0]) and round(self.flock.N) < FEWEST_PARTICLES:
             return (
                 f"with fewer than {FEWEST_PARTICLES} particles, W = {LEVELS[1]} is less than "
@@ -109,18 +117,27 @@ class Curve:
 
 
 def curves(records: Iterable[Record]) -> list[Curve]:
-    """Group the usable, unforced runs into sweeps of the noise, each with at least three noises."""
+    """Group the usable runs into sweeps of the noise, each with at least three noises.
+
+    Runs with a forcing or a schedule are left out.
+    """
 
     def identity(record: UsableFlock) -> tuple[str, Flock]:
         return sweep_label(record, "flock"), replace(record.flock, eta=0.0)
 
     sweeps = []
-    unforced = (record for record in filter(is_usable_flock, records) if not record.forcing)
-    for (label, flock), runs in group(unforced, identity).items():
+    usable = filter(is_usable_flock, records)
+    undriven = (record for record in usable if not (record.forcing or record.schedule))
+    for (label, flock), runs in group(undriven, identity).items():
         by_noise = {record.flock.eta: record for record in runs}
         if len(by_noise) >= FEWEST_NOISES:
             sweeps.append(Curve(label, flock, [by_noise[eta] for eta in sorted(by_noise)]))
     return sweeps
+
+
+def any_has_theory(sweeps: Iterable[Curve]) -> bool:
+    """Whether the theory is about the rule of one or more of the sweeps."""
+    return any(curve.has_theory for curve in sweeps)
 
 
 def with_name(label: str) -> str:

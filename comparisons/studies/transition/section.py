@@ -50,7 +50,7 @@ def transition_section(records: Sequence[Record]) -> Section | None:
         f"the apparent critical noise of {curve.label} at {describe_flock(curve.flock)} is no test "
         f"of a theory: {curve.limitation}"
         for curve in all_curves
-        if curve.onset and curve.limitation and curve.flock.noise.angular
+        if curve.onset and curve.limitation and curve.flock.noise.angular and curve.has_theory
     ]
     boxes = measure.main_boxes(all_curves)
     rows = _critical_noise_rows(all_curves)
@@ -72,8 +72,11 @@ def transition_section(records: Sequence[Record]) -> Section | None:
         )
     ]
     for start in range(0, len(boxes), MOST_COLUMNS)[:MOST_FIGURES]:
-        caption = "Order against noise, with standard errors, beside the uniform flock of theory."
-        figure = partial(order_against_noise, boxes[start : start + MOST_COLUMNS], section.runs)
+        drawn = boxes[start : start + MOST_COLUMNS]
+        caption = "Order against noise, with standard errors"
+        with_theory = any(map(measure.any_has_theory, drawn))
+        caption += ", beside the uniform flock of theory." if with_theory else "."
+        figure = partial(order_against_noise, drawn, section.runs)
         section.plots.append(Plot("transition", caption, figure))
 
     by_size = sorted(all_curves, key=lambda curve: curve.flock.N)
@@ -149,7 +152,7 @@ def _critical_noise_rows(all_curves: list[Curve]) -> list[tuple[Any, ...]]:
         ]
         rows += [
             (theory.label, flock.M, flock.rho0, None, theory.onset, theory.eta_c)
-            for theory in theories(flock)
+            for theory in (theories(flock) if measure.any_has_theory(family) else ())
         ]
     return rows
 
@@ -167,7 +170,7 @@ def _finding(box: list[Curve]) -> str | None:
         text += f", and from {lowest:.2f} to {highest:.2f} in the other {len(onsets)} models."
     else:
         text += "".join(f"; {other} in {name}" for name, other in onsets.values()) + "."
-    if flock.noise.angular:
+    if flock.noise.angular and measure.any_has_theory(box):
         printed = f", and the paper's formula (eq. 23) {box[0].eq23:.3f}" if box[0].eq23 else ""
         text += f" Kinetic theory has η_c = {critical_noise(flock.M, flock.noise):.3f}{printed}."
         limitations = [curve.limitation for curve in box if curve.onset and curve.limitation]
