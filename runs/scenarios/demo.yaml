@@ -4,6 +4,7 @@ duration: 6000
 burn_in: 200
 sample_every: 1
 snapshot_every: 100
+store_digits: 4            # far below the noise, in files a third as large
 replicas: 2
 seed: 1
 models:
@@ -19,6 +20,7 @@ models:
     duration: 1500
     burn_in: 1000
     snapshot_every: 500
+    store_digits: null
     replicas: 1
   kinetic_noisy:           # the kinetic equation with shot noise, which has no free parameter
     label: fluctuating kinetic equation

@@ -1,6 +1,7 @@
 """Joining the parts of a run into its one file, which xarray can open."""
 
 import json
+import math
 import platform
 import shutil
 from collections.abc import Mapping, Sequence
@@ -24,6 +25,8 @@ from .parts import SNAPSHOT, Replica, find_replica, parts_folder, snapshot_names
 _LIBRARIES = ("nearflock", "numpy", "scipy", "numba", "pyfftw", "dedalus", "h5py")
 # netCDF's mark for an axis that has no values of its own.
 _BARE_AXIS = "This is a netCDF dimension but not a netCDF variable."
+# A compressed array is stored in chunks of about this many numbers.
+_CHUNK_SIZE = 2**15
 
 
 def assemble(folder: Path, run: Run) -> None:
@@ -38,7 +41,7 @@ def assemble(folder: Path, run: Run) -> None:
     t = setting.times(np.arange(max(counts)))
 
     with creating(path) as file:
-        axes = _Writer(file, run.model.coordinates(setting))
+        axes = _Writer(file, run.model.coordinates(setting), setting.store_digits)
         axes.coordinates |= {"time": t, "replica": np.arange(len(counts))}
         axes.write("t", ("time",), t)
         axes.write("samples", ("replica",), np.array(counts))
@@ -53,13 +56,11 @@ def assemble(folder: Path, run: Run) -> None:
             with reading(replica.state_at[0]) as source:
                 source.copy(replica.state_at[1], file.require_group("state"), str(i))
 
-        common = min(counts)  # the samples that every replica has
-        series = Lazy([n for n in names if n == whole_name(n)], lambda name: file[name][:, :common])
-        record = Record(run.name, t[:common], series, setting.settling_time, status=status)
+        record = _record_in(file, run, names, t[: min(counts)], status)
         _write_spectrum(axes, record)
         warnings = [*run.warnings]
         if len(record.settled_t):
-            warnings += run.model.warnings(setting, Lazy([*series], record.settled))
+            warnings += run.model.warnings(setting, Lazy([*record.series], record.settled))
 
         description = run.description()
         file.attrs.update(
@@ -77,18 +78,46 @@ def assemble(folder: Path, run: Run) -> None:
     shutil.rmtree(parts_folder(path), ignore_errors=True)
 
 
-class _Writer:
-    """Creates HDF5 datasets with named axes, which netCDF and xarray read as dimensions."""
+def _record_in(file: h5py.File, run: Run, names: list[str], t: NDArray[Any], status: str) -> Record:
+    """The series of the new file at the times `t`, with all that decides if they are stationary."""
 
-    def __init__(self, file: h5py.File, coordinates: Mapping[str, NDArray[Any]]) -> None:
-        self.file, self.coordinates = file, dict(coordinates)
+    def read(name: str) -> NDArray[Any]:
+        if name in names:
+            return file[name][:, : len(t)]
+        return read(f"{name}_real") + 1j * read(f"{name}_imag")
+
+    setting = run.setting
+    return Record(
+        run.name,
+        t,
+        Lazy(dict.fromkeys(map(whole_name, names)), read),
+        setting.settling_time,
+        flock=setting.flock if run.model.needs_flock else None,
+        status=status,
+        schedule=setting.schedule.knots if setting.schedule else (),
+        own_start=run.model.has_own_start and not run.after,
+    )
+
+
+class _Writer:
+    """Creates HDF5 datasets with named axes, which netCDF and xarray read as dimensions.
+
+    `digits` is the number of significant digits that series and snapshots keep; None keeps all.
+    """
+
+    def __init__(
+        self, file: h5py.File, coordinates: Mapping[str, NDArray[Any]], digits: int | None
+    ) -> None:
+        self.file, self.coordinates, self.digits = file, dict(coordinates), digits
 
     def create(
         self, name: str, axes: Sequence[str], shape: Sequence[int], dtype: Any
     ) -> h5py.Dataset:
         """Create an empty dataset along `axes`. Floats that are never written read as NaN."""
         fill = np.nan if np.issubdtype(dtype, np.floating) else None
-        data = self.file.create_dataset(name, shape, dtype, fillvalue=fill)
+        compressed = self.digits and len(shape) > 1 and math.prod(shape)
+        layout = _compressed_layout(shape) if compressed else {}
+        data = self.file.create_dataset(name, shape, dtype, fillvalue=fill, **layout)
         for dimension, axis, length in zip(data.dims, axes, shape, strict=True):
             dimension.attach_scale(self.scale(axis, length))
         return data
@@ -96,6 +125,16 @@ class _Writer:
     def write(self, name: str, axes: Sequence[str], values: NDArray[Any]) -> None:
         """Create a dataset along `axes` that holds `values`."""
         self.create(name, axes, values.shape, values.dtype)[...] = values
+
+    def shortened(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return floats with the bits beyond `digits` set to zero, so that they compress well.
+
+        Cutting towards zero, unlike rounding, leaves every position inside the box.
+        """
+        if not self.digits or values.dtype != np.float64:
+            return values
+        dropped_bits = np.finfo(float).nmant - math.ceil(self.digits * math.log2(10))
+        return (values.view(np.int64) & -(2**dropped_bits)).view(np.float64)
 
     def scale(self, axis: str, length: int) -> h5py.Dataset:
         """The dataset of an axis's coordinates (its dimension scale), created at first use."""
@@ -106,6 +145,14 @@ class _Writer:
                 bare = self.file.create_dataset(axis, (length,), "f4")
                 bare.make_scale(f"{_BARE_AXIS}{length:10}")
         return self.file[axis]
+
+
+def _compressed_layout(shape: Sequence[int]) -> dict[str, Any]:
+    """h5py's options for an array shaped (replica, time, ...), with filters that any reader has."""
+    _, times, *inner = shape
+    rows = min(times, max(1, _CHUNK_SIZE // math.prod(inner)))
+    chunks = (1, rows, *inner)
+    return {"chunks": chunks, "shuffle": True, "compression": "gzip", "compression_opts": 1}
 
 
 def _copy_series(axes: _Writer, run: Run, replicas: list[Replica]) -> list[str]:
@@ -122,8 +169,8 @@ def _copy_series(axes: _Writer, run: Run, replicas: list[Replica]) -> list[str]:
                         shape = (len(replicas), len(axes.coordinates["time"]), *data.shape[2:])
                         labels = ("replica", "time", *inner_axes[whole_name(name)])
                         axes.create(name, labels, shape, data.dtype)
-                    count = piece.end - piece.first
-                    axes.file[name][i, piece.first : piece.end] = data[piece.row, :count]
+                    samples = data[piece.row, : piece.end - piece.first]
+                    axes.file[name][i, piece.first : piece.end] = axes.shortened(samples)
     return names
 
 
@@ -150,6 +197,9 @@ def _copy_snapshots(axes: _Writer, run: Run, replicas: list[Replica]) -> None:
                 for start in range(0, count, frames_per_copy):
                     end = min(count, start + frames_per_copy)
                     frames = data[row, start:end]
+                    # Other runs start from the final snapshot, so it keeps every digit.
+                    earlier = samples[start:end] < run.setting.samples - 1
+                    frames[earlier] = axes.shortened(frames[earlier])
                     axes.file[SNAPSHOT + name][i, first + start : first + end] = frames
 
 

@@ -44,6 +44,29 @@ def test_a_file_opens_in_xarray_and_can_be_run_again(kind, scenario, store, asse
     assert_same(path, store(here / "again.yaml", here / "again") / path.name)
 
 
+def test_fewer_digits_make_a_smaller_file_that_resumes_exactly(scenario, store, assert_same, here):
+    path = scenario("vicsek", extra="duration: 1000\nsnapshot_every: 20\nreplicas: 2")
+    full = store(path, here / "full") / "vicsek.h5"
+    short = store(path, here / "short", "store_digits=4") / "vicsek.h5"
+    assert short.stat().st_size < 0.45 * full.stat().st_size
+    with h5py.File(full) as exact, xarray.open_dataset(short, engine="h5netcdf") as data:
+        for name in "W", "rho_k_imag", "snapshot_x", "snapshot_theta":
+            np.testing.assert_allclose(data[name], exact[name], rtol=1e-4)
+            assert (abs(data[name].values) <= abs(exact[name][()])).all()
+        for name in "t", "snapshot_t", "snapshot_image_x":
+            np.testing.assert_array_equal(data[name], exact[name])
+        np.testing.assert_array_equal(data.snapshot_x[:, -1], exact["snapshot_x"][:, -1])
+    store(path, here / "extended", "store_digits=4", "duration=500", checkpoint_every=0)
+    store(path, here / "extended", "store_digits=4", resume=True)
+    assert_same(short, here / "extended" / "vicsek.h5")
+
+
+def test_a_transient_is_stored_without_a_spectrum(scenario, store, here):
+    path = scenario("vicsek", extra="duration: 600\nschedule: {eta: [[600, 3]]}")
+    with h5py.File(store(path, here / "out") / "vicsek.h5") as file:
+        assert "spectrum" not in file
+
+
 def newer(path):
     with h5py.File(path, "r+") as file:
         file.attrs["format_version"] = 2
