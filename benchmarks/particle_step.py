@@ -7,6 +7,7 @@ import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import numba
 import numpy as np
@@ -82,12 +83,14 @@ def one_core(N: int, steps: int, repeats: int) -> None:
         "vectorial": partial(
             Vicsek(N, side(N), R0, VECTORIAL_ETA, noise="vectorial").advance, steps
         ),
+        "topological": partial(Vicsek(N, side(N), R0, ETA, neighbours=7).advance, steps),
         "recorded": partial(flock.record, steps, 1),
     }
     tasks |= {name: partial(repeat, step, steps) for name, step in peers.items()}
     ns = {name: 1e9 * t / (N * steps) for name, t in best_times(tasks, repeats).items()}
     print(f"N = {N:,}, one core: {ns['step']:.1f} ns a particle-step")
     print(f"  with gaussian noise {ns['gaussian']:.1f} ns, and vectorial {ns['vectorial']:.1f} ns")
+    print(f"  with the topological rule, k = 7: {ns['topological']:.1f} ns")
     for name in peers:
         same_rule = ns["vectorial" if name == "pyvicsek" else "step"]
         print(f"  {ns[name] / same_rule:.1f} times as fast as {name} ({ns[name]:.0f} ns)")
@@ -101,6 +104,18 @@ def two_threads(N: int, steps: int) -> None:
         f"N = {N:,}, two threads: {wall:.2f} times as fast (on a quiet"
         f" machine only), for {1 / cpu:.2f} times the CPU time"
     )
+
+
+def many_threads(N: int, threads: int, **options: Any) -> None:
+    """The processor time of many threads over that of one, which needs no more cores than two."""
+    flock = Vicsek(N, side(N), R0, ETA, **options)
+
+    def advance(count: int) -> None:
+        with patch("numba.get_num_threads", return_value=count):
+            flock.advance(5)
+
+    one, many = best_times({"one": partial(advance, 1), "many": partial(advance, threads)}).values()
+    print(f"N = {N:,}, {threads} threads, {options}: {many / one:.2f} times the CPU time of one")
 
 
 def memory(N: int) -> None:
@@ -124,6 +139,8 @@ def main() -> None:
     one_core(1000, steps=300, repeats=9)
     one_core(10**6, steps=1, repeats=3)
     memory(10**6)
+    for options in {"v0": 1}, {"v0": 50}, {"mixing": True}:
+        many_threads(2 * 10**6, 32, **options)
     for eta in (0.3, 0.55, VECTORIAL_ETA) if importlib.util.find_spec("vicsek") else ():
         same_order(eta)
     if threads > 1:

@@ -6,94 +6,88 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import cells
-from .cells import BLOCK, UX, UY, Grid, X, Y
-from .compiled import entry
-from .lanes import WIDTH, aligned
+from . import sorting
+from .cells import BLOCK, UX, UY, Arrays, Grid, X, Y, block_count, locate
+from .compiled import entry, inlined, stage
+from .lanes import take_ticket
+from .metric import make_searches, sum_neighbours
 from .motion import VECTORIAL, Rule, draw, draw_noise, move, turn
 from .nearest import sum_nearest
-from .observables import Waves, add_blocks, sum_blocks
+from .observables import Waves, add_blocks, make_tables, sum_blocks
 
 
-class Arrays(NamedTuple):
-    """The particles' state, and the work space of a step.
+class Work(NamedTuple):
+    """The work space of a run on a given number of threads.
 
     Attributes:
-        clock: The number of steps taken, shaped (1,).
-        particles: The rows x, y, ux and uy, with N columns and some padding for the last vector.
-        identity: The original number of the particle in each column, shaped (N,).
-        images: The net crossings of the box along x and y, by original number, shaped (2, N).
-        cell: The cell of the particle in each column, shaped (N,).
-        start: The index at which each cell begins in the sorted order, shaped (cells + 1,).
-        ordered: A copy of `particles`, sorted by cell.
-        ordered_identity: The original numbers of the sorted particles. During the sort, it holds
-            the column that each comes from.
+        next_block: The first block that no thread has yet taken in this step, shaped (1,).
+        strips: The threads' shares of the sort.
+        searches: The metric rule's list of candidates, with a row for each thread.
+        tables: The phase factors of the density modes, with an entry for each thread.
+        sums: Each block's part of a sample, shaped (block, 1 + mode).
     """
 
-    clock: np.ndarray
-    particles: np.ndarray
-    identity: np.ndarray
-    images: np.ndarray
-    cell: np.ndarray
-    start: np.ndarray
-    ordered: np.ndarray
-    ordered_identity: np.ndarray
+    next_block: np.ndarray
+    strips: sorting.Strips
+    searches: np.ndarray
+    tables: np.ndarray
+    sums: np.ndarray
 
 
-def allocate(N: int, grid: Grid) -> Arrays:
-    """Return the arrays for N particles on this grid, with all positions and headings zero."""
-    padded = (N // WIDTH + 2) * WIDTH
-    return Arrays(
-        clock=np.zeros(1, np.int64),
-        particles=aligned((4, padded)),
-        identity=np.arange(N, dtype=np.uint32),
-        images=np.zeros((2, N), np.int32),
-        cell=np.zeros(N, np.uint32),
-        start=np.full(grid.rows * grid.columns + 1, N, np.uint32),
-        ordered=aligned((4, padded)),
-        ordered_identity=np.zeros(N, np.uint32),
+def make_work(arrays: Arrays, waves: Waves, threads: int) -> Work:
+    """Return the work space with which `threads` threads step and sample these particles."""
+    N = len(arrays.cell)
+    return Work(
+        next_block=np.zeros(1, np.int64),
+        strips=sorting.make_strips(arrays, threads),
+        searches=make_searches(N, threads),
+        tables=make_tables(waves, threads),
+        sums=np.empty((block_count(N), 1 + len(waves.modes)), complex),
     )
 
 
-@entry
-def sort(arrays: Arrays, part: int, parts: int) -> None:
-    """Sort the particles by cell into `arrays.ordered`, for share `part` of `parts`."""
-    count = len(arrays.start) - 1
-    low, high = count * part // parts, count * (part + 1) // parts
-    first, end = cells.count_cells(arrays.cell, arrays.start, low, high)
-    cells.fill_cells(arrays.cell, arrays.start, low, high, arrays.ordered_identity)
-    cells.gather(
-        arrays.particles, arrays.identity, arrays.ordered_identity[first:end], arrays.ordered, first
-    )
+@stage
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    """Copy an array, with a loop that the compiler vectorises."""
+    for i in range(len(source)):
+        target[i] = source[i]
 
 
 @entry
 def update(
-    grid: Grid, rule: Rule, arrays: Arrays, shortest: np.ndarray | None, part: int, parts: int
+    grid: Grid,
+    rule: Rule,
+    arrays: Arrays,
+    work: Work,
+    shortest: np.ndarray | None,
+    part: int,
+    parts: int,
 ) -> None:
-    """Align, turn and move the sorted particles by one step, for share `part` of `parts`.
+    """Align, turn and move the sorted particles by one step, as thread `part` of `parts`.
 
-    The new state goes to `arrays.particles`. The caller advances the clock. `shortest` is None for
-    the metric rule. For the topological rule with k neighbours, it is work space shaped
-    (parts, k + 1, 8).
+    Each thread takes the next block until none is left, since dense blocks take longer. The new
+    state goes to `arrays.particles`, and the caller ends the step. `shortest` is None for the
+    metric rule, and for the topological one with k neighbours is work space, (parts, k + 1, 8).
     """
     t, old, new, N = arrays.clock[0], arrays.ordered, arrays.particles, len(arrays.identity)
+    start, numbers = arrays.start, arrays.ordered_identity
     moving = old if rule.backward else new
-    blocks = (N + BLOCK - 1) // BLOCK
-    for block in range(blocks * part // parts, blocks * (part + 1) // parts):
+    while True:
+        block = take_ticket(work.next_block)
+        if block >= block_count(N):
+            return
         low, high = block * BLOCK, min((block + 1) * BLOCK, N)
         here = slice(low, high)
         identity, x, y = arrays.identity[here], new[X][here], new[Y][here]
-        for i, number in enumerate(arrays.ordered_identity[here]):
-            identity[i] = number
+        _copy(numbers[here], identity)
 
         # Until the particles move, their new positions serve as scratch space.
         count, angle, ux, uy = x, y, new[UX][here], new[UY][here]
         if shortest is None:  # numba then leaves the topological rule uncompiled
-            cells.sum_neighbours(grid, old, arrays.start, low, high, rule.noise == VECTORIAL, new)
+            counting = rule.noise == VECTORIAL
+            sum_neighbours(grid, old, start, low, high, counting, work.searches[part], new)
         else:
-            numbers = arrays.ordered_identity
-            sum_nearest(grid, old, numbers, arrays.start, low, high, shortest[part], new)
+            sum_nearest(grid, old, numbers, start, low, high, shortest[part], new)
         draw_noise(rule, t, identity, count, ux, uy, angle)
         turn(rule, t, angle, old[UX][here], old[UY][here], ux, uy)
         if rule.mixing:
@@ -102,7 +96,16 @@ def update(
         else:
             move(old[X][here], moving[UX][here], rule.v0, grid.Lx, identity, x, arrays.images[X])
             move(old[Y][here], moving[UY][here], rule.v0, grid.Ly, identity, y, arrays.images[Y])
-        cells.locate(grid, x, y, arrays.cell[here])
+        locate(grid, x, y, arrays.cell[here])
+        if parts > 1:
+            sorting.list_block(arrays, work.strips, block)
+
+
+@inlined
+def _end_step(arrays: Arrays, work: Work) -> None:
+    """Advance the clock, once every block has been updated."""
+    arrays.clock[0] += 1
+    work.next_block[0] = 0
 
 
 @entry
@@ -111,25 +114,25 @@ def run(
     rule: Rule,
     waves: Waves,
     arrays: Arrays,
-    every: int,
-    tables: np.ndarray,
+    work: Work,
     shortest: np.ndarray | None,
-    sums: np.ndarray,
+    every: int,
     out: np.ndarray,
 ) -> None:
     """For each row of `out`, take `every` steps and then add a sample to the row, on one thread.
 
     A sample is the sum over all particles of exp(iθ), and of exp(−i k·x) for each density mode.
-    Rows of length zero ask for no samples. `tables`, `shortest` and `sums` are work space.
+    Rows of length zero ask for no samples. `work` and `shortest` are work space.
     """
+    N, tables, sums = len(arrays.cell), work.tables, work.sums
     part, parts = np.int64(0), np.int64(1)  # literals would compile everything twice
     for sample in range(len(out)):
         for _ in range(every):
-            sort(arrays, part, parts)
-            update(grid, rule, arrays, shortest, part, parts)
-            arrays.clock[0] += 1
+            sorting.sort_all(arrays, work.strips)
+            update(grid, rule, arrays, work, shortest, part, parts)
+            _end_step(arrays, work)
         if out.shape[1]:
-            sum_blocks(grid, waves, arrays.particles, len(arrays.cell), tables, sums, part, parts)
+            sum_blocks(grid, waves, arrays.particles, N, tables, sums, part, parts)
             add_blocks(sums, out[sample])
 
 
@@ -138,17 +141,17 @@ def run_threaded(
     rule: Rule,
     waves: Waves,
     arrays: Arrays,
-    every: int,
-    tables: np.ndarray,
+    work: Work,
     shortest: np.ndarray | None,
-    sums: np.ndarray,
+    every: int,
     out: np.ndarray,
 ) -> None:
-    """Do as `run` does, with the same bits, on as many threads as `tables` has entries.
+    """Do as `run` does, with the same bits, on as many threads as `work` was made for.
 
     The threads call the same machine code, without the GIL. numba's `prange` would compile it all
     again, which takes longer than it did the first time.
     """
+    N, tables, sums, strips = len(arrays.cell), work.tables, work.sums, work.strips
     parts = len(tables)
 
     def share(function: Callable, *args: object) -> None:
@@ -158,13 +161,17 @@ def run_threaded(
             future.result()
 
     def loop() -> None:
+        if every:
+            sorting.balance(arrays, strips)
+            share(sorting.list_all, arrays, strips)
         for row in out:
             for _ in range(every):
-                share(sort, arrays)
-                share(update, grid, rule, arrays, shortest)
-                arrays.clock[0] += 1
+                share(sorting.sort_strip, arrays, strips)
+                sorting.balance(arrays, strips)
+                share(update, grid, rule, arrays, work, shortest)
+                _end_step(arrays, work)
             if len(row):
-                share(sum_blocks, grid, waves, arrays.particles, len(arrays.cell), tables, sums)
+                share(sum_blocks, grid, waves, arrays.particles, N, tables, sums)
                 add_blocks(sums, row)
 
     # Off the main thread, Ctrl-C cannot stop the loop halfway through a step.

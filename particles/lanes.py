@@ -103,6 +103,23 @@ def load(_: Any, array: Any, start: Any) -> Any:
 
 
 @intrinsic
+def take(_: Any, array: Any, indices: Any, start: Any) -> Any:
+    """Return array[indices[start:start + 8]] as lanes, for contiguous arrays and uint32 indices."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        index_data = context.make_array(indices)(context, builder, args[1]).data
+        first = builder.gep(index_data, [args[2]])
+        values = _VECTOR(None)
+        for k in map(ir.IntType(32), range(WIDTH)):
+            index = builder.zext(builder.load(builder.gep(first, [k])), ir.IntType(64))
+            values = builder.insert_element(values, builder.load(builder.gep(data, [index])), k)
+        return values
+
+    return _lanes(array, indices, types.intp), emit
+
+
+@intrinsic
 def store(_: Any, array: Any, start: Any, values: Any) -> Any:
     """Write the lanes to array[start:start + 8] of a contiguous array, without checking bounds."""
 
@@ -178,6 +195,31 @@ def unpredictable(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
         return chosen
 
     return then(condition, then, otherwise), emit
+
+
+@intrinsic
+def opaque(_: Any, integer: Any) -> Any:
+    """Return the integer, but hide its value from the compiler.
+
+    A loop that counts with it is not unrolled, which would add a branch for the CPU to mispredict.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(args[0].type, [args[0].type])
+        return builder.asm(kind, "", "=r,0", args, side_effect=False)
+
+    return integer(integer), emit
+
+
+@intrinsic
+def take_ticket(_: Any, counter: Any) -> Any:
+    """Return counter[0] of an int64 array and add one to it. No two threads get the same."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(counter)(context, builder, args[0]).data
+        return builder.atomic_rmw("add", data, ir.IntType(64)(1), "monotonic")
+
+    return types.int64(counter), emit
 
 
 @intrinsic

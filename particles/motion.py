@@ -67,6 +67,29 @@ def draw_noise(
             ux[i], uy[i], angle[i] = ux[i] + length * cos, uy[i] + length * sin, 0.0
 
 
+@inlined
+def _turn(
+    angle: np.ndarray,
+    forced: bool,
+    forcing_cos: float,
+    forcing_sin: float,
+    old_x: np.ndarray,
+    old_y: np.ndarray,
+    ux: np.ndarray,
+    uy: np.ndarray,
+) -> None:
+    """Do as `turn` does, given the cosine and sine of the forcing."""
+    for i in range(len(angle)):
+        x, y, own_x, own_y = ux[i], uy[i], old_x[i], old_y[i]
+        if x * x + y * y < _ZERO_SUM * _ZERO_SUM:
+            x, y = own_x, own_y
+        scale = 1.0 / np.sqrt(x * x + y * y)
+        if forced:
+            x, y = x * forcing_cos - y * forcing_sin, x * forcing_sin + y * forcing_cos
+        cos, sin = cos_sin(angle[i])
+        ux[i], uy[i] = scale * (x * cos - y * sin), scale * (x * sin + y * cos)
+
+
 @stage
 def turn(
     rule: Rule,
@@ -83,16 +106,10 @@ def turn(
     sum is zero, the particle's old heading (old_x, old_y) stands in for it.
     """
     forcing = rule.h * np.cos(rule.omega * t)
-    forcing_cos, forcing_sin = np.cos(forcing), np.sin(forcing)
-    for i in range(len(angle)):
-        x, y, own_x, own_y = ux[i], uy[i], old_x[i], old_y[i]
-        if x * x + y * y < _ZERO_SUM * _ZERO_SUM:
-            x, y = own_x, own_y
-        scale = 1.0 / np.sqrt(x * x + y * y)
-        if forcing:
-            x, y = x * forcing_cos - y * forcing_sin, x * forcing_sin + y * forcing_cos
-        cos, sin = cos_sin(angle[i])
-        ux[i], uy[i] = scale * (x * cos - y * sin), scale * (x * sin + y * cos)
+    if forcing:  # each call is compiled to a loop without the choice
+        _turn(angle, True, np.cos(forcing), np.sin(forcing), old_x, old_y, ux, uy)
+    else:
+        _turn(angle, False, 1.0, 0.0, old_x, old_y, ux, uy)
 
 
 @inlined

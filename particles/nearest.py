@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cells import MARGIN, UX, UY, Grid, Sums, X, Y, group_in_row, nearest_image
+from .cells import MARGIN, UX, UY, Grid, Sums, X, Y, nearest_image, row_at
 from .compiled import inlined, stage
 from .lanes import (
+    WIDTH,
     Lanes,
     add_where_less,
     any_less,
@@ -199,7 +200,7 @@ def sum_nearest(
     k = len(shortest) - 1
     group, needed = low, grid.R0
     while group < high:
-        _, end = group_in_row(grid, ordered, start, group, high)
+        _, end = row_at(grid, ordered, start, group, min(group + WIDTH, high))
         radius = _HEADROOM * needed
         while True:  # widen the search until nothing outside it can be among the nearest
             window = _window(grid, ordered, group, end, radius)

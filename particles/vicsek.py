@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import kernel
-from .cells import BLOCK, UX, UY, X, Y, locate, make_grid
+from .cells import UX, UY, X, Y, allocate, locate, make_grid
 from .lanes import WIDTH, aligned
 from .motion import NOISES, VECTORIAL, Rule, draw
 from .nearest import typical_radius
-from .observables import make_tables, make_waves
+from .observables import make_waves
 
 # With fewer particles than this, a thread costs about as much as it gains.
 _PARTICLES_PER_THREAD = 25_000
@@ -107,7 +107,7 @@ class Vicsek:
         self._neighbours = k = _neighbours(neighbours, N)
         self._grid = make_grid(N, Lx, Ly, R0 if k is None else typical_radius(N, Lx, Ly, k))
         self._waves = make_waves(_modes(modes))
-        self._arrays = kernel.allocate(N, self._grid)
+        self._arrays = allocate(N, self._grid)
         self._set_positions(positions)
         self._set_headings(headings, heading_key)
 
@@ -273,12 +273,11 @@ class Vicsek:
         """Fill each row of `out` with a sample after `every` more steps, on threads for large N."""
         useful = self._N // _PARTICLES_PER_THREAD
         threads = min(useful, numba.get_num_threads()) if useful > 1 else 1
-        tables = make_tables(self._waves, threads)
+        work = kernel.make_work(self._arrays, self._waves, threads)
         k = self._neighbours
         shortest = None if k is None else aligned((threads, k + 1, WIDTH))
-        sums = np.empty((math.ceil(self._N / BLOCK), out.shape[1]), complex)
         run = kernel.run_threaded if threads > 1 else kernel.run
-        run(self._grid, self._rule, self._waves, self._arrays, every, tables, shortest, sums, out)
+        run(self._grid, self._rule, self._waves, self._arrays, work, shortest, every, out)
 
 
 _PARAMETERS = {*signature(Vicsek).parameters, "L", "Lx", "Ly", "M", "rho0"} - {"eta"}

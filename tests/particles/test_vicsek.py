@@ -14,7 +14,7 @@ import pytest
 from scipy import stats
 
 from amplitude_pde.noise_laws import GAUSSIAN
-from particles import Vicsek, kernel, vicsek
+from particles import Vicsek, cells, kernel, sorting, vicsek
 
 MODES = [(1, 0), (0, 1), (2, -1), (-3, 2), (0, -5), (37, 11), (1, 0), (0, 0)]
 OPTIONS = [{}, {"update": "backward", "h": 5.0, "omega": 0.3}, {"mixing": True}]
@@ -115,7 +115,7 @@ def test_threads_change_no_bit(options, monkeypatch):
     run_threaded = kernel.run_threaded
 
     def spy(*args):
-        used.append(len(args[5]))
+        used.append(len(args[4].tables))
         run_threaded(*args)
 
     monkeypatch.setattr(kernel, "run_threaded", spy)
@@ -128,12 +128,52 @@ def test_threads_change_no_bit(options, monkeypatch):
     assert_same_bits(results[0], results[2])
 
 
+def cluster(N):
+    return np.random.default_rng(0).normal(0, 1.5, (N, 2))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        pytest.param({"box": 30}, id="even"),
+        pytest.param({"box": 30, "v0": 47}, id="a step longer than the box"),
+        pytest.param({"box": 30, "mixing": True}, id="mixing"),
+        pytest.param({"box": 300, "positions": cluster(5000)}, id="a cluster on the corner"),
+        pytest.param({"box": 30, "positions": np.ones((5000, 2))}, id="all in one cell"),
+        pytest.param({"box": (900, 0.5)}, id="one row"),
+        pytest.param({"box": 30, "neighbours": 5}, id="topological"),
+    ],
+)
+def test_more_threads_than_blocks_or_rows_change_no_bit(options, monkeypatch):
+    monkeypatch.setattr(vicsek, "_PARTICLES_PER_THREAD", 1)
+    results = []
+    for threads in 1, 32:
+        monkeypatch.setattr(numba, "get_num_threads", lambda threads=threads: threads)
+        flock = Vicsek(5000, R0=0.6, eta=2.0, modes=[(1, 0)], **options)
+        results.append(flock.record(2, 2) | flock.state())
+    assert_same_bits(*results)
+
+
+def test_the_strips_of_the_sort_hold_equal_shares_of_a_band():
+    N, strips = 64_000, 8
+    random = np.random.default_rng(0)
+    x, y = random.uniform(0, 100, N), random.normal(30, 3, N)
+    grid = cells.make_grid(N, 100, 100, 1.0)
+    arrays = cells.allocate(N, grid)
+    cells.locate(grid, x, y, arrays.cell)
+    shares = sorting.make_strips(arrays, strips)
+    sorting.balance(arrays, shares)
+    counts, _ = np.histogram(arrays.cell, shares.first_cell)
+    # 256 particles are sampled for each strip, so a share has a standard error of 1/16.
+    assert counts == pytest.approx(N / strips, rel=4 / 16)
+
+
 def test_ctrl_c_leaves_threads_at_a_whole_step(monkeypatch):
     stopped, expected, update = make(60_000), make(60_000), kernel.update
     expected.advance(5)
 
-    def interrupt(grid, rule, arrays, shortest, part, parts):
-        update(grid, rule, arrays, shortest, part, parts)
+    def interrupt(grid, rule, arrays, work, shortest, part, parts):
+        update(grid, rule, arrays, work, shortest, part, parts)
         if part == 0 and arrays.clock[0] == 2:
             os.kill(os.getpid(), signal.SIGINT)
 
