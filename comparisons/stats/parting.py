@@ -40,7 +40,9 @@ class Gap:
 
     def at(self, window: int) -> Estimate:
         """Return the difference in the window with this index."""
-        return Estimate(*(float(column[window]) for column in (self.mean, self.error, self.dof)))
+        return Estimate(
+            float(self.mean[window]), float(self.error[window]), float(self.dof[window])
+        )
 
     def time(self, window: int) -> float:
         """Return the middle of a window, to no more digits than the windows' spacing warrants."""

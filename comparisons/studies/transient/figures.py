@@ -31,7 +31,7 @@ def polarisation(course_of: Courses, partings: Partings) -> Figure:
     """Draw W against time for the runs at one point, above the noise if that has a schedule."""
     scheduled = any(record.schedule for record in course_of)
     ratios = [3, 1] if scheduled else [1]
-    sharing = {"sharex": True, "height_ratios": ratios}
+    sharing: dict[str, Any] = {"sharex": True, "height_ratios": ratios}
     fig, axes = style.figure(len(ratios), height=1.7 if scheduled else 2.7, **sharing)
     _draw_quantity(axes[0, 0], POLARISATION, course_of, partings)
     axes[0, 0].set_ylabel("polarisation $W$")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from comparisons.fields import shot_noise
 from comparisons.pairs import RELATIVE_W_LIMIT, W_LIMIT
@@ -156,7 +157,7 @@ def final_W(record: Record) -> Estimate | None:
     return Estimate(final.mean, 0) if is_exact else final
 
 
-def shared_samples(a: Record, b: Record) -> tuple[Array, Array, Array]:
+def shared_samples(a: Record, b: Record) -> tuple[Array, NDArray[np.intp], NDArray[np.intp]]:
     """Return the times at which both runs have a sample, and their indices in `a` and in `b`."""
     return np.intersect1d(a.t.round(9), b.t.round(9), return_indices=True)
 
