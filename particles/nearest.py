@@ -26,8 +26,9 @@ from .lanes import (
     zeros,
 )
 
-# A search first reaches this much further than the last group needed, so that few are repeated.
-_HEADROOM = 1.2
+# A search first covers this many times the area that the last particle needed, so that few are
+# repeated. Rows are sized in the same way, so that three of them usually do.
+_HEADROOM = 2.0
 
 
 class Window(NamedTuple):
@@ -43,36 +44,53 @@ class Window(NamedTuple):
 
 
 def typical_radius(N: int, Lx: float, Ly: float, k: int) -> float:
-    """Return the distance within which a particle of a uniform flock has about k neighbours."""
-    in_plane = math.sqrt((k + 1) * Lx * Ly / (math.pi * N))
+    """Return the distance within which most particles of a uniform flock have their k nearest."""
+    in_plane = math.sqrt(_HEADROOM * (k + 1) * Lx * Ly / (math.pi * N))
     in_narrow_channel = (k + 1) * max(Lx, Ly) / (2 * N)
     return max(in_plane, in_narrow_channel)
 
 
 @inlined
-def _cells_near(
-    coordinates: np.ndarray, radius: float, per_length: float, count: int
-) -> tuple[int, int]:
-    """Return the first and the number of the rows, or columns, within `radius` of any coordinate.
+def _cells_between(low: float, high: float, per_length: float, count: int) -> tuple[int, int]:
+    """Return the first and the number of the rows, or columns, from one coordinate to another.
 
-    The axis is periodic, with `count` cells in all and `per_length` in a unit of length.
+    The axis is periodic, with `count` cells in all and `per_length` in a unit of length. The
+    coordinates may lie outside the box, and may be infinite.
     """
-    lowest = highest = coordinates[0]
-    for coordinate in coordinates:
-        lowest, highest = min(lowest, coordinate), max(highest, coordinate)
-    reach = min(radius * per_length + MARGIN, count)
-    first = int(np.floor(lowest * per_length - reach))
-    last = int(highest * per_length + reach)
+    first = int(np.floor(max(low * per_length - MARGIN, -count)))
+    last = int(min(high * per_length + MARGIN, 2 * count))
     return (first + count if first < 0 else first), min(last - first + 1, count)
 
 
 @inlined
-def _window(grid: Grid, ordered: np.ndarray, first: int, end: int, radius: float) -> Window:
-    """Return a window that holds all within `radius` of the sorted particles first ≤ i < end."""
-    x, y = ordered[X][first:end], ordered[Y][first:end]
-    bottom, rows = _cells_near(y, radius, grid.rows_per_length, grid.rows)
-    left, columns = _cells_near(x, radius, grid.columns_per_length, grid.columns)
+def _window(grid: Grid, ordered: np.ndarray, first: int, end: int, squares: Lanes) -> Window:
+    """Return a window that holds a disc about each of the sorted particles first ≤ i < end.
+
+    `squares` holds the squares of the discs' radii.
+    """
+    west = south = math.inf
+    east = north = -math.inf
+    for i in range(first, end):
+        x, y = ordered[X, np.uint64(i)], ordered[Y, np.uint64(i)]
+        radius = np.sqrt(lane(squares, i - first))
+        west, east = min(west, x - radius), max(east, x + radius)
+        south, north = min(south, y - radius), max(north, y + radius)
+    bottom, rows = _cells_between(south, north, grid.rows_per_length, grid.rows)
+    left, columns = _cells_between(west, east, grid.columns_per_length, grid.columns)
     return Window(bottom, rows, left, columns)
+
+
+@inlined
+def _covers(length: int, offset: int, inner_length: int, period: int) -> bool:
+    """Whether `length` cells of a periodic axis hold `inner_length` that begin `offset` later."""
+    return length == period or (offset + period if offset < 0 else offset) + inner_length <= length
+
+
+@inlined
+def _contains(grid: Grid, outer: Window, inner: Window) -> bool:
+    """Whether every cell of the window `inner` is in `outer`."""
+    in_rows = _covers(outer.rows, inner.bottom - outer.bottom, inner.rows, grid.rows)
+    return in_rows and _covers(outer.columns, inner.left - outer.left, inner.columns, grid.columns)
 
 
 @inlined
@@ -123,12 +141,15 @@ def _kth_squares(
         for j in _span(grid, start, window, number):
             square = _squares(grid, ordered, x, y, j)
             if any_less(square, kth):
-                # An insertion sort without branches: each rank passes on the larger of two values.
+                # An insertion sort without branches: each rank takes the median of three values.
+                # Swapping two instead compiles to masked stores, which are slow on AMD processors.
+                before = zeros()
                 for rank in range(len(shortest)):
                     held = load(shortest[rank], 0)
-                    kth = where_less(square, held, square, held)
-                    square = where_less(held, square, square, held)
+                    lesser = where_less(square, held, square, held)
+                    kth = where_less(lesser, before, before, lesser)
                     store(shortest[rank], 0, kth)
+                    before = held
     return kth
 
 
@@ -198,22 +219,19 @@ def sum_nearest(
     `identity` holds the original numbers, and `shortest` is work space shaped (k + 1, 8).
     """
     k = len(shortest) - 1
-    group, needed = low, grid.R0
+    group, reach = low, grid.R0 * grid.R0  # a squared distance
     while group < high:
         _, end = row_at(grid, ordered, start, group, min(group + WIDTH, high))
-        radius = _HEADROOM * needed
+        searched = _window(grid, ordered, group, end, filled(reach))
         while True:  # widen the search until nothing outside it can be among the nearest
-            window = _window(grid, ordered, group, end, radius)
-            kth = _kth_squares(grid, ordered, start, group, window, shortest)
-            largest = 0.0
-            for member in range(end - group):
-                largest = max(largest, lane(kth, member))
-            needed = np.sqrt(largest)
-            if needed <= radius:
+            kth = _kth_squares(grid, ordered, start, group, searched, shortest)
+            window = _window(grid, ordered, group, end, kth)
+            if _contains(grid, searched, window):
                 break
-            radius = min(needed, 2 * radius + grid.R0)
+            reach = 4 * reach + grid.R0 * grid.R0
+            searched = _window(grid, ordered, group, end, where_less(kth, reach, kth, reach))
+        reach = _HEADROOM * lane(kth, end - group - 1)
 
-        window = _window(grid, ordered, group, end, needed)
         sum_x, sum_y, count = _sum_within(grid, ordered, start, group, window, kth)
         for i in range(group, end):
             if lane(count, i - group) == k + 1:
