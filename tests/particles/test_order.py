@@ -55,3 +55,11 @@ def test_vectorial_noise_gives_pyvicseks_order(eta, expected, error):
     )
     W = mean_with_error(flock.record(15_000, 1)["W"][1000:])
     assert abs(W.mean - expected) < 3.5 * math.hypot(W.error, error)
+
+
+@pytest.mark.slow
+def test_the_topological_rule_gives_the_order_of_an_independent_code():
+    # That code gives 0.352. Its error is not known, and is taken to equal ours.
+    flock = Vicsek(1000, math.sqrt(1000 / 2), 1, 2.8, neighbours=4)
+    W = mean_with_error(flock.record(80_000, 1)["W"][1000:])
+    assert abs(W.mean - 0.352) < 3 * math.sqrt(2) * W.error < 0.025
