@@ -2,7 +2,7 @@
 
 python -m benchmarks.fit_accuracy [FOLDER]
 
-It makes a dozen fits, of over a minute each. Those that the folder already holds are kept.
+It makes fifteen fits, of over a minute each. Those that the folder already holds are kept.
 """
 
 import sys
@@ -25,7 +25,10 @@ FLOCKS = [
     PAPER | {"eta": 2.0},
     {"M": 7, "rho0": 2, "eta": 0.62, "noise": "vectorial"},
     {"M": 7, "rho0": 2, "eta": 0.5, "noise": "vectorial"},
-    # These two, like η = 3.25 and 3.9 below, played no part in the choice of the method.
+    # These five, like η = 3.25 and 3.9 below, played no part in the choice of the method.
+    {"M": 5, "rho0": 3, "eta": 2.9},
+    {"M": 10, "rho0": 4, "eta": 3.6, "v0": 0.75},
+    {"M": 4, "rho0": 2, "eta": 2.8, "neighbours": 4},
     {"M": 9, "rho0": 3, "eta": 3.4},
     {"M": 6.283, "rho0": 2, "eta": 2.83, "v0": 0.5},
     {"M": 4, "rho0": 2.5, "eta": 2.5},
@@ -40,6 +43,8 @@ def fitted(folder: Path, flock: dict) -> dict:
     output = folder / ",".join(f"{key}={value}" for key, value in flock.items())
     if not (output / "coefficients.yaml").exists():
         overrides = {f"flock.{key}": value for key, value in flock.items()}
+        if "neighbours" in flock:
+            overrides["models.particles.neighbours"] = overrides.pop("flock.neighbours")
         nearflock.fit("fit-demo", output, overrides=overrides, force=True)
     return nearflock.load(output).summary["fit"]
 

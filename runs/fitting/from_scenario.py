@@ -37,6 +37,8 @@ def particles_of(plan: Plan, place: str) -> Run:
     (run,) = runs
     if run.setting.forcing:
         raise BadInput(f"{place}: forcing: a fit needs a steady flock; leave the forcing out")
+    if run.setting.schedule:
+        raise BadInput(f"{place}: schedule: a fit needs a steady flock; leave the schedule out")
     if run.options["mixing"]:
         raise BadInput(
             f"{place}: models.{run.name}.mixing: particles that jump to random places make no "
@@ -62,7 +64,8 @@ def observe_scenario(
     record = record_of(run.name, "vicsek", flock, series)
     warnings = check_steady(record, place, "lengthen burn_in and duration")
     blocks = [block for replica in all_blocks for block in replica]
-    return Observation(f"the scenario {place}", smooth, blocks, record, warnings=warnings)
+    source, neighbours = f"the scenario {place}", run.options.get("neighbours")
+    return Observation(source, smooth, blocks, record, warnings=warnings, neighbours=neighbours)
 
 
 def _settled_steps(run: Run) -> int:

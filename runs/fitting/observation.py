@@ -35,6 +35,7 @@ class Observation:
         record: W(t) and the longest density waves, in the time that the fit may use.
         held_back: The same for the end of a trajectory, which only the test may see.
         warnings: What is doubtful about the data.
+        neighbours: How many nearest ones each particle follows, under the topological rule.
     """
 
     source: str
@@ -43,6 +44,7 @@ class Observation:
     record: Record
     held_back: Record | None = None
     warnings: list[str] = field(default_factory=list)
+    neighbours: int | None = None
 
 
 def reduce_frames(smooth: Filter, frames: Iterable[Array]) -> tuple[list[Sums], dict[str, Array]]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from amplitude_pde import Flock, GeneralCoefficients, Problem, exact_coefficients
+from amplitude_pde import GeneralCoefficients, Problem, exact_coefficients
 from amplitude_pde.equations.general import NAMES
 from amplitude_pde.fit.filtering import CUT_OFF
 from comparisons.records import Record
@@ -39,7 +39,9 @@ def summary(seen: Observation, found: Match) -> Fit:
     keys |= {"R0": _rounded(flock.R0, 12), "v0": flock.v0}
     if not math.isnan(flock.eta):
         keys |= {"eta": flock.eta, "noise": flock.noise.name}
-    derived, fitted = _derived(flock), _values(found.fitted)
+    if seen.neighbours:
+        keys["neighbours"] = seen.neighbours
+    derived, fitted = _derived(seen), _values(found.fitted)
     notes = found.notes if found.errors else [*found.notes, "Too few trials survived to match."]
     return Fit(
         source=seen.source,
@@ -83,7 +85,7 @@ def test_scenario(
     if particles:
         models[PARTICLES] = particles.options | {"initial": initial, "label": "unseen particles"}
         models[PARTICLES]["duration"] = BURN_IN + 2 * TEST_STEPS  # they cost little
-    if _derived(flock):
+    if _derived(seen):
         models[DERIVED] = shared | short | {"label": "derived coefficients"}
     models[REGRESSED] = equations(found.regressed, "regression alone") | short
     models[FITTED] = equations(found.fitted, "fitted equations")
@@ -120,8 +122,11 @@ def longer_tests(scenario: dict[str, Any], records: Sequence[Record], fit: Fit) 
     return assignments
 
 
-def _derived(flock: Flock) -> GeneralCoefficients | None:
+def _derived(seen: Observation) -> GeneralCoefficients | None:
     """The `exact` coefficients in the general form; None where kinetic theory gives none."""
+    if seen.neighbours:
+        return None
+    flock = seen.smooth.flock
     try:
         exact = exact_coefficients(flock.M, flock.rho0, flock.eta, flock.noise, flock.v0)
     except ValueError:  # η is unknown, or the noise is no angle

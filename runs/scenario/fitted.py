@@ -32,6 +32,7 @@ class _FittedFlock(Strict):
     v0: Positive | None = None
     eta: NonNegative | None = None
     noise: str | None = None
+    neighbours: Count | None = None
 
 
 class _File(GeneralKeys):

@@ -86,6 +86,22 @@ def test_positions_hold_their_last_third_back(hasty, nearflock, here):
 
 
 @pytest.mark.slow
+def test_topological_particles_are_fitted_without_derived_equations(hasty, nearflock, here):
+    flock, birds = {"N": 300, "rho0": 2, "eta": 2.8}, {"kind": "vicsek", "neighbours": 4}
+    scenario = SMALL | {"flock": flock, "models": {"birds": birds}}
+    results = nf.fit(scenario, "out", jobs=1, report=False)
+    fit = results.summary["fit"]
+    assert (fit["derived"], fit["flock"]["neighbours"]) == ({}, 4)
+    assert [test["model"] for test in fit["tests"]] == ["regressed", "fitted", "fitted-4N"]
+    unseen = [record for record in results.records if record.kind == "vicsek"]
+    assert [record.options["neighbours"] for record in unseen] == [4, 4]
+    fields = {"kind": "amplitude", "coefficients": {"from": "out/coefficients.yaml"}}
+    again = {"flock": flock | {"M": 4}, "duration": 5, "models": {"fields": fields}}
+    (here / "s.yaml").write_text(json.dumps(again))
+    assert nearflock("run", "s.yaml", "--dry-run").status == 0
+
+
+@pytest.mark.slow
 def test_neither_jobs_nor_the_unit_of_length_change_a_fit(hasty, here):
     def fitted(name, jobs=1, **changes):
         results = nf.fit(SMALL | changes, name, jobs=jobs, report=False)
@@ -183,6 +199,7 @@ def test_bad_positions_get_their_cause(here, make, options, words):
         ({"duration": 100}, "duration: too few steps"),
         ({"sweep": {"flock.eta": [3, 4]}}, "giving a value to flock.eta"),
         ({"forcing": {"h": 1, "omega": 1}}, "leave the forcing out"),
+        ({"schedule": {"eta": [[100, 3]]}}, "leave the schedule out"),
         ({"models": {"a": {"kind": "vicsek", "mixing": True}}}, "models.a.mixing"),
         ({"models": {"a": {"kind": "vicsek"}, "b": {"kind": "vicsek"}}}, "this has a, b"),
         ({"models": {"a": {"kind": "kinetic"}}}, "this has none"),
