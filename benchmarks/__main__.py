@@ -11,6 +11,7 @@ for name in (
     "kinetic",
     "fluctuating",
     "branch",
+    "estimates",
     "scale",
     "trajectories",
     "fit",
