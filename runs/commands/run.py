@@ -62,7 +62,9 @@ def _print_plan(plan: Plan, needed: limits.ResourceEstimate, jobs: int | None) -
     jobs = min(jobs or available_cores(), needed.affordable_jobs)
     seconds = limits.seconds(plan.runs, jobs)
     cores = "cores" if jobs > 1 else "core"
-    print(f"time: about {terminal.duration(seconds)} on {jobs} {cores}")
+    print(
+        f"time: about {terminal.duration(seconds)} on {jobs} fast {cores}; more on old or busy ones"
+    )
 
 
 def _distinct_values(values: list[Any]) -> str:

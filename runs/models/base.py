@@ -81,7 +81,7 @@ class Cost:
         memory: The bytes that the solver holds.
         snapshot: The bytes of one snapshot.
         state: The bytes of one checkpoint.
-        seconds: The computing time for one unit of simulated time.
+        seconds: The computing time for one unit of simulated time; see `benchmarks.estimates`.
     """
 
     memory: float

@@ -227,7 +227,7 @@ class CarlemanModel(Model):
             memory=5 * state + 2**22,
             snapshot=32 * self.cells,
             state=state,
-            seconds=self.cells**2 * (3 + self.exponents) * 7e-10 + 3e-5 / setting.sample_every,
+            seconds=self.cells**2 * (3 + self.exponents) * 1.1e-9 + 4e-5 / setting.sample_every,
         )
 
     @property

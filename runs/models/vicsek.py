@@ -102,7 +102,8 @@ class VicsekModel(Model):
     def cost(self, setting: Setting) -> Cost:
         """Estimate the needs of one replica, which are proportional to the number of particles."""
         N = _particle_count(setting)
-        seconds = N * (18 + setting.flock.M) * 1e-9
+        nanoseconds = 85 + 14 * self.neighbours if self.neighbours else 32 + 0.9 * setting.flock.M
+        seconds = 3e-6 + N * nanoseconds * 1e-9
         return Cost(memory=100 * N, snapshot=32 * N, state=44 * N, seconds=seconds)
 
     @property

@@ -135,7 +135,8 @@ def test_a_stored_run_keeps_its_grid_when_the_default_changes(store, here, monke
 def test_the_plan_estimates_its_time(nearflock, here):
     path = written(here, "{N: 1e6, rho0: 5, M: 7, eta: 3}", extra="duration: 1e6\nreplicas: 2")
     said = [nearflock("run", path, "--dry-run", "--jobs", n).out.splitlines()[-1] for n in (1, 2)]
-    assert said == ["time: about 14 hours on 1 core", "time: about 7 hours on 2 cores"]
+    assert said[0].startswith("time: about 21 hours on 1 fast core;")
+    assert said[1].startswith("time: about 11 hours on 2 fast cores;")
 
 
 def test_redrawn_particles_with_gaussian_noise_meet_the_kinetic_theory():
