@@ -2,9 +2,11 @@
 
 import importlib.util
 import math
+import os
 import time
 import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 from unittest.mock import patch
@@ -13,7 +15,7 @@ import numba
 import numpy as np
 
 from benchmarks import plain_vicsek
-from benchmarks.timing import best_times, thread_gain
+from benchmarks.timing import best_times
 from comparisons import mean_with_error
 from particles import Vicsek
 
@@ -98,23 +100,38 @@ def one_core(N: int, steps: int, repeats: int) -> None:
 
 
 def two_threads(N: int, steps: int) -> None:
-    advance = partial(ours(N).advance, steps)
-    wall, cpu = thread_gain(advance, 2), thread_gain(advance, 2, time.process_time)
+    """The gain from two threads, beside its limit here: that of two flocks with a thread each."""
+    flocks = ours(N), ours(N)
+
+    def advance(flock: Vicsek, threads: int = 1) -> None:
+        numba.set_num_threads(threads)
+        flock.advance(steps)
+
+    with ThreadPoolExecutor(2) as pool:
+        tasks = {
+            "one": partial(advance, flocks[0]),
+            "two": partial(advance, flocks[0], 2),
+            "apart": lambda: list(pool.map(advance, flocks)),
+        }
+        one, two, apart = best_times(tasks, 12, time.perf_counter).values()
     print(
-        f"N = {N:,}, two threads: {wall:.2f} times as fast (on a quiet"
-        f" machine only), for {1 / cpu:.2f} times the CPU time"
+        f"N = {N:,}, two threads: {one / two:.2f} times as fast (on a quiet machine only);"
+        f" two separate flocks gain {2 * one / apart:.2f}"
     )
 
 
 def many_threads(N: int, threads: int, **options: Any) -> None:
-    """The processor time of many threads over that of one, which needs no more cores than two."""
+    """The work of many threads over that of one. All run on one core, where none slows another."""
     flock = Vicsek(N, side(N), R0, ETA, **options)
 
     def advance(count: int) -> None:
         with patch("numba.get_num_threads", return_value=count):
             flock.advance(5)
 
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(cores)])
     one, many = best_times({"one": partial(advance, 1), "many": partial(advance, threads)}).values()
+    os.sched_setaffinity(0, cores)
     print(f"N = {N:,}, {threads} threads, {options}: {many / one:.2f} times the CPU time of one")
 
 
@@ -139,8 +156,9 @@ def main() -> None:
     one_core(1000, steps=300, repeats=9)
     one_core(10**6, steps=1, repeats=3)
     memory(10**6)
-    for options in {"v0": 1}, {"v0": 50}, {"mixing": True}:
-        many_threads(2 * 10**6, 32, **options)
+    if hasattr(os, "sched_setaffinity"):  # macOS lacks it
+        for options in {"v0": 1}, {"v0": 50}, {"mixing": True}:
+            many_threads(2 * 10**6, 32, **options)
     for eta in (0.3, 0.55, VECTORIAL_ETA) if importlib.util.find_spec("vicsek") else ():
         same_order(eta)
     if threads > 1:
