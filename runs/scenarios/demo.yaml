@@ -4,7 +4,8 @@ duration: 6000
 burn_in: 200
 sample_every: 1
 snapshot_every: 100
-store_digits: 4            # far below the noise, in files a third as large
+store_digits: 3            # far below the noise, in files a quarter as large
+store_heading: false
 replicas: 2
 seed: 1
 models:
