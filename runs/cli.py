@@ -335,6 +335,10 @@ def main() -> None:
             raise Failure(f"{error.filename}: {cause}" if error.filename else cause) from None
         except KeyboardInterrupt:
             raise Interrupted("interrupted") from None
+        except SystemExit as leaving:
+            if leaving.code == Interrupted.status:  # typer's silent answer to Ctrl-C
+                raise Interrupted("interrupted") from None
+            raise
     except Failure as failure:
         from .terminal import remark
 

@@ -85,6 +85,16 @@ def test_positions_hold_their_last_third_back(hasty, nearflock, here):
     assert json.loads((here / "out/summary.json").read_text())["fit"] == fit
 
 
+def test_ctrl_c_in_a_fit_says_so(nearflock, monkeypatch):
+    def interrupt(job):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("runs.fitting.job.FitJob.run", interrupt)
+    said = nearflock("fit", "fit-demo")
+    assert said.status == 130
+    assert "nearflock: interrupted" in said.err
+
+
 @pytest.mark.slow
 def test_topological_particles_are_fitted_without_derived_equations(hasty, nearflock, here):
     flock, birds = {"N": 300, "rho0": 2, "eta": 2.8}, {"kind": "vicsek", "neighbours": 4}
