@@ -271,9 +271,9 @@ class AmplitudeModel(FieldModel):
         """Estimate the needs of one replica, from its engine, grid and time step."""
         modes, stages = math.prod(self.grid), 2 if self.fluctuations else 4
         dedalus = self.engine == "dedalus"
-        stage_seconds = 2e-4 + 4.8e-7 * modes if dedalus else 5e-6 + 3.5e-8 * modes**1.15
+        stage_seconds = 2e-4 + 4.8e-7 * modes if dedalus else 1e-5 + 3.5e-8 * modes**1.15
         if self.term_formulas:  # as measured with one quintic term
-            stage_seconds *= 1.3 if dedalus else 3.5
+            stage_seconds *= 1.5 if dedalus else 3.5
         return Cost(
             memory=(5000 if dedalus else 1000) * modes,
             snapshot=24 * modes,

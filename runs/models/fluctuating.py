@@ -54,5 +54,5 @@ def cost(model: FieldModel, setting: Setting) -> Cost:
         memory=(250 + 64 * J) * cells + NOISE_ROWS * J * (24 * draws(J) + 64 * J),
         snapshot=24 * cells,
         state=32 * cells,
-        seconds=3e-5 + cells**1.15 * J * 7e-9,
+        seconds=5e-5 + cells**1.15 * J * 7e-9,
     )

@@ -161,7 +161,7 @@ class KineticModel(FieldModel):
             memory=6 * state + 48 * directions * points + newton_memory,
             snapshot=24 * points,
             state=state,
-            seconds=3e-4 + points * (4e-8 * directions + nodes * (24 + 2 * J) * 2e-10),
+            seconds=3e-4 + points * (4e-8 * directions + nodes * (24 + 2 * J) * 2.5e-10),
         )
 
     def notes(self, setting: Setting) -> list[str]:
