@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice, pairwise, zip_longest
@@ -19,6 +20,7 @@ MOST_DOUBLINGS = 5
 MOST_STEPS = 150
 # Steps on the first branch. Each doubled branch is shorter than the last by about this factor.
 FIRST_STEP, LONGEST_STEP, SHRINKING = 0.05, 0.15, 2.5
+RETRIES = 3  # of a branch's first step
 # Single shooting loses its accuracy on a very unstable cycle, so a branch is left at this modulus.
 LARGEST_MULTIPLIER = 30
 MULTIPLIERS_KEPT = 6
@@ -129,10 +131,9 @@ def _cascade(
         try:
             if parent:
                 reached = parent.parameter
-                guess, direction = _doubled(shooting, parent, FIRST_STEP * scale)
+                start = _first_cycle(shooting, partial(_doubled, shooting, parent), scale)
             else:
-                guess, direction = shooting.near_hopf_point(hopf, FIRST_STEP)
-            start = arclength.corrected(shooting, guess, direction)
+                start = _first_cycle(shooting, partial(shooting.near_hopf_point, hopf), scale)
             for point, kind in _branch(shooting, start, scale, knudsen):
                 cycle, reached = _cycle(shooting, point, level, kind == "step"), point.parameter
                 found.points.append(cycle)
@@ -152,6 +153,24 @@ def _cascade(
         if not doubling:
             break
     return found
+
+
+def _first_cycle(
+    shooting: Shooting, guess_at: Callable[[float], tuple[Array, Array]], scale: float
+) -> Point:
+    """Return a cycle near the start of a branch, from a guess and a direction at any amplitude.
+
+    The amplitude is halved if Newton's method fails, or if the cycle may lie beyond a bifurcation.
+    """
+    amplitude = FIRST_STEP * scale
+    for _ in range(RETRIES):
+        with suppress(NotConverged):
+            cycle = arclength.corrected(shooting, *guess_at(amplitude))
+            # A branch is born with a multiplier of 1.
+            if abs(cycle.linearisation.multipliers() - 1).min() < 0.75:
+                return cycle
+        amplitude /= 2
+    return arclength.corrected(shooting, *guess_at(amplitude))
 
 
 def _branch(

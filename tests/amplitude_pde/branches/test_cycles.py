@@ -52,6 +52,12 @@ def test_doublings_converge_at_second_order_and_their_ratios_near_feigenbaums():
         assert len(cycle.maxima) == 2**cycle.doublings
 
 
+def test_a_branch_is_found_where_its_first_step_is_too_long():
+    """With 64 cells, a full step from the fourth doubling fails, and a half passes the fifth."""
+    assert cascade(64).complete
+    assert cascade(64).ratios[2] == pytest.approx(4.669, rel=0.05)
+
+
 @pytest.mark.parametrize("level", [0, 1, 2])
 def test_a_run_doubles_its_period_at_each_doubling(level):
     before, after = cascade(72).period_doublings[level : level + 2]
