@@ -31,6 +31,7 @@ from .scheduled import following_schedule, scheduled_flocks
 # With this share of the energy in the outer modes, a finer grid changes ⟨r²⟩ and W by about 1%.
 LARGE_TAIL = 0.01
 LARGE_TURN = 0.3  # the forcing h, in radians a step, beyond which first order in h is poor
+MOST_PARTS = 10**6  # into which a strong start may cut the default time step
 
 
 class TermKeys(Strict):
@@ -113,11 +114,15 @@ class AmplitudeModel(FieldModel):
     ) -> float:
         """Return a time step that divides `interval`, and suits the start and every problem."""
         dt = min(default_step(problem, resolution, interval) for problem in problems)
+        parts = 1
         if isinstance(self.initial, InitialFields) and not self.start_file:
             with suppress(Invalid):  # a wave may be too short for the grid of `fine_fields`
                 fields = self.initial.fine_fields(problems[0].flock)
-                dt /= max(step_divisor(problem, fields, dt) for problem in problems)
-        return dt
+                parts = max(step_divisor(problem, fields, dt) for problem in problems)
+        if parts > MOST_PARTS:
+            cause = f"fields this strong need a time step {parts:.2g} times shorter than usual"
+            raise Invalid("initial", f"{cause}; give dt, or weaken the start")
+        return dt / parts
 
     def _check_terms(self, flock: Flock) -> None:
         """Raise `Invalid` for a faulty term or parameter, or a key that cannot go with terms."""

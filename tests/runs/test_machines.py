@@ -155,7 +155,7 @@ def test_one_rank_keeps_its_jobs(scenario, launch):
     env = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     prefix = [shutil.which("mpiexec"), "-n", "1"]
     process = launch("run", scenario("vicsek"), "--dry-run", "--jobs", 2, prefix=prefix, env=env)
-    assert "on 2 cores" in process.communicate()[0]
+    assert "on 2 fast cores;" in process.communicate()[0]
 
 
 @pytest.mark.parametrize("name", ["runs", "particles"])

@@ -146,7 +146,11 @@ def test_the_shortest_run_still_has_a_report(scenario, store, nearflock, here):
 
 @pytest.mark.slow
 def test_a_start_that_diverges_at_once_still_has_a_report(scenario, nearflock):
-    path = scenario(pde="{kind: amplitude, engine: native, resolution: 4, initial: {w: [1e12, 0]}}")
+    keys = "kind: amplitude, engine: native, resolution: 4, initial: {w: [1e12, 0]}"
+    refused = nearflock("run", scenario(pde=f"{{{keys}}}"))
+    assert refused.status == 2
+    assert "or weaken the start" in refused.err
+    path = scenario(pde=f"{{{keys}, dt: 0.25}}")
     assert nearflock("run", path).status == 3
     assert summary_in("results/s")["runs"][0]["status"] == "diverged"
     assert nearflock("compare", "results/s", "results/s").status == 2

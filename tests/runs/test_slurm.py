@@ -128,7 +128,8 @@ def test_one_task_runs_its_own_pool_with_the_default_engine(slurm, scenario, her
     path = scenario(pde="{kind: amplitude, resolution: 8}", extra="duration: 2\nreplicas: 2")
     done = slurm("srun", "-n1", "-c2", NEARFLOCK, "run", path, "--no-report")
     assert (done.returncode, "using the Dedalus engine" in done.stderr) == (0, True), done.stderr
-    assert "on 1 core\n" in slurm("srun", "-n1", "-c1", NEARFLOCK, "run", path, "--dry-run").stdout
+    estimate = slurm("srun", "-n1", "-c1", NEARFLOCK, "run", path, "--dry-run").stdout
+    assert "on 1 fast core;" in estimate
 
 
 @pytest.mark.slow
@@ -142,7 +143,7 @@ def test_an_interactive_shell_runs_alone_and_its_srun_joins(slurm, scenario, her
     )
     # `script` provides the terminal that --pty needs.
     done = slurm("script", "-qec", "srun -n2 --pty sh session.sh", "/dev/null")
-    for name, cores in (("alone", "on 1 core\n"), ("joined", "on 2 cores\n")):
+    for name, cores in (("alone", "on 1 fast core;"), ("joined", "on 2 fast cores;")):
         assert (here / f"{name}.txt").read_text().count(cores) == 1, done.stdout
 
 
