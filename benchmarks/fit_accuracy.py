@@ -2,7 +2,7 @@
 
 python -m benchmarks.fit_accuracy [FOLDER]
 
-It makes fifteen fits, of over a minute each. Those that the folder already holds are kept.
+It makes 29 fits, of a minute or two each. Those that the folder already holds are kept.
 """
 
 import sys
@@ -19,6 +19,8 @@ from comparisons.page.canvas import drawn
 from runs.fitting.observation import reduce_frames
 
 PAPER = {"M": 7, "rho0": 5}
+TOPOLOGICAL = {"M": 4, "rho0": 2, "eta": 2.8, "neighbours": 4}
+SEEDS = range(8)
 SWEEP = 3.0, 3.25, 3.5, 3.7, 3.9
 FLOCKS = [
     # Deep in order, and with vectorial noise.
@@ -28,7 +30,7 @@ FLOCKS = [
     # These five, like η = 3.25 and 3.9 below, played no part in the choice of the method.
     {"M": 5, "rho0": 3, "eta": 2.9},
     {"M": 10, "rho0": 4, "eta": 3.6, "v0": 0.75},
-    {"M": 4, "rho0": 2, "eta": 2.8, "neighbours": 4},
+    TOPOLOGICAL,
     {"M": 9, "rho0": 3, "eta": 3.4},
     {"M": 6.283, "rho0": 2, "eta": 2.83, "v0": 0.5},
     {"M": 4, "rho0": 2.5, "eta": 2.5},
@@ -38,14 +40,14 @@ FLOCKS = [
 SHOWN = [name for name in TERMS if name != "quintic"] + ["noise", "noise_length"]
 
 
-def fitted(folder: Path, flock: dict) -> dict:
+def fitted(folder: Path, flock: dict, seed: int = 0) -> dict:
     """The entry `fit` in the summary of this flock's fit."""
-    output = folder / ",".join(f"{key}={value}" for key, value in flock.items())
+    output = folder / ",".join(f"{key}={value}" for key, value in (flock | {"seed": seed}).items())
     if not (output / "coefficients.yaml").exists():
         overrides = {f"flock.{key}": value for key, value in flock.items()}
         if "neighbours" in flock:
             overrides["models.particles.neighbours"] = overrides.pop("flock.neighbours")
-        nearflock.fit("fit-demo", output, overrides=overrides, force=True)
+        nearflock.fit("fit-demo", output, overrides=overrides, seed=seed, force=True)
     return nearflock.load(output).summary["fit"]
 
 
@@ -59,6 +61,19 @@ def print_row(flock: dict, fit: dict) -> None:
         W, gap = (nearflock.Estimate(**test[key]) for key in ("particles_W", "W_difference"))
         cells.append(f"{W.mean:.3f} | {gap} | {test['spectrum_distance_db']:.2f}")
     print("|", " | ".join([*cells, fit["verdict"]]), "|", flush=True)
+
+
+def print_scatter(flock: dict, fits: list[dict]) -> None:
+    """How far fits of one flock differ, when only their seeds do."""
+    cells = [str(flock)]
+    for name in "fitted", "fitted-4N":
+        tests = [test for fit in fits for test in fit["tests"] if test["model"] == name]
+        gaps = np.array([test["W_difference"]["mean"] for test in tests])
+        scatter = gaps.std(ddof=1)
+        mean = nearflock.Estimate(gaps.mean(), scatter / np.sqrt(len(gaps)))
+        worst = max(test["spectrum_distance_db"] for test in tests)
+        cells.append(f"{mean} | {scatter:.3f} | {worst:.2f}")
+    print("|", " | ".join([*cells, ", ".join(fit["verdict"] for fit in fits)]), "|", flush=True)
 
 
 def coefficients_figure(fits: list[dict]):
@@ -98,6 +113,9 @@ def main(folder: str = "results/fit-accuracy") -> None:
     )
     for flock in FLOCKS:
         print_row(flock, fitted(Path(folder), flock))
+    print("| flock | for each box: mean difference | its scatter | largest dB | verdicts |")
+    for flock in PAPER | {"eta": 3.5}, TOPOLOGICAL:
+        print_scatter(flock, [fitted(Path(folder), flock, seed) for seed in SEEDS])
     sweep = [fitted(Path(folder), PAPER | {"eta": eta}) for eta in SWEEP]
     drawn(partial(coefficients_figure, sweep)).savefig(Path(folder, "fitted-coefficients.png"))
     print_filter_lengths()
