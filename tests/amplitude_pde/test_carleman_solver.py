@@ -65,6 +65,7 @@ def test_second_order_against_the_exact_steady_state():
     assert max(errors[-1]) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.dedalus
 def test_second_order_against_a_chebyshev_solution():
     from amplitude_pde.engines.dedalus.solver import _import_dedalus
@@ -226,6 +227,7 @@ def test_blow_up_has_a_time_and_place_that_converge(knudsen):
 
 
 @pytest.mark.parametrize(("knudsen", "cells", "height"), [(0.89, 200, 150), (0.885, 1600, 600)])
+@pytest.mark.slow
 def test_a_tall_spike_that_leaves_the_segment_is_no_blow_up(knudsen, cells, height):
     solver = CarlemanSolver(Carleman(knudsen), cells, exponents=0)
     assert solver.record(10 * cells, 1)["probe_plus"].max() > height

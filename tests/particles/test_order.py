@@ -48,6 +48,7 @@ def test_mean_order_matches_the_references(rule, eta):
     ("eta", "expected", "error"),
     [(0.3, 0.96418, 0.00012), (0.55, 0.86128, 0.00031), (0.7, 0.04450, 0.00035)],
 )
+@pytest.mark.slow
 def test_vectorial_noise_gives_pyvicseks_order(eta, expected, error):
     # From pyvicsek 0.3 with its noise converted, as in benchmarks/particle_step.py.
     flock = Vicsek(

@@ -163,6 +163,7 @@ def test_a_missing_band_is_refused_before_the_run(nearflock, here, model, eta, m
     assert message in outcome.err
 
 
+@pytest.mark.slow
 def test_only_the_first_point_of_a_hysteresis_sweep_needs_a_band(nearflock, here):
     sweep = "sweep: {flock.eta: [4.22, 4.4]}\nhysteresis: true"
     path = band_scenario(here, "kind: amplitude", extra=sweep)

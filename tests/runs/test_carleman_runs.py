@@ -37,6 +37,7 @@ def first_snapshot(**keys):
     return resolved(cells=40, **keys).solver(Setting(duration=1), 0, None).snapshot()
 
 
+@pytest.mark.slow
 def test_the_chaotic_example_with_every_default(study):
     summary = study("knudsen: 1.04, inflow: [1.0, 0.9], cells: 200", "duration: 500")
     (run,) = summary["runs"]
@@ -79,6 +80,7 @@ def test_a_regime_made_by_the_grid_is_flagged(study):
     assert any("changes with the resolution" in warning for warning in summary["warnings"])
 
 
+@pytest.mark.slow
 def test_a_blow_up_that_both_grids_may_mistake_is_doubted(study):
     summary = study("knudsen: 0.885")
     assert summary["runs"][0]["regime"] == "undecided"
@@ -96,6 +98,7 @@ def test_a_run_with_no_exponent_still_has_a_report(study, keys, top):
     assert run["lyapunov"] is None
 
 
+@pytest.mark.slow
 def test_a_sweep_of_the_length_finds_the_hopf_point(study):
     sweep = "duration: 300\nsweep: {models.c.length: [20, 22, 24]}"
     summary = study("rho0: 5, length: 20, cells: 40, check_resolution: false", sweep)
@@ -105,6 +108,7 @@ def test_a_sweep_of_the_length_finds_the_hopf_point(study):
     assert "carleman-bifurcation.png" in summary["figures"]
 
 
+@pytest.mark.slow
 def test_two_keys_make_a_map(study):
     sweep = "sweep: {models.c.knudsen: [0.8, 1.2, 1.5], models.c.inflow.1: [0.9, 1.0]}"
     summary = study("knudsen: 1, inflow: [1, 0.9], cells: 30", f"duration: 300\n{sweep}")
@@ -116,6 +120,7 @@ def test_two_keys_make_a_map(study):
     assert_allclose(found, [point.value for point in expected])
 
 
+@pytest.mark.slow
 def test_a_run_starts_from_a_stored_one_on_another_grid(study, here):
     study("knudsen: 1.04, cells: 40, check_resolution: false", "duration: 10", "first")
     keys = "knudsen: 1.2, cells: 80, amplitude: 2, initial: {from: first/c.h5}"

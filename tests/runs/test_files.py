@@ -44,6 +44,7 @@ def test_a_file_opens_in_xarray_and_can_be_run_again(kind, scenario, store, asse
     assert_same(path, store(here / "again.yaml", here / "again") / path.name)
 
 
+@pytest.mark.slow
 def test_fewer_digits_make_a_smaller_file_that_resumes_exactly(scenario, store, assert_same, here):
     path = scenario("vicsek", extra="duration: 1000\nsnapshot_every: 20\nreplicas: 2")
     full = store(path, here / "full") / "vicsek.h5"
@@ -113,6 +114,7 @@ def test_csv_has_every_digit_and_reads_back(particles, nearflock, here):
     assert nearflock("export", particles, "-o", "a.csv").status == 2
 
 
+@pytest.mark.slow
 def test_gsd_as_gsd_and_freud_read_it(scenario, store, nearflock, here, ask_freud):
     path = scenario("vicsek", extra="duration: 30\nsnapshot_every: 1")
     store(path, here / "out", "flock={N: 180, L: [9, 4], M: 7, eta: 2}")

@@ -42,6 +42,7 @@ def positions(frames, every=1, eta=3.5, **options):
     return np.array(found)
 
 
+@pytest.mark.slow
 def test_from_a_scenario_to_a_report_and_a_run(hasty, nearflock, here):
     (here / "s.yaml").write_text(json.dumps(SMALL))
     done = nearflock("fit", "s.yaml", "--jobs", 1)
@@ -72,6 +73,7 @@ def test_from_a_scenario_to_a_report_and_a_run(hasty, nearflock, here):
     assert "--force" in nearflock("fit", "s.yaml").err
 
 
+@pytest.mark.slow
 def test_positions_hold_their_last_third_back(hasty, nearflock, here):
     frames = positions(1600)
     results = nf.fit(frames, "out", L=L, R0=R0, burn_in=100, jobs=1, report=False)
@@ -126,6 +128,7 @@ def test_neither_jobs_nor_the_unit_of_length_change_a_fit(hasty, here):
         assert twin[name] == pytest.approx(one[name] * 2**power, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_equations_that_blow_up_are_not_handed_over_as_good(hasty, nearflock, here, monkeypatch):
     def unstable(*arguments, honest=match.candidates):
         first = honest(*arguments)[0]

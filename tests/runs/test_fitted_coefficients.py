@@ -111,6 +111,7 @@ def test_faults_are_named(scenario, nearflock, file, keys, text, words):
     assert (outcome.status, words in outcome.err) == (2, True), outcome.err
 
 
+@pytest.mark.slow
 def test_studies_of_the_derived_equations_leave_fitted_runs_out(scenario, nearflock, here):
     derived = "{kind: amplitude, engine: native, resolution: 8, fluctuations: true}"
     path = scenario("vicsek", m=model(), d=derived, extra="sweep: {flock.eta: [3.5, 3.7]}")

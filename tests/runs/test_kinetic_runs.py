@@ -76,6 +76,7 @@ def test_truncation_is_warned_of(nearflock, scenario, here, no_studies):
     assert "try refinement 2" in advice[1]
 
 
+@pytest.mark.slow
 def test_the_bundled_bands_travel_at_the_speed_that_carries_their_mass(store, here):
     store(locate("bands"), here / "out", "duration=1500", "burn_in=1400", "sample_every=5")
     amplitude, kinetic = map(find_band, load(here / "out").records)

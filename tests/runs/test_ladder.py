@@ -95,6 +95,7 @@ def test_a_nonlinear_run_converges_at_second_order_with_the_derived_coefficients
         assert order(change) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_mixed_particles_converge_to_the_kinetic_fixed_point():
     limit, gaps = kinetic.fixed_point(7, 3.5).W, {}
     for N, steps in ((50, 60_000), (200, 60_000), (20_000, 1000)):

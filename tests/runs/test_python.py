@@ -55,6 +55,7 @@ def test_the_table_and_the_array_hold_the_means_of_the_series(swept):
     assert swept.to_xarray("fields").model.values.tolist() == ["fields"]
 
 
+@pytest.mark.slow
 def test_without_a_report_there_is_a_summary_and_figures_can_follow(swept):
     assert {p.name for p in swept.folder.iterdir() if "=" not in p.name} == {
         "nearflock.json",
@@ -87,6 +88,7 @@ def test_a_figures_data_are_the_results_and_the_theory(swept):
     np.testing.assert_allclose(theory.y, expected)
 
 
+@pytest.mark.slow
 def test_claims_and_labels_can_be_changed_without_running_again(swept, tmp_path):
     folder = shutil.copytree(swept.folder, tmp_path / "copy")
     changes = {"claims": True, "models.birds.label": "starlings"}

@@ -83,6 +83,7 @@ def test_the_page_loads_with_no_error_and_no_request(scenario, nearflock, browse
     assert "without noise in still" in page.inner_text("#findings")
 
 
+@pytest.mark.slow
 def test_a_sweep_is_plotted_and_report_redoes_it(scenario, store, nearflock, here):
     path = scenario("vicsek", "native", extra="duration: 600\nsweep: {flock.eta: [3, 3.5, 4, 4.5]}")
     store(path, here / "out")

@@ -359,6 +359,7 @@ def result_or_clean_error(plan, *arguments):
     return all(json.dumps(run.description(), allow_nan=False) for run in runs) and bool(runs)
 
 
+@pytest.mark.slow
 @QUICK
 @given(
     st.sampled_from(["vicsek", "amplitude", "kinetic", "carleman, knudsen: 1"]),
@@ -369,6 +370,7 @@ def test_any_values_give_a_plan_or_a_clean_error(plan, kind, changes):
     assert result_or_clean_error(plan, text, *(f"{k}={json.dumps(v)}" for k, v in changes.items()))
 
 
+@pytest.mark.slow
 @QUICK
 @given(
     st.integers(0, len(TEXT)),

@@ -131,6 +131,7 @@ PIECES = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=600, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.lists(st.sampled_from(PIECES), max_size=25).map("".join) | st.binary(max_size=20))
 def test_any_file_gives_a_sound_series_or_a_clean_error(read, content):

@@ -215,12 +215,14 @@ def test_so_is_a_foreign_hdf5_file_or_folder(nearflock, here, name):
     assert "compare accepts" in nearflock("compare", name, name).err
 
 
+@pytest.mark.slow
 def test_the_terminal_says_why_there_is_no_distance(nearflock, here, monkeypatch):
     monkeypatch.setattr("comparisons.report.STUDIES", [agreement_section])
     (here / "w.txt").write_text(GOOD)
     assert "needs a longer duration" in nearflock("compare", "w.txt", "w.txt").out
 
 
+@pytest.mark.slow
 def test_memory_follows_the_size_of_a_file_with_one_wide_row(here):
     text = "".join(f"{t} 0.5\n" for t in range(30_000)) + "0.5 " * 10_000 + "\n"
     (here / "w.txt").write_text(text)

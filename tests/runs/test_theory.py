@@ -83,6 +83,7 @@ def test_bad_input_writes_nothing(nearflock, here, arguments, cause):
     assert [path.read_text() for path in (here / "taken").iterdir()] == ["mine"]
 
 
+@pytest.mark.slow
 def test_it_draws_four_figures(nearflock, here):
     # So many neighbours leave out the kinetic equation, which takes most of the time.
     outcome = nearflock("theory", "--M", 400, "--rho0", 200, "-o", "figures", "--json")

@@ -278,6 +278,7 @@ def test_frames_that_all_have_one_time_are_sample_every_apart(write):
     assert_reads_as(record, replace(flight(), t=3 * np.arange(12)))
 
 
+@pytest.mark.slow
 @each_text_format
 def test_a_cut_anywhere_in_the_last_frame_drops_only_that_frame(write):
     truth = flight(4, N=3)

@@ -139,6 +139,7 @@ def test_the_plan_estimates_its_time(nearflock, here):
     assert said[1].startswith("time: about 11 hours on 2 fast cores;")
 
 
+@pytest.mark.slow
 def test_redrawn_particles_with_gaussian_noise_meet_the_kinetic_theory():
     flock = Flock.square(20_000, 7, 5, 1.1, GAUSSIAN)
     particles = Vicsek(20_000, flock.Lx, flock.R0, 1.1, noise="gaussian", mixing=True, headings=0)

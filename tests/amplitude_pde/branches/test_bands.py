@@ -139,6 +139,7 @@ def test_a_box_has_bands_only_if_the_uniform_flock_can_break_up_in_it():
         assert critical_size(eta) == pytest.approx(12.5, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_what_was_found_is_kept_when_newtons_method_fails():
     family, eta_c = derived_family(flock(16), "exact")
 

@@ -49,6 +49,7 @@ def test_a_wave_vector_has_the_same_noise_at_any_resolution(problem):
     np.testing.assert_allclose(coarse, fine, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_noise_has_its_linear_strength(problem):
     noisy = problem(eta=5, sides=(6.0, 3.5), fluctuations=True, smoothing=0.7)
     c = replace(noisy.coefficients, gamma1=0, gamma2=0, gamma3=0, gamma4=0, mu=0, beta=0)
@@ -101,6 +102,7 @@ def test_the_engines_have_the_same_means_at_the_default_step(problem):
         assert dedalus[name].mean() == pytest.approx(native[name].mean(), rel=0.005)
 
 
+@pytest.mark.slow
 def test_the_budget_closes_with_its_ito_term_as_dt_falls(problem):
     noisy, duration = problem(eta=3.7, sides=(8.0, 6.0), fluctuations=True), 1500
     ito = noisy.flock.rho0 / (2 * noisy.flock.area)

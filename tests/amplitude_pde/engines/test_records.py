@@ -184,6 +184,7 @@ def here_and_there(problem, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_new_process_is_silent_and_gives_the_same_bits(engine, here_and_there):
     [here], [[there]] = here_and_there(engine, [(24, 20)])
     assert_same(there, here)

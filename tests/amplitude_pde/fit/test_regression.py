@@ -65,6 +65,7 @@ def test_the_filtered_fields_are_sums_of_gaussians():
     np.testing.assert_allclose(fields, expected, atol=0.01)  # the modes beyond the cut-off
 
 
+@pytest.mark.slow
 def test_known_coefficients_are_recovered_within_their_errors(blocks):
     found = regress(SMOOTH, blocks, TERMS)
     deviations = [(found.values[n] - getattr(KNOWN, n)) / found.errors[n] for n in TERMS]

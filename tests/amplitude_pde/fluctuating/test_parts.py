@@ -98,6 +98,7 @@ def test_aligned_neighbours_turn_a_heading_by_their_spread_across_it_only():
     assert 1 - m[0, 0].imag == pytest.approx(1 - np.mean(S.real / abs(S)), rel=0.08)
 
 
+@pytest.mark.slow
 def test_the_linear_gain_on_gaussian_shot_noise_is_enskogs():
     flock, shape, W = Flock.square(1000, 7, 5, 0), (2000, 32, 32), 0.005
     disc = cells.disc_spectrum(flock, (32, 32))

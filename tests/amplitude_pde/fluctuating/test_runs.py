@@ -15,6 +15,7 @@ from comparisons import mean_with_error
 LONG_BOX = Flock(7, 5, 3.0, 21.0, 8.5)
 
 
+@pytest.mark.slow
 def test_without_alignment_only_the_shot_noise_of_independent_particles_is_left():
     flock, modes = Flock.square(1000, 7, 5, math.tau), np.mgrid[1:16:2, -15:16:2].reshape(2, -1).T
     solver = FluctuatingKinetic(flock, seed=1, modes=modes)
@@ -29,6 +30,7 @@ def test_without_alignment_only_the_shot_noise_of_independent_particles_is_left(
 
 
 @pytest.mark.parametrize(("M", "N"), [(30, 1000), (100, 2000)])
+@pytest.mark.slow
 def test_many_neighbours_lower_W_as_they_do_for_particles(M, N):
     # In both, the figure grows with the size of the box; kinetic theory has 0.36.
     flock = Flock.square(N, M, 10, 3.0)

@@ -66,6 +66,7 @@ def test_enskog_step_matches_monte_carlo_of_the_vicsek_rule():
     assert np.max(abs(kinetic_change(7, 1.5, "binary", h=0.3) - measured) / error) > 20
 
 
+@pytest.mark.slow
 def test_binary_step_matches_monte_carlo_in_a_dilute_flock():
     measured, error = monte_carlo_change(0.03, 0.5, boxes=40)
     assert np.max(abs(kinetic_change(0.03, 0.5, "binary") - measured) / error) < 3

@@ -99,6 +99,7 @@ def test_splitting_and_resuming_change_no_bit():
         rough((8, 8)).restore(first.state())
 
 
+@pytest.mark.slow
 def test_threads_change_no_bit():
     script = """
 import numba, numpy as np

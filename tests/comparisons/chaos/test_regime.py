@@ -42,6 +42,7 @@ def invented(heights, stretching):
     return Record("c", t, {name: array[None] for name, array in series.items()}, t[-1] / 10)
 
 
+@pytest.mark.slow
 def test_the_steady_exponent_is_the_leading_eigenvalue():
     verdict = verdict_at(1.4, 2000)
     assert verdict.regime == "steady"
@@ -51,6 +52,7 @@ def test_the_steady_exponent_is_the_leading_eigenvalue():
 
 
 @pytest.mark.parametrize(("knudsen", "maxima"), [(1.2, 1), (1.11, 2), (0.95, 1)])
+@pytest.mark.slow
 def test_the_periodic_reference_rows(knudsen, maxima):
     verdict = verdict_at(knudsen)
     assert (verdict.regime, verdict.cycle.maxima, verdict.transient) == ("periodic", maxima, None)
@@ -85,6 +87,7 @@ def test_the_blow_up_reference_row():
     assert (verdict.regime, verdict.lyapunov, verdict.transient) == ("blow-up", None, None)
 
 
+@pytest.mark.slow
 def test_sampling_once_a_period_does_not_hide_a_cycle():
     period = verdict_at(1.2).cycle.period
     for interval in (period, 10 * period):

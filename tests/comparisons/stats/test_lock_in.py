@@ -48,6 +48,7 @@ def test_a_resonance_is_told_from_a_response_and_from_a_peak_in_the_noise(natura
     assert any_within([centre / background(omega, left, right)], PEAK) is verdict
 
 
+@pytest.mark.slow
 def test_the_false_alarm_rate_holds_for_a_mound_with_a_peak_on_it(ar1):
     rng, t, trials = np.random.default_rng(3), T[:6400], 400
     alarms, p = 0, []
@@ -68,6 +69,7 @@ def test_the_false_alarm_rate_holds_for_a_mound_with_a_peak_on_it(ar1):
         assert abs(np.mean(np.less(p, level)) - level) < 4 * spread
 
 
+@pytest.mark.slow
 def test_unforced_particles_raise_no_more_alarms_than_stated():
     flock, t = Flock.square(100, 7, 5, 3.7), np.arange(50_000.0)
     particles = Vicsek(100, (flock.Lx, flock.Ly), flock.R0, flock.eta, seed=1)

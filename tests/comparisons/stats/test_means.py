@@ -6,6 +6,7 @@ from comparisons.stats.verdicts import Verdict, within
 
 
 @pytest.mark.parametrize(("phi", "replicas"), [(0.0, 1), (0.9, 1), (0.95, 3)])
+@pytest.mark.slow
 def test_error_bars_cover_the_mean_at_their_stated_rate(ar1, phi, replicas):
     trials = 600
     estimates = [mean_with_error(x) for x in ar1(phi, (trials, replicas, 4000))]

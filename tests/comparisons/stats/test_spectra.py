@@ -65,6 +65,7 @@ def test_band_errors_match_the_scatter(ar1):
     np.testing.assert_allclose(errors.mean(0), means.std(0), rtol=3.5 / np.sqrt(2 * trials))
 
 
+@pytest.mark.slow
 def test_chance_distance_is_that_between_runs_of_one_process(ar1):
     trials = 400
     found = [distance(welch(a, 1), welch(b, 1)) for a, b in ar1(0.9, (trials, 2, 12_000))]

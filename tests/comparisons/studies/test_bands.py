@@ -85,6 +85,7 @@ def test_other_patterns_are_no_bands(density):
     assert bands_section([record(density)]) is None
 
 
+@pytest.mark.slow
 def test_the_section_reports_and_draws_the_band():
     run = record(travelling(1, 0, 0.68))
     section = bands_section([run, Record("series", T, {"W": np.ones((1, 401))})])

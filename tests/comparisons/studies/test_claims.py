@@ -127,6 +127,7 @@ def verdicts(records):
     ],
 )
 @pytest.mark.parametrize("verdict", [Verdict.HOLDS, Verdict.FAILS])
+@pytest.mark.slow
 def test_data_of_the_opposite_outcome_flip_the_verdicts(world, names, verdict):
     found = verdicts(world(verdict is Verdict.HOLDS))
     assert {name: found[name] for name in names} == dict.fromkeys(names, verdict)
@@ -165,6 +166,7 @@ def test_more_power_is_not_a_mound(no_mound):
     assert verdicts(louder)["forced_mound"] is Verdict.FAILS
 
 
+@pytest.mark.slow
 def test_waves_without_a_peak_are_no_evidence_for_eq_73():
     records = wave_world(True)
     for run in records[:2]:
@@ -172,6 +174,7 @@ def test_waves_without_a_peak_are_no_evidence_for_eq_73():
     assert verdicts(records)["density_waves"] is Verdict.UNDECIDED
 
 
+@pytest.mark.slow
 def test_peaks_that_need_no_forcing_are_not_excited_by_it():
     def ring(rng, W):
         return W + sum(0.003 * ringing(rng, each, 0.01).real for each in ON.values())
@@ -188,6 +191,7 @@ def test_peaks_that_need_no_forcing_are_not_excited_by_it():
         (forced_world, "forced", {"fundamental", "forced_mound", "excited_modes"}),
     ],
 )
+@pytest.mark.slow
 def test_drifting_runs_decide_nothing(world, model, names):
     def drift(rng, W):
         return W + np.linspace(-0.01, 0.01, W.shape[1])
@@ -284,6 +288,7 @@ def test_the_budget_of_a_uniform_flock_is_growth_against_saturation():
     assert {name: rate.mean for name, rate in found.items()} == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_noise_balances_the_budget_of_a_disordered_flock():
     flock, c = Flock.square(100, 7, 5, 4.5), exact_coefficients(7, 5, 4.5)
     solver = NativeSolver(Problem(flock, c, fluctuations=True), dt=0.125, seed=1, budget=True)
@@ -308,6 +313,7 @@ def test_the_structure_factor_peaks_where_the_modes_ring():
     assert S.sum(axis=0) * omega[1] == pytest.approx(1, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_control_must_be_the_same_model():
     control, *forced = forced_world(False)
     assert scans([control, *forced])[0].control is control
@@ -362,6 +368,7 @@ def test_a_single_run_calls_for_none_of_the_studies():
     assert [study(sweep("particles", 3.8)[7:8]) for study in STUDIES] == [None] * len(STUDIES)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_all_four_figures_are_drawn_whatever_the_models_are_called():
     records = onset_world(True) + wave_world(True) + forced_world(True)

@@ -40,6 +40,7 @@ def test_neither_round_off_counts_nor_does_a_drift_hide_a_change():
     assert check_of(run(T / 1e4, 1), run(T / 9e3, 1))[0]["W"]["moves"]
 
 
+@pytest.mark.slow
 def test_noise_alone_seldom_counts_and_a_change_beyond_it_does(ar1):
     def moves(shift):
         coarse, fine = (run(W + 0.05 * ar1(0.9, T.shape), 1, True) for W in (0.2, 0.2 + shift))

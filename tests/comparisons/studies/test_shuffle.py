@@ -20,6 +20,7 @@ def gains(eta, mixing=False):
     )
 
 
+@pytest.mark.slow
 def test_the_gains_of_a_steady_flock_are_those_of_a_separate_prototype():
     found = gains(3.7)
     for name, value in {"as_they_are": 0.985, "shuffled": 1.263, "redrawn": 1.198}.items():
@@ -27,6 +28,7 @@ def test_the_gains_of_a_steady_flock_are_those_of_a_separate_prototype():
     assert found["density"].mean > 5 * found["density"].error
 
 
+@pytest.mark.slow
 def test_without_correlations_the_three_gains_agree():
     found = gains(5.0, mixing=True)
     for name in "density", "headings":

@@ -82,6 +82,7 @@ def ordered():
     return simulated(8192, 2, 1.5, 40, 100, v0=0.5, headings=0)
 
 
+@pytest.mark.slow
 def test_an_ordered_flock_has_giant_number_fluctuations(ordered):
     found = structure(ordered)
     assert found.number_exponent.mean - 3 * found.number_exponent.error > 1.3
@@ -91,6 +92,7 @@ def test_an_ordered_flock_has_giant_number_fluctuations(ordered):
     assert found.variance.values[0].mean == pytest.approx(counts.var(), rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_structure_factor_is_freuds(ordered, ask_freud):
     record = replace(ordered, burn_in=36)
     found, side = structure(record).factor, record.flock.Lx

@@ -88,6 +88,7 @@ def test_the_definition_is_nearly_unbiased_for_the_theories():
         assert theory.onset.mean == pytest.approx(theory.eta_c, abs=0.015)
 
 
+@pytest.mark.slow
 def test_particles_with_redrawn_positions_order_at_the_kinetic_critical_noise():
     noises, W = [3.8, 3.9, 4.0, 4.1, 4.2], []
     for eta in noises:

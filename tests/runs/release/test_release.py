@@ -58,6 +58,7 @@ def test_every_flag_and_scenario_key_remains(release):
     assert keys <= set(public_surface.scenario_keys())
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_opens_and_gets_a_report(stored, nearflock):
     assert runs.load(stored / "flock.eta=4/particles.h5").status == "unfinished"
     assert nearflock("report", stored).status == 0
