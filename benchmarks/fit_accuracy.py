@@ -2,7 +2,7 @@
 
 python -m benchmarks.fit_accuracy [FOLDER]
 
-It makes 29 fits, of a minute or two each. Those that the folder already holds are kept.
+It makes 32 fits, of a minute or two each. Those that the folder already holds are kept.
 """
 
 import sys
@@ -20,16 +20,18 @@ from runs.fitting.observation import reduce_frames
 
 PAPER = {"M": 7, "rho0": 5}
 TOPOLOGICAL = {"M": 4, "rho0": 2, "eta": 2.8, "neighbours": 4}
-SEEDS = range(8)
+SEEDS = range(10, 18)  # none of them was used in choosing the method
 SWEEP = 3.0, 3.25, 3.5, 3.7, 3.9
 FLOCKS = [
     # Deep in order, and with vectorial noise.
     PAPER | {"eta": 2.0},
     {"M": 7, "rho0": 2, "eta": 0.62, "noise": "vectorial"},
     {"M": 7, "rho0": 2, "eta": 0.5, "noise": "vectorial"},
-    # These five, like η = 3.25 and 3.9 below, played no part in the choice of the method.
+    # These three, like η = 3.25 and 3.9 below, played no part in the choice of the method.
     {"M": 5, "rho0": 3, "eta": 2.9},
     {"M": 10, "rho0": 4, "eta": 3.6, "v0": 0.75},
+    {"M": 7, "rho0": 4, "eta": 3.2, "neighbours": 7},
+    # These were used in choosing it.
     TOPOLOGICAL,
     {"M": 9, "rho0": 3, "eta": 3.4},
     {"M": 6.283, "rho0": 2, "eta": 2.83, "v0": 0.5},

@@ -6,7 +6,8 @@ prior holds them near the regression, in the directions that the statistics do n
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,39 +15,75 @@ from ..equations.general import GeneralCoefficients
 from ..numerics.arrays import Array
 
 MATCHED = ("growth", "coupling", "cubic", "advection", "diffusion", "noise", "noise_length")
-# In the coordinates of `Search`, where 0.1 is about 10% of a coefficient:
-SCATTER, PRIOR, LONGEST_MOVE = 0.1, 0.3, 0.3
+# These four are in the coordinates of `Search`, where 0.1 is about 10% of a coefficient.
+FIRST_SCATTER = 0.07  # of the trials, before any slope is known
+WIDEST_SCATTER = 0.2  # of later trials, in the directions that change no statistic
+PRIOR = 0.2
+LONGEST_MOVE = 0.3
 PAIRS = 12  # of opposite trials, in a round
 MEMORY = 0.6  # the weight that a round's runs keep in the next round
+
+
+@dataclass(frozen=True)
+class Target:
+    """A statistic of the particles, which the equations should have too.
+
+    Attributes:
+        value: The particles' value.
+        tolerance: The difference from it that counts as one unit of misfit.
+        linear_range: How far it can change and still follow the coefficients about linearly.
+        is_power: Whether it is positive, and is compared by its logarithm. The `tolerance` and the
+            `linear_range` are then fractions of it.
+    """
+
+    value: float
+    tolerance: float
+    linear_range: float
+    is_power: bool = False
+
+
+class _Sample(NamedTuple):
+    """The statistics that were found at one position, with powers as their logarithms."""
+
+    position: Array
+    statistics: Array
+    weight: float
 
 
 class Search:
     """The state of a match. Each coefficient c has the coordinate asinh(c/scale).
 
-    That is the logarithm of a large coefficient, and yet lets a small one change its sign.
+    That is the logarithm of a large coefficient, and yet lets a small one change its sign. The
+    statistics of a run are an array with one value for each of the targets.
 
     Args:
         start: The coefficients to start from, which are also the centre of the prior.
         rho0: The mean density, which sets the natural size of each coefficient.
-        target: The particles' statistics. All but the first are logarithms of powers.
-        tolerance: The change in each statistic that counts as one unit of misfit.
+        targets: The particles' statistics.
         seed: Fixes the scatter of the trials.
     """
 
     def __init__(
-        self, start: GeneralCoefficients, rho0: float, target: Array, tolerance: Array, seed: int
+        self, start: GeneralCoefficients, rho0: float, targets: Sequence[Target], seed: int
     ) -> None:
         scales = {"growth": 0.1, "coupling": 0.2 / rho0, "cubic": 0.2 / rho0**2}
         scales["advection"] = 0.25 / rho0
-        self._start, self._target, self._tolerance = start, target, tolerance
         # The others are positive, and stay so: for them, the coordinate is all but a logarithm.
         self._scale = np.array([scales.get(name, getattr(start, name) / 1e3) for name in MATCHED])
+        self._start = start
         self._prior = np.arcsinh([getattr(start, name) for name in MATCHED] / self._scale)
         self._position = self._prior
+
+        self._is_power = np.array([target.is_power for target in targets])
+        self._target = self._with_logarithms(np.array([target.value for target in targets]))
+        self._tolerance = np.array([target.tolerance for target in targets])
+        self._linear_range = np.array([target.linear_range for target in targets])
+
         self._random = np.random.default_rng(seed)
-        self._runs: list[tuple[Array, Array, float]] = []  # position, statistics and weight
         self._trials = np.empty((0, len(MATCHED)))
-        self._slopes = np.zeros((len(target), len(MATCHED)))
+        self._scattered_runs: list[_Sample] = []
+        self._central_runs: list[_Sample] = []
+        self._slopes = np.zeros((len(targets), len(MATCHED)))
         self._misfit = 0.0
 
     @property
@@ -65,7 +102,7 @@ class Search:
     def trials(self) -> list[GeneralCoefficients]:
         """The next round's coefficients. Trials i and i + `PAIRS` lie on opposite sides."""
         directions = np.linalg.qr(self._random.normal(size=(PAIRS, len(MATCHED))))[0]
-        offsets = SCATTER * np.sqrt(PAIRS) * directions
+        offsets = np.sqrt(PAIRS) * directions @ np.linalg.cholesky(self._trial_covariance()).T
         self._trials = self._position + np.vstack([offsets, -offsets])
         return [self._at(position) for position in self._trials]
 
@@ -74,27 +111,51 @@ class Search:
 
         Returns False, and stays put, if too few runs have survived to give the slopes.
         """
-        self._runs = [(position, found, MEMORY * weight) for position, found, weight in self._runs]
+        self._scattered_runs = _faded(self._scattered_runs)
         for position, found in zip(self._trials, statistics, strict=True):
             if found is not None:
-                self._runs.append((position, found, 1.0))
-        if len(self._runs) < PAIRS:
+                self._scattered_runs.append(_Sample(position, self._with_logarithms(found), 1))
+        if len(self._scattered_runs) < PAIRS:
             return False
-        positions, values, weights = map(np.array, zip(*self._runs, strict=True))
+        positions, values, weights = map(np.array, zip(*self._scattered_runs, strict=True))
         design = np.column_stack([np.ones(len(positions)), positions - self._position])
         root = np.sqrt(weights)[:, None]
         model = np.linalg.lstsq(design * root, values * root)[0]
         here, self._slopes = model[0], model[1:].T
         # The logarithm of a noisy power is too low on average; its residuals tell by how much.
-        residuals = values - design @ model
-        here[1:] += np.log(np.average(np.exp(residuals), axis=0, weights=weights))[1:]
-        self.correct(here, LONGEST_MOVE)
+        residuals = (values - design @ model)[:, self._is_power]
+        here[self._is_power] += np.log(np.average(np.exp(residuals), axis=0, weights=weights))
+        self._step(here, LONGEST_MOVE)
         return True
 
-    def correct(self, statistics: Array, longest_move: float = SCATTER) -> None:
-        """Take a Gauss–Newton step with the known slopes, from the present `statistics`."""
+    def refine(self, statistics: Sequence[Array], longest_move: float) -> None:
+        """Take a step with the known slopes, given the statistics of runs with `coefficients`.
+
+        No coordinate changes by more than `longest_move`. The runs of earlier calls count too.
+        """
+        pooled = self._with_logarithms(np.mean(statistics, axis=0))
+        newest = _Sample(self._position, pooled, len(statistics))
+        self._central_runs = [*_faded(self._central_runs), newest]
+        positions, values, weights = map(np.array, zip(*self._central_runs, strict=True))
+        carried_here = values + (self._position - positions) @ self._slopes.T
+        self._step(np.average(carried_here, axis=0, weights=weights), longest_move)
+
+    def _trial_covariance(self) -> Array:
+        """The covariance of the trials' coordinates: as wide as the linear ranges allow.
+
+        Mean W is steep in some directions, where a wide scatter would leave its linear range. In
+        others all statistics are nearly flat, and a narrow one would lose their slopes in noise.
+        """
+        identity = np.eye(len(MATCHED))
+        if not self._slopes.any():
+            return FIRST_SCATTER**2 * identity
+        steepness = self._slopes / self._linear_range[:, None]
+        return np.linalg.inv(steepness.T @ steepness + identity / WIDEST_SCATTER**2)
+
+    def _step(self, here: Array, longest_move: float) -> None:
+        """Take a Gauss–Newton step, from the statistics `here` at the present position."""
         design = self._design()
-        gap = (self._target - statistics) / self._tolerance
+        gap = (self._target - here) / self._tolerance
         wanted = np.concatenate([gap, (self._prior - self._position) / PRIOR])
         # Levenberg's damping shortens the move most where the statistics say least.
         for damping in (0, *4.0 ** np.arange(12)):
@@ -109,6 +170,15 @@ class Search:
         """The slopes of the misfits and of the prior's pull, with respect to the coordinates."""
         return np.vstack([self._slopes / self._tolerance[:, None], np.eye(len(MATCHED)) / PRIOR])
 
+    def _with_logarithms(self, statistics: Array) -> Array:
+        """A copy of the statistics, in which each power is replaced by its logarithm."""
+        return np.log(statistics, where=self._is_power, out=statistics.copy())
+
     def _at(self, position: Array) -> GeneralCoefficients:
         values = self._scale * np.sinh(position)
         return replace(self._start, **dict(zip(MATCHED, values.tolist(), strict=True)))
+
+
+def _faded(samples: list[_Sample]) -> list[_Sample]:
+    """The same samples a round later, when they count for less."""
+    return [sample._replace(weight=MEMORY * sample.weight) for sample in samples]

@@ -15,7 +15,7 @@ from ..errors import BadInput
 from ..formats.starts import read_start
 from ..run import Run
 from ..scenario.plan import Plan
-from .observation import FEWEST_STEPS, Observation, check_steady, record_of, reduce_frames
+from .observation import FEWEST_STEPS, SERIES, Observation, check_steady, record_of, reduce_frames
 from .tasks import RunTasks
 
 # The regression gets about this many particle-steps. More would not pay: the match overrules it.
@@ -60,7 +60,7 @@ def observe_scenario(
     smooth = Filter(flock, filter_length or default_length(flock))
     tasks = [partial(_observe_replica, run, smooth, i) for i in range(run.setting.replicas)]
     all_blocks, all_series = zip(*run_tasks(tasks), strict=True)
-    series = {name: np.array([each[name] for each in all_series]) for name in ("W", "rho_k")}
+    series = {name: np.array([each[name] for each in all_series]) for name in SERIES}
     record = record_of(run.name, "vicsek", flock, series)
     warnings = check_steady(record, place, "lengthen burn_in and duration")
     blocks = [block for replica in all_blocks for block in replica]

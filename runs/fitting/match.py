@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,35 +16,31 @@ from amplitude_pde.fit.regression import Regression
 from amplitude_pde.fit.stabilising import candidates
 from amplitude_pde.initial import Resolution, from_waves
 from amplitude_pde.numerics.arrays import Array
-from comparisons.studies.fit.measure import statistics
+from comparisons.stats.means import mean_with_error
+from comparisons.studies.fit.targets import targets
 
-from .observation import MODES, Observation, record_of
+from .observation import MODES, SERIES, Observation, record_of
 from .tasks import RunTasks
 
 
-@dataclass(frozen=True)
-class Effort:
-    """How long and how finely the equations are solved.
-
-    Attributes:
-        burn_in: The steps that are left out at the start.
-        steps: The steps that are recorded.
-        reach: The highest wavenumber on the grid, times the filter length.
-        stride: The time step, over the default one.
-    """
+class Length(NamedTuple):
+    """The length of a trial run: the steps of its `burn_in`, and the `steps` that are recorded."""
 
     burn_in: int
     steps: int
-    reach: float
-    stride: int
 
 
-# Rough runs give the slopes. Long runs at the usual time step then remove their bias.
-ROUGH, FINE = Effort(128, 1024, 2.0, 2), Effort(500, 8192, 2.5, 1)
-ROUNDS, FINE_RUNS = 6, (2, 4, 6)
-BATCHES = 1 + ROUNDS + len(FINE_RUNS)
-# Beside the data's own errors: what the equations cannot be expected to meet, in W and in a power.
-W_FLOOR, POWER_FLOOR = 0.0015, 0.1
+SHORT, LONG = Length(128, 1024), Length(500, 16384)
+ROUNDS = 6  # of short runs, which give the slopes
+# Long runs then remove the bias and the noise of the short ones. For each batch: the number of
+# runs, and the longest move that follows. Moves shrink, since the slopes' errors spoil a long one.
+REFINEMENTS = (2, 0.1), (4, 0.05), (6, 0.02)
+BATCHES = 1 + ROUNDS + len(REFINEMENTS)
+# Trials are solved coarsely, which moves W by less than their noise: up to this wavenumber times
+# the filter length, and at this many times the default time step.
+REACH, STRIDE = 2.5, 2
+# Particles have W ≤ 1. Equations far above that have run away to another state, even if finite.
+RUNAWAY_W = 1.25
 
 
 @dataclass(frozen=True)
@@ -67,18 +64,17 @@ class Match:
 
 def match(seen: Observation, seed: int, run_tasks: RunTasks) -> Match:
     """Regress and match. Raises `ValueError` if the data cannot tell the terms apart."""
-    smooth, measured = seen.smooth, statistics(seen.record, seen.smooth.length)
-    assert measured
-    target, errors = measured
-    tolerance = np.hypot(errors, [W_FLOOR, *[POWER_FLOOR] * (len(errors) - 1)])
+    smooth, wanted = seen.smooth, targets(seen.record, seen.r2, seen.smooth.length)
+    assert wanted
+    W = float(seen.record.settled("W").mean())
     # Replica numbers far above those of any scenario, so that no test shares their noise.
     streams: Iterator[int] = iter(range(2**32, 2**33))
 
-    def task(coefficients: GeneralCoefficients, effort: Effort, stream: int) -> partial:
-        return partial(_solve, smooth, coefficients, effort, target[0], seed, stream)
+    def task(coefficients: GeneralCoefficients, length: Length, stream: int) -> partial:
+        return partial(_solve, smooth, coefficients, length, W, seed, stream)
 
     options = candidates(smooth, seen.blocks)
-    probe = replace(ROUGH, steps=4 * ROUGH.steps)
+    probe = Length(SHORT.burn_in, 4 * SHORT.steps)
     stream = next(streams)
     probes = run_tasks([task(option.coefficients, probe, stream) for option in options])
     stable = [option for option, found in zip(options, probes, strict=True) if found is not None]
@@ -87,18 +83,18 @@ def match(seen: Observation, seed: int, run_tasks: RunTasks) -> Match:
     if not stable:
         return unmatched
 
-    search = Search(start.coefficients, smooth.flock.rho0, target, tolerance, seed)
+    search = Search(start.coefficients, smooth.flock.rho0, wanted, seed)
     for _ in range(ROUNDS):
         # Opposite trials share their noise, so that most of it cancels in the slopes.
         shared = [next(streams) for _ in range(PAIRS)] * 2
-        tasks = [task(c, ROUGH, stream) for c, stream in zip(search.trials(), shared, strict=True)]
+        tasks = [task(c, SHORT, stream) for c, stream in zip(search.trials(), shared, strict=True)]
         if not search.learn(run_tasks(tasks)):
             return unmatched
-    for count in FINE_RUNS:
-        results = run_tasks([task(search.coefficients, FINE, next(streams)) for _ in range(count)])
+    for count, longest_move in REFINEMENTS:
+        results = run_tasks([task(search.coefficients, LONG, next(streams)) for _ in range(count)])
         survivors = [found for found in results if found is not None]
         if survivors:
-            search.correct(_pooled(np.array(survivors)))
+            search.refine(survivors, longest_move)
     return replace(unmatched, fitted=search.coefficients, errors=search.errors)
 
 
@@ -110,15 +106,10 @@ def grid_for(smooth: Filter, reach: float, scale: float = 1) -> Resolution:
     return nx, ny
 
 
-def _pooled(runs: Array) -> Array:
-    """The statistics of several runs together: powers are averaged, and not their logarithms."""
-    return np.array([runs[:, 0].mean(), *np.log(np.exp(runs[:, 1:]).mean(axis=0))])
-
-
 def _solve(
     smooth: Filter,
     coefficients: GeneralCoefficients,
-    effort: Effort,
+    length: Length,
     W: float,
     seed: int,
     stream: int,
@@ -126,15 +117,15 @@ def _solve(
     """The statistics of a run from a uniform flock of polarisation W; None if it blows up."""
     from amplitude_pde.engines import NativeSolver
 
-    flock, grid = smooth.flock, grid_for(smooth, effort.reach)
+    flock, grid = smooth.flock, grid_for(smooth, REACH)
     problem = Problem(flock, coefficients, fluctuations=True)
-    every = math.ceil(round(1 / default_step(problem, grid)) / effort.stride)
+    every = math.ceil(round(1 / default_step(problem, grid)) / STRIDE)
     start = from_waves(grid, (flock.rho0 * W, 0))
     solver = NativeSolver(problem, start, dt=1 / every, seed=seed, replica=stream, modes=MODES)
-    solver.advance(effort.burn_in * every)
-    series = solver.record(effort.steps, every)
-    if len(series["W"]) < effort.steps:
+    solver.advance(length.burn_in * every)
+    series = solver.record(length.steps, every)
+    if len(series["W"]) < length.steps or series["W"].max() > RUNAWAY_W:
         return None
-    record = record_of("trial", "amplitude", flock, {k: series[k][None] for k in ("W", "rho_k")})
-    found = statistics(record, smooth.length)
-    return found[0] if found else None
+    record = record_of("trial", "amplitude", flock, {name: series[name][None] for name in SERIES})
+    found = targets(record, mean_with_error(series["r2"]), smooth.length)
+    return np.array([statistic.value for statistic in found]) if found else None

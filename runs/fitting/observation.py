@@ -1,6 +1,5 @@
 """Reducing particles, frame by frame, to all that a fit needs of them."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -13,11 +12,13 @@ from amplitude_pde.fit.regression import Sums, block_sums
 from amplitude_pde.numerics.arrays import Array, Complex
 from amplitude_pde.series import half_plane
 from comparisons.records import Record
+from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import mean_with_error
 
 from ..errors import BadInput
 
 MODES = half_plane(1)
+SERIES = "W", "Zx", "Zy", "rho_k"  # those that a fit uses
 FEWEST_STEPS = 512  # fewer give no spectrum of W(t) down to its lowest band
 # W(t) drifts if the means of DRIFT_BLOCKS stretches have a trend, or a first value, this many
 # standard errors out. A steady series does so about once in a thousand times.
@@ -32,7 +33,7 @@ class Observation:
         source: Where they came from, in words.
         smooth: The filter that made fields of them, which also holds their flock.
         blocks: The regression's sums for each block of time after the burn-in.
-        record: W(t) and the longest density waves, in the time that the fit may use.
+        record: The mean heading and the longest density waves, in the time that the fit may use.
         held_back: The same for the end of a trajectory, which only the test may see.
         warnings: What is doubtful about the data.
         neighbours: How many nearest ones each particle follows, under the topological rule.
@@ -46,28 +47,34 @@ class Observation:
     warnings: list[str] = field(default_factory=list)
     neighbours: int | None = None
 
+    @property
+    def r2(self) -> Estimate:
+        """The variance ⟨r²⟩ of the filtered density, in the time that `blocks` cover."""
+        return mean_with_error([block.r2 / block.steps for block in self.blocks])
+
 
 def reduce_frames(smooth: Filter, frames: Iterable[Array]) -> tuple[list[Sums], dict[str, Array]]:
-    """The regression's sums, and the series `W` and `rho_k`, from positions a step apart.
+    """The regression's sums, and each of `SERIES`, from positions a step apart.
 
     The series have a sample for each frame but the first. No frame is kept.
     """
-    flock, W, rho_k = smooth.flock, [], []
+    flock, headings, rho_k = smooth.flock, [], []
     k = flock.wave_vector(*MODES.T)
 
     def spectra() -> Iterator[Complex]:
         for before, after in pairwise(frames):
             mean_step = displacements((flock.Lx, flock.Ly), before, after).mean(axis=0)
-            W.append(math.hypot(*mean_step) / flock.v0)
+            headings.append(complex(*mean_step) / flock.v0)
             rho_k.append(np.exp(-1j * after @ [k.real, k.imag]).sum(axis=0) / flock.area)
             yield smooth.of_particles(before, after)
 
     blocks = list(block_sums(smooth, spectra()))
-    return blocks, {"W": np.array(W), "rho_k": np.array(rho_k)}
+    Z = np.array(headings)
+    return blocks, {"W": abs(Z), "Zx": Z.real, "Zy": Z.imag, "rho_k": np.array(rho_k)}
 
 
 def record_of(name: str, kind: str, flock: Flock, series: dict[str, Array]) -> Record:
-    """A record of the series `W` and `rho_k`, shaped (replica, step, ...), with no burn-in."""
+    """A record of these series, each shaped (replica, step, ...), with no burn-in."""
     t = np.arange(series["W"].shape[1], dtype=float)
     return Record(name, t, series, kind=kind, flock=flock, modes=MODES)
 

@@ -20,7 +20,7 @@ from comparisons.studies.fit.measure import (
 )
 
 from ..run import Run
-from .match import FINE, Match, grid_for
+from .match import REACH, Match, grid_for
 from .observation import Observation
 
 # The steps after the burn-in in each of two replicas: of the runs that give the verdict, in the
@@ -75,7 +75,7 @@ def test_scenario(
 
     def equations(coefficients: GeneralCoefficients, label: str, scale: int = 1) -> dict[str, Any]:
         # The larger box takes most of the time, and so gets only the modes that matter to W.
-        grid = grid_for(seen.smooth, CUT_OFF if scale == 1 else FINE.reach, scale)
+        grid = grid_for(seen.smooth, CUT_OFF if scale == 1 else REACH, scale)
         keys = shared | {"label": label, "resolution": grid}
         if coefficients.cubic <= 0 and coefficients.quintic <= 0:
             keys["initial"] = "disordered"  # there is no ordered state to start from

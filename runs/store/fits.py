@@ -16,6 +16,7 @@ from ..errors import BadInput
 from .files import creating, reading, write_bytes
 
 COEFFICIENTS, EQUATION, HELD_BACK = "coefficients.yaml", "equation.tex", "held-back/series.h5"
+HELD_BACK_SERIES = "W", "rho_k"
 # The first line of each text file says this, which tells it from a user's file of the same name.
 MARK = "Written by nearflock fit."
 
@@ -58,7 +59,7 @@ def _coefficients_text(fit: Fit, verdict: str) -> str:
 def write_held_back(folder: Path, record: Record) -> None:
     """Store W(t) and the density modes of the part of a trajectory that tests the fit."""
     with creating(folder / HELD_BACK) as file:
-        file.update(record.series)
+        file.update({name: record.series[name] for name in HELD_BACK_SERIES})
 
 
 def with_held_back(folder: Path, records: list[Record]) -> list[Record]:
@@ -69,7 +70,7 @@ def with_held_back(folder: Path, records: list[Record]) -> list[Record]:
     flock = replace(flock, eta=math.nan)
     try:
         with reading(folder / HELD_BACK) as file:
-            series = {name: file[name][()] for name in ("W", "rho_k")}
+            series = {name: file[name][()] for name in HELD_BACK_SERIES}
     except OSError as error:
         raise BadInput(f"{folder / HELD_BACK}: {error.strerror}") from None
     t = np.arange(series["W"].shape[1], dtype=float)

@@ -13,7 +13,7 @@ from comparisons.stats.spectra import Distance
 from comparisons.studies.fit import equation
 from comparisons.studies.fit.measure import Trial
 from runs.fitting import match, outcome
-from runs.fitting.observation import reduce_frames
+from runs.fitting.observation import Observation, record_of, reduce_frames
 
 FLOCK = {"N": 250, "M": 7, "rho0": 5, "eta": 3.5}
 SMALL = {"flock": FLOCK, "duration": 700, "models": {"birds": {"kind": "vicsek"}}}
@@ -23,10 +23,10 @@ L, R0 = 50**0.5, (7 / 5 / np.pi) ** 0.5
 @pytest.fixture
 def hasty(monkeypatch):
     """A fit with far too little work to be good, but with all of its steps."""
-    monkeypatch.setattr(match, "ROUGH", replace(match.ROUGH, burn_in=16, steps=500))
-    monkeypatch.setattr(match, "FINE", replace(match.FINE, burn_in=16, steps=500))
+    monkeypatch.setattr(match, "SHORT", match.Length(burn_in=16, steps=500))
+    monkeypatch.setattr(match, "LONG", match.Length(burn_in=16, steps=500))
     monkeypatch.setattr(match, "ROUNDS", 1)
-    monkeypatch.setattr(match, "FINE_RUNS", (1,))
+    monkeypatch.setattr(match, "REFINEMENTS", [(1, 0.1)])
     for name, steps in ("TEST_STEPS", 500), ("LARGER_STEPS", 40), ("BEFORE_STEPS", 40):
         monkeypatch.setattr(outcome, name, steps)
     monkeypatch.setattr(outcome, "BURN_IN", 20)
@@ -144,6 +144,27 @@ def test_equations_that_blow_up_are_not_handed_over_as_good(hasty, nearflock, he
     assert "verdict: blows up" in (here / "out/coefficients.yaml").read_text()
 
 
+@pytest.mark.parametrize(("W", "is_kept"), [(0.9, True), (1.5, False)])
+def test_a_trial_with_more_order_than_particles_can_have_is_left_out(W, is_kept):
+    smooth = Filter(nf.Flock.square(250, 7, 5, 3.5), 1)
+    keys = {"growth": 0.1, "diffusion": 0.2, "noise": 0.1, "noise_length": 1}
+    coefficients = nf.GeneralCoefficients(cubic=0.1 / (5 * W) ** 2, **keys)
+    found = match._solve(smooth, coefficients, match.Length(50, 500), 0.5, seed=0, stream=0)
+    assert (found is not None) == is_kept
+    if is_kept:
+        assert found[0] == pytest.approx(W, abs=0.01)
+
+
+def test_the_filtered_density_of_an_ideal_gas_has_the_variance_of_shot_noise():
+    random, smooth = np.random.default_rng(0), Filter(nf.Flock.square(250, 7, 5, 3.5), 1)
+    blocks, series = reduce_frames(smooth, random.uniform(0, L, (650, 250, 2)))
+    record = record_of("gas", "vicsek", smooth.flock, {"W": series["W"][None]})
+    r2 = Observation("a gas", smooth, blocks, record).r2
+    # ρ0/4πℓ², less the share of the mode k = 0, which a fixed N takes away.
+    expected = 5 / (4 * np.pi) - 5 / L**2
+    assert abs(r2.mean - expected) < 3 * r2.error < 0.1 * expected
+
+
 @pytest.mark.parametrize(
     ("gap", "error", "db", "chance", "verdict"),
     [
@@ -255,6 +276,22 @@ def test_the_bundled_fit_meets_unseen_particles_in_both_boxes(here):
     )
     # Other codes give W = 0.3034 ± 0.0014 for these particles.
     assert fit["tests"][2]["W"]["mean"] == pytest.approx(0.3034, abs=0.015)
+
+
+@pytest.mark.slow
+def test_a_topological_fit_meets_unseen_particles_and_predicts_larger_boxes(here):
+    flock = {"N": 1000, "rho0": 2, "M": 4, "eta": 2.8}
+    steps = {"duration": 41000, "burn_in": 1000, "replicas": 2}
+    birds = {"kind": "vicsek", "neighbours": 4}
+    results = nf.fit({"flock": flock, "models": {"birds": birds}} | steps, "out", report=False)
+    verdicts = {test["model"]: test["verdict"] for test in results.summary["fit"]["tests"]}
+    assert (verdicts["fitted"], verdicts["fitted-4N"]) == ("meets", "meets")
+
+    fields = {"kind": "amplitude", "engine": "native", "fluctuations": True, "resolution": 32}
+    fields["coefficients"] = {"from": here / "out/coefficients.yaml"}
+    larger = {"flock": flock | {"N": 3000}, "models": {"fields": fields}} | steps
+    # Another code gives W = 0.267 for 3000 of these particles.
+    assert nf.run(larger, report=False).records[0].W.mean == pytest.approx(0.267, abs=0.025)
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""The statistics that a fit matches, and the test of its equations against unseen particles."""
+"""What a fit found, and the test of its equations against unseen particles."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ import numpy as np
 from comparisons.pairs import compare
 from comparisons.records import Record, has_flock, is_particles
 from comparisons.stats.estimate import Estimate
-from comparisons.stats.means import Array, mean_with_error
+from comparisons.stats.means import mean_with_error
 from comparisons.stats.spectra import Distance
 
 # The two longest kinds of density wave, each in its two directions.
@@ -133,20 +133,6 @@ def wave_power(
 ) -> Estimate:
     """The mean of |ρ_k|² over the density's modes `waves`, filtered as by `density_waves`."""
     return mean_with_error((abs(density_waves(record, filter_length, waves)) ** 2).mean(axis=2))
-
-
-def statistics(record: Record, filter_length: float) -> tuple[Array, Array] | None:
-    """The numbers that a fit matches, and their standard errors; None if W(t) has no spectrum.
-
-    They are mean W, and then the logarithms of the eight bands of its spectrum and of the power
-    of each kind of `LONG_WAVES`.
-    """
-    bands = record.spectrum.bands() if record.spectrum else None
-    if not (record.W and bands):
-        return None
-    powers = [*map(Estimate, *bands), *(wave_power(record, filter_length, w) for w in LONG_WAVES)]
-    estimates = [record.W, *map(_logarithm, powers)]
-    return np.array([e.mean for e in estimates]), np.array([e.error for e in estimates])
 
 
 def _logarithm(positive: Estimate) -> Estimate:
