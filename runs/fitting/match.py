@@ -23,22 +23,30 @@ from .observation import MODES, SERIES, Observation, record_of
 from .tasks import RunTasks
 
 
-class Length(NamedTuple):
-    """The length of a trial run: the steps of its `burn_in`, and the `steps` that are recorded."""
+class Effort(NamedTuple):
+    """How long and how finely the equations are solved.
+
+    Attributes:
+        burn_in: The steps that are left out at the start.
+        steps: The steps that are recorded.
+        stride: The time step, over the default one.
+    """
 
     burn_in: int
     steps: int
+    stride: int
 
 
-SHORT, LONG = Length(128, 1024), Length(500, 16384)
+SHORT, LONG = Effort(128, 1024, 2), Effort(500, 16384, 2)
+# In a well-ordered flock the longer time step shifts W and its spectrum, while W varies little. So
+# there the long runs spend the same work on the default step.
+LONG_IN_ORDER, WELL_ORDERED_W = Effort(500, 8192, 1), 0.5
 ROUNDS = 6  # of short runs, which give the slopes
 # Long runs then remove the bias and the noise of the short ones. For each batch: the number of
 # runs, and the longest move that follows. Moves shrink, since the slopes' errors spoil a long one.
 REFINEMENTS = (2, 0.1), (4, 0.05), (6, 0.02)
 BATCHES = 1 + ROUNDS + len(REFINEMENTS)
-# Trials are solved coarsely, which moves W by less than their noise: up to this wavenumber times
-# the filter length, and at this many times the default time step.
-REACH, STRIDE = 2.5, 2
+REACH = 2.5  # the highest wavenumber on the grid, times the filter length
 # Particles have W ≤ 1. Equations far above that have run away to another state, even if finite.
 RUNAWAY_W = 1.25
 
@@ -70,11 +78,11 @@ def match(seen: Observation, seed: int, run_tasks: RunTasks) -> Match:
     # Replica numbers far above those of any scenario, so that no test shares their noise.
     streams: Iterator[int] = iter(range(2**32, 2**33))
 
-    def task(coefficients: GeneralCoefficients, length: Length, stream: int) -> partial:
-        return partial(_solve, smooth, coefficients, length, W, seed, stream)
+    def task(coefficients: GeneralCoefficients, effort: Effort, stream: int) -> partial:
+        return partial(_solve, smooth, coefficients, effort, W, seed, stream)
 
     options = candidates(smooth, seen.blocks)
-    probe = Length(SHORT.burn_in, 4 * SHORT.steps)
+    probe = SHORT._replace(steps=4 * SHORT.steps)
     stream = next(streams)
     probes = run_tasks([task(option.coefficients, probe, stream) for option in options])
     stable = [option for option, found in zip(options, probes, strict=True) if found is not None]
@@ -90,8 +98,9 @@ def match(seen: Observation, seed: int, run_tasks: RunTasks) -> Match:
         tasks = [task(c, SHORT, stream) for c, stream in zip(search.trials(), shared, strict=True)]
         if not search.learn(run_tasks(tasks)):
             return unmatched
+    long = LONG_IN_ORDER if W > WELL_ORDERED_W else LONG
     for count, longest_move in REFINEMENTS:
-        results = run_tasks([task(search.coefficients, LONG, next(streams)) for _ in range(count)])
+        results = run_tasks([task(search.coefficients, long, next(streams)) for _ in range(count)])
         survivors = [found for found in results if found is not None]
         if survivors:
             search.refine(survivors, longest_move)
@@ -109,7 +118,7 @@ def grid_for(smooth: Filter, reach: float, scale: float = 1) -> Resolution:
 def _solve(
     smooth: Filter,
     coefficients: GeneralCoefficients,
-    length: Length,
+    effort: Effort,
     W: float,
     seed: int,
     stream: int,
@@ -119,12 +128,12 @@ def _solve(
 
     flock, grid = smooth.flock, grid_for(smooth, REACH)
     problem = Problem(flock, coefficients, fluctuations=True)
-    every = math.ceil(round(1 / default_step(problem, grid)) / STRIDE)
+    every = math.ceil(round(1 / default_step(problem, grid)) / effort.stride)
     start = from_waves(grid, (flock.rho0 * W, 0))
     solver = NativeSolver(problem, start, dt=1 / every, seed=seed, replica=stream, modes=MODES)
-    solver.advance(length.burn_in * every)
-    series = solver.record(length.steps, every)
-    if len(series["W"]) < length.steps or series["W"].max() > RUNAWAY_W:
+    solver.advance(effort.burn_in * every)
+    series = solver.record(effort.steps, every)
+    if len(series["W"]) < effort.steps or series["W"].max() > RUNAWAY_W:
         return None
     record = record_of("trial", "amplitude", flock, {name: series[name][None] for name in SERIES})
     found = targets(record, mean_with_error(series["r2"]), smooth.length)

@@ -23,8 +23,8 @@ L, R0 = 50**0.5, (7 / 5 / np.pi) ** 0.5
 @pytest.fixture
 def hasty(monkeypatch):
     """A fit with far too little work to be good, but with all of its steps."""
-    monkeypatch.setattr(match, "SHORT", match.Length(burn_in=16, steps=500))
-    monkeypatch.setattr(match, "LONG", match.Length(burn_in=16, steps=500))
+    for name in "SHORT", "LONG", "LONG_IN_ORDER":
+        monkeypatch.setattr(match, name, getattr(match, name)._replace(burn_in=16, steps=500))
     monkeypatch.setattr(match, "ROUNDS", 1)
     monkeypatch.setattr(match, "REFINEMENTS", [(1, 0.1)])
     for name, steps in ("TEST_STEPS", 500), ("LARGER_STEPS", 40), ("BEFORE_STEPS", 40):
@@ -149,7 +149,7 @@ def test_a_trial_with_more_order_than_particles_can_have_is_left_out(W, is_kept)
     smooth = Filter(nf.Flock.square(250, 7, 5, 3.5), 1)
     keys = {"growth": 0.1, "diffusion": 0.2, "noise": 0.1, "noise_length": 1}
     coefficients = nf.GeneralCoefficients(cubic=0.1 / (5 * W) ** 2, **keys)
-    found = match._solve(smooth, coefficients, match.Length(50, 500), 0.5, seed=0, stream=0)
+    found = match._solve(smooth, coefficients, match.SHORT, 0.5, seed=0, stream=0)
     assert (found is not None) == is_kept
     if is_kept:
         assert found[0] == pytest.approx(W, abs=0.01)
