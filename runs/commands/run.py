@@ -58,7 +58,9 @@ def _print_plan(plan: Plan, needed: limits.ResourceEstimate, jobs: int | None) -
         terminal.print_table((name, f"{len(points)} points" if len(points) > 1 else ""), rows)
     print(f"runs: {len(plan.runs)}, into {needed.folder}")
     print(f"memory: about {limits.size(needed.memory)} a process")
-    print(f"disk: about {limits.size(needed.disk)}")
+    is_compressed = any(run.setting.store_digits for run in plan.runs)
+    remark = ", before store_digits compresses the files" if is_compressed else ""
+    print(f"disk: about {limits.size(needed.disk)} at the peak{remark}")
     jobs = min(jobs or available_cores(), needed.affordable_jobs)
     seconds = limits.seconds(plan.runs, jobs)
     cores = "cores" if jobs > 1 else "core"
