@@ -2,7 +2,7 @@
 
 python -m benchmarks.fit_accuracy [FOLDER]
 
-It makes 32 fits, of a minute or two each. Those that the folder already holds are kept.
+It makes 32 fits, of one to three minutes each. Those that the folder already holds are kept.
 """
 
 import sys
@@ -27,11 +27,11 @@ FLOCKS = [
     PAPER | {"eta": 2.0},
     {"M": 7, "rho0": 2, "eta": 0.62, "noise": "vectorial"},
     {"M": 7, "rho0": 2, "eta": 0.5, "noise": "vectorial"},
-    # These three, like η = 3.25 and 3.9 below, played no part in the choice of the method.
-    {"M": 5, "rho0": 3, "eta": 2.9},
+    # These two, like η = 3.25 and 3.9 below, played no part in the choice of the method.
     {"M": 10, "rho0": 4, "eta": 3.6, "v0": 0.75},
     {"M": 7, "rho0": 4, "eta": 3.2, "neighbours": 7},
     # These were used in choosing it.
+    {"M": 5, "rho0": 3, "eta": 2.9},
     TOPOLOGICAL,
     {"M": 9, "rho0": 3, "eta": 3.4},
     {"M": 6.283, "rho0": 2, "eta": 2.83, "v0": 0.5},

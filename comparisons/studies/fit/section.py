@@ -21,8 +21,9 @@ METHOD = (
     "{length:.3g}. The coefficients belong to that width: the shorter scales are averaged into "
     "them. A regression of the current's rate of change gave every coefficient, with errors from a"
     " jackknife over time. Some were then adjusted until the solved equations had the particles' "
-    "mean W, the spectrum of W(t) and the power of the longest density waves. Their errors are "
-    "large where a change in one can make up for a change in another. The derived coefficients are"
+    "mean W, the spectrum of W(t), the variance of the density, and the power of the longest "
+    "density waves and their speed along the flock. Their errors are large where a change in one "
+    "can make up for a change in another. The derived coefficients are"
     " those of kinetic theory at the onset of order (Bonilla and Trenado's amplitude equations, "
     "evaluated for this number of neighbours), and involve no fitting."
 )

@@ -46,7 +46,7 @@ def wave_speed_along_flock(record: Record) -> Estimate:
     """The mean velocity of the two longest density waves along the flock's heading, over v0.
 
     It is 0 if sound runs equally with the flock and against it, and grows as the forward wave takes
-    over. That wave becomes a band in a larger box, so this tells how much order the band will add.
+    over. In a larger box that wave grows towards a band, so this tells how much order it will add.
     The record must be sampled at every step.
     """
     assert has_flock(record)
