@@ -101,8 +101,11 @@ def test_ctrl_c_in_a_fit_says_so(nearflock, monkeypatch):
 def test_topological_particles_are_fitted_without_derived_equations(hasty, nearflock, here):
     flock, birds = {"N": 300, "rho0": 2, "eta": 2.8}, {"kind": "vicsek", "neighbours": 4}
     scenario = SMALL | {"flock": flock, "models": {"birds": birds}}
-    results = nf.fit(scenario, "out", jobs=1, report=False)
-    fit = results.summary["fit"]
+    results = nf.fit(scenario, "out", jobs=1)
+    fit, page = results.summary["fit"], (here / "out/report.html").read_text()
+    assert "the 4 nearest as neighbours" in page
+    assert "the radius R0" not in page
+    assert "“Derived”" not in page
     assert (fit["derived"], fit["flock"]["neighbours"]) == ({}, 4)
     assert [test["model"] for test in fit["tests"]] == ["regressed", "fitted", "fitted-4N"]
     unseen = [record for record in results.records if record.kind == "vicsek"]
