@@ -151,6 +151,7 @@ def _model_phrase(record: Record) -> str:
             phrase = "point particles that take the mean heading of their neighbours"
             if is_topological(record):
                 phrase += f", which are the {options['neighbours']} nearest at any distance"
+                phrase += " (M and R0 do not affect their motion)"
             if options.get("update") == "backward":
                 phrase += ", moving along their old heading"
             if options.get("mixing"):

@@ -124,6 +124,14 @@ def test_a_person_reads_the_model_minus_the_particles_whichever_comes_first(ar1)
     assert judged["W_relative_difference"]["mean"] == pytest.approx(0.25, abs=1e-5)
 
 
+def test_only_topological_particles_are_said_to_ignore_the_radius(ar1):
+    W = 0.5 + 0.01 * ar1(0.5, 2000)
+    runs = [flock_run("metric", W, "vicsek"), flock_run("nearest", W, "vicsek", neighbours=4)]
+    metric, nearest = Report("", runs).overview.models.values()
+    assert "R0" not in metric
+    assert "the 4 nearest at any distance (M and R0 do not affect their motion)" in nearest
+
+
 def test_the_nearest_run_of_a_sweep_against_one_reference_is_named(ar1):
     birds = flock_run("birds", 0.5 + 0.01 * ar1(0.5, 20_000), "vicsek")
     runs = []
