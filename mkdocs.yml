@@ -27,8 +27,29 @@ markdown_extensions:
 validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
 nav:
   - index.md
-  - Start: [install.md, tutorial.md, models.md, symbols.md]
-  - Use: [scenarios.md, running.md, python.md, fit.md, reports.md, files.md]
-  - Models: [particles.md, fluctuating.md, equations.md, coefficients.md, theory.md, carleman.md, branches.md]
-  - Results: [findings.md, performance.md]
-  - Reference: [api.md, references.md, development.md]
+  - Guide:
+      - guide/install.md
+      - guide/tutorial.md
+      - guide/scenarios.md
+      - guide/running.md
+      - guide/reports.md
+      - guide/python.md
+      - guide/fit.md
+  - Models:
+      - models/choosing.md
+      - models/particles.md
+      - models/fluctuating.md
+      - models/equations.md
+      - models/coefficients.md
+      - models/theory.md
+      - models/branches.md
+      - models/carleman.md
+  - Results:
+      - results/findings.md
+      - results/performance.md
+  - Reference:
+      - reference/symbols.md
+      - reference/files.md
+      - reference/api.md
+      - reference/references.md
+      - development.md

@@ -7,7 +7,7 @@ if command -v apt-get >/dev/null; then
 elif command -v dnf >/dev/null; then
     install="dnf install -y $3"
 else
-    echo "$1 See docs/install.md."
+    echo "$1 See docs/guide/install.md."
     exit 1
 fi
 echo "$1 Installing from the system's packages:"
@@ -15,6 +15,6 @@ echo "    $install"
 if [ "$(id -u)" = 0 ]; then
     sh -c "$install"
 elif ! { command -v sudo >/dev/null && sudo sh -c "$install"; }; then
-    echo "That needs root. Have it run, or see docs/install.md for a route without root."
+    echo "That needs root. Have it run, or see docs/guide/install.md for a route without root."
     exit 1
 fi

@@ -55,13 +55,13 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
         mathml = convert(" ".join(match[2].split()), display="block")
         return f'{match[1]}<div style="overflow: auto hidden; padding: .3em 0">{mathml}</div>'
 
-    if page.file.src_uri == "api.md":
+    if page.file.src_uri == "reference/api.md":
         markdown = markdown.partition("`make docs`")[0] + api_reference()
     return MATH.sub(typeset, markdown)
 
 
 def on_post_build(config: Any) -> None:
-    page = Path(config.site_dir, "api.html").read_text()
+    page = Path(config.site_dir, "reference/api.html").read_text()
     names = (f"{module}.{name}" for module, names in public_names().items() for name in names)
     if missing := [name for name in names if not re.search(rf"\b{re.escape(name)}\b", page)]:
         raise PluginError(f"the API reference leaves out {', '.join(missing)}")
