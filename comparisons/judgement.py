@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
+from amplitude_pde.doubts import kind_of
+
 from .known_models import is_derived, is_topological
 from .pairs import DISTANCE_LIMIT, Comparison, W_limit, compare, reference
 from .records import Record, is_deterministic, is_noisy, why_not_stationary
@@ -145,7 +147,7 @@ def _single_verdict(pair: Comparison) -> str:
         on_means = f"its mean W is {size} {'higher' if difference.mean > 0 else 'lower'}"
     sentences = [f"{verdict}: {on_means}, and {_clause_on_spectra(pair)}."]
     if difference.doubt:
-        sentences.append(f"A run is {difference.doubt.partition(':')[0]}.")
+        sentences.append(f"A run is {kind_of(difference.doubt)}.")
     if pair.mismatches:
         sentences.append("The two differ in their parameters.")
     return " ".join(sentences)

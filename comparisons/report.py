@@ -1,12 +1,13 @@
 """The report on a set of records: its page, its figures and its summary."""
 
 import base64
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 from warnings import warn
+
+from amplitude_pde.doubts import Doubt, kind_of, prefixed
 
 from .page import style
 from .page.movie import movie
@@ -106,7 +107,7 @@ class Report:
         self._entries = {record: _summary_entry(record, self._all_sections) for record in records}
         self.overview = self._overview()
 
-        warnings = [f"{record.name}: {text}" for record in records for text in record.warnings]
+        warnings = [prefixed(f"{run.name}: ", text) for run in records for text in run.warnings]
         for record, entry in self._entries.items():
             warnings += _warnings_about_means(record, entry)
         warnings += [text for section in self._all_sections for text in section.warnings]
@@ -197,13 +198,8 @@ class Report:
 
 
 def merged(warnings: Sequence[str]) -> list[list[str]]:
-    """Group the warnings that differ only in the run that they name and in their numbers."""
-
-    def wording(warning: str) -> str:
-        without_run = warning.split(": ", 1)[-1]
-        return re.sub(r"[-−+\d.e]*\d| \(likewise: .*", "", without_run)
-
-    return families(warnings, wording)
+    """Group the warnings by their kind."""
+    return families(warnings, kind_of)
 
 
 def _plots_by_file_name(sections: Sequence[Section]) -> dict[str, Plot]:
@@ -273,12 +269,11 @@ def _warnings_about_means(record: Record, entry: dict[str, Any]) -> Iterator[str
         for estimate in _nested_estimates(value)
         if estimate.doubt
     ]
-    # The words before the colon give the kind of doubt.
-    for same_kind in families(doubts, lambda item: item[1].partition(":")[0]):
+    for same_kind in families(doubts, lambda item: kind_of(item[1])):
         first, *others = dict.fromkeys(quantity for quantity, _ in same_kind)
         _, doubt = same_kind[0]
         likewise = f" (likewise: {', '.join(others)})" if others else ""
-        yield f"{record.name}: the series of {first} is {doubt}{likewise}"
+        yield Doubt(kind_of(doubt), f"{record.name}: the series of {first} is {doubt}{likewise}")
 
 
 def _nested_estimates(value: Any) -> Iterator[Estimate]:

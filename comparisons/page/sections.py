@@ -100,6 +100,8 @@ def strict_json(value: Any) -> Any:
         value = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.repr}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, str):
+        return str(value)  # without the kind of a doubt or the class of a verdict
     if isinstance(value, complex):
         value = [value.real, value.imag]
     if isinstance(value, Mapping):

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
+from amplitude_pde.doubts import DRIFTING, SHORT_OR_DRIFTING, TOO_SHORT, Doubt, kind_of
+
 from . import trends
 from .estimate import Estimate
 
@@ -119,7 +121,7 @@ def is_drifting(x: Array) -> bool:
     tests = trends.has_slope, trends.begins_apart, trends.replicas_move_together
     if any(test(means) for test in tests):
         return True
-    return mean_with_error(x).doubt.startswith("still drifting")
+    return kind_of(mean_with_error(x).doubt) == DRIFTING
 
 
 def is_stationary(x: Array) -> bool:
@@ -158,30 +160,37 @@ def _doubt_about(x: Array, error: float, window: int) -> str:
     last lag that was summed for that error.
     """
     if x.shape[1] < 8:
-        return f"too short: it has {x.shape[1]} samples after the burn-in"
+        return _doubt(TOO_SHORT, f"it has {x.shape[1]} samples after the burn-in")
     if is_constant(x):
         return ""
     if comes_to_rest(x):
-        return "still drifting: it comes to rest only after the burn-in; lengthen burn_in"
+        return _doubt(DRIFTING, "it comes to rest only after the burn-in; lengthen burn_in")
     (first, _), (second, _) = map(_pooled_mean, np.array_split(x, 2, axis=1))
     low, high = (second - first).interval(1 - FALSE_DRIFT)
     if low > 0 or high < 0:
-        return (
-            f"still drifting: it changes by {second - first} from the first half of the run to "
-            "the second; lengthen burn_in"
+        return _doubt(
+            DRIFTING,
+            f"it changes by {second - first} from the first half of the run to the second; "
+            "lengthen burn_in",
         )
     independent = x.var(ddof=1) / error**2
     if independent < FEWEST_INDEPENDENT or _is_slow(window, x.shape[1]):
         # A drift inflates the errors of the two halves, and so can hide from their comparison.
         means = trends.block_means(x)
         if trends.has_slope(means) or trends.replicas_move_together(means):
-            return (
-                f"still drifting: it ranges over {np.ptp(means.mean(axis=0)):.2g} in the course "
-                "of the run; lengthen burn_in"
+            spread = np.ptp(means.mean(axis=0))
+            return _doubt(
+                DRIFTING, f"it ranges over {spread:.2g} in the course of the run; lengthen burn_in"
             )
     if independent < FEWEST_INDEPENDENT:
-        return (
-            f"too short, or slowly drifting: it holds about {independent:.0f} independent samples; "
-            f"lengthen duration or burn_in, or add replicas, to pass {FEWEST_INDEPENDENT}"
+        return _doubt(
+            SHORT_OR_DRIFTING,
+            f"it holds about {independent:.0f} independent samples; lengthen duration or burn_in, "
+            f"or add replicas, to pass {FEWEST_INDEPENDENT}",
         )
     return ""
+
+
+def _doubt(kind: str, evidence: str) -> Doubt:
+    """Return a doubt that completes the sentence "The series is ..."."""
+    return Doubt(kind, f"{kind}: {evidence}")
