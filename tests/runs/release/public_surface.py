@@ -58,16 +58,32 @@ def flags():
 
 
 def scenario_keys():
-    """Each key under the title of its mapping, and each word that it may be set to."""
-    schema, found = json_schema(), []
-    for title, mapping in ({"scenario": schema} | schema["$defs"]).items():
-        for key, rule in mapping["properties"].items():
-            words = [word for each in rule.get("anyOf", [rule]) for word in each.get("enum", [])]
-            found += [f"{title}.{key}", *(f"{title}.{key}: {word}" for word in words)]
-    return sorted(found)
+    """The dotted path of each key, such as `models.vicsek.update`, and each word that it may hold.
+
+    A model stands under its kind. Any other name of the user's, or an item of a list, is `*`.
+    """
+    schema = json_schema()
+
+    def paths(rule, path):
+        if "$ref" in rule:
+            rule = schema["$defs"][rule["$ref"].rpartition("/")[2]]
+        keys = rule.get("properties", {})
+        if "const" in keys.get("kind", {}):
+            path = [*path[:-1], keys["kind"]["const"]]
+        yield from (f"{'.'.join(path)}: {word}" for word in rule.get("enum", []))
+        for alternative in rule.get("anyOf", []) + rule.get("oneOf", []):
+            yield from paths(alternative, path)
+        for key, inner in keys.items():
+            yield ".".join([*path, key])
+            yield from paths(inner, [*path, key])
+        for inner in rule.get("additionalProperties"), rule.get("items"):
+            if isinstance(inner, dict):
+                yield from paths(inner, [*path, "*"])
+
+    return sorted(set(paths(schema, [])))
 
 
 if __name__ == "__main__":
     rows = ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in names().items())
-    rest = json.dumps({"flags": flags(), "keys": scenario_keys()}, indent=1)
+    rest = json.dumps({"flags": flags(), "dotted_keys": scenario_keys()}, indent=1)
     print(f'{{\n "names": {{\n{rows}\n }},{rest[1:]}')

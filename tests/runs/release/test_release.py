@@ -13,7 +13,8 @@ from runs.models import KINDS
 from runs.models.vicsek import VicsekModel
 from tests.runs.release import public_surface
 
-RELEASES = sorted(Path(__file__).parent.glob("*.json"))
+STORED = Path(__file__).parent
+RELEASES = sorted(STORED.glob("*.json"))
 POSITIONAL = "POSITIONAL_OR_KEYWORD"
 
 
@@ -22,10 +23,10 @@ def release(request):
     return request.param
 
 
-@pytest.fixture(params=["5e89c71", pytest.param("b5ed3b6", marks=pytest.mark.dedalus)])
+@pytest.fixture(params=["5e89c71", pytest.param("b5ed3b6", marks=pytest.mark.dedalus), "f3d8caf"])
 def stored(request, here):
     """A copy of a sweep of two points. The first is done; the second's last run is not begun."""
-    return shutil.copytree(Path(__file__).parent / request.param, here / "old")
+    return shutil.copytree(STORED / request.param, here / "old")
 
 
 def accepts(now, then):
@@ -53,9 +54,8 @@ def test_every_public_name_takes_the_arguments_that_it_took(release):
 def test_every_flag_and_scenario_key_remains(release):
     then = json.loads(release.read_text())
     assert set(then["flags"]) <= set(public_surface.flags())
-    # A key is listed under the title of its class, which nobody types, and which may change.
-    keys = {key.replace("FromFile.", "InitialParticles.") for key in then["keys"]}
-    assert keys <= set(public_surface.scenario_keys())
+    # The first two releases listed keys by class. The third has all of theirs, by dotted path.
+    assert set(then.get("dotted_keys", ())) <= set(public_surface.scenario_keys())
 
 
 @pytest.mark.slow
@@ -65,7 +65,47 @@ def test_an_interrupted_sweep_opens_and_gets_a_report(stored, nearflock):
     found = json.loads((stored / "summary.json").read_text())["runs"]
     models = len(found) // 2
     assert [run["status"] for run in found] == ["done"] * models + ["unfinished"] * models
-    assert [run["W"] is None for run in found] == [False] * (2 * models - 1) + [True]
+    without_means = [run["model"] for run in found[:-1] if run["W"] is None]
+    assert set(without_means) <= {"quench"}  # whose noise changes after the burn-in
+    assert found[-1]["W"] is None
+
+
+def keys_of(value, path=""):
+    """The dotted path of every key in some JSON, with `*` for the items of a list."""
+    if isinstance(value, list):
+        return {key for item in value for key in keys_of(item, f"{path}.*")}
+    if not isinstance(value, dict):
+        return set()
+    return {key for name, item in value.items() for key in keys_of(item, f"{path}.{name}")} | {
+        f"{path}.{name}" for name in value
+    }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["f3d8caf", "f3d8caf-fit", "f3d8caf-fit-of-positions"])
+def test_a_new_report_has_every_key_and_mean_of_the_stored_summary(name, nearflock, here):
+    folder = shutil.copytree(STORED / name, here / "old")
+    then = json.loads((folder / "summary.json").read_text())
+    assert nearflock("report", folder).status == 0
+    now = json.loads((folder / "summary.json").read_text())
+    assert keys_of(then) - keys_of(now) == set()
+    for old, new in zip(then["runs"], now["runs"], strict=True):
+        assert new["W"] == (old["W"] and pytest.approx(old["W"]))
+    if "fit" in then:
+        assert then["fit"]["coefficients"].items() <= now["fit"]["coefficients"].items()
+
+
+@pytest.mark.parametrize("name", ["f3d8caf-fit", "f3d8caf-fit-of-positions"])
+def test_a_stored_fits_coefficients_run(name, store, here):
+    shutil.copy(STORED / name / "coefficients.yaml", here)
+    (here / "s.yaml").write_text(
+        "flock: {N: 100, M: 4, rho0: 1.2, eta: 2.6}\nduration: 2\nmodels:\n"
+        "  a: {kind: amplitude, engine: native, coefficients: {from: coefficients.yaml}}"
+    )
+    store(here / "s.yaml", here / "new")
+    used = runs.load(here / "new/a.h5").coefficients
+    fitted = json.loads((STORED / name / "summary.json").read_text())["fit"]["coefficients"]
+    assert {key: getattr(used, key) for key in fitted} == fitted
 
 
 def test_an_interrupted_sweep_resumes_to_the_unbroken_result(stored, store, assert_same, here):
