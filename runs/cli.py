@@ -11,7 +11,7 @@ import typer
 from typer import Argument, Option
 
 from . import environment
-from .errors import BadInput, Failure, Interrupted
+from .errors import BadInput, Failure, Interrupted, command_line
 
 app = typer.Typer(
     help="Simulate the Vicsek model of flocking as particles and as fields, and compare the two.",
@@ -329,7 +329,8 @@ def main() -> None:
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         try:
-            app(prog_name="nearflock")
+            with command_line():
+                app(prog_name="nearflock")
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno else str(error)
             raise Failure(f"{error.filename}: {cause}" if error.filename else cause) from None
