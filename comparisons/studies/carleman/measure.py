@@ -10,8 +10,7 @@ import numpy as np
 
 from amplitude_pde import carleman
 from amplitude_pde.carleman import Carleman, HopfPoint, SteadyState
-from comparisons.chaos.maxima import Maxima, maxima_of
-from comparisons.chaos.regime import Classification, classify
+from comparisons.chaos import Classification, Maxima, classify, maxima_of
 from comparisons.records import Record, describe
 from comparisons.sweeps import families, without
 

@@ -18,11 +18,11 @@ from comparisons.records import FlockRecord, Record, UsableFlock, describe_flock
 from comparisons.stats.lock_in import aliased
 from comparisons.stats.means import Array
 from comparisons.stats.spectra import dft_amplitudes
+from comparisons.studies.resonance.measure import Drive, Scan
+from comparisons.studies.shift.measure import PRINTED_A
+from comparisons.studies.transition.measure import Curve
 
-from ..resonance.measure import Drive, Scan
-from ..shift.measure import PRINTED_A
-from ..transition.measure import Curve
-from .measure.oscillations import FIG_4_MODES
+from .waves import FIG_4_MODES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -18,10 +18,9 @@ from comparisons.stats.estimate import Estimate
 from comparisons.stats.lock_in import Line, background, lock_in, response
 from comparisons.stats.peaks import PEAK
 from comparisons.stats.verdicts import Verdict, combined, within
+from comparisons.studies.density import Shell, modulation, shells
+from comparisons.studies.oscillations import ModeNumbers, eq73_frequencies
 from comparisons.sweeps import group, sweep_label
-
-from ..density.measure import Shell, modulation, shells
-from ..oscillations.measure import ModeNumbers, eq73_frequencies
 
 # A frequency counts as a mode's within this share of the way to the nearest other mode, or to 0.
 ON = 0.25

@@ -1,1 +1,254 @@
 """Why do particles order at a lower noise than kinetic theory says?"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from amplitude_pde.klein_gordon import shift_estimate
+from comparisons.known_models import is_papers_model
+from comparisons.page import style
+from comparisons.page.sections import Plot, Section, Table
+from comparisons.records import Record, describe_flock, is_usable_flock
+from comparisons.studies.transition.measure import ALLOWANCE, Curve, curves, main_boxes
+from comparisons.sweeps import group
+
+from . import measure
+from .measure import (
+    PRINTED_A,
+    TERMS,
+    Budget,
+    Shift,
+    budget_rates,
+    measured_shift,
+    parameter_a,
+    predicted_shift,
+    shift_at,
+    with_density_variance,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_COLUMNS = 3
+MOST_BUDGETS = 4
+SHIFT = (
+    "A shift is counted down from the paper's critical noise (eq. 23), and equals a²/|Q_η| with "
+    f"its parameter a. {ALLOWANCE}"
+)
+VARIANCE = (
+    " The shifted pitchfork (eq. 69) has a² = ⟨r²⟩/6ρ0²; with ⟨r²⟩(η) from a continuum model, "
+    "its η* is the noise at which its W vanishes. The ⟨r²⟩ of the noisy amplitude equations "
+    "depends on their smoothing length."
+)
+BUDGET = (
+    " The budget takes each term of d⟨w⟩/dt, dots it with ⟨w⟩, averages it over time and divides "
+    "by the mean of |⟨w⟩|². In a steady run these rates sum to zero, up to the time step's error."
+)
+GAINS = (
+    " The gain of an alignment is g_1 Σ Re(Z′ Z*)/Σ|Z|² over the snapshots, where Z′ is the mean "
+    "heading after aligning without noise; order grows where it is above 1. Shuffling the headings "
+    "among the particles keeps the density's fluctuations, and removes every correlation of the "
+    "headings. Redrawing the positions removes both, as kinetic theory does."
+)
+
+
+def shift_section(records: Sequence[Record]) -> Section | None:
+    """Return the section on the shift, the alignment gains and the budget; None without any."""
+    section = Section("The shift of the critical noise", minor=True)
+    all_curves = curves(records)
+    boxes = [box for box in main_boxes(all_curves) if box[0].eq23]
+    entries = []
+    for box in boxes:
+        shifts = _shifts(box)
+        if shifts:
+            flock = box[0].flock
+            section.findings.append(_shift_finding(box, shifts))
+            shifts["appendix D"] = measure.shift_at(flock, shift_estimate(flock.N))
+            entries += [
+                (source, flock.M, flock.rho0, round(flock.N), shift.onset, shift.size, shift.a)
+                for source, shift in shifts.items()
+            ]
+    if entries:
+        section.method = SHIFT
+        keys = ("source", "M", "rho0", "N", "onset", "shift", "a")
+        section.summary["shift"] = [dict(zip(keys, entry, strict=True)) for entry in entries]
+        header = ("source", "M", "ρ0", "N", "apparent η*", "shift", "a")
+        rows = [
+            (re.sub(r"^eq\. 69", "shifted pitchfork (eq. 69)", name), *rest)
+            for name, *rest in entries
+        ]
+        section.tables.append(Table("The shift, measured and predicted", header, rows))
+    with_variance = [box for box in boxes if with_density_variance(box)]
+    if entries and with_variance:
+        section.method += VARIANCE
+        caption = (
+            "⟨r²⟩ without shot noise, and the paper's parameter a that it gives. By the shifted "
+            "pitchfork (eq. 69), the flock orders where a falls below the grey curve. To explain "
+            "the particles, a would have to pass through the star."
+        )
+        section.plots.append(
+            Plot("shift", caption, partial(variance_and_shift, with_variance[:MOST_COLUMNS]))
+        )
+    _add_gains(section, records)
+    _add_budgets(section, records, all_curves)
+    return section if section.tables or section.plots else None
+
+
+def _shifts(box: list[Curve]) -> dict[str, Shift]:
+    """Return the shifts in one box by their source: measured in a model, or predicted from ⟨r²⟩."""
+    particles = [curve for curve in box if is_papers_model(curve.records[0])]
+    continuum = with_density_variance(box)
+    shifts = {curve.label: measure.measured_shift(curve) for curve in particles + continuum}
+    shifts |= {f"eq. 69 with ⟨r²⟩ of {curve.label}": predicted_shift(curve) for curve in continuum}
+    return {source: shift for source, shift in shifts.items() if shift}
+
+
+def _shift_finding(box: list[Curve], shifts: dict[str, Shift]) -> str:
+    """Return sentences on the first measured shift in a box, and on the largest predicted one."""
+    labels = {curve.label for curve in box}
+    measured = [source for source in shifts if source in labels]
+    predicted = [shift.size for source, shift in shifts.items() if source not in labels]
+    sentences = [f"At {describe_flock(box[0].flock)}:"]
+    if measured:
+        sentences.append(
+            f"order sets in {shifts[measured[0]].size} below the paper's critical noise (eq. 23) "
+            f"in {measured[0]}."
+        )
+    if predicted:
+        largest = max(predicted, key=lambda size: size.mean)
+        sentences.append(f"The density's variance (eq. 69) gives a shift of at most {largest}.")
+    return " ".join(sentences)
+
+
+def _add_gains(section: Section, records: Sequence[Record]) -> None:
+    """Add a table and a finding on the gain of one alignment, for the runs that have it."""
+    gains = {
+        run: run_gains
+        for run in filter(is_usable_flock, records)
+        if (run_gains := measure.alignment_gains(run))
+    }
+    if not gains:
+        return
+    section.method += GAINS
+    section.runs |= {record: {"alignment_gains": run_gains} for record, run_gains in gains.items()}
+    header = ["model", "as they are", "headings shuffled", "positions redrawn"]
+    header += ["from the density", "from the headings"]
+    rows = [(record.name, *run_gains.values()) for record, run_gains in gains.items()]
+    section.tables.append(Table("The gain of one alignment", header, rows))
+    record = max(gains, key=lambda record: abs(gains[record]["headings"].mean))
+    section.findings.append(
+        f"In {record.name}, the density's fluctuations change the gain of one alignment by "
+        f"{gains[record]['density']}, and the correlations of the headings by "
+        f"{gains[record]['headings']}."
+    )
+
+
+def _add_budgets(section: Section, records: Sequence[Record], all_curves: list[Curve]) -> None:
+    """Add the mean current's budget to the section, for the runs that recorded it.
+
+    Every run gets a row of the table. Each sweep gets a finding and a figure, for its run nearest
+    to onset.
+    """
+    budgets = {
+        run: budget for run in filter(is_usable_flock, records) if (budget := budget_rates(run))
+    }
+    if not budgets:
+        return
+    section.method += BUDGET
+    section.runs |= {record: {"budget": budget} for record, budget in budgets.items()}
+    rows = [(record.name, *budget.values()) for record, budget in budgets.items()]
+    header = ("model", *TERMS.values(), "sum")
+    section.tables.append(Table("The budget: rates per step", header, rows))
+    curve_of = {record: curve for curve in all_curves for record in curve.records}
+    families = group(budgets, lambda record: curve_of.get(record, record))
+    for family, runs in [*families.items()][:MOST_BUDGETS]:
+        onset = family.onset if isinstance(family, Curve) else None
+        runs.sort(key=lambda record: record.flock.eta)
+        middle = onset.mean if onset else runs[len(runs) // 2].flock.eta
+        shown = min(runs, key=lambda record: abs(record.flock.eta - middle))
+        budget = budgets[shown]
+        largest_loss = min(TERMS, key=lambda term: budget[term].mean)
+        section.findings.append(
+            f"In the budget of {shown.name}, λ is {budget['linear'].mean:.3f}. The largest loss is "
+            f"{budget[largest_loss]} ({TERMS[largest_loss]}); "
+            f"the density-variance term (eq. 69) is {budget['r2w']}, and "
+            f"⟨r w⟩, which the paper drops, is {budget['rw']}."
+        )
+        caption = f"The mean current's budget in {shown.name}. The rates sum to {budget['sum']}."
+        figure = partial(
+            budget_bars, {run.flock.eta: budgets[run] for run in runs}, shown.flock.eta
+        )
+        section.plots.append(Plot("budget", caption, figure))
+
+
+def variance_and_shift(boxes: list[list[Curve]]) -> Figure:
+    """Draw ⟨r²⟩ and the paper's shift parameter a against the noise, in a column for each box.
+
+    The lower panels also show the threshold of order (eq. 69), and the a that the particles' shift
+    needs.
+    """
+    width = style.PAGE if boxes[1:] else 1.4 * style.COLUMN
+    fig, axes = style.figure(2, len(boxes), width, 2.1, sharex="col")
+    looks = style.looks({curve.label: curve.records[0] for box in boxes for curve in box})
+    for (top, bottom), box in zip(axes.T, boxes, strict=True):
+        flock = box[0].flock
+        for curve in with_density_variance(box):
+            r2 = [record.r2 for record in curve.records if record.r2]
+            for ax, values in (top, r2), (bottom, [parameter_a(flock, value) for value in r2]):
+                style.errorbar(ax, curve.eta, values, **looks[curve.label])
+        needed = [measured_shift(c) for c in box if is_papers_model(c.records[0])]
+        highest = max(1.5 * PRINTED_A, bottom.get_ylim()[1])
+        for shift in needed:
+            if shift and shift.a:
+                star = {"ms": 8, "zorder": 3, "label": "needed for the particles"}
+                bottom.plot(shift.onset.mean, shift.a.mean, "*", color=style.PARTICLES, **star)
+                highest = max(highest, 1.2 * shift.a.mean)
+        a = np.linspace(0, highest, 50)
+        onsets = [shift_at(flock, value).onset.mean for value in a]
+        bottom.plot(onsets, a, color=style.THEORY, label="shifted threshold (eq. 69)")
+        bottom.axhline(
+            PRINTED_A, color=style.THEORY, ls=":", label=f"the paper's $a = {PRINTED_A}$"
+        )
+        top.set_title(style.flock_title(flock))
+        top.set_ylabel(r"$\langle r^2\rangle$")
+        bottom.set(xlabel=style.noise_label(), ylim=(-0.02 * highest, highest))
+        bottom.set_ylabel(r"$a = \sqrt{\langle r^2\rangle/6}\,/\rho_0$")
+    style.legend_above(fig)
+    return fig
+
+
+def budget_bars(budgets: dict[float, Budget], eta: float) -> Figure:
+    """Draw the budget's rates as bars at the noise `eta`, and against the noise if it is swept."""
+    swept = len(budgets) > 1
+    width = style.PAGE if swept else 1.4 * style.COLUMN
+    fig, ((bars, *sweep_axes),) = style.figure(1, 2 if swept else 1, width, 2.6)
+    for i, term in enumerate(TERMS):
+        rate, colour = budgets[eta][term], style.colour(i)
+        bar = bars.barh(i, rate.mean, 0.65, xerr=rate.error, color=colour, ecolor="0.5")
+        bar.set_label(TERMS[term])
+        bars.bar_label(bar, [f"{rate.mean:+.3f}".replace("-", "−")], padding=2, fontsize=7)
+        for ax in sweep_axes:
+            style.errorbar(
+                ax,
+                budgets,
+                [budget[term] for budget in budgets.values()],
+                i,
+                ms=3,
+                label=TERMS[term],
+            )
+    bars.set_yticks(range(len(TERMS)), TERMS.values())
+    bars.axvline(0, color="black", lw=0.6)
+    bars.invert_yaxis()
+    bars.use_sticky_edges = False
+    bars.set(xlabel="rate per step", title=rf"$\eta = {eta:.4g}$", xmargin=0.3)
+    for ax in sweep_axes:
+        ax.axhline(0, color="black", lw=0.6)
+        ax.axvline(eta, color=style.THEORY, ls=":", lw=0.8, label="the noise of (a)")
+        ax.set(xlabel=style.noise_label(), ylabel="rate per step")
+        style.legend_above(fig)
+    return fig

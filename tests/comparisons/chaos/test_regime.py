@@ -7,9 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from amplitude_pde.carleman import Carleman, steady_states
 from amplitude_pde.carleman.solver import CarlemanSolver
-from comparisons.chaos.exponents import kaplan_yorke, lyapunov_exponents
-from comparisons.chaos.maxima import maxima_of
-from comparisons.chaos.regime import classify
+from comparisons.chaos import classify, kaplan_yorke, lyapunov_exponents, maxima_of
 from comparisons.records import Record
 from comparisons.stats.estimate import Estimate
 

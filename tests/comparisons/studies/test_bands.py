@@ -4,8 +4,7 @@ import pytest
 from amplitude_pde import Flock
 from comparisons.page.canvas import render
 from comparisons.records import Record
-from comparisons.studies.bands.measure import find_band
-from comparisons.studies.bands.section import bands_section
+from comparisons.studies.bands import bands_section, find_band
 
 FLOCK = Flock(7, 5, 4.2, 60.0, 20.0)
 T = np.arange(401.0)

@@ -17,17 +17,19 @@ from comparisons.records import Record
 from comparisons.stats.peaks import PEAK, peak_heights
 from comparisons.stats.spectra import welch
 from comparisons.stats.verdicts import Verdict
-from comparisons.studies.claims.measure import judge
-from comparisons.studies.claims.section import claims_section
-from comparisons.studies.density.measure import shells
-from comparisons.studies.oscillations.measure import eq73_frequencies, structure_factor
-from comparisons.studies.oscillations.section import oscillations_section
+from comparisons.studies.claims import claims_section, judge
+from comparisons.studies.density import shells
+from comparisons.studies.oscillations import (
+    eq73_frequencies,
+    oscillations_section,
+    structure_factor,
+)
+from comparisons.studies.resonance import resonance_section
 from comparisons.studies.resonance.measure import scans
-from comparisons.studies.resonance.section import resonance_section
+from comparisons.studies.shift import shift_section
 from comparisons.studies.shift.measure import budget_rates
-from comparisons.studies.shift.section import shift_section
+from comparisons.studies.transition import transition_section
 from comparisons.studies.transition.measure import curves, theories
-from comparisons.studies.transition.section import transition_section
 
 STUDIES = claims_section, transition_section, shift_section, oscillations_section, resonance_section
 NOISES = np.arange(30, 46) / 10
@@ -204,7 +206,7 @@ def test_a_growing_wave_at_onset_would_flip_the_verdict_on_fig_1(monkeypatch):
     records = sweep("particles", 3.85)
     assert verdicts(records)["zero_wavenumber"] is Verdict.HOLDS
     monkeypatch.setattr(
-        "comparisons.studies.claims.measure.transition.multipliers",
+        "comparisons.studies.claims.onset.multipliers",
         lambda *_, **__: np.array([0.9, 1.01j]),
     )
     assert verdicts(records)["zero_wavenumber"] is Verdict.FAILS

@@ -7,8 +7,7 @@ from scipy.signal import lfilter
 from amplitude_pde import Flock
 from comparisons import Record, welch
 from comparisons.stats.peaks import fit_peak
-from comparisons.studies.density.measure import mode_variance, shells
-from comparisons.studies.density.section import density_section
+from comparisons.studies.density import density_section, mode_variance, shells
 
 
 def relaxing(rng, width, shape):

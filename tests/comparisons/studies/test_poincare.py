@@ -3,7 +3,7 @@ import pytest
 
 import nearflock
 from comparisons.chaos import classify
-from comparisons.studies.carleman.section import carleman_section
+from comparisons.studies.carleman import carleman_section
 
 pytestmark = pytest.mark.slow
 

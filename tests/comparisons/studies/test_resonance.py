@@ -11,9 +11,9 @@ from amplitude_pde import Flock, Forcing
 from comparisons import Record
 from comparisons.report import Report
 from comparisons.stats.verdicts import FALSE_ALARM, Verdict
-from comparisons.studies.claims.measure import judge
+from comparisons.studies.claims import judge
+from comparisons.studies.resonance import resonance_section
 from comparisons.studies.resonance.measure import scans
-from comparisons.studies.resonance.section import resonance_section
 
 SOUND = math.pi / 10  # of mode (1, 0), for 1000 particles at ρ0 = 5
 OMEGAS = SOUND * np.array([2**-0.5, 1, 2**0.5])

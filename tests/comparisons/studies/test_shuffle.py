@@ -4,7 +4,7 @@ import pytest
 from amplitude_pde import Flock
 from amplitude_pde.kinetic import enskog
 from comparisons import Record
-from comparisons.studies.shift.shuffle import alignment_gains
+from comparisons.studies.shift.measure import alignment_gains
 from particles import Vicsek
 
 

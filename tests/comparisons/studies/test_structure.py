@@ -10,8 +10,7 @@ from scipy import special
 from comparisons import from_particles
 from comparisons.fields import frames, on_a_grid
 from comparisons.stats.estimate import as_arrays
-from comparisons.studies.structure.measure import structure
-from comparisons.studies.structure.section import structure_section
+from comparisons.studies.structure import structure, structure_section
 from particles import Vicsek
 
 BOX, K = np.array([40.0, 24.0]), 2 * np.pi * 3 / 40

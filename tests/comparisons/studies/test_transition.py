@@ -6,7 +6,7 @@ import pytest
 from amplitude_pde import Flock
 from comparisons.stats.estimate import Estimate, as_arrays
 from comparisons.stats.means import mean_with_error
-from comparisons.studies.transition import estimators
+from comparisons.studies.transition import measure
 from comparisons.studies.transition.measure import (
     LEVELS,
     apparent_critical_noise,
@@ -115,10 +115,10 @@ def test_the_moments_of_a_gaussian_order_parameter_and_their_errors(ar1):
 @pytest.mark.parametrize(
     ("find", "curve"),
     [
-        (estimators.peak, lambda x: 1 + 8 / (1 + (x / 0.15) ** 2)),
-        (estimators.peak, lambda x: 1 + 8 * np.exp(1 + 6 * x - np.exp(6 * x))),
-        (estimators.dip, lambda x: 0.33 - 0.5 * np.exp(-((x / 0.15) ** 2))),
-        (estimators.intersection, lambda x: -x * np.exp(-((x / 0.3) ** 2))),
+        (measure.peak, lambda x: 1 + 8 / (1 + (x / 0.15) ** 2)),
+        (measure.peak, lambda x: 1 + 8 * np.exp(1 + 6 * x - np.exp(6 * x))),
+        (measure.dip, lambda x: 0.33 - 0.5 * np.exp(-((x / 0.15) ** 2))),
+        (measure.intersection, lambda x: -x * np.exp(-((x / 0.3) ** 2))),
     ],
 )
 def test_the_standard_estimators_find_a_planted_feature_within_their_errors(find, curve):
@@ -133,7 +133,7 @@ def test_the_standard_estimators_find_a_planted_feature_within_their_errors(find
 
 def test_a_sweep_that_does_not_pass_a_feature_has_none():
     rising = [Estimate(value, 0.01) for value in ETA / 10]
-    assert estimators.peak(ETA, rising) is estimators.dip(ETA, rising) is None
-    assert estimators.intersection(ETA, rising) is None
+    assert measure.peak(ETA, rising) is measure.dip(ETA, rising) is None
+    assert measure.intersection(ETA, rising) is None
     flat = [Estimate(value, 0.01) for value in np.random.default_rng(4).normal(0.33, 0.01, 16)]
-    assert estimators.dip(ETA, flat) is None
+    assert measure.dip(ETA, flat) is None

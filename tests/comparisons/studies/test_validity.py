@@ -10,8 +10,8 @@ from comparisons.page.sections import strict_json
 from comparisons.records import Record
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.spectra import Distance
+from comparisons.studies.validity import validity_section
 from comparisons.studies.validity.measure import Cell, validity_charts
-from comparisons.studies.validity.section import validity_section
 
 SAMPLES = 20_000
 

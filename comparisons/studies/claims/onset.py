@@ -12,7 +12,7 @@ from comparisons.known_models import is_papers_model, obeys_molecular_chaos
 from comparisons.records import Record, UsableFlock, describe_flock
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.verdicts import Claim, Verdict, all_within, any_within, combined, within
-from comparisons.studies.oscillations.measure import highest
+from comparisons.studies.oscillations import highest
 from comparisons.studies.shift.measure import (
     PRINTED_A,
     Shift,

@@ -11,19 +11,25 @@ from comparisons.stats.estimate import Estimate
 from comparisons.stats.peaks import PEAK
 from comparisons.stats.spectra import dft_amplitudes
 from comparisons.stats.verdicts import Claim, Verdict, all_within, any_within, combined, within
-from comparisons.studies.density.measure import shells
-from comparisons.studies.oscillations.measure import (
+from comparisons.studies.density import shells
+from comparisons.studies.oscillations import (
     MOUND_RULE,
     MOUND_TOP,
+    ModeNumbers,
+    differ_in_noise_only,
+    far_and_near,
+    gap_growth,
     highest,
+    line_heights,
     mound_ratio,
     mound_shape,
+    near_onset,
+    unforced_particles,
 )
 from comparisons.studies.resonance.measure import RULE, Drive, Scan
 from comparisons.sweeps import group
 
-from ...oscillations import measure as waves
-from .transition import is_papers_flock
+from .onset import is_papers_flock
 
 # The peaks of this many of the longest density waves must match theory to this relative tolerance.
 FREQUENCY_TOLERANCE = 0.05
@@ -37,7 +43,7 @@ FIG_4_MODES = ((1, 0), (1, 1), (2, 0), (2, 2), (3, 0))
 
 def oscillation_claims(records: Sequence[Record]) -> Iterator[Claim]:
     """Yield the judged claims on the spectra of W(t) and the density in unforced particles."""
-    far, near = waves.far_and_near(records)
+    far, near = far_and_near(records)
     if far and len(far.settled_t) >= SHORTEST_RUN:
         yield from _flat_background(far)
     if far and near:
@@ -45,7 +51,7 @@ def oscillation_claims(records: Sequence[Record]) -> Iterator[Claim]:
     if near:
         yield from _lines(near)
     with_modes = [record for record in records if len(record.modes)]
-    _, near_with_modes = waves.far_and_near(with_modes)
+    _, near_with_modes = far_and_near(with_modes)
     if near_with_modes:
         yield from _density_waves(near_with_modes)
         yield from _frequency_gap(near_with_modes, with_modes)
@@ -69,7 +75,7 @@ def _mound(near: UsableFlock, far: UsableFlock) -> Iterator[Claim]:
 
 def _lines(near: UsableFlock) -> Iterator[Claim]:
     """Judge the claim that W(t) has spectral lines at the Klein–Gordon frequencies (eq. 73)."""
-    by_mode = waves.line_heights(near, near)
+    by_mode = line_heights(near, near)
     heights = [height for _, of_mode in by_mode.values() for height in of_mode]
     if not heights:
         return
@@ -130,7 +136,7 @@ def _excited_modes(drive: Drive, control: Record | None, where: str) -> Iterator
     """
 
     def heights(record: Record) -> list[list[Estimate]]:
-        by_mode = waves.line_heights(record, control or record)
+        by_mode = line_heights(record, control or record)
         return [by_mode[mode][1] if mode in by_mode else [] for mode in FIG_4_MODES]
 
     forced = heights(drive.record)
@@ -156,7 +162,7 @@ def _excited_modes(drive: Drive, control: Record | None, where: str) -> Iterator
     ).unless(drive.record.doubt)
 
 
-def drives_on(scan: Scan, mode: waves.ModeNumbers) -> list[Drive]:
+def drives_on(scan: Scan, mode: ModeNumbers) -> list[Drive]:
     """Return a scan's runs that are forced at the frequency of `mode`, and resolve a harmonic."""
     return [drive for drive in scan.drives if drive.mode == mode and drive.lines]
 
@@ -212,17 +218,16 @@ def _frequency_gap(near: UsableFlock, records: Sequence[Record]) -> Iterator[Cla
     The longest density wave is compared between the two lowest noises near onset, where the gap is
     widest and the damping least. Only runs that differ from `near` in their noise alone are used.
     """
-    same_box = [
-        run for run in waves.unforced_particles(records) if waves.differ_in_noise_only(run, near)
-    ]
+    same_box = [run for run in unforced_particles(records) if differ_in_noise_only(run, near)]
     by_noise = group(
-        (run for run in same_box if waves.near_onset(run.flock)), lambda record: record.flock.eta
+        (run for run in same_box if near_onset(run.flock)),
+        lambda record: record.flock.eta,
     )
     pair = [max(by_noise[eta], key=sample_count) for eta in sorted(by_noise)[:2]]
     peaks = [shell.peak.omega for record in pair for shell in shells(record)[:1] if shell.peak]
     W = [record.W for record in pair]
     if len(peaks) == 2 and W[0].mean != W[1].mean:
-        growth = waves.gap_growth(peaks, W)
+        growth = gap_growth(peaks, W)
         yield Claim(
             "gap",
             "Those frequencies have a gap, Ω_Z = W/2√2, that grows with the order (eq. 72)",
