@@ -7,10 +7,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from amplitude_pde.doubts import kind_of
 
 from .known_models import is_derived, is_topological
-from .pairs import DISTANCE_LIMIT, Comparison, W_limit, compare, reference
+from .pairs import Comparison, compare, reference
 from .records import Record, is_deterministic, is_noisy, why_not_stationary
 from .stats.means import CONSTANT_BELOW
 from .sweeps import by_point, distinct, families, fingerprint, group, sweep_label
+from .verdicts import AGREEMENT
 
 _VERBS = {"agree": "agrees with", "disagree": "disagrees with"}
 _ADVICE = {
@@ -121,9 +122,9 @@ def _remoteness(pair: Comparison) -> tuple[bool, bool, float]:
     agreement, added in quadrature.
     """
     assert pair.W_difference
-    in_W = pair.W_difference.mean / W_limit(pair.b)
+    in_W = pair.W_difference.mean / pair.judged().limits["W"]
     has_spectra = pair.distance and not (is_deterministic(pair.a) or is_deterministic(pair.b))
-    in_spectrum = pair.distance.db / DISTANCE_LIMIT if pair.distance and has_spectra else 0
+    in_spectrum = pair.distance.db / AGREEMENT.spectrum if pair.distance and has_spectra else 0
     lacks_noise = is_deterministic(pair.a) and not is_deterministic(pair.b)
     return pair.verdict != "agree", lacks_noise, math.hypot(in_W, in_spectrum)
 
@@ -161,7 +162,7 @@ def _clause_on_spectra(pair: Comparison) -> str:
     distance = pair.distance
     if not distance:
         return f"no distance between the spectra can be given, since {pair.obstacle}"
-    if distance.chance > DISTANCE_LIMIT and pair.verdict == "undecided":
+    if distance.chance > AGREEMENT.spectrum and pair.verdict == "undecided":
         return "the runs are too short to compare spectra"
     return f"the spectra are {distance.db:.2f} dB apart"
 

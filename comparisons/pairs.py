@@ -12,19 +12,12 @@ from .stats.estimate import Estimate
 from .stats.means import CONSTANT_BELOW
 from .stats.spectra import BAND_EDGES, Distance, distance
 from .sweeps import AnyRecord, by_point, without
+from .verdicts import AGREEMENT, MARGINS, Check, Judgement, Limits, Verdict
+from .verdicts import RELATIVE_W_LIMIT as RELATIVE_W_LIMIT  # MOVED
+from .verdicts import SIGMAS as SIGMAS  # MOVED
 
-# The limits of agreement: on the difference in mean W, and on the distance between spectra in dB.
-W_LIMIT, DISTANCE_LIMIT = 0.05, 1.5
-# The difference in mean W must also be below this fraction of the reference's mean W.
-RELATIVE_W_LIMIT = 0.1
-# A verdict on mean W needs this many standard errors between the difference and its limit.
-SIGMAS = 2
-RULE = (
-    f"Two models agree if their mean W differ by less than {W_LIMIT} and by less than "
-    f"{RELATIVE_W_LIMIT:.0%} of the reference's, with {SIGMAS} standard errors to spare, and the "
-    f"spectra of W(t) are within {DISTANCE_LIMIT} dB. They disagree if a limit is passed by more "
-    "than the errors allow. Otherwise, or if a run is too short or still drifting, it is undecided."
-)
+RULE = f"Two models agree if {AGREEMENT}. {MARGINS}"
+W_LIMIT, DISTANCE_LIMIT = AGREEMENT.W, AGREEMENT.spectrum  # MOVED
 
 
 @dataclass(frozen=True)
@@ -69,10 +62,25 @@ class Comparison:
         `b`, with two standard errors to spare, and their spectra are within 1.5 dB. If only `a` is
         of particles, the 10% are of its mean W. Two models without noise are judged on W alone.
         """
-        without_noise = is_deterministic(self.a), is_deterministic(self.b)
-        spectral_distance = None if any(without_noise) else self.distance
+        return self.judged().verdict.worded("agree", "disagree")
+
+    def judged(self, limits: Limits = AGREEMENT, *further: Check) -> Judgement:
+        """Hold the differences between the two runs against limits.
+
+        Args:
+            limits: The limits on mean W and on the spectra; by default those of `verdict`.
+            *further: Any other checks that must hold too.
+
+        Returns:
+            The checks with their `limits`, and the `verdict` on them all.
+        """
         base = self.a if is_particles(self.a) and not is_particles(self.b) else self.b
-        return agreement(self.W_difference, spectral_distance, base, not all(without_noise))
+        checks = [Check.of("W", self.W_difference, limits.W_limit(base.W.mean if base.W else 1))]
+        without_noise = is_deterministic(self.a), is_deterministic(self.b)
+        if not all(without_noise):
+            distance = None if any(without_noise) else self.distance
+            checks.append(Check.of_spectra(distance, limits.spectrum))
+        return Judgement([*checks, *further], self.a.doubt or self.b.doubt)
 
     def summary(self) -> dict[str, Any]:
         """Return the comparison as an entry of `comparisons` in `summary.json`."""
@@ -88,6 +96,7 @@ class Comparison:
             "no_distance_because": self.obstacle,
             "mismatches": self.mismatches,
             "verdict": self.verdict,
+            "limits": self.judged().limits,
         }
 
 
@@ -118,54 +127,24 @@ def compare(a: Record, b: Record) -> Comparison:
     return Comparison(a, b, difference, spectral_distance, _mismatches(a, b))
 
 
-def W_limit(base: Record) -> float:
-    """Return by how much a model's mean W may differ from that of the reference run `base`."""
-    relative_limit = RELATIVE_W_LIMIT * base.W.mean if base.W else math.inf
-    # In disorder without noise, W is zero but for the solver's error.
-    return max(CONSTANT_BELOW, min(W_LIMIT, relative_limit))
+def W_limit(base: Record) -> float:  # MOVED
+    """See `Limits.W_limit`."""
+    return AGREEMENT.W_limit(base.W.mean if base.W else 1)
 
 
-def limits_exceeded(
-    difference: Estimate, spectral_distance: Distance | None, base: Record
-) -> list[str]:
-    """Return which of `W` and `spectrum` exceed their limit of agreement by more than the error.
-
-    The difference in mean W and the distance between spectra are from the reference run `base`.
-    """
-    exceeded = []
-    if _size_interval(difference)[0] > W_limit(base):
-        exceeded.append("W")
-    if spectral_distance and spectral_distance.db - spectral_distance.chance > DISTANCE_LIMIT:
-        exceeded.append("spectrum")
-    return exceeded
+def _judged(gap: Estimate | None, apart: Distance | None, base: Record) -> Judgement:  # MOVED
+    checks = Check.of("W", gap, W_limit(base)), Check.of_spectra(apart, AGREEMENT.spectrum)
+    return Judgement(checks, gap.doubt if gap else "")
 
 
-def agreement(
-    difference: Estimate | None,
-    spectral_distance: Distance | None,
-    base: Record,
-    needs_spectra: bool = True,
-) -> str:
-    """Return `agree`, `disagree` or `undecided` for a difference in mean W and a spectral distance.
-
-    Both are from the reference run `base`, and `RULE` states their limits. Without a distance,
-    models agree only if `needs_spectra` is false.
-    """
-    if difference is None or difference.doubt:
-        return "undecided"
-    if limits_exceeded(difference, spectral_distance, base):
-        return "disagree"
-    if spectral_distance:
-        spectra_agree = max(spectral_distance.db, spectral_distance.chance) <= DISTANCE_LIMIT
-    else:
-        spectra_agree = not needs_spectra
-    means_agree = _size_interval(difference)[1] <= W_limit(base)
-    return "agree" if spectra_agree and means_agree else "undecided"
+def limits_exceeded(gap: Estimate, apart: Distance | None, base: Record) -> list[str]:  # MOVED
+    """See `Comparison.judged`."""
+    return _judged(gap, apart, base).names(Verdict.FAILS)
 
 
-def _size_interval(difference: Estimate) -> tuple[float, float]:
-    """Return the confidence interval of |difference|, at the level of two standard errors."""
-    return abs(difference).interval(math.erf(SIGMAS / math.sqrt(2)))
+def agreement(gap: Estimate | None, apart: Distance | None, base: Record) -> str:  # MOVED
+    """See `Comparison.judged`."""
+    return _judged(gap, apart, base).verdict.worded("agree", "disagree")
 
 
 def reference(records: Sequence[AnyRecord]) -> AnyRecord:

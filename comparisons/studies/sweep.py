@@ -14,8 +14,8 @@ from ..page.sections import Plot, Section
 from ..pairs import Comparison, compare_all, reference
 from ..records import Record, describe, is_deterministic, is_noisy
 from ..stats.estimate import Estimate, as_arrays
-from ..stats.verdicts import FALSE_ALARM, Verdict, within
 from ..sweeps import brief, distinct, families, group, without
+from ..verdicts import FALSE_ALARM, Verdict, within
 from .convergence.measure import refined_key
 
 if TYPE_CHECKING:

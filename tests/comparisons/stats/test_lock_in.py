@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from amplitude_pde import Flock
 from comparisons.stats.lock_in import background, lock_in, response
 from comparisons.stats.peaks import PEAK
-from comparisons.stats.verdicts import FALSE_ALARM, Verdict, any_within
+from comparisons.verdicts import FALSE_ALARM, Verdict, any_within
 from particles import Vicsek
 
 T = np.arange(16_000.0)

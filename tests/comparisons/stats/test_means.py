@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from comparisons.stats.means import correlation_time, is_stationary, mean_with_error
-from comparisons.stats.verdicts import Verdict, within
+from comparisons.verdicts import Verdict, within
 
 
 @pytest.mark.parametrize(("phi", "replicas"), [(0.0, 1), (0.9, 1), (0.95, 3)])
