@@ -6,6 +6,8 @@ listed here. Numerical options, such as the resolution, make no difference. A ru
 follows a schedule is none of these models, since the theory takes the noise as fixed.
 """
 
+# MOVED: use `record.traits`.
+
 from collections.abc import Callable, Mapping
 from typing import Any
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeGuard
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from amplitude_pde import Coefficients, Flock, Forcing, GeneralCoefficients
 from amplitude_pde.noise_laws import UNIFORM
+from amplitude_pde.traits import Traits, assumed_traits
 
 from .stats.estimate import Estimate
 from .stats.means import Array, comes_to_rest, is_stationary, mean_with_error
@@ -62,6 +63,10 @@ class Record:
             empty if the noise is fixed. η runs in straight lines between the knots, and is then
             held. Two knots at one time make a jump, at which the later value holds.
         own_start: Whether the run starts from the user's formulas or arrays.
+        filter_length: The length ℓ of the Gaussian filter exp(−k²ℓ²/2) that the density has passed
+            through, as that of fitted equations has; 0 if it is not filtered.
+        declared: What the model says of itself; None for a record that was made by hand. It is
+            read through `traits`.
 
     Examples:
         >>> t = np.arange(2000.0)
@@ -97,6 +102,30 @@ class Record:
     label: str = ""
     schedule: tuple[tuple[float, float], ...] = ()
     own_start: bool = False
+    filter_length: float = 0.0
+    declared: Traits | None = None
+
+    @property
+    def physical_options(self) -> dict[str, Any]:
+        """The `options` that are set and say which model this is, and not how it was solved."""
+        return {
+            key: value
+            for key, value in self.options.items()
+            if key not in self.numerical_options and value is not None
+        }
+
+    @cached_property
+    def traits(self) -> Traits:
+        """What kind of model made the run, in words and as flags such as `particles` or `noisy`."""
+        traits = self.declared or assumed_traits(self.kind, self.physical_options)
+        if not (self.flock and self.flock.noise == UNIFORM):
+            traits = replace(traits, papers_particles=False)
+        return traits.under_a_schedule() if self.schedule else traits
+
+    @property
+    def theory_applies(self) -> bool:
+        """Whether the run may be held against the theory: its rule is metric, and its η fixed."""
+        return self.traits.metric and not self.schedule
 
     @property
     def title(self) -> str:
@@ -272,27 +301,24 @@ def describe(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {text(value)}" for key, value in point.items())
 
 
-def is_particles(record: Record) -> bool:
-    """Whether the run is of particles, either simulated here or read from a trajectory."""
-    return record.kind in ("vicsek", "trajectory")
+def is_particles(record: Record) -> bool:  # MOVED
+    """Use `record.traits.particles`."""
+    return record.traits.particles
 
 
-def is_noisy(record: Record) -> bool:
-    """Whether the run is of particles, or of a continuum model with fluctuations."""
-    return is_particles(record) or bool(record.options.get("fluctuations"))
+def is_noisy(record: Record) -> bool:  # MOVED
+    """Use `record.traits.noisy`."""
+    return record.traits.noisy
 
 
-def is_deterministic(record: Record) -> bool:
-    """Whether the run is known to have no noise, which is never so for a user's series."""
-    return record.kind != "series" and not is_noisy(record)
+def is_deterministic(record: Record) -> bool:  # MOVED
+    """Use `record.traits.deterministic`."""
+    return record.traits.deterministic
 
 
-def has_shot_noise(record: Record) -> bool:
-    """Whether the density holds the shot noise of N discrete particles.
-
-    That is so for particles, and for the kinetic equation with fluctuations.
-    """
-    return is_particles(record) or (record.kind == "kinetic" and is_noisy(record))
+def has_shot_noise(record: Record) -> bool:  # MOVED
+    """Use `record.traits.shot_noise`."""
+    return record.traits.shot_noise
 
 
 def describe_flock(flock: Flock) -> str:

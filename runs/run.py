@@ -146,13 +146,16 @@ def changes(old: Run, new: Run) -> Iterator[str]:
     free_endings = (
         ".initial.from",
         ".coefficients.from",
+        ".coefficients.filter_length",
+        ".coefficients.verdict",
         f"models.{new.name}.label",
         f"models.{new.name}.check_resolution",
     )
     before, now = dict(_dotted_items(old.scenario)), dict(_dotted_items(new.scenario))
     for key in before | now:
         old_value, new_value = before.get(key, "unset"), now.get(key, "unset")
-        if old_value != new_value and key not in free_keys and not key.endswith(free_endings):
+        is_free = key in free_keys or key.endswith(free_endings) or ".coefficients.flock." in key
+        if old_value != new_value and not is_free:
             change = f"{key} was {old_value}, and is now {new_value}"
             if key in _EXTENT_KEYS:
                 change += ", but with hysteresis each point starts where another ended"

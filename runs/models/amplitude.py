@@ -17,6 +17,7 @@ from amplitude_pde.initial import Fields, Resolution
 from amplitude_pde.ordered import pitchfork, uniform_flock
 from amplitude_pde.profiles import step_divisor
 from amplitude_pde.series import Series, amplitude_series
+from amplitude_pde.traits import Traits
 
 from .. import values
 from ..dedalus_probe import dedalus_obstacle
@@ -32,6 +33,12 @@ from .scheduled import following_schedule, scheduled_flocks
 LARGE_TAIL = 0.01
 LARGE_TURN = 0.3  # the forcing h, in radians a step, beyond which first order in h is poor
 MOST_PARTS = 10**6  # into which a strong start may cut the default time step
+_VARIANTS = {"full": "", "hyperbolic": "undamped ", "linear": "linearised "}
+_SETS = {
+    "exact": "coefficients derived at finite M",
+    "local": "coefficients derived at finite M and at this noise",
+    "paper": "the coefficients that the paper prints",
+}
 
 
 class TermKeys(Strict):
@@ -77,6 +84,39 @@ class AmplitudeModel(FieldModel):
     def term_formulas(self) -> dict[str, str]:
         """The text of the user's own terms, under "r" or "w" for the equation that each joins."""
         return self.terms.model_dump(exclude_none=True) if self.terms else {}
+
+    @property
+    def coefficient_keys(self) -> CoefficientKeys:
+        """The key `coefficients` in its long form, also where it only names a set."""
+        keys = self.coefficients
+        return CoefficientKeys(set=keys) if isinstance(keys, str) else keys
+
+    @property
+    def filter_length(self) -> float | None:
+        """The filter of the fit that gave the coefficients; None if their file has not told it."""
+        keys = self.coefficient_keys
+        return keys.filter_length if keys.file else keys.filter_length or 0.0
+
+    def traits(self) -> Traits:
+        """Describe the equations, their coefficients and their noise."""
+        keys = self.coefficient_keys
+        added = "".join(f", plus {term} in ∂t {of}" for of, term in self.term_formulas.items())
+        own = "fitted coefficients" if keys.file or keys.verdict else "your own coefficients"
+        noise = "their own noise" if keys.is_general else "the shot noise of N particles"
+        usual_keys = "coefficients", "fluctuations", "smoothing"
+        metric = self.changes_only(*usual_keys, "equations", "terms", "parameters")
+        return Traits(
+            description=(
+                f"the {_VARIANTS[self.equations]}amplitude equations for density and current"
+                f"{added}, with {_SETS.get(str(self.coefficients), own)} and "
+                f"{noise if self.fluctuations else 'no noise'}"
+            ),
+            noisy=self.fluctuations,
+            metric=metric and not (keys.flock and keys.flock.neighbours),
+            derived=metric and not keys.is_general,
+            full_equations=not (keys.is_general or self.term_formulas)
+            and self.changes_only(*usual_keys, "terms", "parameters"),
+        )
 
     def resolved(self, setting: Setting) -> Self:
         """Return a copy with the engine, resolution and dt filled in, or raise `Invalid`."""
@@ -179,15 +219,14 @@ class AmplitudeModel(FieldModel):
     @property
     def is_fitted(self) -> bool:
         """Whether the coefficients come from a fit's file, and so assume no law of noise."""
-        return not isinstance(self.coefficients, str) and self.coefficients.file is not None
+        return self.coefficient_keys.is_general
 
     def coefficient_set(self, setting: Setting) -> AnyCoefficients:
         """Return the derived or fitted coefficients for this flock, with the user's changes."""
         return self._coefficients_for(setting.flock)
 
     def _coefficients_for(self, flock: Flock) -> AnyCoefficients:
-        keys = self.coefficients
-        return (CoefficientKeys(set=keys) if isinstance(keys, str) else keys).build(flock)
+        return self.coefficient_keys.build(flock)
 
     def problem(self, setting: Setting, flock: Flock | None = None) -> Problem:
         """Return the equations in the form that the engines take.

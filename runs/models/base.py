@@ -15,6 +15,7 @@ from pydantic import Field
 from amplitude_pde import Flock
 from amplitude_pde.equations.general import AnyCoefficients
 from amplitude_pde.series import Series
+from amplitude_pde.traits import Traits
 
 from ..setting import Setting
 from ..values import NUMERICAL, Invalid, Strict, Word, whole_multiple
@@ -140,6 +141,24 @@ class Model(Strict):
     @abstractmethod
     def cost(self, setting: Setting) -> Cost:
         """Estimate the memory, disk space and computing time of one replica."""
+
+    @abstractmethod
+    def traits(self) -> Traits:
+        """Describe the model in words, and say which theories are about it.
+
+        Make each claim to a theory depend on `changes_only`, so that it lapses for a new key.
+        """
+
+    def changes_only(self, *keys: str) -> bool:
+        """Whether every physical key but these has its default value."""
+        ignored = {*keys, *Model.model_fields, *self.numerical_keys()}
+        fields = type(self).model_fields
+        return all(getattr(self, key) == fields[key].default for key in fields.keys() - ignored)
+
+    @property
+    def filter_length(self) -> float | None:
+        """The length of the filter that the density has passed through; None if unknown."""
+        return 0.0
 
     @classmethod
     def numerical_keys(cls) -> frozenset[str]:

@@ -11,6 +11,7 @@ from amplitude_pde.carleman import Carleman, knudsen_number, steady_states
 from amplitude_pde.carleman import problem as segment
 from amplitude_pde.carleman.problem import Array, Boundary, given_profile, polyline
 from amplitude_pde.series import Series, carleman_series
+from amplitude_pde.traits import Traits
 
 from ..setting import AGREEMENT, Setting
 from ..values import AsInteger, Flag, Invalid, Number, Positive, Strict, Word
@@ -105,6 +106,11 @@ class CarlemanModel(Model):
     needs_flock: ClassVar = False
     early_status: ClassVar = "blow-up"
     snapshot_axes: ClassVar = ("x",)
+
+    def traits(self) -> Traits:
+        """Describe the system, which has no flock."""
+        words = "the undamped amplitude equations in one dimension, known as the Carleman system"
+        return Traits(description=words, one_dimensional=True)
 
     def resolved(self, setting: Setting) -> Self:
         """Return a copy with `knudsen` and `inflow` filled in. Raises `Invalid` for faulty keys."""

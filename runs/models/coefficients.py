@@ -1,21 +1,48 @@
-"""The scenario key `coefficients` of the amplitude equations: a derived set, or a fitted one."""
+"""The scenario key `coefficients` of the amplitude equations: a derived set, or a general form."""
 
 import dataclasses
-from typing import Annotated, Literal, Self
+import os
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, PlainSerializer
 
 from amplitude_pde import Flock, GeneralCoefficients
 from amplitude_pde.equations.coefficients import COEFFICIENT_SETS
 from amplitude_pde.equations.general import NAMES, AnyCoefficients
 
-from ..values import Invalid, NonNegative, Number, Strict, Word, blaming
+from ..setting import Sides
+from ..values import Count, Invalid, NonNegative, Number, Positive, Strict, Word, blaming
 
 SetName = Annotated[Literal["exact", "paper", "local"], Word]
+# A run stores only the name of a file that it has read, so that it can be shared.
+ReadFile = Annotated[str, PlainSerializer(os.path.basename, return_type=str)]
+
+
+class FittedFlock(Strict):
+    """The flock that coefficients were fitted to. A trajectory has no eta and no noise."""
+
+    N: Count | None = None
+    """The number of particles."""
+    L: Sides | None = None
+    """The sides of the box."""
+    rho0: Positive | None = None
+    """Particles per unit area."""
+    M: Positive | None = None
+    """The mean number of neighbours."""
+    R0: Positive | None = None
+    """The interaction radius."""
+    v0: Positive | None = None
+    """The distance that a particle moved in a step."""
+    eta: NonNegative | None = None
+    """The strength of the noise."""
+    noise: str | None = None
+    """The law of the noise."""
+    neighbours: Count | None = None
+    """The number of nearest neighbours that a particle followed, under the topological rule."""
 
 
 class GeneralKeys(Strict):
-    """The coefficients of the general form of the amplitude equations, by their names."""
+    """The coefficients of the general form of the amplitude equations, as a fit writes them."""
 
     growth: Number | None = None
     coupling: Number | None = None
@@ -32,14 +59,20 @@ class GeneralKeys(Strict):
     noise: NonNegative | None = None
     noise_length: NonNegative | None = None
     noise_slope: Number | None = None
+    filter_length: NonNegative | None = None
+    """The length over which the particles were smoothed for the fit; reports allow for it."""
+    flock: FittedFlock | None = None
+    """The flock that the coefficients were fitted to; a run with another one is warned of."""
+    verdict: str | None = None
+    """The verdict of the fit's own test; any other than meets is warned of."""
 
 
 class CoefficientKeys(GeneralKeys):
-    """A derived set or a fit's file, with single values replaced under that kind's own names."""
+    """A derived set, a fit's file or the general form, with single values under its own names."""
 
     set: SetName | None = None
     """The derived set; exact by default."""
-    file: str | None = Field(default=None, alias="from")
+    file: ReadFile | None = Field(default=None, alias="from")
     """The coefficients.yaml of a fit, relative to the scenario."""
     gamma1: Number | None = None
     gamma2: Number | None = None
@@ -51,25 +84,34 @@ class CoefficientKeys(GeneralKeys):
     beta: Number | None = None
     lambda_: Number | None = Field(default=None, alias="lambda")
 
+    @property
+    def is_general(self) -> bool:
+        """Whether the coefficients are those of the general form, and not a derived set."""
+        return self.file is not None or bool(self._values() and not self.set)
+
+    def _values(self) -> dict[str, Any]:
+        """Return the coefficients of the general form that are given, by name."""
+        return self.model_dump(include={*NAMES}, exclude_none=True)
+
     def resolved(self) -> Self:
-        """Return a copy that names its set. Raises `Invalid` if it mixes the two kinds of name."""
-        given = self.model_dump(by_alias=True, exclude={"file"}, exclude_none=True)
-        for name in given:
-            if self.file is not None and name not in NAMES:
-                cause = f"is for a derived set; with from, the names are {', '.join(NAMES)}"
+        """Return a copy with its defaults. Raises `Invalid` if it mixes the two kinds of name."""
+        for name in self.model_dump(by_alias=True, exclude={"file"}, exclude_none=True):
+            if self.is_general and name not in GeneralKeys.model_fields:
+                cause = f"is for a derived set; the general form has {', '.join(NAMES)}"
                 raise Invalid(f"coefficients.{name}", cause)
-            if self.file is None and name in NAMES:
-                raise Invalid(f"coefficients.{name}", "replaces a fitted value, and so needs from")
-        if self.file is not None:
-            return self
-        return self.model_copy(update={"set": self.set or "exact"})
+            if not self.is_general and name in GeneralKeys.model_fields:
+                cause = "is for coefficients of the general form, and these are a derived set"
+                raise Invalid(f"coefficients.{name}", cause)
+        if not self.is_general:
+            return self.model_copy(update={"set": self.set or "exact"})
+        defaults = {name: getattr(GeneralCoefficients, name) for name in NAMES}
+        return self.model_copy(update=defaults | self._values())
 
     def build(self, flock: Flock) -> AnyCoefficients:
         """Return the coefficients for this flock. A file's values must have been filled in."""
-        given = self.model_dump(exclude={"set", "file"}, exclude_none=True)
         with blaming("coefficients"):
-            if self.file is not None:
-                return GeneralCoefficients(**given, v0=flock.v0)
+            if self.is_general:
+                return GeneralCoefficients(**self._values(), v0=flock.v0)
             derive = COEFFICIENT_SETS[self.set or "exact"]
             derived = derive(flock.M, flock.rho0, flock.eta, flock.noise, flock.v0)
-        return dataclasses.replace(derived, **given)
+        return dataclasses.replace(derived, **self.model_dump(exclude={"set"}, exclude_none=True))

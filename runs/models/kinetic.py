@@ -10,6 +10,7 @@ from amplitude_pde import Flock, profiles
 from amplitude_pde.equations.defaults import kinetic_resolution
 from amplitude_pde.initial import Fields, disturbed, from_waves
 from amplitude_pde.series import Series, fluctuating_series, kinetic_series
+from amplitude_pde.traits import Traits
 
 from ..setting import Setting
 from ..values import NUMERICAL, AsNumber, Flag, Invalid, Word, blaming
@@ -37,6 +38,19 @@ class KineticModel(FieldModel):
     """Keep the shot noise of N particles, and the correlations that grow from it."""
 
     bounds_current: ClassVar = True
+
+    def traits(self) -> Traits:
+        """Describe the equation, which is derived from the Vicsek rule."""
+        noise = "the shot noise of N particles" if self.fluctuations else "no noise"
+        derived = self.changes_only("collision", "fluctuations")
+        return Traits(
+            description=f"the kinetic equation for the distribution of headings, with {noise}",
+            noisy=self.fluctuations,
+            shot_noise=self.fluctuations,
+            metric=derived,
+            derived=derived,
+            fluctuating_kinetic=self.fluctuations and self.changes_only("fluctuations"),
+        )
 
     def resolved(self, setting: Setting) -> Self:
         """Return a copy with the resolution filled in. Raises `Invalid` if it cannot be run."""

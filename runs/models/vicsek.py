@@ -8,6 +8,7 @@ import numpy as np
 
 from amplitude_pde import profiles
 from amplitude_pde.series import Series, flock_series
+from amplitude_pde.traits import Traits
 
 from ..setting import Setting
 from ..values import NUMERICAL, Count, Flag, Invalid, Word
@@ -30,6 +31,28 @@ class VicsekModel(Model):
     """Random headings, all along x, particles or fields of your own, or the end of another run."""
 
     snapshot_axes: ClassVar = ("particle",)
+
+    def traits(self) -> Traits:
+        """Describe the rule. The theory is about alignment with all neighbours within R0."""
+        words = "point particles that take the mean heading of their neighbours"
+        if self.neighbours:
+            words += f", which are the {self.neighbours} nearest at any distance"
+            words += " (M and R0 do not affect their motion)"
+        if self.update == "backward":
+            words += ", moving along their old heading"
+        if self.mixing:
+            words += ", with positions redrawn at every step"
+        vicsek_rule = self.changes_only("update", "mixing")
+        return Traits(
+            description=words,
+            particles=True,
+            noisy=True,
+            shot_noise=True,
+            metric=vicsek_rule,
+            vicsek_rule=vicsek_rule,
+            molecular_chaos=vicsek_rule and self.mixing,
+            papers_particles=self.changes_only(),
+        )
 
     def with_flock_defaults(self, typed: dict[str, Any]) -> dict[str, Any]:
         """Return the flock's keys. Under the topological rule, M is `neighbours` by default."""

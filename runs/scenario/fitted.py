@@ -3,8 +3,6 @@
 import math
 from pathlib import Path
 
-from pydantic import Field
-
 from amplitude_pde import Flock
 from amplitude_pde.equations.general import NAMES
 
@@ -12,35 +10,13 @@ from ..errors import BadInput
 from ..formats.text import read_text
 from ..models.amplitude import AmplitudeModel
 from ..models.base import Model
-from ..models.coefficients import GeneralKeys
-from ..setting import AGREEMENT, Setting, Sides
-from ..values import Count, Invalid, NonNegative, Positive, Strict
+from ..models.coefficients import FittedFlock, GeneralKeys
+from ..setting import AGREEMENT, Setting
+from ..values import Invalid
 from .document import parse
 from .schema import validate
 
 LARGEST_FILE = 64 * 1024
-
-
-class _FittedFlock(Strict):
-    """The flock that the coefficients were fitted to. A trajectory has no `eta` and no `noise`."""
-
-    N: Count | None = None
-    L: Sides | None = None
-    rho0: Positive | None = None
-    M: Positive | None = None
-    R0: Positive | None = None
-    v0: Positive | None = None
-    eta: NonNegative | None = None
-    noise: str | None = None
-    neighbours: Count | None = None
-
-
-class _File(GeneralKeys):
-    """The keys of a file of coefficients. A coefficient that it leaves out is 0."""
-
-    flock: _FittedFlock = Field(default_factory=_FittedFlock)
-    filter_length: Positive | None = None
-    verdict: str = "meets"
 
 
 def with_file_values(model: Model, setting: Setting) -> tuple[Model, list[str]]:
@@ -53,30 +29,30 @@ def with_file_values(model: Model, setting: Setting) -> tuple[Model, list[str]]:
         return model, []
     keys = model.coefficients
     missing = [name for name in NAMES if getattr(keys, name) is None]
-    if keys.file is None or not (missing or Path(keys.file).exists()):
-        return model, []
-    try:
-        content = _read(Path(keys.file))
-    except BadInput as error:
-        raise Invalid("coefficients.from", "; ".join(error.args)) from None
-    filled = keys.model_copy(update={name: getattr(content, name) or 0.0 for name in missing})
-    warnings = _other_flock(content.flock, setting.flock)
-    if content.verdict != "meets":
+    if keys.file is not None and (missing or Path(keys.file).exists()):
+        try:
+            content = _read(Path(keys.file))
+        except BadInput as error:
+            raise Invalid("coefficients.from", "; ".join(error.args)) from None
+        given = ({k: v for k, v in source if v is not None} for source in (content, keys))
+        keys = keys.model_copy(update={"filter_length": 0.0} | next(given) | next(given))
+    warnings = _other_flock(keys.flock or FittedFlock(), setting.flock)
+    if keys.verdict not in (None, "meets"):
         warnings.append(
-            f"the fit's own test did not pass these coefficients: its verdict is {content.verdict}"
+            f"the fit's own test did not pass these coefficients: its verdict is {keys.verdict}"
         )
-    if content.noise and not model.fluctuations:
+    if keys.noise and (keys.file or keys.verdict) and not model.fluctuations:
         warnings.append(
             "the coefficients were fitted together with their noise, and do not describe the "
             "particles without it; set fluctuations: true"
         )
-    return model.model_copy(update={"coefficients": filled}), warnings
+    return model.model_copy(update={"coefficients": keys}), warnings
 
 
-def _read(path: Path) -> _File:
+def _read(path: Path) -> GeneralKeys:
     """Read and check a file of coefficients. Raises `BadInput` with the line of each fault."""
     document = parse(read_text(path, LARGEST_FILE), str(path))
-    content = validate(_File, document.tree, document.fault)
+    content = validate(GeneralKeys, document.tree, document.fault)
     document.raise_faults()
     assert content
     if content.sound is None or content.diffusion is None:
@@ -84,7 +60,7 @@ def _read(path: Path) -> _File:
     return content
 
 
-def _other_flock(fitted: _FittedFlock, flock: Flock) -> list[str]:
+def _other_flock(fitted: FittedFlock, flock: Flock) -> list[str]:
     """A warning if the flock differs from the fitted one in more than its box."""
     differences = []
     for key in "eta", "rho0", "M", "R0", "v0":

@@ -9,7 +9,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from ruamel.yaml import YAML, YAMLError
 
+from amplitude_pde.doubts import Doubt
+from amplitude_pde.fit.filtering import default_length
 from comparisons.records import Record
 from comparisons.sweeps import without
 
@@ -106,6 +109,14 @@ class _StoredRun:
             for i, stop in stops:
                 which = f"replica {i}: " if setting.replicas > 1 else ""
                 warnings.append(which + stop["message"])
+        filter_length = run.model.filter_length
+        if filter_length is None and (filter_length := self.filter_of_fit()) is None:
+            filter_length = default_length(setting.flock)
+            text = (
+                "the file of its coefficients is gone, so its density is taken to be filtered "
+                f"over {filter_length:.3g}, as a fit does by default"
+            )
+            warnings.append(Doubt("filter unknown", text))
         series = self.series()
         snapshot_samples, snapshots = self.snapshots()
         return Record(
@@ -132,7 +143,23 @@ class _StoredRun:
             snapshots=snapshots,
             file=run.file,
             versions=versions,
+            filter_length=filter_length,
+            declared=run.model.traits(),
         )
+
+    def filter_of_fit(self) -> float | None:
+        """The filter length of a run that stores none, from the file of its coefficients.
+
+        That file is beside the run, or where the run read it. None if it is gone or was replaced.
+        """
+        keys = self.run.model.coefficient_keys  # type: ignore[attr-defined]
+        for path in self.path.with_name(Path(keys.file).name), Path(keys.file):
+            with suppress(OSError, YAMLError, ValueError, LookupError, TypeError):
+                fitted = YAML(typ="safe").load(path)
+                # The scenario may have replaced a value, and the match changes some.
+                if any(float(fitted[key]) == getattr(keys, key) for key in ("sound", "diffusion")):
+                    return float(fitted.get("filter_length", 0))
+        return None
 
     @property
     def complete(self) -> bool:

@@ -95,7 +95,7 @@ def test_coefficients_that_failed_their_test_are_warned_of(scenario, nearflock, 
     [
         (model(", delta: 1"), FILE, "coefficients.delta: is for a derived set"),
         (model(", set: paper"), FILE, "coefficients.set: is for a derived set"),
-        ("{kind: amplitude, coefficients: {growth: 1}}", FILE, "so needs from"),
+        ("{kind: amplitude, coefficients: {set: exact, growth: 1}}", FILE, "are a derived set"),
         (model(more="smoothing: 2"), FILE, "set coefficients.noise_length"),
         (model(more="budget: true"), FILE, "budget: true is for derived"),
         (model(), FILE.replace("cubic", "qubic"), "c.yaml:5: qubic: unknown key; did you mean"),

@@ -10,7 +10,7 @@ import runs
 from amplitude_pde import Flock
 from amplitude_pde.fluctuating import FluctuatingKinetic
 from comparisons import Record, compare
-from comparisons.studies.density.measure import shells
+from comparisons.studies.density import shells
 from particles import Vicsek
 
 MODES = np.array([(1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2), (2, 1), (1, 2), (2, 2)])

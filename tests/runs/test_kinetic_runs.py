@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from amplitude_pde.kinetic import fixed_point
-from comparisons.studies.bands.measure import find_band
+from comparisons.studies.bands import find_band
 from nearflock import load
 from runs.scenario.plan import locate
 
