@@ -10,8 +10,8 @@ from .equations.coefficients import (
     local_coefficients,
     paper_coefficients,
 )
-from .equations.general import GeneralCoefficients
 from .equations.problem import Problem
+from .equations.terms import GeneralCoefficients
 from .flock import Flock, Forcing
 
 __all__ = [

@@ -10,8 +10,7 @@ import scipy  # loads each submodule at its first use, which keeps start-up quic
 from numpy.typing import ArrayLike, NDArray
 
 from . import initial
-from .equations.coefficients import paper_coefficients
-from .equations.general import AnyCoefficients, general_form
+from .equations.coefficients import AnyCoefficients, general_form, paper_coefficients
 from .equations.problem import Problem
 from .flock import Flock
 from .initial import Fields, Resolution

@@ -8,9 +8,9 @@ import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
 
 from .. import ordered
-from ..equations.coefficients import COEFFICIENT_SETS
-from ..equations.general import GeneralCoefficients, general_form
+from ..equations.coefficients import COEFFICIENT_SETS, general_form
 from ..equations.right_side import right_side
+from ..equations.terms import GeneralCoefficients
 from ..flock import Flock
 from ..numerics.arrays import Array
 from .arclength import Jacobian, Point

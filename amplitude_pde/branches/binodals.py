@@ -17,7 +17,7 @@ import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
 from numpy.polynomial import chebyshev
 
-from ..equations.general import GeneralCoefficients
+from ..equations.terms import GeneralCoefficients
 from ..flock import Flock
 from ..numerics.arrays import Array
 from .amplitude_bands import Family, derived_family

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..equations.general import GeneralCoefficients
+from ..equations.terms import GeneralCoefficients
 from ..flock import Flock
 from ..initial import Fields, Resolution
 from ..kinetic.collision import Kind

@@ -1,4 +1,4 @@
-"""Evaluation of the user's explicit terms, which both engines share.
+"""Evaluation of the explicit terms that the fused loop lacks, which both engines share.
 
 Products and functions are formed on the dealiasing grid, and derivatives among the Fourier modes.
 The formulas are translated once into a list of NumPy calls, in which an expression that occurs
@@ -45,7 +45,7 @@ class Space(Protocol):
 
 
 class Additions(NamedTuple):
-    """What the user's explicit terms add to the right sides. A part that they lack is None.
+    """What the explicit added terms add to the right sides. A part that they lack is None.
 
     Attributes:
         source: The modes that are added to ∂t r.
@@ -59,7 +59,7 @@ class Additions(NamedTuple):
 
 
 class AddedTerms:
-    """Evaluates those of a problem's `terms` that are not linear with constant coefficients."""
+    """Evaluates a problem's `explicit_terms`: added ones that are not linear in the fields."""
 
     def __init__(self, problem: Problem, space: Space) -> None:
         self._space = space
@@ -113,14 +113,16 @@ class AddedTerms:
             self._expressions[function, arguments] = slot
         return self._expressions[function, arguments]
 
-    def _sum(self, summands: list[tuple[int, Term]], place: Callable[[Term], int]) -> int | None:
-        """Return the slot of the sum of (±1, term), or None if there are no summands.
+    def _sum(self, summands: list[tuple[float, Term]], place: Callable[[Term], int]) -> int | None:
+        """Return the slot of the sum of (number, term), or None if there are no summands.
 
         `place` gives the slot of each term, either on the grid or among the modes.
         """
         slots = [
-            place(term) if sign > 0 else self._call(operator.neg, place(term))
-            for sign, term in summands
+            place(term)
+            if number == 1
+            else self._call(operator.mul, self._constant(number), place(term))
+            for number, term in summands
         ]
         return reduce(partial(self._call, operator.add), slots) if slots else None
 

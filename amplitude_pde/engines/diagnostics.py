@@ -14,6 +14,11 @@ from .lattice import FourierArray, Lattice
 
 # Modes beyond this share of the highest wave number, along either axis, make up the tail.
 OUTER = 0.8
+# The coefficients that the budget holds, and those whose terms cannot change the mean current.
+IN_BUDGET = (
+    *("growth", "coupling", "saturation", "cubic", "advection", "compression", "noise"),
+    *("sound", "pressure_r2", "pressure_w2", "diffusion", "mobility", "noise_length"),
+)
 
 
 class Observer:

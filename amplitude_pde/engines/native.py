@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..equations.linearised import added_linear_rates
-from ..equations.problem import degree, has_explicit_terms, kept_coefficients
+from ..equations.problem import degree, has_added_terms, has_explicit_terms, kept_coefficients
 from ..numerics import etd
 from ..numerics.threads import Share, alone, bound, team
 from .added_terms import AddedTerms
@@ -105,8 +105,8 @@ class NativeSolver(Solver):
         L = np.zeros((len(k), 3, 3))
         L[:, 0, 1], L[:, 1, 0] = -k, c.sound * k
         L[:, 1, 1] = L[:, 2, 2] = c.growth - c.diffusion / c.v0**2 * k**2
-        if self.problem.terms:
-            # The user's linear terms are isotropic too. For k along x, l = i wx and t = i wy.
+        if has_added_terms(self.problem):
+            # The added linear terms are isotropic too. For k along x, l = i wx and t = i wy.
             phases = np.array([1, 1j, 1j])
             L += (added_linear_rates(self.problem, k / c.v0) * np.outer(phases, phases.conj())).real
         return L

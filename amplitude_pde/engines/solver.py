@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..equations.defaults import default_resolution, default_step
 from ..equations.problem import Problem, degree
+from ..equations.terms import TERMS
 from ..initial import Fields, Resolution, disordered
 from ..numerics.checks import check_count, check_resolution, checked_modes
 from ..numerics.fixed import FixedParameters
 from ..series import amplitude_series, tabulate
-from .diagnostics import Observer
+from .diagnostics import IN_BUDGET, Observer
 from .lattice import FourierArray, Lattice
 from .noise import Noise
 
@@ -214,8 +215,10 @@ class Solver(FixedParameters, ABC):
 
 def _check_budget(problem: Problem, budget: bool) -> None:
     """Raise `ValueError` if the budget is asked for, and lacks a term of these equations."""
-    if budget and (problem.general.quintic or problem.general.noise_slope):
-        raise ValueError("the budget has no term for quintic or noise_slope")
+    present = (name for name in TERMS if getattr(problem.general, name))
+    lacking = [name for name in present if name not in IN_BUDGET]
+    if budget and lacking:
+        raise ValueError(f"the budget has no term for {' or '.join(lacking)}")
 
 
 def _unchangeable(problem: Problem) -> dict[str, Any]:

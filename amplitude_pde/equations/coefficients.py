@@ -12,6 +12,7 @@ from ..kinetic import enskog
 from ..kinetic.enskog import bessel, poisson_integral
 from ..noise_laws import UNIFORM, NoiseLaw, angular_law
 from ..numerics.checks import check_positive
+from .terms import GeneralCoefficients
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,37 @@ class Coefficients:
     def C(self) -> float:
         """The coefficient of the compression w ∇·w."""
         return (2 * self.gamma1 - self.gamma2 + self.gamma4) / (2 * pi)
+
+
+AnyCoefficients = Coefficients | GeneralCoefficients
+
+
+def general_form(
+    coefficients: AnyCoefficients, noise: float = 0.0, noise_length: float = 0.0
+) -> GeneralCoefficients:
+    """Write the paper's amplitude equations (43–44) in the general form.
+
+    The paper has no noise, so its strength and length are given here. Coefficients that already
+    have the general form come back as they are, with their own noise.
+    """
+    if isinstance(coefficients, GeneralCoefficients):
+        return coefficients
+    return GeneralCoefficients(
+        growth=coefficients.lambda_,
+        coupling=coefficients.gamma3 / pi,
+        saturation=coefficients.beta,
+        cubic=coefficients.mu / (4 * pi**2),
+        sound=1 / 2,
+        pressure_r2=-coefficients.gamma3 / (8 * pi),
+        pressure_w2=coefficients.A / 2,
+        advection=coefficients.B,
+        compression=coefficients.C,
+        diffusion=coefficients.delta,
+        mobility=coefficients.gamma3 / (2 * pi),
+        noise=noise,
+        noise_length=noise_length,
+        v0=coefficients.v0,
+    )
 
 
 def paper_coefficients(

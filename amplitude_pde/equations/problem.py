@@ -2,20 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, get_args
 
 from ..flock import Flock, Forcing
 from ..numerics.formulas import Term
-from .coefficients import Coefficients, check_derived_for
-from .general import AnyCoefficients, GeneralCoefficients, general_form
-from .terms import check_parameter, model_constants, parse
+from .coefficients import AnyCoefficients, Coefficients, check_derived_for, general_form
+from .formulas import FIELDS, check_parameter, parse
+from .terms import TERMS, GeneralCoefficients, summands
 
 Equations = Literal["full", "hyperbolic", "linear"]
-
-_DIV_W = parse("div(w)", "r", {})
-_GRAD_R, _LAP_W, _W = (parse(text, "w", {}) for text in ("grad(r)", "lap(w)", "w"))
 
 
 @dataclass(frozen=True)
@@ -97,8 +94,11 @@ class Problem:
             raise ValueError(f"terms add to the equations of r and w, and not of {min(unknown)!r}")
         if not self.terms:
             return {}
-        constants = model_constants(self.flock, self.coefficients, self.general)
-        numbers = constants | dict(self.parameters)
+        of_flock = {name: getattr(self.flock, name) for name in ("rho0", "Lx", "Ly", "eta")}
+        numbers = {"pi": math.pi} | of_flock | vars(self.general)
+        if isinstance(derived := self.coefficients, Coefficients):
+            numbers |= vars(derived) | {name: getattr(derived, name) for name in "ABC"}
+        numbers |= self.parameters
         return {name: parse(text, name, numbers) for name, text in self.terms.items()}
 
     @cached_property
@@ -129,47 +129,64 @@ def kept_coefficients(problem: Problem) -> GeneralCoefficients:
     return GeneralCoefficients(sound=general.sound, coupling=coupling, v0=general.v0)
 
 
+def added_terms(problem: Problem, field: str) -> list[tuple[float, Term]]:
+    """The summands of ∂t r or ∂t w for which the engines have no code of their own.
+
+    They are the table's terms that are not `tuned`, and then the user's. Each is (number, term).
+    """
+    found = summands(kept_coefficients(problem), field, tuned=False)
+    if formula := problem.parsed_terms().get(field):
+        found += formula.summands()
+    return found
+
+
+def has_added_terms(problem: Problem) -> bool:
+    """Whether either equation has `added_terms`."""
+    return any(added_terms(problem, field) for field in FIELDS)
+
+
+def without_added_terms(problem: Problem) -> Problem:
+    """The problem with only the terms for which the engines have code of their own."""
+    zeros = {name: 0.0 for name, term in TERMS.items() if not term.tuned}
+    return replace(problem, coefficients=replace(problem.general, **zeros), smoothing=1, terms={})
+
+
 def linear_terms(problem: Problem, field: str) -> list[tuple[float, Term]]:
-    """The terms of ∂t r or ∂t w that are linear, with numbers as coefficients, built-in or not.
+    """The terms of ∂t r or ∂t w that are linear, with numbers as coefficients, tuned or added.
 
     Each is (number, operators applied to one field), with derivatives per unit length. The
     engines integrate these terms implicitly or exactly, so that they need no shorter time step.
     """
-    kept, v0 = kept_coefficients(problem), problem.flock.v0
-    built_in = {
-        "r": [(-v0, _DIV_W)],
-        "w": [(-kept.sound * v0, _GRAD_R), (kept.diffusion, _LAP_W), (kept.growth, _W)],
-    }
-    return built_in[field] + added_linear_terms(problem, field)
+    tuned = summands(kept_coefficients(problem), field, tuned=True)
+    return _multiplied_out(tuned) + added_linear_terms(problem, field)
 
 
 def added_linear_terms(problem: Problem, field: str) -> list[tuple[float, Term]]:
-    """Those of the `linear_terms` that the user has added."""
+    """Those of the `linear_terms` that come from the `added_terms`."""
+    return _multiplied_out(added_terms(problem, field))
+
+
+def _multiplied_out(terms: list[tuple[float, Term]]) -> list[tuple[float, Term]]:
+    """The linear ones among `terms`, each split into (number, operators applied to one field)."""
     return [
-        (sign * factor, operator)
-        for sign, term in _summands(problem, field)
+        (number * factor, operator)
+        for number, term in terms
         if term.linear
         for factor, operator in term.monomials()
     ]
 
 
-def explicit_terms(problem: Problem, field: str) -> list[tuple[int, Term]]:
-    """The user's summands in ∂t r or ∂t w that are not among the `linear_terms`, as (±1, term)."""
-    return [(sign, term) for sign, term in _summands(problem, field) if not term.linear]
+def explicit_terms(problem: Problem, field: str) -> list[tuple[float, Term]]:
+    """Those of the `added_terms` that are not among the `linear_terms`."""
+    return [(number, term) for number, term in added_terms(problem, field) if not term.linear]
 
 
 def has_explicit_terms(problem: Problem) -> bool:
-    """Whether any of the user's summands, in either equation, is not among the `linear_terms`."""
-    return any(explicit_terms(problem, field) for field in problem.terms)
-
-
-def _summands(problem: Problem, field: str) -> list[tuple[int, Term]]:
-    """All the user's summands in the equation of `field`, as (±1, term)."""
-    formula = problem.parsed_terms().get(field)
-    return [*formula.summands()] if formula else []
+    """Whether either equation has `explicit_terms`."""
+    return any(explicit_terms(problem, field) for field in FIELDS)
 
 
 def degree(problem: Problem) -> int:
     """The highest power of the fields on the right side, at least 3. Dealiasing must allow it."""
-    built_in = 5 if kept_coefficients(problem).quintic else 3
-    return max([built_in, *(term.degree for term in problem.parsed_terms().values())])
+    built_in = [term for field in FIELDS for _, term in summands(kept_coefficients(problem), field)]
+    return max(3, *(term.degree for term in (*built_in, *problem.parsed_terms().values())))

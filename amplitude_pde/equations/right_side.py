@@ -1,22 +1,28 @@
-"""The right side of the amplitude equations in plain NumPy, term by term.
+"""The right side of the amplitude equations in plain NumPy, from the table of terms.
 
 The fit regresses on these terms, and the tests hold both engines to them. A scalar field is shaped
 (..., y, x), and a vector field (2, ..., y, x). Products alias unless the grid has room for them.
 """
 
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
 import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
 
 from ..flock import Flock
+from ..numerics import tensors
 from ..numerics.arrays import Array, Complex
-from .general import GeneralCoefficients
+from ..numerics.formulas import FUNCTIONS, Term
+from .terms import TERMS, GeneralCoefficients, summands
 
 
 class Derivatives:
-    """Spectral derivatives, per unit length, of periodic fields on a grid of `shape` (y, x)."""
+    """Spectral derivatives, per unit length, of periodic fields of the `shape` (..., y, x)."""
 
     def __init__(self, flock: Flock, shape: tuple[int, ...]) -> None:
-        ny, nx = self._shape = shape
+        ny, nx = self._shape = shape[-2:]
         self._kx = 2 * np.pi * np.fft.rfftfreq(nx, flock.Lx / nx)
         self._ky = 2 * np.pi * np.fft.fftfreq(ny, flock.Ly / ny)[:, None]
 
@@ -38,33 +44,35 @@ class Derivatives:
         return scipy.fft.irfft2(modes, self._shape)
 
 
-def current_terms(flock: Flock, r: Array, w: Array) -> dict[str, Array]:
-    """Each term of ∂t w without its coefficient, under the name of that coefficient."""
-    d, v0 = Derivatives(flock, r.shape[-2:]), flock.v0
-    w2 = w[0] ** 2 + w[1] ** 2
-    dw_dx, dw_dy = d.grad(w)
-    return {
-        "growth": w,
-        "coupling": r * w,
-        "saturation": -(r**2) * w,
-        "cubic": -w2 * w,
-        "quintic": -(w2**2) * w,
-        "sound": -v0 * d.grad(r),
-        "pressure_r2": -v0 * d.grad(r**2),
-        "pressure_w2": -v0 * d.grad(w2),
-        "advection": v0 * (w[0] * dw_dx + w[1] * dw_dy),
-        "compression": v0 * w * (dw_dx[0] + dw_dy[1]),
-        "diffusion": d.lap(w),
-    }
+def evaluator(derivatives: Any, r: Array, w: Array) -> Callable[[Term], Array]:
+    """Return a function that evaluates a formula in the fields r and w.
+
+    `derivatives` has the methods `grad`, `div` and `lap`, as `Derivatives` has.
+    """
+    meanings: dict[str, Any] = {"r": r, "w": w, **FUNCTIONS}
+    meanings |= {name: getattr(derivatives, name) for name in ("grad", "div", "lap")}
+    meanings |= {"dot": partial(tensors.dot, axes=r.ndim), "skew": tensors.skew}
+    meanings |= {"curl": lambda vector: -derivatives.div(tensors.skew(vector))}
+    return lambda term: term.build(meanings)
+
+
+def current_terms(
+    flock: Flock, r: Array, w: Array, names: Iterable[str] | None = None
+) -> dict[str, Array]:
+    """The terms of ∂t w without their coefficients, by name: all of them, or those in `names`."""
+    if names is None:
+        names = (name for name, term in TERMS.items() if term.formula and term.field == "w")
+    evaluate = evaluator(Derivatives(flock, r.shape), r, w)
+    return {name: evaluate(TERMS[name].parsed(flock.v0)) for name in names}
 
 
 def right_side(
     flock: Flock, coefficients: GeneralCoefficients, r: Array, w: Array, xi: Array | float = 0.0
 ) -> tuple[Array, Array]:
     """∂t r and ∂t w, for the excess density `r`, the current `w` and the noise `xi`."""
-    flux = (1 + coefficients.mobility * r) * w
-    dr_dt = -flock.v0 * Derivatives(flock, r.shape[-2:]).div(flux)
-    dw_dt = (1 + coefficients.noise_slope * r) * xi
-    for name, term in current_terms(flock, r, w).items():
-        dw_dt = dw_dt + getattr(coefficients, name) * term
-    return dr_dt, dw_dt
+    evaluate = evaluator(Derivatives(flock, r.shape), r, w)
+    dr_dt, dw_dt = (
+        sum((value * evaluate(term) for value, term in summands(coefficients, field)), 0 * like)
+        for field, like in (("r", r), ("w", w))
+    )
+    return dr_dt, dw_dt + (1 + coefficients.noise_slope * r) * xi

@@ -1,66 +1,272 @@
-"""The names that a user's own terms in the amplitude equations may hold, and their parsing."""
+"""The terms of the amplitude equations: one table, which everything else reads.
 
+The table is the list of fields of `GeneralCoefficients`. A new row is solved by both engines,
+linearised, continued, fitted, stored and printed, and becomes a key of scenarios. Its formula must
+hold in every direction and at every place, so it may name only r, w and the step length v0. A term
+of the equation of r must be a divergence, since particles are conserved.
+"""
+
+import dataclasses
 import math
-from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
+from typing import Any, Literal
 
-from ..flock import Flock
-from ..numerics import formulas
-from ..numerics.formulas import COORDINATES, SCALAR, VECTOR, Term
-from .coefficients import Coefficients
-from .general import AnyCoefficients, GeneralCoefficients
+from ..numerics.formulas import Term
+from .formulas import FIELDS, parse
 
-VARIABLES = {
-    "r": Term("r", rank=SCALAR, degree=1, linear=True),
-    "w": Term("w", rank=VECTOR, degree=1, linear=True),
-    "ex": Term("ex", rank=VECTOR),
-    "ey": Term("ey", rank=VECTOR),
-    "t": Term("t"),
-    **COORDINATES,
+
+@dataclass(frozen=True)
+class BuiltInTerm:
+    """A row of the table: what one coefficient multiplies, and how it is fitted and shown.
+
+    Attributes:
+        formula: What the coefficient multiplies, in the notation of a user's terms, with
+            derivatives per unit length. It is empty for the three numbers that describe the noise.
+        latex: The formula in LaTeX, without its `prefactor`.
+        symbols: The formula in plain symbols for a table, with its sign but without v0.
+        meaning: A sentence for the manual and the schema of scenarios.
+        field: "r" or "w", whose equation the term belongs to.
+        default: The coefficient's value where none is given. A new row needs 0, so that stored
+            runs and files keep their meaning.
+        lowest: The lowest value that the coefficient may have.
+        fitted: Whether a fit measures the coefficient and keeps it: "always"; "if clear", only
+            where it clearly differs from 0; "if needed", only where the equations blow up without
+            it; or "never". A fit measures the equation of w alone.
+        tuned: Whether the engines have code of their own for the term. They solve any other term
+            from its formula, as they do a user's.
+    """
+
+    formula: str
+    latex: str
+    symbols: str
+    meaning: str
+    _: KW_ONLY
+    field: Literal["r", "w"] = "w"
+    default: float = 0.0
+    lowest: float = -math.inf
+    fitted: Literal["always", "if clear", "if needed", "never"] = "if clear"
+    tuned: bool = False
+
+    def parsed(self, v0: float) -> Term:
+        """Return the formula as a tree, for the step length `v0`."""
+        return _parsed(self.formula, self.field, v0)
+
+    def prefactor(self, v0: float) -> float:
+        """Return the number before `latex` in the formula: its sign and its powers of v0."""
+        factors = self.parsed(v0).factors() if self.formula else ()
+        return math.prod(factor.head for factor in factors if isinstance(factor.head, float))
+
+
+@lru_cache(maxsize=256)
+def _parsed(formula: str, field: str, v0: float) -> Term:
+    return parse(formula, field, {"v0": v0}, FIELDS)
+
+
+def _row(formula: str, latex: str, symbols: str, meaning: str, **options: Any) -> Any:
+    """Return a field of `GeneralCoefficients` that carries its `BuiltInTerm`."""
+    term = BuiltInTerm(formula, latex, symbols, meaning, **options)
+    return dataclasses.field(default=term.default, metadata={"term": term})
+
+
+@dataclass(frozen=True, kw_only=True)
+class GeneralCoefficients:
+    """One coefficient for each term of the amplitude equations, in the form of Toner and Tu.
+
+    For the density ρ0 + r and the current w, both in particles per unit area:
+
+        ∂t r = −∇·[(1 + mobility r) w]
+        ∂t w = (growth + coupling r − saturation r² − cubic |w|² − quintic |w|⁴) w
+               − ∇(sound r + pressure_r2 r² + pressure_w2 |w|²)
+               + advection (w·∇)w + compression w ∇·w + diffusion ∇²w
+               + rotation (−w_y, w_x) + (1 + noise_slope r) ξ
+
+    Time is in steps. Every ∇ but those of the diffusion is multiplied by the step length `v0`.
+    The paper's amplitude equations (43–44) are one case of this form, and `nearflock.fit`
+    measures another on particles. A coefficient that is left out is 0, except `sound` and `v0`.
+
+    Examples:
+        >>> from amplitude_pde import Flock, ordered
+        >>> own = GeneralCoefficients(growth=0.1, cubic=0.025, diffusion=0.15)
+        >>> round(ordered.pitchfork(Flock.square(N=1000, M=7, rho0=5, eta=3.5), own), 6)
+        0.4
+
+    Attributes:
+        v0: The distance that a particle moves in a step.
+    """
+
+    growth: float = _row(
+        "w",
+        r"\mathbf{w}",
+        "w",
+        "The rate at which a small uniform current grows, per step.",
+        fitted="always",
+        tuned=True,
+    )
+    coupling: float = _row(
+        "r*w",
+        r"r\,\mathbf{w}",
+        "r w",
+        "How much faster the current grows for each unit of excess density.",
+        fitted="always",
+        tuned=True,
+    )
+    saturation: float = _row(
+        "-r**2*w",
+        r"r^2\,\mathbf{w}",
+        "−r² w",
+        "How much of the gain from the density is lost at a large |r|.",
+        fitted="always",
+        tuned=True,
+    )
+    cubic: float = _row(
+        "-dot(w, w)*w",
+        r"w^2\,\mathbf{w}",
+        "−w² w",
+        "The damping that limits the current.",
+        fitted="always",
+        tuned=True,
+    )
+    quintic: float = _row(
+        "-dot(w, w)**2*w",
+        r"w^4\,\mathbf{w}",
+        "−w⁴ w",
+        "A damping of higher order, which limits the current where cubic is negative.",
+        fitted="if needed",
+        tuned=True,
+    )
+    sound: float = _row(
+        "-v0*grad(r)",
+        r"\nabla r",
+        "−∇r",
+        "The square of the speed of sound at rest, in step lengths per step.",
+        default=0.5,
+        fitted="always",
+        tuned=True,
+    )
+    pressure_r2: float = _row(
+        "-v0*grad(r**2)",
+        r"\nabla r^2",
+        "−∇r²",
+        "The pressure from the square of the excess density.",
+        fitted="always",
+        tuned=True,
+    )
+    pressure_w2: float = _row(
+        "-v0*grad(dot(w, w))",
+        r"\nabla w^2",
+        "−∇w²",
+        "The pressure from the square of the current.",
+        fitted="always",
+        tuned=True,
+    )
+    advection: float = _row(
+        "v0*dot(w, grad(w))",
+        r"(\mathbf{w}\cdot\nabla)\mathbf{w}",
+        "(w·∇)w",
+        "The transport of the current by itself. A positive value carries it backwards.",
+        fitted="always",
+        tuned=True,
+    )
+    compression: float = _row(
+        "v0*div(w)*w",
+        r"\mathbf{w}\,\nabla\cdot\mathbf{w}",
+        "w ∇·w",
+        "The growth of the current where it diverges.",
+        fitted="always",
+        tuned=True,
+    )
+    diffusion: float = _row(
+        "lap(w)",
+        r"\nabla^2\mathbf{w}",
+        "∇²w",
+        "The viscosity, in square lengths per step.",
+        lowest=0.0,
+        fitted="always",
+        tuned=True,
+    )
+    rotation: float = _row(
+        "skew(w)",
+        r"\hat{\mathbf{z}}\times\mathbf{w}",
+        "ẑ×w",
+        "The rate at which the current turns anticlockwise, in radians per step.",
+    )
+    mobility: float = _row(
+        "-v0*div(r*w)",
+        r"\nabla\cdot(r\,\mathbf{w})",
+        "−∇·(r w)",
+        "How much the excess density adds to the flux of particles.",
+        field="r",
+        fitted="never",
+        tuned=True,
+    )
+    noise: float = _row(
+        "",
+        "",
+        "strength of ξ",
+        "The strength of the Gaussian noise ξ, a density. Each component of ξ has the covariance "
+        "noise · δ(t − t′) K(x − x′).",
+        lowest=0.0,
+        fitted="always",
+        tuned=True,
+    )
+    noise_length: float = _row(
+        "",
+        "",
+        "length of ξ",
+        "The length ℓ over which the noise is correlated: K has the Fourier transform exp(−k²ℓ²).",
+        lowest=0.0,
+        fitted="always",
+        tuned=True,
+    )
+    noise_slope: float = _row(
+        "",
+        r"r\,\boldsymbol{\xi}",
+        "r ξ",
+        "How much the noise's amplitude rises for each unit of excess density.",
+        fitted="never",
+        tuned=True,
+    )
+    v0: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not math.isfinite(value):
+                raise ValueError(f"{name} must be a finite number, not {value}")
+            if name in TERMS and value < (lowest := TERMS[name].lowest):
+                bound = f"below {lowest:g}" if lowest else "negative"
+                raise ValueError(f"{name} must not be {bound}, and is {value:g}")
+        if self.v0 <= 0:
+            raise ValueError(f"v0 must be positive, and is {self.v0:g}")
+
+
+TERMS: dict[str, BuiltInTerm] = {
+    each.name: each.metadata["term"]
+    for each in dataclasses.fields(GeneralCoefficients)
+    if each.metadata
 }
-# A parameter may not take these names. It may take any other, such as x, growth or tanh, and then
-# hides that variable or coefficient: so a name that terms learn later changes no user's model.
-RESERVED = (
-    *("r", "w", "ex", "ey", "t", "pi", "rho0"),
-    *("grad", "div", "lap", "curl", "skew", "dot", "sin", "cos", "exp", "sqrt"),
+GeneralCoefficients.__doc__ = (GeneralCoefficients.__doc__ or "").rstrip() + "".join(
+    f"\n        {name}: {term.meaning}" for name, term in TERMS.items()
 )
 
-
-def check_parameter(name: str) -> None:
-    """Raise `ValueError` unless `name` is a plain word that is not `RESERVED`."""
-    formulas.check_name(name, taken=RESERVED)
+# The one term without a coefficient: the current carries the particles.
+_CONTINUITY = "-v0*div(w)"
 
 
-def model_constants(
-    flock: Flock, coefficients: AnyCoefficients, general: GeneralCoefficients
-) -> dict[str, float]:
-    """Return the numbers that a term may name, besides the user's parameters.
+def summands(
+    coefficients: GeneralCoefficients, field: str, tuned: bool | None = None
+) -> list[tuple[float, Term]]:
+    """Return the terms of ∂t r or ∂t w as (coefficient, formula), without the noise and zeros.
 
-    They are those of the flock, the coefficients in the `general` form and, for a derived set,
-    the `coefficients` in the paper's notation.
+    With `tuned` True or False, only the terms that are so marked.
     """
-    of_flock = {name: getattr(flock, name) for name in ("rho0", "Lx", "Ly", "eta")}
-    constants = {"pi": math.pi} | of_flock | vars(general)
-    if isinstance(coefficients, Coefficients):
-        constants |= vars(coefficients) | {name: getattr(coefficients, name) for name in "ABC"}
-    return constants
+    v0 = coefficients.v0
+    found = [(1.0, _parsed(_CONTINUITY, "r", v0))] if field == "r" and tuned is not False else []
+    for name, term in TERMS.items():
+        value = getattr(coefficients, name)
+        if value and term.formula and term.field == field and tuned in (None, term.tuned):
+            found.append((value, term.parsed(v0)))
+    return found
 
 
-def parse(text: str, field: str, numbers: Mapping[str, float]) -> Term:
-    """Parse a formula that is added to the equation of r or w, and return it as a `Term`.
-
-    Args:
-        text: The formula, such as "-kappa*dot(w, w)**2*w".
-        field: "r" or "w", whose equation the term is added to.
-        numbers: The values of the user's parameters and of the model's constants, by name.
-
-    Raises:
-        ValueError: If the text is no valid formula, or not a scalar for r and a vector for w.
-    """
-    term = formulas.parse(text, VARIABLES, numbers)
-    needed = VARIABLES[field].rank
-    if term.rank != needed:
-        raise ValueError(
-            f"is {formulas.RANKS[term.rank]}, and the equation of {field} needs "
-            f"{formulas.RANKS[needed]}"
-        )
-    return term
+from .formulas import check_parameter as check_parameter  # noqa: E402  # MOVED

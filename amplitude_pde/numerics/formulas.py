@@ -99,6 +99,18 @@ class Term:
         else:
             yield sign, self
 
+    def factors(self) -> Iterator["Term"]:
+        """Yield a product's or quotient's factors, with 1/b for a divisor b; else the term."""
+        if self.head == "mul":
+            for part in self.parts:
+                yield from part.factors()
+        elif self.head == "truediv":
+            dividend, divisor = self.parts
+            yield from dividend.factors()
+            yield Term("truediv", (Term(1.0), divisor), derivatives=divisor.derivatives)
+        else:
+            yield self
+
     def monomials(self) -> Iterator[tuple[float, "Term"]]:
         """Multiply out a `linear` term, and yield (number, operators applied to one field)."""
         if not self.parts:

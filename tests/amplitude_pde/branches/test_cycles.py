@@ -8,7 +8,7 @@ import pytest
 from amplitude_pde.branches.cycles import cycle_branches
 from amplitude_pde.carleman import Carleman
 from amplitude_pde.carleman.solver import CarlemanSolver
-from comparisons.chaos.exponents import lyapunov_exponents
+from comparisons.chaos import lyapunov_exponents
 
 pytestmark = pytest.mark.slow
 
