@@ -35,8 +35,10 @@ nav:
       - guide/reports.md
       - guide/python.md
       - guide/fit.md
+      - guide/tracks.md
   - Models:
       - models/choosing.md
+      - models/validity.md
       - models/particles.md
       - models/fluctuating.md
       - models/equations.md
@@ -49,7 +51,9 @@ nav:
       - results/performance.md
   - Reference:
       - reference/symbols.md
+      - reference/keys.md
       - reference/files.md
+      - reference/methods.md
       - reference/api.md
       - reference/references.md
       - development.md

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from scripts import key_tables
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
@@ -63,6 +65,10 @@ def test_examples(page, nearflock, here, request):
     # The tutorial's pictures are figures that its commands make.
     for scenario, figure in re.findall(r"figures/tutorial-(\w+)-(\S+\.png)", page.read_text()):
         assert (here / "results" / scenario / "figures" / figure).exists()
+
+
+def test_the_tables_of_keys_are_those_of_the_schema():
+    assert key_tables.PAGE.read_text() == key_tables.page(), "run python -m scripts.key_tables"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
