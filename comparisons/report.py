@@ -2,7 +2,8 @@
 
 import base64
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 from warnings import warn
@@ -13,25 +14,25 @@ from .page import style
 from .page.movie import movie
 from .page.palette import DPI
 from .page.parameters import parameter_tables
-from .page.sections import Plot, Section, strict_json
+from .page.sections import Overview, Plot, Section, Table, strict_json
 from .records import Record
 from .stats.estimate import Estimate
 from .studies.agreement.section import agreement_section
-from .studies.bands.section import bands_section
-from .studies.carleman.section import carleman_section
-from .studies.claims.section import claims_section
+from .studies.bands import bands_section
+from .studies.carleman import carleman_section
+from .studies.claims import claims_section
 from .studies.convergence.section import convergence_section
-from .studies.density.section import density_section
-from .studies.oscillations.section import oscillations_section
-from .studies.overview import Overview, overview
+from .studies.density import density_section
+from .studies.oscillations import oscillations_section
+from .studies.overview import overview
 from .studies.resolution.section import resolution_section
-from .studies.resonance.section import resonance_section
-from .studies.shift.section import shift_section
-from .studies.structure.section import structure_section
+from .studies.resonance import resonance_section
+from .studies.shift import shift_section
+from .studies.structure import structure_section
 from .studies.sweep import sweep_section
-from .studies.transient.section import transient_section
-from .studies.transition.section import transition_section
-from .studies.validity.section import validity_section
+from .studies.transient import transient_section
+from .studies.transition import transition_section
+from .studies.validity import validity_section
 from .sweeps import families
 
 if TYPE_CHECKING:
@@ -57,7 +58,13 @@ STUDIES: list[Study] = [
     shift_section,
     claims_section,
 ]
-MOST_MAIN_FINDINGS = 3
+# The terminal shows no more than this many; the page has them all.
+MOST_WARNINGS, MOST_VERDICTS = 5, 6
+PAPER = (
+    "“The paper”, whose equation numbers these are, is Bonilla and Trenado, “Crossover between "
+    "parabolic and hyperbolic scaling, oscillatory modes and resonances near flocking”, "
+    "arXiv:1811.06455."
+)
 # How warnings refer to keys of a run's entry in the summary.
 _QUANTITY_NAMES = {
     "r2": "⟨r²⟩",
@@ -71,13 +78,33 @@ _QUANTITY_NAMES = {
 }
 
 
+@dataclass(frozen=True)
+class Gist:
+    """What the terminal prints of a report, in this order.
+
+    Attributes:
+        headline: A sentence that must come before all else; empty if there is none.
+        warnings: Whole lines for stderr, with one for each kind of warning.
+        tables: The tables of the first screen that have rows.
+        sentences: The verdicts and the main findings, and the key to the tables.
+    """
+
+    headline: str
+    warnings: list[str]
+    tables: list[Table]
+    sentences: list[str]
+
+
 class Report:
-    """The results of applying every study to a set of records. Figures are drawn on demand.
+    """A page, its figures and its summary. Figures are drawn on demand.
 
     Args:
         title: The heading of the page.
-        records: The runs to report on.
-        claims: Whether the page shows the paper's claims. The summary holds them either way.
+        records: The runs to report on, if any.
+        claims: Whether the page shows the paper's claims, and the figures cite the paper. The
+            summary holds the claims either way.
+        sections: What was found; by default, what every study finds in the records.
+        opening: The first screen; by default, an overview of the runs.
 
     Attributes:
         sections: The sections that the page shows, in order.
@@ -86,60 +113,79 @@ class Report:
         warnings: The warnings about the runs and from the studies, without repeats.
     """
 
-    headline = ""  # a sentence that must come before all else
-    first_screen = ""  # the template that opens the page, in place of the overview
-
-    def __init__(self, title: str, records: Sequence[Record], claims: bool = False) -> None:
-        self.title, self.records = title, records
+    def __init__(
+        self,
+        title: str,
+        records: Sequence[Record] = (),
+        claims: bool = False,
+        *,
+        sections: Sequence[Section] | None = None,
+        opening: Overview | None = None,
+    ) -> None:
+        self.title, self.records, self.claims = title, records, claims
         self._with_data = [record for record in records if len(record.t)]
-        section_of = {study: _apply(study, self._with_data) for study in self._studies()}
-        on_claims = section_of.get(claims_section)
-        self._all_sections = [section for section in section_of.values() if section]
+        on_claims = None
+        if sections is None:
+            with style.citing(claims):
+                section_of = {study: _apply(study, self._with_data) for study in STUDIES}
+            sections, on_claims = (
+                [*filter(None, section_of.values())],
+                section_of.get(claims_section),
+            )
+        self._all_sections = sections
         self.sections = [
             section
-            for section in self._all_sections
+            for section in sections
             if (section.plots or section.tables) and (claims or section is not on_claims)
         ]
         self.plots = _plots_by_file_name(self.sections)
         # The claims lead the page, but are moved only now, so as not to supply the key figure.
         self.sections.sort(key=lambda section: section is not on_claims)
 
-        self._entries = {record: _summary_entry(record, self._all_sections) for record in records}
-        self.overview = self._overview()
+        self._entries = {record: _summary_entry(record, sections) for record in records}
+        self.overview = opening or overview(self._entries, self.sections, self._first_verdicts)
 
         warnings = [prefixed(f"{run.name}: ", text) for run in records for text in run.warnings]
         for record, entry in self._entries.items():
             warnings += _warnings_about_means(record, entry)
-        warnings += [text for section in self._all_sections for text in section.warnings]
-        self.warnings = list(dict.fromkeys(warnings))
+        self.warnings = [*dict.fromkeys([*warnings, *(w for s in sections for w in s.warnings)])]
 
-    def _studies(self) -> list[Study]:
-        """The studies that are applied to the records."""
-        return STUDIES
-
-    def _overview(self) -> Overview:
-        """The text and the tables of the first screen."""
-        return overview(self._entries)
+    @property
+    def _first_verdicts(self) -> list[str]:
+        """Sentences that count the failed runs, and those that studies put before all others."""
+        of_studies = [text for section in self._all_sections for text in section.verdicts]
+        return _failure_counts(self.records) + of_studies
 
     @property
     def verdicts(self) -> list[str]:
         """Sentences that count the failed runs, and say whether the models agree."""
-        of_studies = [text for section in self._all_sections for text in section.verdicts]
-        return _failure_counts(self.records) + of_studies + self.overview.verdicts
+        return [*self._first_verdicts, *self.overview.verdicts]
 
     @property
     def main_findings(self) -> list[str]:
-        """The first finding of each of the leading sections, for the first screen.
+        """The findings that the first screen gives after the verdicts."""
+        return [*self.overview.findings]
 
-        Minor sections count only if no other has a finding, and only to bring the verdicts and the
-        findings up to two sentences in all.
-        """
-        is_minor = {
-            section.findings[0]: section.minor for section in self.sections if section.findings
-        }
-        major = [finding for finding in is_minor if not is_minor[finding]]
-        room_for_minor = max(0, 2 - len(self.verdicts))
-        return major[:MOST_MAIN_FINDINGS] or list(is_minor)[:room_for_minor]
+    @property
+    def headline(self) -> str:
+        """A sentence that must come before all else; empty if there is none."""
+        return self.overview.headline
+
+    def gist(self, announced: Iterable[str] = ()) -> Gist:
+        """Return what the terminal prints, without the kinds of warning that were `announced`."""
+        known = set(map(kind_of, announced))
+        groups = merged([warning for warning in self.warnings if kind_of(warning) not in known])
+        lines = [
+            f"warning: {first}" + (f" (and {len(alike)} more like it)" if alike else "")
+            for first, *alike in groups[:MOST_WARNINGS]
+        ]
+        not_shown = sum(map(len, groups[MOST_WARNINGS:]))
+        if not_shown:
+            lines.append(f"and {not_shown} more warnings, in summary.json and the report")
+        first = self.overview
+        sentences = [*self.verdicts[:MOST_VERDICTS], *first.findings, *filter(None, [first.key])]
+        tables = [table for table in (first.table, first.verdict_table) if table.rows]
+        return Gist(first.headline, lines, tables, sentences)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -149,10 +195,7 @@ class Report:
             "title": self.title,
             "findings": [*filter(None, [self.headline]), *self.verdicts, *findings],
             "warnings": self.warnings,
-            "runs": [
-                entry | self.overview.comparisons.get(record, {})
-                for record, entry in self._entries.items()
-            ],
+            "runs": [*self._entries.values()],
             "comparisons": [],
         }
         for section in self._all_sections:
@@ -164,7 +207,7 @@ class Report:
 
         `width` is in inches; by default each figure has its own.
         """
-        with style.colours_of(self.records), style.at_width(width):
+        with style.colours_of(self.records), style.at_width(width), style.citing(self.claims):
             return self.plots[name].figure
 
     def images(self, name: str) -> dict[str, bytes] | str:
@@ -192,6 +235,8 @@ class Report:
             shown=shown,
             key=next(iter(shown), None),
             warnings=merged(self.warnings),
+            equations=[[*map(_mathml, sides)] for sides in self.overview.equations],
+            paper=PAPER,
             movie=partial(movie, self._with_data),
             parameters=parameter_tables(self._with_data),
         )
@@ -229,6 +274,13 @@ def _warn_of_bug(what: str, error: Exception) -> str:
     message = f"the {what} failed, which is a bug in nearflock: {error!r}"
     warn(message, RuntimeWarning, stacklevel=2)  # in tests, an error
     return message
+
+
+def _mathml(latex: str) -> str:
+    """Return LaTeX as MathML, which a browser typesets by itself."""
+    from latex2mathml.converter import convert
+
+    return convert(latex) if latex else ""
 
 
 def _embedded_image(name: str, png: bytes) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -46,6 +46,23 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
 
+    @classmethod
+    def of(
+        cls,
+        caption: str,
+        rows: Iterable[Mapping[str, Any]],
+        columns: Mapping[str, str] | None = None,
+    ) -> "Table":
+        """Make a table from rows that hold their cells by name. A missing cell is empty.
+
+        `columns` gives the heading of each name that is shown, in order. Without it, every name is
+        shown, and is its own heading.
+        """
+        rows = list(rows)
+        columns = columns or {name: name for row in rows for name in row}
+        cells = [tuple(row.get(name) for name in columns) for row in rows]
+        return cls(caption, tuple(columns.values()), cells)
+
     def texts(self) -> list[tuple[str, ...]]:
         """Return the header and then the rows as text, without the columns that are empty."""
         rows = [[cell_text(value) for value in row] for row in self.rows]
@@ -81,6 +98,38 @@ class Section:
     summary: dict[str, Any] = field(default_factory=dict)
     runs: dict[Record, dict[str, Any]] = field(default_factory=dict)
     verdicts: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Overview:
+    """The first screen of a report, which the terminal prints too. Any part may be left empty.
+
+    Attributes:
+        headline: A sentence that must come before all else.
+        equations: Lines of equations, each as the LaTeX of its two sides. The page does not escape
+            them, so they must never hold a user's text.
+        setting: Sentences that say what was run.
+        models: A description of each model, under the model's name and label.
+        symbols: An explanation of the symbols that the report uses.
+        verdicts: Sentences that give the main results.
+        findings: The sections' findings that are repeated after the verdicts.
+        table: The main results.
+        key: An explanation of the table's columns.
+        verdict_table: Each run's verdict, with its limits and its distance from its reference.
+        rule: The rule behind the verdicts.
+    """
+
+    headline: str = ""
+    equations: Sequence[tuple[str, str]] = ()
+    setting: Sequence[str] = ()
+    models: Mapping[str, str] = field(default_factory=dict)
+    symbols: str = ""
+    verdicts: Sequence[str] = ()
+    findings: Sequence[str] = ()
+    table: Table = Table("", (), ())
+    key: str = ""
+    verdict_table: Table = Table("", (), ())
+    rule: str = ""
 
 
 def cell_text(value: Any) -> str:

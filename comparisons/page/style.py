@@ -41,6 +41,8 @@ _MODELS = ContextVar[Mapping[str, int]]("models")
 _NOISE_IS_ANGLE = ContextVar("noise_is_angle", default=False)
 # Within `at_width`, the width in inches that every figure is to have.
 _WIDTH = ContextVar[float | None]("width", default=None)
+# Within `citing`, whether the text of figures may refer to the paper.
+_CITING = ContextVar("citing", default=False)
 _SYMBOLS = {
     "rho0": r"density $\rho_0$",
     "N": "particles $N$",
@@ -99,6 +101,29 @@ def at_width(width: float | None) -> Iterator[None]:
         yield
     finally:
         _WIDTH.reset(token)
+
+
+@contextmanager
+def citing(claims: bool) -> Iterator[None]:
+    """Let legends, labels and captions that are made within the block cite the paper, or not.
+
+    They do so only in a report on its claims, since other figures go into the user's own paper.
+    """
+    token = _CITING.set(claims)
+    try:
+        yield
+    finally:
+        _CITING.reset(token)
+
+
+def cites_paper() -> bool:
+    """Whether the text of a figure may say "the paper"; see `citing`."""
+    return _CITING.get()
+
+
+def cite(place: str) -> str:
+    """Return a place in the paper to append to a label, as " (eq. 73)"; empty unless `citing`."""
+    return f" ({place})" if cites_paper() else ""
 
 
 def number(record: Record) -> int:

@@ -2,12 +2,11 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from ..judgement import Pairs, compare_with_references, notes_on_the_rule, verdict_sentences
 from ..known_models import is_topological
-from ..page.sections import Table, distance_cells, percent
+from ..page.sections import Overview, Section, Table, distance_cells, percent
 from ..pairs import RULE, Comparison
 from ..records import Record, describe_physics, held_noise, is_noisy, why_not_stationary
 from ..stats.means import CONSTANT_BELOW
@@ -16,14 +15,10 @@ from ..sweeps import brief, families, fingerprint, group, sweep_label
 
 # With more runs than this, the table has a row for each model instead of each run.
 MOST_ROWS = 16
+MOST_MAIN_FINDINGS = 3
 FLOCK_SYMBOLS = (
     "W is the polarisation: the length of the mean heading, from 0 in disorder to 1 when all head "
     "one way. r is the density minus its mean. Time is in steps, and ± is one standard error."
-)
-PAPER = (
-    "“The paper”, whose equation numbers these are, is Bonilla and Trenado, “Crossover between "
-    "parabolic and hyperbolic scaling, oscillatory modes and resonances near flocking”, "
-    "arXiv:1811.06455."
 )
 # What the columns about the density hold, by their headings.
 DENSITY_COLUMNS = {
@@ -51,38 +46,11 @@ _EQUATIONS = {"full": "", "hyperbolic": "undamped ", "linear": "linearised "}
 Entries = Mapping[Record, Mapping[str, Any]]
 
 
-@dataclass(frozen=True)
-class Overview:
-    """The text and the tables of a report's first screen.
+def overview(entries: Entries, sections: Sequence[Section], earlier: Sequence[str]) -> Overview:
+    """Return the first screen of a report, given each record's entry in the summary.
 
-    Attributes:
-        flock: Sentences that give the parameters of the flocks.
-        models: A description of each model, under the model's name and label.
-        symbols: An explanation of the symbols that the report uses.
-        verdicts: Sentences that say whether the models agree.
-        rule: The rule behind the verdicts; empty if no models are compared.
-        table: The main results, with a row for each run or, if there are many runs, for each model.
-        key: An explanation of the table's columns about the density; empty if it has none.
-        verdict_table: Each run's verdict and distance from its reference. It has no rows if no
-            models are compared, or if there are many runs.
-        comparisons: For each judged run, the entries that its verdict adds to the summary.
-        paper: A sentence that names the paper to which the report refers.
+    `sections` are those that the page shows, and `earlier` the verdicts that stand before these.
     """
-
-    flock: list[str]
-    models: dict[str, str]
-    symbols: str
-    verdicts: list[str]
-    rule: str
-    table: Table
-    key: str
-    verdict_table: Table
-    comparisons: dict[Record, dict[str, Any]]
-    paper: str = PAPER
-
-
-def overview(entries: Entries) -> Overview:
-    """Return the first screen of a report, given each record's entry in the summary."""
     records = [record for record in entries if len(record.t)]
     runs_by_model = group(records, lambda record: record.model)
     pairs = compare_with_references(records)
@@ -93,7 +61,7 @@ def overview(entries: Entries) -> Overview:
     few_runs = len(entries) <= MOST_ROWS
     table = _run_table(entries) if few_runs else _model_table(entries, pairs)
     return Overview(
-        flock=_flock_sentences(records),
+        setting=_flock_sentences(records),
         models={_heading(runs[0]): _describe_model(runs) for runs in runs_by_model.values()},
         symbols=" ".join(dict.fromkeys(symbols)),
         verdicts=verdicts,
@@ -101,8 +69,19 @@ def overview(entries: Entries) -> Overview:
         table=table,
         key=_key_to(table),
         verdict_table=_verdict_table([*pairs.values()] if few_runs else []),
-        comparisons={record: _comparison_entry(pair) for record, pair in pairs.items()},
+        findings=_main_findings(sections, len(earlier) + len(verdicts)),
     )
+
+
+def _main_findings(sections: Sequence[Section], verdict_count: int) -> list[str]:
+    """Return the first finding of each of the leading sections.
+
+    Minor sections count only if no other has a finding, and only to bring the verdicts and the
+    findings up to two sentences in all.
+    """
+    is_minor = {section.findings[0]: section.minor for section in sections if section.findings}
+    major = [finding for finding in is_minor if not is_minor[finding]]
+    return major[:MOST_MAIN_FINDINGS] or list(is_minor)[: max(0, 2 - verdict_count)]
 
 
 def _mean_sentence(record: Record) -> str:
@@ -227,14 +206,6 @@ def _verdict_table(pairs: Sequence[Comparison]) -> Table:
     references = " or ".join(dict.fromkeys(pair.b.model for pair in pairs))
     header = ("verdict", "difference in W", "relative", "spectra apart (dB)", "by chance")
     return Table("Verdicts", (f"against {references}", *header), rows)
-
-
-def _comparison_entry(pair: Comparison) -> dict[str, Any]:
-    """Return what a run's comparison with its reference adds to its entry in the summary."""
-    summary = pair.summary()
-    keys = ["verdict", "W_difference", "W_relative_difference"]
-    keys += ["spectrum_distance_db", "chance_distance_db"]
-    return {"reference": pair.b.model} | {key: summary[key] for key in keys}
 
 
 def _model_table(entries: Entries, pairs: Pairs) -> Table:

@@ -10,9 +10,11 @@ from matplotlib.colors import to_hex
 from matplotlib.text import Text
 
 from amplitude_pde import Flock
+from amplitude_pde.doubts import Doubt
 from comparisons import Record, compare
+from comparisons.page.sections import Overview, Section, Table
 from comparisons.pairs import compare_all
-from comparisons.report import Report, merged
+from comparisons.report import Gist, Report
 from comparisons.studies.agreement.figures import transforms
 
 
@@ -206,11 +208,32 @@ def test_titles_stay_apart_at_a_journals_width_and_eps_has_no_type_3_font(ar1, w
     assert left.x1 < right.x0 < right.x1 < figure.bbox.x1
 
 
-def test_warnings_that_differ_only_in_their_run_and_numbers_are_merged():
-    short = [
-        f"{name} at eta = {eta}: too short: {eta}0 samples" for name in "ab" for eta in (3, 4.5)
+def test_the_terminal_gives_each_kind_of_warning_once_unless_it_was_announced():
+    def warned(name, *warnings):
+        return replace(run(name, np.ones(20)), warnings=warnings)
+
+    stiff, coarse = Doubt("stiff", "lower dt to 0.1"), Doubt("coarse", "try 32 points")
+    a = warned("a", stiff, coarse, "stored without a kind")
+    b = warned("b", Doubt("coarse", "in other words"), "stored without a kind", "and another")
+    assert Report("", [a, b]).gist(announced=[Doubt("stiff", "lower dt")]).warnings == [
+        "warning: a: try 32 points (and 1 more like it)",
+        "warning: a: stored without a kind (and 1 more like it)",
+        "warning: b: and another",
     ]
-    assert merged([*short, "a: diverged"]) == [short, ["a: diverged"]]
+
+
+def test_a_report_needs_no_runs():
+    table = Table.of("Points", [{"name": "<fold>", "eta": 4.25}], {"name": "point", "eta": "η"})
+    section = Section("Bands", tables=[table], warnings=["unconverged"], summary={"eta_c": 4.2})
+    opening = Overview("A headline.", [("x", "= 1")], verdicts=["Bands are stable."], table=table)
+    report = Report("branch", sections=[section], opening=opening)
+    assert report.gist() == Gist(
+        "A headline.", ["warning: unconverged"], [table], [*opening.verdicts]
+    )
+    assert (report.summary["runs"], report.summary["eta_c"]) == ([], 4.2)
+    page = report.page({})
+    assert all(text in page for text in ("A headline.", "<math", "&lt;fold&gt;", "unconverged"))
+    assert "Parameters" not in page
 
 
 def test_the_key_figure_of_a_sweep_shows_every_size():

@@ -13,7 +13,7 @@ from playwright.sync_api import sync_playwright
 import runs
 from comparisons import Record, compare
 from comparisons.studies.agreement.section import agreement_section
-from comparisons.studies.density.measure import shells
+from comparisons.studies.density import shells
 from comparisons.studies.sweep import sweep_section
 from runs.results import Results
 from runs.scenario.plan import bundled

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
+from comparisons.judgement import compare_with_references
 from comparisons.page.sections import Plot, Section, Table, distance_cells, percent
 from comparisons.page.snapshots import side_by_side
 from comparisons.pairs import Comparison, compare_all, reference_last
@@ -22,6 +23,15 @@ DISTANCE = (
     " The distance between two spectra is the rms of their ratio in dB over eight logarithmic "
     "bands from ω = 0.02 to 2. Chance is the rms distance between two runs of one model, as long "
     "as these."
+)
+# What a run's entry in the summary takes from its comparison with the reference.
+_JUDGED = (
+    "verdict",
+    "limits",
+    "W_difference",
+    "W_relative_difference",
+    "spectrum_distance_db",
+    "chance_distance_db",
 )
 
 
@@ -49,6 +59,9 @@ def agreement_section(records: Sequence[Record]) -> Section | None:
         section.runs[record] = {"W_constant": record.constant}
         if record.status != "diverged" and len(record.settled_t) < 2:
             section.warnings.append(f"{record.name}: too short: it ends with the burn-in")
+    for record, pair in compare_with_references(records).items():
+        entry = pair.summary()
+        section.runs[record] |= {"reference": pair.b.model} | {key: entry[key] for key in _JUDGED}
     section.warnings += [
         f"{pair.a.model} and {pair.b.model} differ in their parameters: "
         + "; ".join(pair.mismatches)
