@@ -1,8 +1,11 @@
 """Observing particles whose positions are given: in another program's file, or as arrays."""
 
 import math
+import os
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import chain, islice, pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,8 @@ from comparisons.studies.fit.measure import PARTICLES
 
 from ..errors import BadInput
 from ..formats.frames import Box, Frame
+from ..formats.trajectories import read_frames
+from ..options import ReadOptions
 from .observation import FEWEST_STEPS, Observation, check_steady, record_of, reduce_frames
 
 FIRST_FRAMES = 16  # which give the length of a step, and show whether particles can be followed
@@ -53,6 +58,43 @@ def frames_of_arrays(source: Any, box: Box | None) -> Iterator[Frame]:
         if not np.isfinite(at).all():
             raise BadInput(f"positions: frame {index} has values that are masked or not finite")
         yield Frame(float(time), at, None, box)
+
+
+@dataclass
+class Followed:
+    """The checked steps of a trajectory after its burn-in."""
+
+    flock: Flock
+    frames: int
+    count: int
+    warnings: list[str]
+    positions: list[np.ndarray]
+    replicas: int = 1
+    walls: bool = False
+    missing: float = 0.0
+    reading: str = "the headings are the displacements"
+
+    def steps(self, replica: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield the positions (n, 2) before and after each step."""
+        return pairwise(self.positions)
+
+
+def follow(source: Any, place: str, options: ReadOptions) -> Followed:
+    """Check a file, a record or an array of positions for a fit."""
+    warnings: list[str] = []
+    if isinstance(source, str | os.PathLike):
+        frames = [*read_frames(Path(source), options.L, warnings.append)]
+    else:
+        frames = [*frames_of_arrays(source, options.L)]
+    if len(frames) < FIRST_FRAMES:
+        raise _too_few(place, len(frames))
+    R0 = options.R0 or (source.flock.R0 if isinstance(source, Record) and source.flock else 1)
+    (Lx, Ly), begin = frames[0].box, len(frames) // 10
+    begin = begin if options.burn_in is None else min(round(options.burn_in), len(frames) - 2)
+    rho0, v0 = len(frames[0].positions) / (Lx * Ly), _step(frames[begin:][:16], place, R0)
+    flock = Flock(mean_neighbours(R0, rho0), rho0, math.nan, Lx, Ly, v0=v0)
+    positions = [frame.positions for frame in frames[begin:]]
+    return Followed(flock, len(frames), len(positions) - 1, warnings, positions)
 
 
 def observe_trajectory(

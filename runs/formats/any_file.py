@@ -90,7 +90,20 @@ def parse_columns(value: str | Sequence[str | int]) -> list[str]:
     return columns
 
 
-def read_record(path: Path, options: ReadOptions) -> Record:
+def read_both(paths: Sequence[Path], options: Sequence[Any]) -> list[Record]:
+    """The records of two files. A trajectory takes R0 and v0 from a run on the other side."""
+    records: dict[int, Record] = {}
+    lent: dict[str, float] = {}
+    for side in sorted((0, 1), key=lambda side: trajectories.is_trajectory(paths[side])):
+        own = options[side]
+        own = own.model_copy(update={k: v for k, v in lent.items() if not getattr(own, k)})
+        record = records[side] = read_record(paths[side], own)
+        if record.flock:
+            lent = {"R0": record.flock.R0, "v0": record.flock.v0}
+    return [records[0], records[1]]
+
+
+def read_record(path: Path, options: Any) -> Record:
     """Read a stored run, a folder of one run, a trajectory or a series of W(t).
 
     `options.burn_in`, if given, replaces the run's own, and counts from the first sample. Raises
@@ -110,7 +123,7 @@ def read_record(path: Path, options: ReadOptions) -> Record:
     return replace(record, burn_in=record.t[0] + options.burn_in)
 
 
-def _read(path: Path, options: ReadOptions) -> Record:
+def _read(path: Path, options: Any) -> Record:
     """Choose the reader for the file, and return its record with the file's own burn-in."""
     if path.is_dir():
         return load_file(_only_run(path))
@@ -121,7 +134,7 @@ def _read(path: Path, options: ReadOptions) -> Record:
             path,
             R0=options.R0 or 1,
             v0=options.v0 or 1,
-            box=options.box,
+            box=options.L if hasattr(options, "L") else options.box,
             interval=options.sample_every,
             burn_in=options.burn_in or 0,
         )

@@ -54,6 +54,7 @@ def read_trajectory(
     return replace(
         trajectory_record(path.name.removesuffix(".gz").rsplit(".", 1)[0], flock, MODES, t, rows),
         burn_in=start,
+        options={"columns": f"R0 = {R0:.6g} and v0 = {v0:.6g}"},
         snapshot_t=t[snapshots.indices],
         snapshots={"x": x, "y": y, "theta": theta},
         warnings=tuple(warnings),

@@ -14,7 +14,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import nearflock as nf
-from comparisons.studies.structure.measure import structure
+from comparisons.studies.structure import structure
 from runs import BadInput
 from runs.formats import trajectory_records
 from runs.formats.starts import read_start
