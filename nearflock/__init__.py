@@ -12,13 +12,11 @@ from .installation import check as _check
 if TYPE_CHECKING:  # for editors
     from amplitude_pde import *  # noqa: F403
     from comparisons import *  # noqa: F403
-    from runs.api import fit, load, run  # noqa: F401
-    from runs.branches.api import branch  # noqa: F401
+    from runs.api import branch, fit, load, run  # noqa: F401
     from runs.results import Results  # noqa: F401
 
 _NAMES = {
-    "runs.api": ["run", "fit", "load"],
-    "runs.branches.api": ["branch"],
+    "runs.api": ["run", "fit", "load", "branch"],
     "runs.results": ["Results"],
     "runs": ["BadInput"],
     "particles": ["Vicsek"],

@@ -25,6 +25,7 @@ def load(path: str | os.PathLike[str]) -> "Record":
     Raises:
         BadInput: If the file is none of these, or is faulty.
     """
-    from .formats.any_file import ReadOptions, read_record
+    from .formats.any_file import read_record
+    from .options import ReadOptions
 
     return read_record(Path(path), ReadOptions())

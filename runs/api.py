@@ -1,7 +1,6 @@
-"""Running and loading scenarios from Python."""
+"""The commands as Python functions."""
 
 import os
-import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,30 +9,17 @@ from typing import Any
 
 from comparisons import Record
 
-from .errors import BadInput, Failure, Interrupted
-from .formats.any_file import ReadOptions, parse_box, parse_columns, read_record
-from .job import Job
-from .results import Results
+from . import terminal
+from .errors import BadInput, Failure, Interrupted, bad_option
+from .formats.any_file import read_record
+from .formats.trajectories import is_trajectory
+from .jobs.run import Job
+from .options import BranchOptions, FitOptions, ReadOptions, RunOptions
+from .results import BandResults, CycleResults, FitResults, Results, branch_results, open_results
 from .scenario.document import as_yaml
 from .scenario.start_arrays import SetAside, set_aside
 
-# What messages say in Python, in place of each flag of the command line.
-_ARGUMENT_FOR_FLAG = {
-    "--force": "force=True",
-    "--resume": "resume=True",
-    "--set": "overrides",
-    "-o": "output=",
-    "--jobs": "jobs=",
-    "--burn-in": "burn_in=",
-    "--sample-every": "sample_every=",
-    "--columns": "columns=",
-    "--R0": "R0=",
-    "--v0": "v0=",
-    "--L": "L=",
-    "--filter-length": "filter_length=",
-    "--seed": "seed=",
-}
-_FLAG = re.compile(rf"(?<![^\s(])({'|'.join(_ARGUMENT_FOR_FLAG)})\b")
+Columns = str | Sequence[str | int] | Mapping[str, str | int]
 
 
 def run(
@@ -56,7 +42,7 @@ def run(
         overrides: Values for dotted keys, such as `{"flock.eta": 3.7}`.
         jobs: The number of processes; by default the cores available.
         resume: Continue the unfinished runs in the folder, or extend them to a longer duration.
-        force: Replace the results that nearflock wrote in the folder before.
+        force: Replace the results that nearflock wrote in the folder, once the new ones are done.
         report: Also write report.html and its figures.
 
     Returns:
@@ -77,23 +63,26 @@ def run(
         >>> round(results.records[0].W.mean, 6)  # without noise, the flock stays aligned
         1.0
     """
-    from .reporting import print_warnings
-
     if not isinstance(scenario, str | os.PathLike | Mapping):
         raise BadInput(f"scenario: expected a name, a path or a dict, not {scenario!r:.40}")
-    _check_jobs(jobs)
     arrays: SetAside = {}
     source = set_aside(scenario, arrays) if isinstance(scenario, Mapping) else os.fspath(scenario)
-    assignments = _assignments(set_aside(overrides, arrays))
     # A folder that is named after a dict's content can only hold the results of that dict.
     if isinstance(source, Mapping) and not output and not force:
         resume = True
-    folder = Path(output) if output else None
-    job = Job(source, folder, assignments, jobs, resume, force, report, arrays=arrays)
-    with _in_pythons_terms():
-        finished_report = job.run()
-        if finished_report:
-            print_warnings(finished_report, job.announced_warnings())
+    with _without_traceback():
+        options = RunOptions(
+            output=output or None,
+            overrides=_assignments(set_aside(overrides, arrays)),
+            jobs=jobs,
+            resume=resume,
+            force=force,
+            report=bool(report),
+        )
+        job = Job(source, options, arrays)
+        if finished := job.run():
+            for line in finished.gist(job.announced_warnings()).warnings:
+                terminal.remark(line)
     return Results(job.folder)
 
 
@@ -110,7 +99,8 @@ def fit(
     jobs: int | None = None,
     force: bool = False,
     report: bool = True,
-) -> Results:
+    columns: Columns | None = None,
+) -> FitResults:
     """Fit the amplitude equations to particles, and test them on particles that it has not seen.
 
     This is `nearflock fit`. It takes about a minute for 1000 particles, and prints its verdict.
@@ -129,31 +119,112 @@ def fit(
             default 1.5 R0, or the length of a step if that is longer.
         seed: Fixes every random number; by default a scenario's own, and else 0.
         jobs: The number of processes; by default the cores available. It changes no result.
-        force: Replace the results that nearflock wrote in the folder before.
+        force: Replace the results that nearflock wrote in the folder, once the new ones are done.
         report: Also write report.html and its figures.
+        columns: The columns of a table of tracks, as for `load`.
 
     Returns:
-        The runs that test the fit. Their `summary["fit"]` holds the `verdict` ("meets",
-        "undecided", "misses" or "blows up"), the `coefficients` and the `tests`. The folder also
-        holds coefficients.yaml, for a scenario's `coefficients: {from: ...}`.
+        The `Results` of the runs that test the fit, which also have its `verdict` ("meets",
+        "undecided", "misses" or "blows up"), a `verdict_table()` and a `coefficient_table()`. Their
+        `coefficients` can be given to `run` and `branch`, and are stored in coefficients.yaml.
 
     Raises:
         BadInput: If the source is faulty, too short or still drifting, or the folder holds other
             results. Nothing has been written then.
     """
-    from . import terminal
-    from .fitting.job import FitJob
-    from .reporting import print_warnings
+    from .jobs import fit as job
 
-    _check_jobs(jobs)
-    with _in_pythons_terms():
-        options = ReadOptions(burn_in, R0=R0, box=parse_box(L))
-        folder, assignments = Path(output) if output else None, _assignments(overrides)
-        job = FitJob(source, folder, options, assignments, filter_length, seed, jobs, force, report)
-        finished_report = job.run()
-    terminal.remark(finished_report.headline)
-    print_warnings(finished_report)
-    return Results(job.folder)
+    with _without_traceback():
+        options = FitOptions(
+            output=output or None,
+            overrides=_assignments(overrides),
+            filter_length=filter_length,
+            seed=seed,
+            jobs=jobs,
+            force=force,
+            report=bool(report),
+        )
+        reading = ReadOptions(burn_in=burn_in, columns=columns, R0=R0, L=L)
+        folder, finished = job.fit(source, options, reading)
+    for line in finished.headline, *finished.gist().warnings:
+        terminal.remark(line)
+    return FitResults(folder)
+
+
+def branch(
+    M: float | None = None,
+    rho0: float | None = None,
+    L: float | None = None,
+    eta: float | str | None = None,
+    *,
+    model: str = "amplitude",
+    v0: float | None = None,
+    noise: str | None = None,
+    coefficients: str | None = None,
+    knudsen: Sequence[float] | None = None,
+    inflow: Sequence[float] | None = None,
+    cells: int | None = None,
+    output: str | os.PathLike[str] | None = None,
+    force: bool = False,
+) -> BandResults | CycleResults:
+    """Follow travelling bands along the noise, or Carleman cycles along the Knudsen number.
+
+    This is `nearflock branch`. Newton's method finds unstable solutions as well as stable ones.
+    It takes from seconds to a minute, and shows its progress on stderr. Whatever was not found
+    is issued as a Python warning, and is also listed in the result's `warnings`.
+
+    Args:
+        M: The mean number of neighbours. Bands need it, as they do `rho0` and `L`.
+        rho0: The mean density, in particles per unit area.
+        L: The length of the periodic box along the band's motion.
+        eta: A noise at which to give the stable band and its bending: in radians, or as text
+            such as "0.67 turns".
+        model: "amplitude" or "kinetic" for the bands of those equations, or "carleman" for cycles.
+        v0: The distance that a particle moves in a step; by default 1.
+        noise: The distribution of the noise: "uniform", the default, or "gaussian".
+        coefficients: The set of the amplitude equations: "exact", the default, "local" or "paper".
+        knudsen: For cycles, the two ends of the range of Kn, which must hold a Hopf point.
+        inflow: For cycles, the inflows p(0) and m(1); by default (1, 0.9).
+        cells: For cycles, the number of cells along the segment; by default 100.
+        output: A folder for the branch as JSON, HDF5 and CSV, and for its report. By default
+            nothing is written.
+        force: Replace the results that nearflock wrote in that folder before.
+
+    Returns:
+        An `amplitude_pde.branches.BandBranch`, or for cycles a `CycleBranches`. It also has
+        `table()`, `figures`, `figure(name)` and `data(name)`, as `Results` have.
+
+    Raises:
+        BadInput: If an argument is faulty or is not for this model, or the folder is taken.
+
+    Examples:
+        >>> import nearflock
+        >>> bands = nearflock.branch(M=7, rho0=5, L=13)
+        >>> [round(point.eta, 3) for point in bands.hopf_points]
+        [4.226, 4.156]
+    """
+    from .jobs import branch as job
+
+    with _without_traceback():
+        options = BranchOptions(
+            model=model,
+            M=M,
+            rho0=rho0,
+            L=L,
+            eta=eta,
+            v0=v0,
+            noise=noise,
+            coefficients=coefficients,
+            knudsen=knudsen,
+            inflow=inflow,
+            cells=cells,
+            output=output or None,
+            force=force,
+        )
+        found = branch_results(*job.branch(options), options.output)
+    for warning in found.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return found
 
 
 def load(
@@ -161,12 +232,12 @@ def load(
     *,
     burn_in: float | None = None,
     sample_every: float = 1,
-    columns: str | Sequence[str | int] | None = None,
+    columns: Columns | None = None,
     R0: float | None = None,
     v0: float | None = None,
     L: float | Sequence[float] | None = None,
-) -> Results | Record:
-    """Read a results folder, or any file that `nearflock compare` reads.
+) -> Results | BandResults | CycleResults | Record:
+    """Read the folder of any command, or any file that `nearflock compare` reads.
 
     Whatever had to be assumed or left out of another program's file is issued as a Python
     warning, and is also listed in the record's `warnings`.
@@ -179,13 +250,16 @@ def load(
             stored run's own, and 0 for other files.
         sample_every: The time between the samples or frames of a file that has no times.
         columns: The columns of a series, by name or by number from 1: `"W"`, `"t,W"` or
-            `"t,W,replica"`, or the same as a list. By default the header decides.
+            `"t,W,replica"`, or the same as a list. For any table, pairs such as
+            `"frame=1,id=2,x=3,y=4"`, or the same as a dict. By default the header decides.
         R0: A trajectory's interaction radius, in the file's unit of length; by default 1.
-        v0: The distance that a trajectory's particles move in a step; by default 1.
-        L: The side of the periodic box, or (Lx, Ly), for a trajectory that does not give it.
+        v0: The distance that a trajectory's particles move in a step; by default it is measured.
+        L: The side of the periodic box, or (Lx, Ly), for a trajectory that does not give it. Leave
+            it out for an arena that is not periodic.
 
     Returns:
-        `Results` for a folder, and a `Record` for a file.
+        For a folder, what `run`, `fit` or `branch` returned, or else `Results`. For a file, a
+        `Record`.
 
     Raises:
         BadInput: If the file is faulty or of another kind, or an argument does not fit it.
@@ -197,43 +271,36 @@ def load(
         >>> round(record.W.mean, 6)
         0.8
     """
-    with _in_pythons_terms():
-        requested = () if columns is None else parse_columns(columns)
-        options = ReadOptions(burn_in, sample_every, requested, R0, v0, parse_box(L))
-        if os.path.isdir(path):
-            if options != ReadOptions():
-                raise BadInput(f"{path}: is a folder, and load takes options only for a file")
-            return Results(Path(path))
+    with _without_traceback():
+        if not isinstance(path, str | os.PathLike):
+            raise BadInput(f"path: expected the path of a file or a folder, not {path!r:.40}")
+        options = ReadOptions(
+            burn_in=burn_in, sample_every=sample_every, columns=columns, R0=R0, v0=v0, L=L
+        )
+        if os.path.isdir(path) and not is_trajectory(Path(path)):
+            options.refuse_for_folder(Path(path))
+            return open_results(Path(path))
         record = read_record(Path(path), options)
         options.check_used([record])
-    if record.kind in ("series", "trajectory"):
+    if record.traits.external:
         for warning in record.warnings:
-            warnings.warn(f"{path}: {_with_arguments(warning)}", stacklevel=2)
+            warnings.warn(f"{path}: {warning}", stacklevel=2)
     return record
-
-
-def _check_jobs(jobs: Any) -> None:
-    if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
-        raise BadInput(f"jobs: expected a whole number, 1 or more, not {jobs!r:.40}")
 
 
 def _assignments(overrides: Mapping[str, Any] | None) -> list[str]:
     """The overrides as `--set` takes them, such as `flock.eta=3.7`."""
+    if not isinstance(overrides, Mapping | None):
+        raise bad_option("overrides", f"expected a dict of dotted keys, not {overrides!r:.40}")
     return [f"{key}={as_yaml(value)}" for key, value in (overrides or {}).items()]
 
 
-def _with_arguments(message: str) -> str:
-    """The message with each flag of the command line replaced by its Python argument."""
-    return _FLAG.sub(lambda match: _ARGUMENT_FOR_FLAG[match[0]], message)
-
-
 @contextmanager
-def _in_pythons_terms() -> Iterator[None]:
-    """Re-raise a `Failure` with arguments in place of flags, and Ctrl-C as `KeyboardInterrupt`."""
+def _without_traceback() -> Iterator[None]:
+    """Re-raise a `Failure` without our frames, and Ctrl-C as `KeyboardInterrupt`."""
     try:
         yield
+    except Interrupted as failure:
+        raise KeyboardInterrupt(str(failure)) from None
     except Failure as failure:
-        failure.args = tuple(map(_with_arguments, failure.args))
-        if isinstance(failure, Interrupted):
-            raise KeyboardInterrupt(str(failure)) from None
         raise failure.with_traceback(None) from None

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import signal
 import sys
 from pathlib import Path
@@ -10,8 +11,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from . import environment
-from .errors import BadInput, Failure, Interrupted, command_line
+from . import environment, terminal
+from .errors import BadInput, Diverged, Failure, Interrupted, bad_option, command_line
 
 app = typer.Typer(
     help="Simulate the Vicsek model of flocking as particles and as fields, and compare the two.",
@@ -23,16 +24,44 @@ app = typer.Typer(
 )
 
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
-Force = Annotated[bool, Option("--force", help="Replace what nearflock wrote there before.")]
-# `formats.any_file.parse_box` turns the value into (Lx, Ly).
+Force = Annotated[
+    bool, Option("--force", help="Replace what nearflock wrote there, once this has finished.")
+]
+Overrides = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key.")
+]
+Jobs = Annotated[
+    int | None, Option(min=1, metavar="N", help="Processes [default: the cores available].")
+]
 BoxSides = Annotated[
     list[float] | None,
     Option(
         "--L",
         metavar="LENGTH",
-        help="The side of the box, for a trajectory that does not give it; twice for Lx and Ly.",
+        help="The side of a trajectory's periodic box, if the file does not give it; twice for Lx "
+        "and Ly. Leave it out for an arena that is not periodic.",
     ),
 ]
+BurnIn = Annotated[
+    float | None,
+    Option(
+        metavar="TIME", help="The time to leave out at the start [default: a run's own; else 0]."
+    ),
+]
+SampleEvery = Annotated[
+    float,
+    Option(metavar="TIME", help="The time between the samples or frames of a file without times."),
+]
+Radius = Annotated[
+    float | None, Option("--R0", help="A trajectory's interaction radius [default: 1].")
+]
+_COLUMNS = (
+    "The columns of a table, by name or by number from 1: W, t,W or t,W,replica for a series, or "
+    "pairs such as frame=1,id=2,x=3,y=4. The roles are t, frame, id, x, y, heading, vx, vy, "
+    "replica, W, Zx and Zy."
+)
+Columns = Annotated[str | None, Option(metavar="ROLE=COLUMN,...", help=_COLUMNS)]
+TEMPLATE = Path(__file__).with_name("template.yaml")
 
 
 def _output(help: str, metavar: str = "DIR") -> typer.models.OptionInfo:
@@ -62,12 +91,8 @@ def _global_options(
 def run(
     scenario: Annotated[str, Argument(help="A YAML file, or the name of a bundled scenario.")],
     output: Annotated[Path | None, _output("The results folder [default: results/NAME].")] = None,
-    overrides: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key.")
-    ] = None,
-    jobs: Annotated[
-        int | None, Option(min=1, metavar="N", help="Processes [default: the cores available].")
-    ] = None,
+    overrides: Overrides = None,
+    jobs: Jobs = None,
     resume: Annotated[
         bool, Option("--resume", help="Continue or extend the runs in the folder.")
     ] = False,
@@ -83,16 +108,19 @@ def run(
     ] = 30,
 ) -> None:
     """Run a scenario, store it, and write its report."""
-    from .commands.run import run_job, show_plan
-    from .job import Job
+    from .jobs.run import Job, run_and_print, show_plan
+    from .options import RunOptions
 
-    job = Job(
-        scenario, output, overrides or [], jobs, resume, force, not no_report, checkpoint_every
+    options = RunOptions(
+        output=output,
+        overrides=overrides,
+        jobs=jobs,
+        resume=resume,
+        force=force,
+        report=not no_report,
+        checkpoint_every=checkpoint_every,
     )
-    if dry_run:
-        show_plan(job)
-    else:
-        run_job(job)
+    (show_plan if dry_run else run_and_print)(Job(scenario, options))
 
 
 @app.command()
@@ -103,12 +131,8 @@ def fit(
     output: Annotated[
         Path | None, _output("The results folder [default: results/NAME-fit].")
     ] = None,
-    overrides: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key.")
-    ] = None,
-    R0: Annotated[
-        float | None, Option("--R0", help="A trajectory's interaction radius [default: 1].")
-    ] = None,
+    overrides: Overrides = None,
+    R0: Radius = None,
     sides: BoxSides = None,
     burn_in: Annotated[
         float | None,
@@ -124,20 +148,32 @@ def fit(
     seed: Annotated[
         int | None, Option(help="Fixes every random number [default: a scenario's own; else 0].")
     ] = None,
-    jobs: Annotated[
-        int | None, Option(min=1, metavar="N", help="Processes [default: the cores available].")
-    ] = None,
+    jobs: Jobs = None,
     force: Force = False,
+    columns: Columns = None,
 ) -> None:
     """Fit the amplitude equations to particles, and test them on others."""
-    from .commands.fit import fit_and_print
-    from .fitting.job import FitJob
-    from .formats.any_file import ReadOptions, parse_box
+    from comparisons.studies.fit.measure import BLOWS_UP
 
-    options = ReadOptions(burn_in, R0=R0, box=parse_box(sides))
-    fit_and_print(
-        FitJob(source, output, options, overrides or [], filter_length, seed, jobs, force)
+    from .jobs import fit as job
+    from .options import FitOptions, ReadOptions
+    from .reporting import print_gist
+    from .store.fits import COEFFICIENTS
+
+    options = FitOptions(
+        output=output,
+        overrides=overrides,
+        filter_length=filter_length,
+        seed=seed,
+        jobs=jobs,
+        force=force,
     )
+    reading = ReadOptions(burn_in=burn_in, columns=columns, R0=R0, L=sides or None)
+    folder, report = job.fit(source, options, reading)
+    print_gist(folder, report)
+    if report.summary["fit"]["verdict"] == BLOWS_UP:
+        raise Diverged("the fitted equations blow up; the report has their coefficients")
+    print(f"Coefficients: {folder / COEFFICIENTS}")
 
 
 @app.command()
@@ -147,26 +183,13 @@ def compare(
     output: Annotated[
         Path | None, _output("The report's folder [default: results/A-vs-B].")
     ] = None,
-    burn_in: Annotated[
-        float | None,
-        Option(
-            min=0,
-            metavar="TIME",
-            help="The time to leave out at the start [default: a run's own; else 0].",
-        ),
-    ] = None,
-    sample_every: Annotated[
-        float,
-        Option(
-            metavar="TIME", help="The time between the samples or frames of a file without times."
-        ),
-    ] = 1,
+    burn_in: BurnIn = None,
+    sample_every: SampleEvery = 1,
     columns: Annotated[
         list[str] | None,
         Option(
-            metavar="t,W",
-            help="The columns of a series, by name or by number from 1: W, or t,W, or t,W,replica. "
-            "Give it once for both files, or twice: for A, then for B.",
+            metavar="ROLE=COLUMN,...",
+            help=f"{_COLUMNS} Give it once for both files, or twice: for A, then for B.",
         ),
     ] = None,
     R0: Annotated[
@@ -177,40 +200,57 @@ def compare(
     ] = None,
     v0: Annotated[
         float | None,
-        Option(help="A trajectory's step length [default: the other run's; else 1]."),
+        Option(help="A trajectory's step length [default: the other run's; else measured]."),
     ] = None,
     sides: BoxSides = None,
     force: Force = False,
 ) -> None:
     """Compare two stored runs, or data of your own."""
-    from .commands.compare import compare_files
-    from .formats.any_file import ReadOptions, parse_box
+    from .jobs import compare as job
+    from .options import OutputOptions, ReadOptions
 
-    options = ReadOptions(burn_in, sample_every, R0=R0, v0=v0, box=parse_box(sides))
-    compare_files((a, b), options, columns or [], output, force)
+    if columns and len(columns) > 2:
+        raise bad_option("columns", "give it once for both files, or twice: for A, then for B")
+    shared = {"burn_in": burn_in, "sample_every": sample_every, "R0": R0, "v0": v0}
+    of_each = (columns[0], columns[-1]) if columns else (None, None)
+    reading = [ReadOptions(**shared, L=sides or None, columns=each) for each in of_each]
+    folder, report = job.compare((a, b), reading, OutputOptions(output=output, force=force))
+
+    from .reporting import print_gist
+
+    print_gist(folder, report)
 
 
 @app.command()
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
-    """Write a folder's report again from its stored runs, even unfinished ones."""
-    from .reporting import folder_report, print_gist, publish
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of any command.")],
+) -> None:
+    """Write a folder's report again from what it holds, even from unfinished runs."""
+    from .show import report_again
 
-    analysis = folder_report(folder)
-    if not any(len(record.t) for record in analysis.records):
-        raise BadInput(f"{folder}: no run has reached its first checkpoint yet")
-    publish(folder, analysis)
-    print_gist(folder, analysis)
+    report_again(folder)
 
 
 @app.command()
 def show(
-    path: Annotated[Path, Argument(help="A stored run or a results folder.")],
+    path: Annotated[
+        Path, Argument(help="The folder of any command, a stored run, a trajectory or a series.")
+    ],
     as_json: AsJson = False,
+    burn_in: BurnIn = None,
+    sample_every: SampleEvery = 1,
+    columns: Columns = None,
+    R0: Radius = None,
+    sides: BoxSides = None,
 ) -> None:
-    """Say what a stored run or a results folder holds, even while it is running."""
-    from .commands.show import show_path
+    """Say what a folder or a file holds, even while it is running."""
+    from .options import ReadOptions
+    from .show import show
 
-    show_path(path, as_json)
+    options = ReadOptions(
+        burn_in=burn_in, sample_every=sample_every, columns=columns, R0=R0, L=sides or None
+    )
+    show(path, options, as_json)
 
 
 @app.command()
@@ -231,14 +271,16 @@ def theory(
         list[float] | None, Option("--L", help="The side of a box; twice for Lx and Ly.")
     ] = None,
     heading: Annotated[float, Option(help="The flock's angle to the x axis, in radians.")] = 0,
-    output: Annotated[Path | None, _output("Draw the figures in this folder.")] = None,
-    force: Annotated[bool, Option("--force", help="Replace figures that exist.")] = False,
+    output: Annotated[Path | None, _output("Write a report with figures to this folder.")] = None,
+    force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Print a flock's coefficients, onset, waves and critical box size, by each theory."""
-    from .commands.theory import print_theory
+    from .jobs.theory import print_theory
+    from .options import TheoryOptions
 
-    print_theory(M, rho0, eta, v0, noise, N, sides or [], heading, output, force, as_json)
+    flock = {"M": M, "rho0": rho0, "eta": eta, "v0": v0, "noise": noise, "N": N, "L": sides or None}
+    print_theory(TheoryOptions(**flock, heading=heading, output=output, force=force), as_json)
 
 
 @app.command()
@@ -263,25 +305,37 @@ def branch(
         str | None, Option(metavar="P,M", help="Cycles: p(0) and m(1) [default: 1,0.9].")
     ] = None,
     cells: Annotated[int | None, Option(help="Cycles: the grid's cells [default: 100].")] = None,
-    output: Annotated[Path | None, _output("Store the branch and its figures here.")] = None,
+    output: Annotated[Path | None, _output("Store the branch and its report here.")] = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Follow bands or cycles as exact solutions, with their folds and stability."""
-    from .branches.request import Request
-    from .commands.branch import flag, print_branch
+    from .jobs import branch as job
+    from .options import BranchOptions
 
-    knudsen = None if first is None and last is None else (first, last)
-    options = model, M, rho0, L, eta, v0, noise, coefficients, knudsen, inflow, cells
-    print_branch(Request(flag, *options), output, force, as_json)
+    flock = {"M": M, "rho0": rho0, "L": L, "eta": eta, "v0": v0, "noise": noise}
+    options = BranchOptions(
+        **flock,
+        model=model,
+        coefficients=coefficients,
+        knudsen=None if first is None and last is None else (first, last),
+        inflow=inflow,
+        cells=cells,
+        output=output,
+        force=force,
+    )
+    job.print_branch(options, as_json)
 
 
 @app.command("list")
 def list_scenarios() -> None:
     """List the bundled scenarios."""
-    from .commands.scenarios import print_bundled
+    from .scenario.document import parse
+    from .scenario.plan import bundled
 
-    print_bundled()
+    trees = {name: parse(path.read_text("utf-8"), name).tree for name, path in bundled().items()}
+    rows = [(name, tree["description"]) for name, tree in trees.items()]
+    terminal.print_table(("name", "what it runs"), rows)
 
 
 @app.command()
@@ -292,9 +346,19 @@ def new(
     ] = None,
 ) -> None:
     """Write a commented scenario to start from."""
-    from .commands.scenarios import write_new
+    from .scenario.plan import bundled
+    from .scenario.schema import suggestion
 
-    write_new(name, like)
+    if like and like not in bundled():
+        raise BadInput(f"--like {like}: no such bundled scenario; {suggestion(like, [*bundled()])}")
+    path = Path(name if name.lower().endswith((".yaml", ".yml")) else f"{name}.yaml")
+    try:
+        with path.open("xb") as file:
+            file.write((bundled()[like] if like else TEMPLATE).read_bytes())
+    except OSError as error:
+        raise BadInput(f"{path}: {error.strerror}") from None
+    print(path)
+    terminal.remark(f"edit it, then: nearflock run {shlex.quote(str(path))}")
 
 
 @app.command()
@@ -316,7 +380,7 @@ def export(
     force: Annotated[bool, Option("--force", help="Replace OUT if it exists.")] = False,
 ) -> None:
     """Write a stored run for other tools."""
-    from .commands.export import export_run
+    from .export import export_run
 
     export_run(file, output, force)
 
@@ -332,8 +396,11 @@ def main() -> None:
             with command_line():
                 app(prog_name="nearflock")
         except OSError as error:
-            cause = os.strerror(error.errno) if error.errno else str(error)
-            raise Failure(f"{error.filename}: {cause}" if error.filename else cause) from None
+            if error.filename:
+                raise Failure(f"{error.filename}: {error.strerror}") from None
+            raise Failure(os.strerror(error.errno) if error.errno else str(error)) from None
+        except MemoryError:
+            raise Failure("out of memory; ask for more, or make the task smaller") from None
         except KeyboardInterrupt:
             raise Interrupted("interrupted") from None
         except SystemExit as leaving:
@@ -341,8 +408,6 @@ def main() -> None:
                 raise Interrupted("interrupted") from None
             raise
     except Failure as failure:
-        from .terminal import remark
-
         for line in failure.args:
-            remark(f"nearflock: {line}")
+            terminal.remark(f"nearflock: {line}")
         sys.exit(failure.status)

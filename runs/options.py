@@ -3,12 +3,15 @@
 A field has the name of its Python argument, from which `errors.option` makes its flag.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -17,7 +20,11 @@ from pydantic import (
     WrapValidator,
 )
 
+from amplitude_pde.equations.coefficients import COEFFICIENT_SETS
+from amplitude_pde.noise_laws import NOISE_LAWS, PARTICLES_ONLY
+
 from .errors import bad_option, option
+from .values import angle
 
 if TYPE_CHECKING:
     from comparisons.records import Record
@@ -54,8 +61,7 @@ def must_be(wording: str) -> WrapValidator:
         try:
             return validate(value)
         except ValidationError:
-            shown = f"{value:g}" if isinstance(value, float) else f"{value!r:.40}"
-            raise ValueError(f"must be {wording}, not {shown}") from None
+            raise ValueError(f"must be {wording}, not {_shown(value)}") from None
 
     return WrapValidator(check)
 
@@ -85,10 +91,65 @@ def _columns(value: Any) -> tuple[str, ...] | dict[str, str]:
     )
 
 
-Positive = Annotated[float, Field(strict=True, gt=1e-30, lt=1e30), must_be("a positive number")]
+def _between(low: float, high: float, noun: str = "number") -> WrapValidator:
+    """A validator of a number from `low` to `high`."""
+
+    def check(value: Any, validate: Any) -> Any:
+        with suppress(ValidationError):
+            if low <= (number := validate(value)) <= high:
+                return number
+        raise ValueError(f"expected a {noun} from {low:g} to {high:g}, not {_shown(value)}")
+
+    return WrapValidator(check)
+
+
+def _one_of(choices: Collection[str]) -> BeforeValidator:
+    """A validator of a word among `choices`, in any case of letters."""
+
+    def check(value: Any) -> str:
+        if str(value).lower() not in choices:
+            raise ValueError(f"expected {' or '.join(choices)}, not {_shown(value)}")
+        return str(value).lower()
+
+    return BeforeValidator(check)
+
+
+def _shown(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else f"{value!r:.40}"
+
+
+def _angular_law(name: str) -> str:
+    if not NOISE_LAWS[name].angular:
+        raise ValueError(PARTICLES_ONLY)
+    return name
+
+
+def _noise(value: Any) -> float:
+    """The radians in a number, or in text such as `0.45 turns`."""
+    eta = angle(value)
+    if not 0 <= eta < math.tau:
+        raise ValueError(f"{eta:g} is not between 0 and 2π; it is in radians, unless it has a unit")
+    return eta
+
+
+def _two_numbers(value: Any) -> tuple[float, float]:
+    """The two numbers in a sequence, or in text such as `1,0.9`."""
+    with suppress(ValueError, TypeError):
+        first, second = map(float, value.split(",") if isinstance(value, str) else value)
+        if math.isfinite(first) and math.isfinite(second):
+            return first, second
+    raise ValueError(f"expected two finite numbers, not {_shown(value)}")
+
+
+Number = Annotated[float, Field(strict=True)]
+Positive = Annotated[float, Field(strict=True, ge=1e-30, le=1e30), must_be("a positive number")]
 NonNegative = Annotated[float, Field(strict=True, ge=0), must_be("a number, 0 or more")]
 Sides = Annotated[tuple[Positive, Positive], BeforeValidator(_sides)]
 Switch = Annotated[bool, BeforeValidator(bool)]
+Noise = Annotated[float, BeforeValidator(_noise)]
+Law = Annotated[str, _one_of(NOISE_LAWS), AfterValidator(_angular_law)]
+Knudsen = Annotated[float, _between(1e-6, 1e6)]
+Inflow = Annotated[float, _between(-1e6, 1e6)]
 
 
 class ReadOptions(Options):
@@ -118,6 +179,11 @@ class ReadOptions(Options):
             raise bad_option("columns", "applies to a table of your own, not to stored runs")
         if self.L and "trajectory" not in kinds:
             raise bad_option("L", "applies to a trajectory, not to stored runs or series")
+
+    def refuse_for_folder(self, folder: Path) -> None:
+        """Refuse every option, since a results folder is read as it was stored."""
+        for name in self.given:
+            raise bad_option(name, f"is only for a file, and {folder} is a results folder")
 
 
 class OutputOptions(Options):
@@ -174,3 +240,85 @@ class FitOptions(ScenarioOptions):
 
     filter_length: Positive | None = None
     seed: Annotated[int, Field(ge=0, lt=2**63), must_be("a whole number, 0 or more")] | None = None
+
+
+_OF_A_FLOCK = ("M", "rho0", "L", "eta", "v0", "noise")
+# The options that each model of `branch` takes.
+BRANCH_MODELS = {
+    "amplitude": (*_OF_A_FLOCK, "coefficients"),
+    "kinetic": _OF_A_FLOCK,
+    "carleman": ("knudsen", "inflow", "cells"),
+}
+
+
+class BranchOptions(OutputOptions):
+    """The options of `branch`, which `nearflock.branch` explains."""
+
+    model: Annotated[str, _one_of(BRANCH_MODELS)] = "amplitude"
+    M: Annotated[Number, _between(0.01, 200)] | None = None
+    rho0: Annotated[Number, _between(1e-12, 1e12)] | None = None
+    L: Annotated[Number, _between(1e-12, 1e12)] | None = None
+    eta: Noise | None = None
+    v0: Annotated[Number, _between(1e-12, 1e12)] = 1.0
+    noise: Law = "uniform"
+    coefficients: Annotated[str, _one_of(COEFFICIENT_SETS)] = "exact"
+    knudsen: Annotated[tuple[Knudsen, Knudsen], BeforeValidator(_two_numbers)] | None = None
+    inflow: Annotated[tuple[Inflow, Inflow], BeforeValidator(_two_numbers)] | None = None
+    cells: Annotated[int, _between(32, 1000, "whole number")] = 100
+
+    def model_post_init(self, _: Any) -> None:
+        """Refuse an option of another model, and ask for those that this one needs."""
+        for name in sorted(self.model_fields_set):
+            takers = [model for model, names in BRANCH_MODELS.items() if name in names]
+            if takers and self.model not in takers:
+                cause = f"is for {' and '.join(takers)}, and the model is {self.model}"
+                raise bad_option(name, cause)
+        if self.model != "carleman":
+            for name in "M", "rho0", "L":
+                if getattr(self, name) is None:
+                    raise bad_option(name, f"is needed for the {self.model} model")
+            if self.eta == 0:
+                raise bad_option("eta", "a band needs some noise, and this is 0")
+        elif not self.knudsen:
+            raise bad_option("knudsen", "the range of Kn is needed, such as from 1.4 to 1.05")
+        elif self.knudsen[0] == self.knudsen[1]:
+            raise bad_option("knudsen", "expected two different Knudsen numbers")
+
+
+class TheoryOptions(OutputOptions):
+    """The options of `theory`.
+
+    Attributes:
+        M: The mean number of neighbours.
+        rho0: The mean density, in particles per unit area.
+        eta: The noise in radians; None for the predictions at onset only.
+        v0: The distance that a particle moves in a step.
+        noise: The name of the noise's distribution.
+        N: The number of particles in a square box.
+        L: The sides (Lx, Ly) of a box.
+        heading: The flock's angle to the x axis, in radians.
+    """
+
+    M: Annotated[Number, _between(1e-3, 1e4)]
+    rho0: Positive
+    eta: Noise | None = None
+    v0: Positive = 1.0
+    noise: Law = "uniform"
+    N: Annotated[Number, _between(1, 1e30)] | None = None
+    L: Sides | None = None
+    heading: Annotated[float, Field(allow_inf_nan=False), must_be("an angle in radians")] = 0.0
+
+    @property
+    def box(self) -> tuple[float, float] | None:
+        """The sides (Lx, Ly) that `N` or `L` gives; None if neither is given."""
+        return (math.sqrt(self.N / self.rho0),) * 2 if self.N else self.L
+
+    def model_post_init(self, _: Any) -> None:
+        """Refuse a box that is given twice, is out of range, or has no noise."""
+        if self.N and self.L:
+            raise bad_option("N", f"fixes the box, and so does {option('L')}; give one of the two")
+        for side in self.box or ():
+            if not 1e-3 <= side <= 1e6:
+                raise bad_option("N" if self.N else "L", f"a side of {side:g} is outside 0.001…1e6")
+        if self.box and self.eta is None:
+            raise bad_option("eta", "is needed to say what happens in a box")

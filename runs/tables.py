@@ -1,4 +1,4 @@
-"""The runs' entries in summary.json, as the rows of a table or as an xarray dataset."""
+"""The runs' entries in summary.json, as a table or an xarray dataset; and choosing one run."""
 
 import json
 import math
@@ -6,6 +6,9 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from comparisons.records import Record
+
+from .errors import BadInput
 from .values import angle
 
 if TYPE_CHECKING:
@@ -15,10 +18,49 @@ if TYPE_CHECKING:
 Entry = Mapping[str, Any]
 
 
+class NoSuchRun(BadInput, KeyError):
+    """No run, or more than one, fits the model and the point that were asked for."""
+
+
+def choose_record(records: Sequence[Record], key: Any) -> Record:
+    """The one record that fits a model's name, or a name and the values of some swept keys."""
+    model, point = key if isinstance(key, tuple) and len(key) == 2 else (key, {})
+    runs = [record for record in records if record.model == model]
+    if not runs:
+        known = ", ".join(dict.fromkeys(record.model for record in records)) or "none"
+        raise NoSuchRun(f"there is no model {model!r}; there are {known}")
+    swept = [*runs[0].point]
+    example = f"results[{model!r}, {dict(runs[0].point)!r}]" if swept else f"results[{model!r}]"
+    if not isinstance(point, Mapping):
+        raise NoSuchRun(f"a point is a dict of swept keys and values, as in {example}")
+    for name, value in point.items():
+        meant = [name] if name in swept else [each for each in swept if each.endswith(f".{name}")]
+        if len(meant) != 1:
+            raise NoSuchRun(f"{name!r} does not name a key that {model} sweeps; try {example}")
+        known = ", ".join(dict.fromkeys(repr(run.point[meant[0]]) for run in runs))
+        runs = [run for run in runs if _is_same(meant[0], run.point[meant[0]], value)]
+        if not runs:
+            raise NoSuchRun(f"{model} has no run at {meant[0]} = {value}; it has {known}")
+    if len(runs) > 1:
+        raise NoSuchRun(
+            f"{len(runs)} runs of {model} fit; choose the point, as in "
+            f"results[{model!r}, {dict(runs[0].point)!r}]"
+        )
+    return runs[0]
+
+
+def _is_same(key: str, stored: Any, asked: Any) -> bool:
+    """Whether two values of a swept key are equal, apart from round-off and an angle's unit."""
+    a, b = _swept_value(key, stored), _swept_value(key, asked)
+    if isinstance(a, int | float) and isinstance(b, float):
+        return math.isclose(a, b, rel_tol=1e-12)
+    return bool(a == b)
+
+
 def row(entry: Entry) -> dict[str, Any]:
     """A run's entry in the summary as one flat row: its model, swept values and measurements."""
     swept = {key: _swept_value(key, value) for key, value in entry["point"].items()}
-    return {"model": entry["model"]} | swept | {"W": None, "W_error": None} | _columns(entry)
+    return {"model": entry["model"]} | swept | {"W": None, "W_error": None} | columns(entry)
 
 
 def as_dataset(entries: Sequence[Entry]) -> "xarray.Dataset":
@@ -64,17 +106,17 @@ def _swept_value(key: str, value: Any) -> Any:
     return value
 
 
-def _columns(entry: Entry, prefix: str = "") -> dict[str, Any]:
+def columns(entry: Entry, prefix: str = "") -> dict[str, Any]:
     """The numbers and words in nested dicts, by dotted name. An estimate adds `NAME_error`."""
-    columns: dict[str, Any] = {}
+    cells: dict[str, Any] = {}
     for key, value in entry.items():
         if isinstance(value, dict) and value.keys() == {"mean", "error"}:
-            columns |= {prefix + key: value["mean"], f"{prefix}{key}_error": value["error"]}
+            cells |= {prefix + key: value["mean"], f"{prefix}{key}_error": value["error"]}
         elif isinstance(value, dict) and key != "point":
-            columns |= _columns(value, f"{prefix}{key}.")
+            cells |= columns(value, f"{prefix}{key}.")
         elif key == "exponents":
             numbered = {str(number): each for number, each in enumerate(value, 1)}
-            columns |= _columns(numbered, f"{prefix}{key}.")
+            cells |= columns(numbered, f"{prefix}{key}.")
         elif isinstance(value, str | int | float):
-            columns[prefix + key] = value
-    return columns
+            cells[prefix + key] = value
+    return cells

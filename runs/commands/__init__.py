@@ -1,1 +1,1 @@
-"""The bodies of the commands."""
+"""MOVED."""

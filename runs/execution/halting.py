@@ -7,8 +7,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-RESUME = "the work up to the last checkpoint is kept: run again with --resume"
-
 
 @dataclass
 class Halt:

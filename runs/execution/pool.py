@@ -12,10 +12,10 @@ from functools import partial
 from typing import Any, Literal
 
 from .. import environment
-from ..errors import Failure, Interrupted
+from ..errors import Failure, Interrupted, option
 from ..resources import available_cores, default_jobs
 from . import worker
-from .halting import HALT, RESUME
+from .halting import HALT
 
 
 class WorkerDied(Failure):
@@ -59,7 +59,7 @@ class InThisProcess(Executor):
         except BaseException as error:
             # A library may have turned the interruption into an exception of its own.
             if HALT.requested and not isinstance(error, OSError):
-                raise Interrupted(f"interrupted; {RESUME}") from None
+                raise Interrupted("interrupted") from None
             if not isinstance(error, Exception):
                 raise
             future.set_exception(error)
@@ -151,7 +151,7 @@ class Workers(ThreadPoolExecutor):
     def _free_worker(self) -> "_Worker":
         with self._starting:
             if self._stopping:
-                raise Interrupted(f"interrupted; {RESUME}")
+                raise Interrupted("interrupted")
             if self._idle:
                 return self._idle.pop()
             try:
@@ -187,18 +187,18 @@ class _Worker:
 
 def memory_advice(jobs: int) -> str:
     """What to do after running out of memory. With one job, resuming would run out again."""
-    remedy = "resume with fewer --jobs" if jobs > 1 else "make the run smaller"
+    remedy = f"use fewer {option('jobs')}" if jobs > 1 else "make the run smaller"
     return f"ask for more, or {remedy}"
 
 
 def _explain_death(exit_code: int, jobs: int) -> Failure:
     """The error for a worker that ended with `exit_code`, which is negative for a signal."""
     if HALT.requested or exit_code in (worker.TOLD_TO_STOP, -signal.SIGTERM):
-        return Interrupted(f"interrupted; {RESUME}")
+        return Interrupted("interrupted")
     if exit_code == -signal.SIGKILL:
         return WorkerDied(
             "a worker process died: it was killed, as happens when memory runs out. If that is "
-            f"why, {memory_advice(jobs)}. If not, {RESUME}"
+            f"why, {memory_advice(jobs)}"
         )
     cause = signal.Signals(-exit_code).name if exit_code < 0 else f"exit status {exit_code}"
     return WorkerDied(f"a worker process died with {cause}; any message above is from it")

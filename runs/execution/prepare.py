@@ -1,4 +1,4 @@
-"""Checking a plan against the results already in its folder, to resume, replace or refuse."""
+"""Checking a plan against the results already in its folder, to resume them or to refuse."""
 
 import dataclasses
 import math
@@ -9,11 +9,11 @@ from amplitude_pde import Coefficients
 from comparisons.records import describe
 
 from .. import terminal
-from ..errors import BadInput
+from ..errors import BadInput, option
 from ..run import Run, changes
 from ..scenario.plan import Plan
-from ..store import folder as results
-from ..store.files import Foreign
+from ..store.files import TEMPORARY
+from ..store.folder import Manifest, planned_runs, write_manifest
 from ..store.load import read_run
 from ..store.parts import find_replica, is_assembled, parts_folder
 from ..values import Invalid
@@ -23,75 +23,43 @@ MOST_OBSTACLES = 10
 ROUND_OFF = 1e-9
 
 
-def prepare(folder: Path, plan: Plan, resume: bool, force: bool) -> list[Run]:
+def prepare(
+    folder: Path, plan: Plan, resume: bool = True, force: bool = False
+) -> list[Run]:  # MOVED: the flags
     """Write the plan's manifest to the folder, and return the runs that are not finished there.
 
-    With `force`, earlier results are removed first; with `resume`, they are kept. Raises
-    `BadInput`, and changes nothing, if there are results and neither is given, or if they cannot
-    be resumed.
+    Raises `BadInput`, and changes nothing, if the folder has runs that the plan cannot continue.
     """
-    planned = {run.file: run for run in plan.runs}
-    listed = {run.file: run for run in results.planned_runs(folder)}
-    earlier = _earlier_runs(folder, listed, [*planned])
-    has_report = results.report_files(folder)
-
-    if force:
-        _remove_results(folder, plan, [*earlier])
-    else:
-        planned = {
-            file: run.with_stored_numerics(earlier.get(file) or earlier.get(run.copy_of or ""))
-            for file, run in planned.items()
-        }
-        obstacles = _obstacles(folder, earlier, planned)
-        if not resume and (earlier or has_report):
-            resuming = "carry on with --resume, " if earlier and not any(obstacles) else ""
-            raise BadInput(
-                f"{folder}: already holds results; {resuming}replace them with --force, or choose "
-                "another folder with -o"
-            )
-        _refuse_if_any(folder, [*dict.fromkeys(obstacles)])
-        _announce_kept_engines(plan, planned)
-        results.remove_leftovers(folder, [*earlier])
-    results.write_manifest(folder, results.Manifest(plan.title, [*planned.values()], plan.claims))
+    earlier, planned = _earlier_and_planned(folder, plan)
+    _refuse_if_any(folder, [*dict.fromkeys(_obstacles(folder, earlier, planned))])
+    _announce_kept_engines(plan, planned)
+    for subfolder in {(folder / file).parent for file in earlier}:
+        for left_by_a_kill in subfolder.glob(TEMPORARY):
+            left_by_a_kill.unlink(missing_ok=True)
+    write_manifest(folder, Manifest(plan.title, [*planned.values()], plan.claims))
     return [run for run in planned.values() if not _is_finished(folder / run.file, run)]
 
 
-def _earlier_runs(folder: Path, listed: dict[str, Run], wanted: list[str]) -> dict[str, Run]:
-    """The runs that have data in the folder, by file: the `listed` ones, and any in `wanted` files.
-
-    Raises `BadInput` if a wanted file exists and is not a run.
-    """
-    earlier = {}
-    for file in dict.fromkeys([*listed, *wanted]):
-        path = folder / file
-        if file in listed:
-            if path.exists() or parts_folder(path).exists():
-                earlier[file] = listed[file]
-        elif path.exists():
-            try:
-                earlier[file] = read_run(path)
-            except (BadInput, OSError):
-                raise results.not_ours(path) from None
-        elif parts_folder(path).exists():
-            raise results.not_ours(parts_folder(path))
-    return earlier
+def can_resume(folder: Path, plan: Plan) -> bool:
+    """Whether the folder has the data of some runs, and the plan continues all of them."""
+    earlier, planned = _earlier_and_planned(folder, plan)
+    return bool(earlier) and not any(_obstacles(folder, earlier, planned))
 
 
-def _remove_results(folder: Path, plan: Plan, files: list[str]) -> None:
-    """Remove the report and the runs' files; but refuse if one is foreign or a planned start."""
-    paths = {(folder / file).resolve() for file in files}
+def _earlier_and_planned(folder: Path, plan: Plan) -> tuple[dict[str, Run], dict[str, Run]]:
+    """By file: the runs that have data in the folder, and the plan's with their stored numerics."""
+    earlier = {
+        run.file: run
+        for run in planned_runs(folder)
+        if (folder / run.file).exists() or parts_folder(folder / run.file).exists()
+    }
     for run in plan.runs:
-        if run.model.start_file and Path(run.model.start_file).resolve() in paths:
-            raise BadInput(f"{run.model.start_file}: --force would remove the start of {run.name}")
-    for file in files:
-        # A damaged file may go, but not someone else's that has taken the name.
-        try:
-            read_run(folder / file)
-        except Foreign:
-            raise results.not_ours(folder / file) from None
-        except (BadInput, OSError):
-            continue
-    results.remove_results(folder, files)
+        if run.file not in earlier and (folder / run.file).exists():
+            earlier[run.file] = read_run(folder / run.file)
+    return earlier, {
+        run.file: run.with_stored_numerics(earlier.get(run.file) or earlier.get(run.copy_of or ""))
+        for run in plan.runs
+    }
 
 
 def _is_finished(path: Path, planned: Run) -> bool:
@@ -105,7 +73,8 @@ def _refuse_if_any(folder: Path, obstacles: list[str]) -> None:
     lines = [f"{folder}: cannot resume: {obstacle}" for obstacle in obstacles[:MOST_OBSTACLES]]
     if len(obstacles) > MOST_OBSTACLES:
         lines.append(f"and {len(obstacles) - MOST_OBSTACLES} more differences")
-    raise BadInput(*lines, "resume with the scenario as it was, or start again with --force")
+    advice = f"resume with the scenario as it was, or start again with {option('force')}"
+    raise BadInput(*lines, advice)
 
 
 def _announce_kept_engines(plan: Plan, resumed: Mapping[str, Run]) -> None:

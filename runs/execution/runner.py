@@ -8,7 +8,6 @@ from ..resources import default_jobs
 from ..run import Run
 from . import mpi
 from .halting import halting_on_signals
-from .launcher import Ranks
 from .pool import InThisProcess, local_pool
 from .progress import progress
 from .replica import run_replica
@@ -40,7 +39,7 @@ def run_locally(
 
 
 def run_over_ranks(
-    folder: Path, runs: list[Run], ranks: Ranks, affordable_jobs: int, checkpoint_every: float
+    folder: Path, runs: list[Run], ranks: mpi.Ranks, affordable_jobs: int, checkpoint_every: float
 ) -> None:
     """Compute and store the runs as `run_locally` does, but over MPI ranks. Rank 0 calls this."""
     work = partial(run_replica, checkpoint_every=checkpoint_every)

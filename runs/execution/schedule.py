@@ -11,8 +11,9 @@ from typing import Any
 from ..errors import Failure, Interrupted
 from ..run import Run
 from ..store.assemble import assemble
+from ..store.files import destination
 from ..store.parts import read_progress
-from .halting import HALT, RESUME
+from .halting import HALT
 from .pool import WorkerDied, memory_advice
 from .progress import ShowProgress
 
@@ -79,12 +80,12 @@ def execute(
                 running[pool.submit(run_replica, folder, run, task)] = run, task
         for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
             run, task = running.pop(future)
-            with _explaining_system_errors(folder / run.file, jobs):
+            with _explaining_system_errors(destination(folder / run.file), jobs):
                 reached_end = future.result()
             if task != ASSEMBLY:
                 if not reached_end:
                     cause = "interrupted" if HALT.requested else "a worker was told to stop"
-                    raise Interrupted(f"{cause}; {RESUME}")
+                    raise Interrupted(cause)
                 show_progress(run, task, 1)
             queue.finish(run, task)
         for run, task in running.values():
@@ -92,7 +93,7 @@ def execute(
                 samples = read_progress(folder / run.file, task)
                 show_progress(run, task, samples / run.setting.samples)
     if HALT.requested:
-        raise Interrupted(f"interrupted; {RESUME}")
+        raise Interrupted("interrupted")
 
 
 def _assemble_whole(folder: Path, run: Run) -> None:
@@ -115,6 +116,4 @@ def _explaining_system_errors(path: Path, jobs: int) -> Iterator[None]:
         raise Failure(f"{path}: out of memory; {memory_advice(jobs)}") from None
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else str(error)
-        raise Failure(
-            f"{path}: cannot be written: {reason}. Once that is mended, {RESUME}"
-        ) from None
+        raise Failure(f"{path}: cannot be written: {reason}") from None

@@ -9,11 +9,24 @@ from typing import Any, BinaryIO
 
 import h5py
 
-from ..errors import BadInput
+from ..errors import BadInput, option
 
 FORMAT_VERSION = 1
 GENERATOR = "nearflock"
 TEMPORARY = ".nearflock-*.tmp"
+# The subfolder in which a command's results are written until they are finished.
+DRAFT = ".nearflock-draft"
+# How each kind of file that nearflock writes shows its maker. A branch's tables have no room for a
+# mark, and are known by their first column.
+_MARKS = {
+    ".json": f'"generator": "{GENERATOR}"',
+    ".html": f'name="generator" content="{GENERATOR}"',
+    ".png": GENERATOR,
+    ".pdf": GENERATOR,
+    ".yaml": f"# Written by {GENERATOR}",
+    ".tex": f"% Written by {GENERATOR}",
+    ".csv": "point,",
+}
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SUPERBLOCK_BYTES = 96
 
@@ -32,8 +45,37 @@ def replacing(path: Path) -> Iterator[Path]:
         with temporary.open("rb") as file:
             os.fsync(file.fileno())
         temporary.replace(path)
+    except OSError as error:
+        if not error.errno or error.filename not in (None, str(temporary)):
+            raise
+        cause = f"cannot be written: {os.strerror(error.errno)}"
+        raise OSError(error.errno, cause, str(destination(path))) from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def destination(path: Path) -> Path:
+    """The path that a file will have once its draft is finished, which is how messages name it."""
+    return Path(*(part for part in path.parts if part != DRAFT))
+
+
+def is_ours(path: Path) -> bool:
+    """Whether nearflock wrote the file. A truncated HDF5 file is taken to be one of its runs."""
+    if not path.is_file():
+        return False
+    if path.suffix == ".h5":
+        try:
+            with reading(path):
+                return True
+        except BadInput as error:
+            return not isinstance(error, Foreign)
+    if path.suffix not in _MARKS:
+        return False
+    mark = _MARKS[path.suffix].encode()
+    with path.open("rb") as file:
+        if path.suffix in (".yaml", ".tex", ".csv"):
+            return file.read(len(mark)) == mark
+        return mark in file.read(-1 if path.suffix == ".pdf" else 1000)
 
 
 def write_bytes(path: Path, content: bytes) -> None:
@@ -106,7 +148,7 @@ def _open(path: Path, stream: BinaryIO) -> h5py.File:
         if not _SIGNATURE.startswith(start[: len(_SIGNATURE)]):
             raise Foreign(f"{path}: not an HDF5 file, so not a nearflock run") from None
         if "truncated" in str(error) or len(start) < _SUPERBLOCK_BYTES:
-            cause = "the file is truncated; copy it again, or delete it and run with --resume"
+            cause = f"the file is truncated; copy it again, or delete it and use {option('resume')}"
         else:
             cause = f"the file is damaged ({error})"
         raise BadInput(f"{path}: {cause}") from None

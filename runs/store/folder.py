@@ -1,10 +1,8 @@
-"""A results folder: which runs it holds, and which of its files nearflock wrote."""
+"""What a results folder holds: its manifest, its runs as records, and its report's files."""
 
 import json
-import shutil
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +13,13 @@ from comparisons.studies.fit.measure import Fit
 
 from ..errors import BadInput
 from ..run import NewerRun, Run
-from .files import FORMAT_VERSION, GENERATOR, TEMPORARY, write_bytes
+from .files import FORMAT_VERSION, GENERATOR, is_ours, write_bytes
 from .fits import with_held_back
 from .load import load_record, read_run
-from .parts import is_assembled, parts_folder
+from .parts import is_assembled
 
 MANIFEST, SUMMARY, REPORT, FIGURES = "nearflock.json", "summary.json", "report.html", "figures"
+BRANCH = "branch.json"
 
 
 @dataclass(frozen=True)
@@ -32,12 +31,20 @@ class Manifest:
         runs: The runs that were planned, whether or not they have begun.
         claims: Whether the report shows the verdicts on the paper's claims.
         fit: In a fit's folder, what the fit found. The runs are then those that test it.
+        command: The command that wrote the folder: run, fit, branch, compare or theory.
+        request: What `compare` or `theory` was asked, from which its report can be made again.
     """
 
     title: str
     runs: Sequence[Run]
     claims: bool = False
     fit: Fit | None = None
+    command: str = "run"
+    request: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.fit:
+            object.__setattr__(self, "command", "fit")
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
@@ -52,16 +59,18 @@ def read_manifest(folder: Path) -> Manifest | None:
     """The folder's manifest, or None if it has none. Raises `BadInput` if it is unreadable."""
     path = folder / MANIFEST
     if not path.exists():
-        return None
+        # The first release of `branch` wrote no manifest.
+        return Manifest("A branch", [], command="branch") if is_ours(folder / BRANCH) else None
     try:
         content = json.loads(path.read_bytes())
         if content["format_version"] > FORMAT_VERSION:
             raise BadInput(f"{path}: has a newer format than this nearflock reads; upgrade it")
         runs = [Run.described_by(run) for run in content["runs"]]
-        if not all(_stays_inside(run.file, ".h5") for run in runs):
+        if not all(stays_inside(run.file) and run.file.endswith(".h5") for run in runs):
             raise ValueError("a file outside the folder")
         fit = Fit(**content["fit"]) if content.get("fit") else None
-        return Manifest(content["title"], runs, content.get("claims", False), fit)
+        optional = {key: content[key] for key in ("claims", "command", "request") if key in content}
+        return Manifest(content["title"], runs, fit=fit, **optional)
     except NewerRun as error:
         raise BadInput(f"{path}: {error}") from None
     except (ValueError, LookupError, TypeError, AttributeError):
@@ -82,6 +91,8 @@ def contents(folder: Path) -> Manifest:
     if manifest:
         return manifest
     paths = sorted([*folder.glob("*.h5"), *folder.glob("*=*/*.h5")])
+    if not paths and (summary := read_summary(folder)):
+        return Manifest(summary["title"], [], command="compare")  # which once wrote no manifest
     if not paths:
         raise BadInput(f"{folder}: holds no nearflock runs")
     runs = [replace(read_run(p), file=p.relative_to(folder).as_posix()) for p in paths]
@@ -144,57 +155,23 @@ def describe_file(path: Path) -> Run:
         raise BadInput(f"{path}: {error.strerror}") from None
 
 
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    """The content of the folder's summary.json; None if it has none that nearflock can read."""
+    try:
+        content = json.loads((folder / SUMMARY).read_bytes()) if is_ours(folder / SUMMARY) else None
+    except ValueError:
+        return None
+    return content if isinstance(content, dict) and {"title", "runs"} <= content.keys() else None
+
+
 def report_files(folder: Path) -> list[Path]:
-    """The paths of the folder's report, figures and summary, as far as they were written.
-
-    Raises `BadInput` if report.html or summary.json is not nearflock's.
-    """
-    paths = []
-    page, summary = folder / REPORT, folder / SUMMARY
-    if page.exists():
-        with page.open("rb") as file:
-            if f'name="generator" content="{GENERATOR}"'.encode() not in file.read(1000):
-                raise not_ours(page)
-        paths.append(page)
-    if summary.exists():
-        try:
-            content: dict[str, Any] = json.loads(summary.read_bytes())
-            if content["generator"] != GENERATOR:
-                raise not_ours(summary)
-            names = [name for name in content["figures"] if _stays_inside(name, (".png", ".pdf"))]
-        except (ValueError, LookupError, TypeError):
-            raise not_ours(summary) from None
-        paths += [*(folder / FIGURES / name for name in names), summary]
-    return paths
+    """The folder's report, summary and figures, as far as they exist and nearflock wrote them."""
+    names = filter(stays_inside, (read_summary(folder) or {}).get("figures", ()))
+    paths = [folder / REPORT, folder / SUMMARY, *(folder / FIGURES / name for name in names)]
+    return [*filter(is_ours, paths)]
 
 
-def not_ours(path: Path) -> BadInput:
-    """The error for a file that is in the way, and that nearflock did not write."""
-    return BadInput(f"{path}: nearflock did not write this, so it is kept; move it, or use -o")
-
-
-def remove_results(folder: Path, files: Sequence[str]) -> None:
-    """Remove the report, the runs stored in `files`, and any subfolders that are left empty."""
-    paths = [*report_files(folder), *(folder / file for file in files)]
-    for file in files:
-        shutil.rmtree(parts_folder(folder / file), ignore_errors=True)
-    for path in paths:
-        path.unlink(missing_ok=True)
-    remove_leftovers(folder, files)
-    subfolders = {parent for path in paths for parent in path.parents if folder in parent.parents}
-    for subfolder in sorted(subfolders, reverse=True):
-        with suppress(OSError):
-            subfolder.rmdir()
-
-
-def remove_leftovers(folder: Path, files: Sequence[str]) -> None:
-    """Remove the temporary files that a killed process left beside the runs' `files`."""
-    for subfolder in {(folder / file).parent for file in files}:
-        for path in subfolder.glob(TEMPORARY):
-            path.unlink(missing_ok=True)
-
-
-def _stays_inside(relative: str, suffix: str | tuple[str, ...]) -> bool:
-    """Whether a path has the `suffix`, and cannot lead out of the folder that it is joined to."""
+def stays_inside(relative: str) -> bool:
+    """Whether a stored path leads to something within the folder that it is joined to."""
     path = Path(relative)
-    return relative.endswith(suffix) and not path.is_absolute() and ".." not in path.parts
+    return bool(path.parts) and not path.is_absolute() and ".." not in path.parts

@@ -7,31 +7,67 @@ import socket
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import psutil
 
 from .. import terminal
-from ..errors import BadInput
+from ..errors import BadInput, option
 
 # A claim file is touched at the first interval, and lapses when untouched for the second.
 HEARTBEAT_SECONDS, STALE_SECONDS = 10, 120
+POLL_SECONDS = 0.1
+WRITER = ".nearflock"
+
+
+class InUse(BadInput):
+    """Another process holds the lock."""
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Create the folder, and keep other writers out of it for the length of the block.
+def locked(folder: Path, name: str = WRITER, wait: bool = False) -> Iterator[None]:
+    """Keep other writers out of a folder for the length of the block.
 
-    The system releases the lock however the process ends. Raises `BadInput` if the folder cannot
-    be written, or another run holds it.
+    The system releases the lock however the process ends. A folder that had to be created is
+    removed again if it stays empty.
+
+    Args:
+        folder: The folder to lock.
+        name: The stem of the lock's file. Locks of different names do not exclude each other.
+        wait: Whether to wait while another process holds the lock.
+
+    Raises:
+        BadInput: If the folder cannot be written, or another process holds it.
     """
-    path = folder / ".nearflock.lock"
+    created = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as held:
+            while True:
+                try:
+                    held.enter_context(_locked_now(folder / f"{name}.lock"))
+                    break
+                except InUse:
+                    if not wait:
+                        raise
+                    time.sleep(POLL_SECONDS)
+            yield
+    finally:
+        with suppress(OSError):
+            for path in created:
+                path.rmdir()
+
+
+@contextmanager
+def _locked_now(path: Path) -> Iterator[None]:
+    """Hold the lock file `path`, or raise `InUse`."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         lock = path.open("a")
     except OSError as error:
-        raise BadInput(f"{folder}: cannot write results there: {error.strerror}") from None
+        in_the_way = isinstance(error, FileExistsError | NotADirectoryError)
+        cause = "a file is in the way" if in_the_way else error.strerror
+        raise BadInput(f"{path.parent}: cannot write results there: {cause}") from None
     with lock:
         taken = no_locks = False
         try:
@@ -45,12 +81,18 @@ def locked(folder: Path) -> Iterator[None]:
             taken = error.errno == errno.EACCES
             no_locks = not taken
         if taken:
-            raise BadInput(f"{folder}: another run is writing there; wait for it, or use -o")
-        with _claimed(folder / ".nearflock.claim") if no_locks else nullcontext():
+            raise _in_use(path.parent)
+        with _claimed(path.with_suffix(".claim")) if no_locks else nullcontext():
             try:
                 yield
             finally:
                 path.unlink(missing_ok=True)
+
+
+def _in_use(folder: Path, advice: str = "") -> InUse:
+    return InUse(
+        f"{folder}: another run is writing there; wait for it, or use {option('output')}{advice}"
+    )
 
 
 @contextmanager
@@ -63,11 +105,12 @@ def _claimed(path: Path) -> Iterator[None]:
         with path.open("x") as file:
             file.write(f"{os.getpid()} on {socket.gethostname()}")
     except FileExistsError:
-        raise BadInput(
-            f"{path.parent}: another run is writing there; wait for it, or use -o. If it was "
-            f"killed, wait {STALE_SECONDS} s or remove {path}"
-        ) from None
-    terminal.remark(f"warning: this file system has no locks, so {path} marks the folder as in use")
+        advice = f". If it was killed, wait {STALE_SECONDS} s or remove {path}"
+        raise _in_use(path.parent, advice) from None
+    if path.stem == WRITER:
+        terminal.remark(
+            f"warning: this file system has no locks, so {path} marks the folder as in use"
+        )
     ended = threading.Event()
 
     def keep_fresh() -> None:

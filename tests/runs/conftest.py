@@ -119,7 +119,8 @@ def store():
     from runs.store.assemble import assemble
 
     def run(path, folder, *overrides, resume=False, checkpoint_every=1e9):
-        for each in prepare(folder, load_plan(path, overrides), resume, force=False):
+        assert resume or not folder.exists()
+        for each in prepare(folder, load_plan(path, overrides)):
             replicas = range(each.setting.replicas)
             if all(run_replica(folder, each, i, checkpoint_every) for i in replicas):
                 assemble(folder, each)

@@ -99,7 +99,7 @@ def test_a_file_of_the_users_is_never_replaced(nearflock, here):
         ((*SMALL, "--M", 1, "--coefficients", "paper"), "--coefficients: the paper's eq. 23"),
         ((*SMALL, "--model", "vicsek"), "--model: expected amplitude or kinetic or carleman"),
         ((*SMALL, "--model", "kinetic", "--coefficients", "exact"), "is for amplitude, and the"),
-        ((*SMALL, "--from", 1), "--from and --to: is for carleman"),
+        ((*SMALL, "--from", 1, "--to", 2), "--from and --to: is for carleman"),
         ((*CYCLES, "--M", 7), "--M: is for amplitude and kinetic"),
         (CYCLES[:2], "--from and --to: the range of Kn is needed"),
         (CYCLES[:4], "--from and --to: expected two finite numbers"),

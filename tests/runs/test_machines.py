@@ -99,7 +99,7 @@ def test_resuming_is_advised_only_where_it_can_help(scenario, store, nearflock, 
     ("number", "jobs", "said"),
     [
         (signal.SIGUSR1, 2, "with SIGUSR1; any message above is from it$"),
-        (signal.SIGKILL, 2, "ask for more, or resume with fewer --jobs"),
+        (signal.SIGKILL, 2, "ask for more, or use fewer jobs="),
         (signal.SIGKILL, 1, "ask for more, or make the run smaller"),
     ],
 )

@@ -68,9 +68,9 @@ def test_extreme_flocks_give_strict_json(nearflock, M, rho0, eta):
         (("--eta", 4, "--N", 1000, "--L", 5), "one of the two"),
         (("--eta", 4, "--N", 0), "--N"),
         (("--eta", 4, "--L", -1), "--L"),
-        (("--eta", 4, "--L", 1, "--L", 2, "--L", 3), "twice"),
+        (("--eta", 4, "--L", 1, "--L", 2, "--L", 3), "not 3 sides"),
         (("--heading", "inf"), "--heading"),
-        (("-o", "taken"), "--force"),
+        (("-o", "taken", "--force"), "nearflock did not write this"),
         (("-o", "taken/dispersion.png/inner"), "a file is in the way"),
     ],
 )

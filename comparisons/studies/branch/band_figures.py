@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from amplitude_pde.branches import Band, BandBranch
 from amplitude_pde.branches.binodals import binodals_against_neighbours
 from comparisons.page import style
+from comparisons.page.sections import Plot
 
 from .curves import FOLD, HOPF, plot_branch
 
@@ -19,6 +21,32 @@ if TYPE_CHECKING:
 BAND, UNIFORM, COEXISTENCE = style.colour(1), style.colour(0), "#F6D9C3"
 # Without a requested noise, the profiles of this many stable bands are drawn.
 PROFILES = 3
+
+
+def band_plots(branch: BandBranch, set_name: str, kinetic: bool) -> list[Plot]:
+    """Return the figures of a branch of bands. `coexistence` explains the other arguments."""
+    return [
+        Plot(
+            "bifurcation",
+            "The polarisation of each state along the noise, and the range of a band's density.",
+            partial(bifurcation_diagram, branch),
+        ),
+        Plot(
+            "profiles",
+            "The density and the current of some bands, which move to the right.",
+            partial(profiles, branch),
+        ),
+        Plot(
+            "stability",
+            "The bands' speed, and the growth rate of their fastest disturbance.",
+            partial(stability, branch),
+        ),
+        Plot(
+            "coexistence",
+            "Where bands coexist with disorder in an infinite box, by the amplitude equations.",
+            partial(coexistence, branch, set_name, kinetic),
+        ),
+    ]
 
 
 def bifurcation_diagram(branch: BandBranch) -> Figure:

@@ -14,11 +14,18 @@ DOUBLING = _MARK | {"marker": "D", "mfc": "white", "ms": 3.2, "label": "period d
 
 
 def plot_branch(
-    ax: Any, x: ArrayLike, y: ArrayLike, stable: Sequence[bool], name: str, colour: str
+    ax: Any,
+    x: ArrayLike,
+    y: ArrayLike,
+    stable: Sequence[bool],
+    name: str,
+    colour: str,
+    brief: bool = False,
 ) -> None:
     """Join the points (x, y) in order. A segment is solid if either of its ends is stable.
 
-    A bifurcation counts as unstable, so a solid stretch reaches it exactly.
+    A bifurcation counts as unstable, so a solid stretch reaches it exactly. With `brief`, the
+    legend gets only the name, beside the solid line.
     """
     x, y = np.asarray(x), np.asarray(y)
     for solid, stretch in groupby(range(len(x) - 1), lambda i: stable[i] or stable[i + 1]):
@@ -26,4 +33,5 @@ def plot_branch(
         shown = slice(segments[0], segments[-1] + 2)
         look = {"ls": "-", "lw": 1.3} if solid else {"ls": "--", "lw": 0.8}
         label = f"{name}, {'stable' if solid else 'unstable'}"
-        ax.plot(x[shown], y[shown], color=colour, label=label, **look)
+        entry = label if not brief else name if solid else "_unstable"
+        ax.plot(x[shown], y[shown], color=colour, label=entry, gid=label, **look)

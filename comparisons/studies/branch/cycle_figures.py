@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from amplitude_pde.branches import Cycle, CycleBranches
 from amplitude_pde.carleman import Carleman, steady_states
 from comparisons.page import style
+from comparisons.page.sections import Plot
 from comparisons.stats.means import Array
 
 from .curves import DOUBLING, FOLD, HOPF, plot_branch
@@ -21,16 +23,35 @@ if TYPE_CHECKING:
 KNUDSEN = style.key_label("knudsen")
 
 
-def bifurcation_diagram(branches: CycleBranches, attractor: Array) -> Figure:
-    """Draw the maxima of each cycle over those that time stepping finds, as rows (Kn, maximum).
+def cycle_plots(branches: CycleBranches) -> list[Plot]:
+    """Return the figures of the branches of cycles."""
+    return [
+        Plot(
+            "bifurcation",
+            "The maxima of each cycle, over those that time stepping settles on.",
+            partial(bifurcation_diagram, branches),
+        ),
+        Plot(
+            "stability",
+            "The growth rate of each cycle's fastest disturbance, and its period.",
+            partial(stability, branches),
+        ),
+    ]
+
+
+def bifurcation_diagram(branches: CycleBranches) -> Figure:
+    """Draw the maxima of each cycle over those that time stepping finds.
 
     With three doublings or more, a second panel enlarges the cascade.
     """
+    from amplitude_pde.branches.cycles import attractor
+
+    stepped = attractor(branches)
     doublings = [cycle.knudsen for cycle in branches.period_doublings]
     fig, axes = style.figure(2 if len(doublings) > 2 else 1, height=2.9)
     for ax in axes.flat:
         dots = {"ls": "", "marker": "o", "ms": 1.2, "mew": 0, "color": "0.65", "rasterized": True}
-        ax.plot(*attractor.T, label="time stepping", **dots)
+        ax.plot(*stepped.T, label="time stepping", **dots)
         _plot_steady_state(ax, branches)
         _plot_cycles(ax, branches, lambda cycle: np.sort(cycle.maxima))
         ax.set(
@@ -58,10 +79,6 @@ def _legend(fig: Figure) -> None:
     """Put a legend above the panels, with one entry for each branch and one for the dashes."""
     from matplotlib.lines import Line2D
 
-    for line in (line for ax in fig.axes for line in ax.lines):
-        name, _, stability = str(line.get_label()).partition(", ")
-        line.set_gid(str(line.get_label()))
-        line.set_label("_unstable" if stability == "unstable" else name)
     style.legend_above(fig, Line2D([], [], color="black", ls="--", lw=0.8, label="unstable"))
 
 
@@ -84,7 +101,9 @@ def _plot_cycles(ax: Any, branches: CycleBranches, values: Callable[[Cycle], Arr
         for _, stretch in groupby(curves, lambda curve: len(curve[1])):
             knudsen, heights, stable = zip(*stretch, strict=True)
             for curve in np.transpose(heights):
-                plot_branch(ax, knudsen, curve, stable, f"{2**level}-cycle", style.colour(level))
+                plot_branch(
+                    ax, knudsen, curve, stable, f"{2**level}-cycle", style.colour(level), True
+                )
     special = (branches.hopf_points, HOPF), (branches.period_doublings, DOUBLING)
     for cycles, look in (*special, (branches.folds, FOLD)):
         marks = [(cycle.knudsen, value) for cycle in cycles for value in values(cycle)]
@@ -103,7 +122,7 @@ def _plot_steady_state(ax: Any, branches: CycleBranches) -> None:
             knudsens.append(knudsen)
             means.append(state.means[0])
             stable.append(not np.any(state.eigenvalues(2).real > 0))
-        plot_branch(ax, knudsens, means, stable, "steady state", "black")
+        plot_branch(ax, knudsens, means, stable, "steady state", "black", True)
 
 
 def _enlarge(ax: Any, branches: CycleBranches) -> None:

@@ -1,7 +1,6 @@
 """`nearflock export`: a stored run or a results folder, in a format that other programs read."""
 
 import csv
-import json
 import os
 from pathlib import Path
 from typing import Any
@@ -11,13 +10,13 @@ import numpy as np
 from comparisons.page.movie import MOST_PANELS
 from comparisons.records import Record, has_flock
 
-from .. import terminal
-from ..errors import BadInput
-from ..formats import trajectories
-from ..results import Results
-from ..store.files import replacing
-from ..store.folder import SUMMARY, load_file, report_files
-from ..tables import row
+from . import terminal
+from .errors import BadInput
+from .formats import trajectories
+from .results import Results
+from .store.files import replacing
+from .store.folder import SUMMARY, load_file, read_summary
+from .tables import row
 
 
 def export_run(file: Path, output: Path, force: bool) -> None:
@@ -49,9 +48,12 @@ def export_run(file: Path, output: Path, force: bool) -> None:
 
 def _export_table(folder: Path, output: Path) -> None:
     """Write a CSV table with a row for each run in the folder's summary.json."""
-    if folder / SUMMARY not in report_files(folder):
+    summary = read_summary(folder)
+    if not summary:
         raise BadInput(f"{folder}: has no summary yet; make one with nearflock report")
-    rows = [_spreadsheet_row(run) for run in json.loads((folder / SUMMARY).read_bytes())["runs"]]
+    rows = [_spreadsheet_row(run) for run in summary["runs"]]
+    if not rows:
+        raise BadInput(f"{folder}: holds no runs to make a table of; its numbers are in {SUMMARY}")
     columns = dict.fromkeys(key for row in rows for key in row)
     with replacing(output) as path, path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, [*columns], lineterminator="\n")

@@ -1,1 +1,0 @@
-"""The command `nearflock branch` and the function `nearflock.branch`: their options and files."""
