@@ -3,12 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from amplitude_pde.doubts import kind_of
 
-from .known_models import is_derived, is_topological
-from .pairs import Comparison, compare, reference
-from .records import Record, is_deterministic, is_noisy, why_not_stationary
+from .page.sections import distance_cells, percent
+from .pairs import Comparison, reference
+from .records import Record
 from .stats.means import CONSTANT_BELOW
 from .sweeps import by_point, distinct, families, fingerprint, group, sweep_label
 from .verdicts import AGREEMENT
@@ -24,23 +25,17 @@ _ADVICE = {
 Pairs = Mapping[Record, Comparison]
 
 
-def compare_with_references(records: Sequence[Record]) -> dict[Record, Comparison]:
-    """Compare each run with the reference run at its point of the sweep.
-
-    At a point that lacks the usual reference, a model that is judged elsewhere would take its
-    place. Such comparisons are dropped, unless there are no others. So is every comparison in which
-    a run is still in a transient.
-    """
-    pairs = {
-        record: compare(record, reference(point))
-        for point in by_point(records)
-        for record in point
-        if record is not reference(point)
-        and not any(map(why_not_stationary, (record, reference(point))))
+def comparison_row(pair: Comparison) -> dict[str, Any]:
+    """Return the cells of a table that give a verdict, its limits, and the differences."""
+    distance, chance = distance_cells(pair.distance)
+    return {
+        "verdict": pair.verdict,
+        "limits": pair.judged().limits_text,
+        "difference in W": pair.W_difference,
+        "spectra (dB)": distance,
+        "by chance": chance,
+        "relative in W": percent(pair.W_relative_difference),
     }
-    judged_models = {record.model for record in pairs}
-    kept = {record: pair for record, pair in pairs.items() if pair.b.model not in judged_models}
-    return kept or pairs
 
 
 def verdict_sentences(pairs: Pairs) -> list[str]:
@@ -49,22 +44,27 @@ def verdict_sentences(pairs: Pairs) -> list[str]:
 
 
 def notes_on_the_rule(records: Sequence[Record]) -> list[str]:
-    """Return a sentence on the derived models that are held against topological particles.
+    """Return a sentence on the derived models that are held against particles of another rule.
 
     The list is empty if there are none.
     """
     references = {
-        record.model: reference(point).model
+        record.model: (reference(point).model, reference(point).traits.description)
         for point in by_point(records)
         for record in point
-        if is_derived(record) and is_topological(reference(point))
+        if record.traits.derived and _has_another_rule(reference(point))
     }
     return [
         f"{' and '.join(models)} {'were' if models[1:] else 'was'} derived for another rule: "
-        f"alignment within R0, while in {particles} each particle follows its nearest neighbours. "
+        f"alignment within R0, while {name} has {description}. "
         "The command nearflock fit finds equations for that rule."
-        for particles, models in group(references, references.__getitem__).items()
+        for (name, description), models in group(references, references.__getitem__).items()
     ]
+
+
+def _has_another_rule(record: Record) -> bool:
+    """Whether a run is of particles that do not simply align within R0."""
+    return record.traits.particles and not record.traits.metric
 
 
 def _verdicts(pairs: Pairs) -> Iterator[str]:
@@ -123,9 +123,9 @@ def _remoteness(pair: Comparison) -> tuple[bool, bool, float]:
     """
     assert pair.W_difference
     in_W = pair.W_difference.mean / pair.judged().limits["W"]
-    has_spectra = pair.distance and not (is_deterministic(pair.a) or is_deterministic(pair.b))
+    has_spectra = pair.distance and not (pair.a.traits.deterministic or pair.b.traits.deterministic)
     in_spectrum = pair.distance.db / AGREEMENT.spectrum if pair.distance and has_spectra else 0
-    lacks_noise = is_deterministic(pair.a) and not is_deterministic(pair.b)
+    lacks_noise = pair.a.traits.deterministic and not pair.b.traits.deterministic
     return pair.verdict != "agree", lacks_noise, math.hypot(in_W, in_spectrum)
 
 
@@ -156,15 +156,16 @@ def _single_verdict(pair: Comparison) -> str:
 
 def _clause_on_spectra(pair: Comparison) -> str:
     """Return a clause on how far apart two runs' spectra are, or on why that cannot be said."""
-    deterministic = [record.model for record in (pair.a, pair.b) if is_deterministic(record)]
+    deterministic = [record.model for record in (pair.a, pair.b) if record.traits.deterministic]
     if deterministic:
         return f"without noise in {' or '.join(deterministic)} no spectra are compared"
     distance = pair.distance
     if not distance:
         return f"no distance between the spectra can be given, since {pair.obstacle}"
-    if distance.chance > AGREEMENT.spectrum and pair.verdict == "undecided":
-        return "the runs are too short to compare spectra"
-    return f"the spectra are {distance.db:.2f} dB apart"
+    apart = f"the spectra are {distance.db:.2f} dB apart"
+    if distance.chance > AGREEMENT.spectrum:
+        return f"{apart}, where chance alone gives {distance.chance:.2f} dB in runs this short"
+    return apart
 
 
 def _confounding_notes(pairs: Pairs) -> Iterator[str]:
@@ -172,8 +173,8 @@ def _confounding_notes(pairs: Pairs) -> Iterator[str]:
 
     The error of such a model may come from its coefficients or from its lack of noise.
     """
-    amplitude_runs = {run.model: run for run in pairs if run.kind == "amplitude"}.values()
-    noisy = [run for run in amplitude_runs if is_noisy(run)]
+    amplitude_runs = {run.model: run for run in pairs if "coefficients" in run.options}.values()
+    noisy = [run for run in amplitude_runs if run.traits.noisy]
     noisy_coefficients = [run.options.get("coefficients") for run in noisy]
     for run in amplitude_runs:
         if noisy and run.options.get("coefficients") not in noisy_coefficients:

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
-from .known_models import is_papers_model, is_topological
-from .records import Record, held_noise, is_deterministic, is_particles, why_not_stationary
+from .records import Record, held_noise, is_particles, why_not_stationary
 from .stats.estimate import Estimate
 from .stats.means import CONSTANT_BELOW
 from .stats.spectra import BAND_EDGES, Distance, distance
@@ -74,9 +73,9 @@ class Comparison:
         Returns:
             The checks with their `limits`, and the `verdict` on them all.
         """
-        base = self.a if is_particles(self.a) and not is_particles(self.b) else self.b
+        base = self.a if self.a.traits.particles and not self.b.traits.particles else self.b
         checks = [Check.of("W", self.W_difference, limits.W_limit(base.W.mean if base.W else 1))]
-        without_noise = is_deterministic(self.a), is_deterministic(self.b)
+        without_noise = self.a.traits.deterministic, self.b.traits.deterministic
         if not all(without_noise):
             distance = None if any(without_noise) else self.distance
             checks.append(Check.of_spectra(distance, limits.spectrum))
@@ -156,8 +155,13 @@ def reference(records: Sequence[AnyRecord]) -> AnyRecord:
     """
 
     def rank(record: Record) -> tuple[bool, ...]:
-        is_metric = not is_topological(record)
-        return is_papers_model(record), is_particles(record), is_metric, not record.forcing
+        is_metric = record.traits.metric
+        return (
+            record.traits.papers_particles,
+            record.traits.particles,
+            is_metric,
+            not record.forcing,
+        )
 
     candidates = records if any(map(is_particles, records)) else records[::-1]
     return max(candidates, key=rank)
@@ -170,6 +174,25 @@ def compare_all(records: Iterable[Record]) -> list[Comparison]:
     """
     points = by_point(record for record in records if not why_not_stationary(record))
     return [compare(a, b) for point in points for a, b in combinations(point, 2)]
+
+
+def compare_with_references(records: Sequence[Record]) -> dict[Record, Comparison]:
+    """Compare each run with the reference run at its point of the sweep.
+
+    At a point that lacks the usual reference, a model that is judged elsewhere would take its
+    place. Such comparisons are dropped, unless there are no others. So is every comparison in which
+    a run is still in a transient.
+    """
+    pairs = {
+        record: compare(record, reference(point))
+        for point in by_point(records)
+        for record in point
+        if record is not reference(point)
+        and not any(map(why_not_stationary, (record, reference(point))))
+    }
+    judged_models = {record.model for record in pairs}
+    kept = {record: pair for record, pair in pairs.items() if pair.b.model not in judged_models}
+    return kept or pairs
 
 
 def reference_last(pair: Comparison) -> Comparison:

@@ -5,27 +5,28 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 from warnings import warn
 
 from amplitude_pde.doubts import Doubt, kind_of, prefixed
 
-from .page import style
-from .page.movie import movie
-from .page.palette import DPI
+from .observables import OBSERVABLES
+from .page import DPI, style
 from .page.parameters import parameter_tables
 from .page.sections import Overview, Plot, Section, Table, strict_json
+from .page.snapshots import movie
 from .records import Record
 from .stats.estimate import Estimate
-from .studies.agreement.section import agreement_section
+from .studies.agreement import agreement_section, means_section
 from .studies.bands import bands_section
 from .studies.carleman import carleman_section
 from .studies.claims import claims_section
-from .studies.convergence.section import convergence_section
+from .studies.convergence import convergence_section
 from .studies.density import density_section
 from .studies.oscillations import oscillations_section
 from .studies.overview import overview
-from .studies.resolution.section import resolution_section
+from .studies.resolution import resolution_section
 from .studies.resonance import resonance_section
 from .studies.shift import shift_section
 from .studies.structure import structure_section
@@ -52,6 +53,7 @@ STUDIES: list[Study] = [
     bands_section,
     oscillations_section,
     agreement_section,
+    means_section,
     validity_section,
     density_section,
     structure_section,
@@ -60,6 +62,8 @@ STUDIES: list[Study] = [
 ]
 # The terminal shows no more than this many; the page has them all.
 MOST_WARNINGS, MOST_VERDICTS = 5, 6
+# Of a table with more rows than this, it shows only the columns that fit a line of this length.
+MOST_WHOLE_ROWS, LINE = 8, 100
 PAPER = (
     "“The paper”, whose equation numbers these are, is Bonilla and Trenado, “Crossover between "
     "parabolic and hyperbolic scaling, oscillatory modes and resonances near flocking”, "
@@ -67,14 +71,11 @@ PAPER = (
 )
 # How warnings refer to keys of a run's entry in the summary.
 _QUANTITY_NAMES = {
-    "r2": "⟨r²⟩",
+    "W": "W",
     "binder_cumulant": "the Binder cumulant",
     "band": "the band's speed",
     "structure": "the structure in space",
     "density_modes": "the density modes",
-    "W_from_finest": "W",
-    "r2_from_finest": "⟨r²⟩",
-    "mode_variance": "the long-wave ⟨r²⟩",
 }
 
 
@@ -184,7 +185,7 @@ class Report:
             lines.append(f"and {not_shown} more warnings, in summary.json and the report")
         first = self.overview
         sentences = [*self.verdicts[:MOST_VERDICTS], *first.findings, *filter(None, [first.key])]
-        tables = [table for table in (first.table, first.verdict_table) if table.rows]
+        tables = [_fitted(table) for table in (first.table, first.verdict_table) if table.rows]
         return Gist(first.headline, lines, tables, sentences)
 
     @property
@@ -240,6 +241,16 @@ class Report:
             movie=partial(movie, self._with_data),
             parameters=parameter_tables(self._with_data),
         )
+
+
+def _fitted(table: Table) -> Table:
+    """Return a long table without the last columns, if those would need a second screen."""
+    if len(table.rows) <= MOST_WHOLE_ROWS:
+        return table
+    header, *rows = table.texts()
+    ends = accumulate(max(map(len, column)) + 2 for column in zip(header, *rows, strict=True))
+    count = max(2, sum(end - 2 <= LINE for end in ends))
+    return Table(table.caption, header[:count], [row[:count] for row in rows])
 
 
 def merged(warnings: Sequence[str]) -> list[list[str]]:
@@ -305,6 +316,8 @@ def _summary_entry(record: Record, sections: Sequence[Section]) -> dict[str, Any
     """Return a run's entry in the summary: its identity, its means and what studies add."""
     entry = {key: getattr(record, key) for key in ("model", "kind", "point", "file", "status")}
     entry |= {"W": record.W, "r2": record.r2, "stop": record.stop or None}
+    if "columns" in record.options:
+        entry["columns"] = record.options["columns"]
     for section in sections:
         entry |= section.runs.get(record, {})
     return entry
@@ -315,8 +328,9 @@ def _warnings_about_means(record: Record, entry: dict[str, Any]) -> Iterator[str
 
     A warning describes the first quantity that is in doubt, and lists the others.
     """
+    names = {observable.key: observable.label for observable in OBSERVABLES} | _QUANTITY_NAMES
     doubts = [
-        (_QUANTITY_NAMES.get(key, key.replace("_", " ")), estimate.doubt)
+        (names.get(key, key.replace("_", " ")), estimate.doubt)
         for key, value in entry.items()
         for estimate in _nested_estimates(value)
         if estimate.doubt

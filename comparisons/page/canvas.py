@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FixedLocator, LogLocator, NullLocator
 
-from .palette import COLOURS, DPI
+from . import COLOURS, DPI
 
 # The house style, as changes to matplotlib's defaults.
 RC: dict[Any, Any] = {

@@ -63,10 +63,13 @@ def _marks_with_errors(ax: Any) -> Iterator[tuple[Any, Columns]]:
         if isinstance(mark, ErrorbarContainer) and mark.lines[0]:
             line, _, (bars,) = mark.lines
             x, y = np.ravel(line.get_xdata()).tolist(), line.get_ydata()
+            along = 0 if mark.has_xerr else 1
             errors = [
-                np.ptp(ends[:, 1]) / 2 if len(ends) else np.nan for ends in bars.get_segments()
+                np.ptp(ends[:, along]) / 2 if len(ends) else np.nan for ends in bars.get_segments()
             ]
-            yield mark, {"x": x, "y": np.asarray(y, float), "error": errors}
+            # A tick with an error along x has a height that means nothing.
+            heights = np.nan if mark.has_xerr else np.asarray(y, float)
+            yield line if line.get_gid() else mark, {"x": x, "y": heights, "error": errors}
         elif isinstance(mark, BarContainer) and mark.errorbar:
             ((low, y), (high, _)), *_ = mark.errorbar.lines[2][0].get_segments()
             yield mark, {"x": mark.datavalues, "y": y, "error": (high - low) / 2}

@@ -1,13 +1,14 @@
-"""Pictures of the box: density in colour, with the current or the particles as arrows."""
+"""Pictures and movies of the box: density in colour, and the current or the particles as arrows."""
 
 from __future__ import annotations
 
+import base64
 import io
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 from textwrap import fill
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
@@ -15,8 +16,10 @@ import scipy
 from amplitude_pde import Flock
 
 from ..fields import Frame, frames, on_a_grid
-from ..records import FlockRecord, Record, has_flock, has_shot_noise
+from ..observables import common_filter, filter_note
+from ..records import FlockRecord, Record, has_flock
 from ..stats.means import Array
+from ..sweeps import at_point, by_point
 from . import style
 
 if TYPE_CHECKING:
@@ -24,7 +27,9 @@ if TYPE_CHECKING:
 
 # With more particles than this, their arrows would hide the density.
 MOST_ARROWS = 1000
-MOST_FRAMES = 200
+MOST_FRAMES = 200  # in an animation
+# These keep a panel of the page's movie under about a megabyte.
+MOVIE_FRAMES, MOST_PIXELS, MOST_PANELS = 80, 6000, 6
 DENSITY_COLOURS = "PuOr_r"
 # The least and the greatest height of a panel, over its width.
 FLATTEST, TALLEST = 0.05, 1.5
@@ -37,7 +42,8 @@ View = tuple[Array, list[Array]]
 
 def side_by_side(records: Sequence[FlockRecord]) -> Figure:
     """Draw the last snapshot of each flock in a panel of its own, on one colour scale."""
-    views = [view(record, *frames(record, [-1])) for record in records]
+    length = common_filter(records)
+    views = [view(record, next(frames(record, [-1])), length) for record in records]
     return _draw_boxes(
         records, views, [record.snapshot_t[-1] for record in records], _colour_limit(views)
     )
@@ -57,7 +63,8 @@ def animation(*records: Record) -> bytes:
     shown = np.unique(np.linspace(0, len(times) - 1, MOST_FRAMES).round().astype(int))
     flocks = list(filter(has_flock, records))
     if flocks:
-        views = [[view(record, frame) for frame in frames(record, shown)] for record in flocks]
+        length = common_filter(flocks)
+        views = [[view(run, frame, length) for frame in frames(run, shown)] for run in flocks]
         limit = max(map(_colour_limit, views))
         draws = [
             partial(_draw_boxes, flocks, views_at_t, [t] * len(flocks), limit)
@@ -148,16 +155,18 @@ def _draw_boxes(
     return fig
 
 
-def view(record: FlockRecord, frame: Frame) -> View:
+def view(record: FlockRecord, frame: Frame, filter_length: float) -> View:
     """Return what a picture of a snapshot shows: the density disturbance, and the arrows.
 
-    Fields that hold shot noise are smoothed over R0. The arrows are the particles' headings if
-    there are few particles, and otherwise the current on a coarse grid.
+    The fields are brought to `filter_length`, and to at least R0 if they hold shot noise. The
+    arrows are the particles' headings if there are few, and otherwise the current on a coarse grid.
     """
     flock, fields = record.flock, on_a_grid(record.flock, frame)
     _, ny, nx = fields.shape
-    if has_shot_noise(record):
-        widths = 0, flock.R0 * ny / flock.Ly, flock.R0 * nx / flock.Lx
+    length = max(filter_length, flock.R0 if record.traits.shot_noise else 0)
+    if length > record.filter_length:
+        width = math.sqrt(length**2 - record.filter_length**2)
+        widths = 0, width * ny / flock.Ly, width * nx / flock.Lx
         fields = scipy.ndimage.gaussian_filter(fields, widths, mode="wrap")
     if "theta" in frame and len(frame["theta"]) <= MOST_ARROWS:
         theta = frame["theta"]
@@ -172,3 +181,75 @@ def view(record: FlockRecord, frame: Frame) -> View:
     )
     coarse = np.s_[stride_y // 2 :: stride_y, stride_x // 2 :: stride_x]
     return fields[0], [x[coarse], y[coarse], fields[1][coarse], fields[2][coarse]]
+
+
+def movie(records: Sequence[Record]) -> dict[str, Any] | None:
+    """Return the data for the page's movie player; None if no flock has two snapshots.
+
+    The movie has a panel for each model at the first point of the sweep that has the most models.
+    It shows the last snapshots, up to the latest time that two of the models reach.
+    """
+    filmed = (record for record in filter(has_flock, records) if len(record.snapshot_t) > 1)
+    points = by_point(filmed)
+    if not points:
+        return None
+    from matplotlib.colors import to_hex
+
+    runs = max(points, key=len)[:MOST_PANELS]
+    end = min(sorted(run.snapshot_t[-1] for run in runs)[-2:])
+    times = max((run.snapshot_t[run.snapshot_t <= end] for run in runs), key=len)[-MOVIE_FRAMES:]
+    # At each of these times, a panel shows the latest snapshot that its run has.
+    shown = {
+        run: np.unique((np.searchsorted(run.snapshot_t, times, "right") - 1).clip(0))
+        for run in runs
+    }
+    length = common_filter(runs)
+    views = {
+        run: [_thinned(view(run, frame, length)) for frame in frames(run, shown[run])]
+        for run in runs
+    }
+    largest = max(np.quantile([abs(r) for r, _ in views[run]], 0.999) for run in runs)
+    limit, colours = float(f"{largest:.2g}") or 1.0, style.colour_map(DENSITY_COLOURS)
+    return {
+        "where": at_point(runs[0]),
+        "filter": filter_note(runs),
+        "times": times.tolist(),
+        "limit": limit,
+        "colours": _base64_bytes(colours(np.arange(256), bytes=True)),
+        "gradient": ", ".join(to_hex(colours(level)) for level in np.linspace(0, 1, 9)),
+        "panels": [_panel(run, run.snapshot_t[shown[run]], views[run], limit) for run in runs],
+    }
+
+
+def _thinned(whole: View) -> View:
+    """Return a copy of a view with at most about `MOST_PIXELS` pixels and `MOST_ARROWS` arrows."""
+    r, arrows = whole
+    stride = 1 + int(np.sqrt(r.size / MOST_PIXELS))
+    return r[::stride, ::stride].copy(), [
+        component.ravel()[:MOST_ARROWS].copy() for component in arrows
+    ]
+
+
+def _panel(run: FlockRecord, times: Array, views: list[View], limit: float) -> dict[str, Any]:
+    """Return one run's panel for the player: its title, sizes, times and encoded frames.
+
+    Every number of a frame is scaled to one byte: the density from −`limit` to `limit`, and each
+    arrow's position and two components.
+    """
+    density, arrows = (np.array(part) for part in zip(*views, strict=True))
+    arrows[:, :2] *= 255 / np.array([[run.flock.Lx], [run.flock.Ly]])
+    arrows[:, 2:] = 127 + 127 * arrows[:, 2:] / (np.hypot(arrows[:, 2], arrows[:, 3]).max() or 1)
+    return {
+        "title": run.title,
+        "shape": aspect_ratio(run.flock),
+        "times": times.tolist(),
+        "ny": density.shape[1],
+        "nx": density.shape[2],
+        "density": _base64_bytes(127.5 + 127.5 * density / limit),
+        "arrows": _base64_bytes(arrows.transpose(0, 2, 1)),
+    }
+
+
+def _base64_bytes(levels: Any) -> str:
+    """Round numbers to bytes, clipped to 0–255, and return the bytes as base64 text."""
+    return base64.b64encode(np.rint(levels).clip(0, 255).astype(np.uint8).tobytes()).decode()

@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 from amplitude_pde import Flock
 
 from ..pairs import reference
-from ..records import Record, is_particles
+from ..records import Record
 from ..stats.estimate import Estimate, as_arrays
 from ..sweeps import by_point
-from .palette import COLOURS
+from . import COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap
@@ -75,7 +75,7 @@ def colours_of(records: Sequence[Record]) -> Iterator[None]:
     The particles that serve as the reference are black.
     """
     # Of two kinds of particles in one figure, only the reference, or the unforced one, is black.
-    black = {record.model for record in records if is_particles(record)}
+    black = {record.model for record in records if record.traits.particles}
     for point in by_point(records):
         black -= {record.model for record in point if record is not reference(point)}
     if any(record.model in black and not record.forcing for record in records):
@@ -180,10 +180,15 @@ def columns_for(count: int) -> int:
     return 2 if count == 4 else min(count, 3)
 
 
-def panels(count: int, height: float, **sharing: Any) -> tuple[Figure, list[Any]]:
-    """Return a new figure and a list of its `count` axes, in rows `height` inches high."""
+def panels(
+    count: int, height: float, width: float = COLUMN, **sharing: Any
+) -> tuple[Figure, list[Any]]:
+    """Return a new figure and a list of its `count` axes, in rows `height` inches high.
+
+    A single panel is `width` inches wide, and several fill the page.
+    """
     columns = columns_for(count)
-    width = COLUMN if count == 1 else PAGE
+    width = width if count == 1 else PAGE
     fig, axes = figure(math.ceil(count / columns), columns, width, height, **sharing)
     for spare in axes.flat[count:]:
         spare.remove()

@@ -2,45 +2,33 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from ..judgement import Pairs, compare_with_references, notes_on_the_rule, verdict_sentences
-from ..known_models import is_topological
-from ..page.sections import Overview, Section, Table, distance_cells, percent
-from ..pairs import RULE, Comparison
-from ..records import Record, describe_physics, held_noise, is_noisy, why_not_stationary
+from ..judgement import Pairs, comparison_row, notes_on_the_rule, verdict_sentences
+from ..observables import OBSERVABLES, filter_note
+from ..page.sections import Overview, Section, Table
+from ..pairs import RULE, compare_with_references
+from ..records import Record, describe_physics, held_noise, why_not_stationary
 from ..stats.means import CONSTANT_BELOW
 from ..stats.schedules import describe_schedule
 from ..sweeps import brief, families, fingerprint, group, sweep_label
+from ..verdicts import AGREEMENT, RELATIVE_W_LIMIT
 
-# With more runs than this, the table has a row for each model instead of each run.
-MOST_ROWS = 16
+# With more rows than the first number, the verdicts take the place of the other results in the
+# table of runs. With more than the second, the table has a row for each model instead.
+FEW_ROWS, MOST_ROWS = 8, 16
 MOST_MAIN_FINDINGS = 3
 FLOCK_SYMBOLS = (
     "W is the polarisation: the length of the mean heading, from 0 in disorder to 1 when all head "
     "one way. r is the density minus its mean. Time is in steps, and ± is one standard error."
 )
-# What the columns about the density hold, by their headings.
-DENSITY_COLUMNS = {
-    "⟨r²⟩": "⟨r²⟩ is the variance of the density of a field, without shot noise.",
-    "long-wave ⟨r²⟩": (
-        "Long-wave ⟨r²⟩ is the variance in the recorded density modes, less that of randomly "
-        "placed particles, so particles and fields share it."
-    ),
-    "wave ω": "Wave ω and width are those of the spectral peak of the longest density wave.",
-}
-NEGATIVE_VARIANCE = "A negative variance means a density more even than that of random positions."
 CARLEMAN_SYMBOLS = (
     "In one dimension, waves ζ+ and ζ− travel right and left along a segment, and make up the "
     "density disturbance r and the current w. A positive Lyapunov exponent means chaos."
 )
-_COEFFICIENTS = {
-    "exact": "coefficients derived at finite M",
-    "local": "coefficients derived at finite M and at this noise",
-    "paper": "the coefficients that the paper prints",
-}
-_RESOLUTION = {True: "moves", False: "not seen to move"}
-_EQUATIONS = {"full": "", "hyperbolic": "undamped ", "linear": "linearised "}
+WAVE = "Wave ω is the frequency of the spectral peak of the longest density wave."
+NEGATIVE_VARIANCE = "A negative variance means a density more even than that of random positions."
 
 # Each record's entry in the summary.
 Entries = Mapping[Record, Mapping[str, Any]]
@@ -57,20 +45,18 @@ def overview(entries: Entries, sections: Sequence[Section], earlier: Sequence[st
     verdicts = notes_on_the_rule(records) + verdict_sentences(pairs)
     if not pairs:
         verdicts += [_mean_sentence(run) for run in records if run.W and not run.point]
-    symbols = (CARLEMAN_SYMBOLS if run.kind == "carleman" else FLOCK_SYMBOLS for run in records)
-    few_runs = len(entries) <= MOST_ROWS
-    table = _run_table(entries) if few_runs else _model_table(entries, pairs)
-    return Overview(
+    symbols = (CARLEMAN_SYMBOLS if run.traits.one_dimensional else FLOCK_SYMBOLS for run in records)
+    first_screen = Overview(
         setting=_flock_sentences(records),
         models={_heading(runs[0]): _describe_model(runs) for runs in runs_by_model.values()},
         symbols=" ".join(dict.fromkeys(symbols)),
         verdicts=verdicts,
-        rule=RULE if pairs else "",
-        table=table,
-        key=_key_to(table),
-        verdict_table=_verdict_table([*pairs.values()] if few_runs else []),
         findings=_main_findings(sections, len(earlier) + len(verdicts)),
+        rule=RULE if pairs else "",
     )
+    if len(entries) > MOST_ROWS:
+        return replace(first_screen, table=_model_table(entries, pairs))
+    return replace(first_screen, **_run_tables(entries, pairs))
 
 
 def _main_findings(sections: Sequence[Section], verdict_count: int) -> list[str]:
@@ -113,66 +99,53 @@ def _heading(record: Record) -> str:
 
 def _describe_model(runs: Sequence[Record]) -> str:
     """Describe the model of the first run, and say so if it is another in other runs."""
-    descriptions = [
-        _model_phrase(run) + (", under a periodic forcing" if run.forcing else "") for run in runs
-    ]
+    first, *others = dict.fromkeys(
+        run.traits.description + (", under a periodic forcing" if run.forcing else "")
+        for run in runs
+    )
     start = ", from the scenario's own start" if runs[0].own_start else ""
-    ending = "; other points of the sweep differ." if len(set(descriptions)) > 1 else "."
-    return descriptions[0] + start + ending
+    columns = f"; {runs[0].options['columns']}" if "columns" in runs[0].options else ""
+    return first + start + columns + ("; other points of the sweep differ." if others else ".")
 
 
-def _model_phrase(record: Record) -> str:
-    """Return a phrase that says in plain words which model, with which options, a run is of."""
-    options = record.options
-    noise = "the shot noise of N particles" if is_noisy(record) else "no noise"
-    match record.kind:
-        case "vicsek":
-            phrase = "point particles that take the mean heading of their neighbours"
-            if is_topological(record):
-                phrase += f", which are the {options['neighbours']} nearest at any distance"
-                phrase += " (M and R0 do not affect their motion)"
-            if options.get("update") == "backward":
-                phrase += ", moving along their old heading"
-            if options.get("mixing"):
-                phrase += ", with positions redrawn at every step"
-            return phrase
-        case "kinetic":
-            return f"the kinetic equation for the distribution of headings, with {noise}"
-        case "amplitude":
-            variant = _EQUATIONS[options.get("equations", "full")]
-            coefficient_set = str(options.get("coefficients"))
-            coefficients = _COEFFICIENTS.get(coefficient_set, "your own coefficients")
-            added_terms = "".join(
-                f", plus {term} in ∂t {field}" for field, term in options.get("terms", {}).items()
-            )
-            return (
-                f"the {variant}amplitude equations for density and current{added_terms}, "
-                f"with {coefficients} and {noise}"
-            )
-        case "carleman":
-            return "the undamped amplitude equations in one dimension, known as the Carleman system"
-    return f"your own {record.kind}"
-
-
-def _run_table(entries: Entries) -> Table:
-    """Return a table with a row for each run: its mean W and its density, or its regime."""
-    rows = []
+def _run_tables(entries: Entries, pairs: Pairs) -> dict[str, Any]:
+    """Return the parts of an `Overview` that give the results and the verdict of each run."""
+    rows = {}
     for record, *copies in families(entries, fingerprint):
-        entry = entries[record]
-        status = None if record.status in ("done", entry.get("regime")) else record.status
-        if why_not_stationary(record):
-            status = status or "not stationary"
-        transient = entry.get("transient", {})
-        in_time = map(transient.get, ("W_end", "parts_at"))
-        density = map(entry.get, ("r2", "mode_variance", "peak_omega", "peak_width"))
-        chaos = entry.get("regime"), entry.get("lyapunov")
         name = sweep_label(record) if copies else _short_name(record)
-        means = entry.get("held_eta"), record.W, entry.get("W_from_finest")
-        resolution = _RESOLUTION.get(entry.get("resolution_check", {}).get("moves"))
-        rows.append((name, status, *in_time, *means, *density, resolution, *chaos))
-    header = ["model", "status", "W at the end", "parts at t", "held η", "mean W"]
-    header += ["W from the finest", *DENSITY_COLUMNS, "width", "at twice the resolution"]
-    return Table("Results", (*header, "regime", "Lyapunov exponent"), rows)
+        rows[record] = {"model": name} | _run_row(record, entries[record])
+    if pairs and len(rows) > FEW_ROWS:
+        judged = [
+            {heading: row[heading] for heading in ("model", "status", "mean W")}
+            | (comparison_row(pairs[record]) if record in pairs else {})
+            for record, row in rows.items()
+        ]
+        return {"table": Table.of("Results", judged)}
+    against = "against " + " or ".join(dict.fromkeys(pair.b.model for pair in pairs.values()))
+    judged = [{against: _short_name(run)} | comparison_row(pair) for run, pair in pairs.items()]
+    return {
+        "table": Table.of("Results", rows.values()),
+        "key": _key_to(entries),
+        "verdict_table": Table.of("Verdicts", judged),
+    }
+
+
+def _run_row(record: Record, entry: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a run's main results by the headings of their columns."""
+    status = None if record.status in ("done", entry.get("regime")) else record.status
+    transient = entry.get("transient", {})
+    return {
+        "status": status or ("not stationary" if why_not_stationary(record) else None),
+        "W at the end": transient.get("W_end"),
+        "parts at t": transient.get("parts_at"),
+        "held η": entry.get("held_eta"),
+        **{observable.label: entry.get(observable.key) for observable in OBSERVABLES},
+        "W from the finest": entry.get("W_from_finest"),
+        "at twice the resolution": entry.get("resolution_check", {}).get("outcome"),
+        "wave ω": entry.get("peak_omega"),
+        "regime": entry.get("regime"),
+        "Lyapunov exponent": entry.get("lyapunov"),
+    }
 
 
 def _short_name(record: Record) -> str:
@@ -180,32 +153,21 @@ def _short_name(record: Record) -> str:
     return f"{record.model} at {brief(record.point)}" if record.point else record.model
 
 
-def _key_to(table: Table) -> str:
-    """Return sentences that explain those columns about the density that a table fills."""
-    header, *rows = table.texts()
-    sentences = [text for heading, text in DENSITY_COLUMNS.items() if heading in header]
-    if "long-wave ⟨r²⟩" in header:
-        column = header.index("long-wave ⟨r²⟩")
-        if any(row[column].startswith("−") for row in rows):
-            sentences.append(NEGATIVE_VARIANCE)
-    return " ".join(sentences)
-
-
-def _verdict_table(pairs: Sequence[Comparison]) -> Table:
-    """Return a table of each run's verdict, difference in mean W and distance between spectra."""
-    rows = [
-        (
-            _short_name(pair.a),
-            pair.verdict,
-            pair.W_difference,
-            percent(pair.W_relative_difference),
-            *distance_cells(pair.distance),
-        )
-        for pair in pairs
+def _key_to(entries: Entries) -> str:
+    """Return sentences that explain the columns which the runs fill, and any filter."""
+    shown = [
+        (observable, entry[observable.key])
+        for observable in OBSERVABLES
+        for entry in entries.values()
+        if entry.get(observable.key)
     ]
-    references = " or ".join(dict.fromkeys(pair.b.model for pair in pairs))
-    header = ("verdict", "difference in W", "relative", "spectra apart (dB)", "by chance")
-    return Table("Verdicts", (f"against {references}", *header), rows)
+    sentences = [*dict.fromkeys(observable.meaning for observable, _ in shown)]
+    if any(observable.is_variance and value.mean < 0 for observable, value in shown):
+        sentences.append(NEGATIVE_VARIANCE)
+    sentences.append(filter_note(entries))
+    if any(entry.get("peak_omega") for entry in entries.values()):
+        sentences.append(WAVE)
+    return " ".join(filter(None, sentences))
 
 
 def _model_table(entries: Entries, pairs: Pairs) -> Table:
@@ -213,15 +175,18 @@ def _model_table(entries: Entries, pairs: Pairs) -> Table:
 
     An outcome is a run's verdict against the reference, or else the run's regime.
     """
+    limits = f"{AGREEMENT.W:g} and {RELATIVE_W_LIMIT:.0%}, {AGREEMENT.spectrum:g} dB"
     rows = []
     for model, runs in group(entries, lambda record: record.model).items():
-        means = sorted((run.W for run in runs if run.W), key=lambda W: W.mean)
-        extremes = (means[0], means[-1]) if means else (None, None)
-        W_range = (0 if W and W.mean < CONSTANT_BELOW else W for W in extremes)
+        means = sorted((run.W for run in runs if run.W), key=lambda W: W.mean) or [None]
+        low, high = (0 if W and W.mean < CONSTANT_BELOW else W for W in (means[0], means[-1]))
         outcomes = (
             pairs[run].verdict if run in pairs else entries[run].get("regime") for run in runs
         )
         counts = Counter(filter(None, outcomes))
         tally = ", ".join(f"{count} {name}" for name, count in counts.most_common())
-        rows.append((model, len(runs), *W_range, tally or None))
-    return Table("Results", ("model", "runs", "lowest mean W", "highest", "outcome"), rows)
+        rows.append(
+            {"model": model, "runs": len(runs), "lowest mean W": low, "highest": high}
+            | {"outcome": tally or None, "limits": limits if pairs.keys() & runs else None}
+        )
+    return Table.of("Results", rows)

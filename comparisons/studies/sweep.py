@@ -1,22 +1,22 @@
-"""The study of a sweep: mean W, ⟨r²⟩ and the distance between spectra against the swept key."""
+"""The study of a sweep: each observable and the distance between spectra against the swept key."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..known_models import is_papers_model
+from ..observables import OBSERVABLES, filter_note, means
 from ..page import style
 from ..page.sections import Plot, Section
 from ..pairs import Comparison, compare_all, reference
-from ..records import Record, describe, is_deterministic, is_noisy
+from ..records import Record, describe
 from ..stats.estimate import Estimate, as_arrays
-from ..sweeps import brief, distinct, families, group, without
+from ..sweeps import brief, by_point, distinct, families, group, without
 from ..verdicts import FALSE_ALARM, Verdict, within
-from .convergence.measure import refined_key
+from .convergence import refined_key
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,13 +49,13 @@ def sweep_section(records: Sequence[Record]) -> Section | None:
         }
         key = max((name for name in family[0].point if name in counts), key=counts.__getitem__)
         # Without noise, the convergence study shows such a sweep better.
-        if counts[key] < 2 or (refined_key(key) and all(map(is_deterministic, family))):
+        if counts[key] < 2 or (
+            refined_key(key) and all(run.traits.deterministic for run in family)
+        ):
             continue
-        panels = {
-            "mean polarisation $W$": _curves(family, key, lambda record: record.W),
-            r"$\langle r^2\rangle$": _curves(family, key, lambda record: record.r2),
-        }
-        caption = f"Results against {key}, with standard errors."
+        measured = {run: own for point in by_point(family) for run, own in means(point).items()}
+        panels = {item.axis: _curves(measured, key, item.key) for item in OBSERVABLES}
+        caption = f"Results against {key}, with standard errors. {filter_note(family)}".strip()
         section.plots.append(Plot("sweep", caption, partial(_draw, key, panels)))
         distances = _distance_curves(compare_all(family), key)
         if distances:
@@ -86,13 +86,13 @@ def _curve_label(name: str, record: Record, key: str) -> str:
     return f"{name}, {other_values}" if other_values else name
 
 
-def _curves(family: list[Record], key: str, read: Callable[[Record], Estimate | None]) -> Curves:
-    """Return the curves of `read(run)` along `key`, one for each model and other swept value."""
+def _curves(measured: dict[Record, dict[str, Estimate]], key: str, quantity: str) -> Curves:
+    """Return the curves of one observable along `key`, for each model and other swept value."""
     curves: Curves = {}
-    for record in family:
-        value = read(record)
-        if value:
-            curves.setdefault(_curve_label(record.model, record, key), []).append((record, value))
+    for record, own in measured.items():
+        if quantity in own:
+            label = _curve_label(record.model, record, key)
+            curves.setdefault(label, []).append((record, own[quantity]))
     return curves
 
 
@@ -103,8 +103,12 @@ def _distance_curves(pairs: list[Comparison], key: str) -> Curves:
     value is the distance in dB, with the distance by chance in place of an error.
     """
     # A run without noise is tens of dB from any other, which would flatten the curves that matter.
-    noisy = [pair for pair in pairs if pair.distance and is_noisy(pair.a) and is_noisy(pair.b)]
-    with_particles = [pair for pair in noisy if is_papers_model(pair.a) or is_papers_model(pair.b)]
+    noisy = [
+        pair for pair in pairs if pair.distance and pair.a.traits.noisy and pair.b.traits.noisy
+    ]
+    with_particles = [
+        pair for pair in noisy if pair.a.traits.papers_particles or pair.b.traits.papers_particles
+    ]
     curves: Curves = {}
     for pair in with_particles or noisy:
         assert pair.distance
@@ -123,9 +127,9 @@ def _range_findings(family: list[Record], key: str) -> list[str]:
     """
     parts = []
     for model, runs in group(family, lambda record: record.model).items():
-        means = sorted((record.W for record in runs if record.W), key=lambda W: W.mean)
-        if str(means[0]) != str(means[-1]):
-            parts.append(f"from {means[0]} to {means[-1]} in {model}")
+        rising = sorted((record.W for record in runs if record.W), key=lambda W: W.mean)
+        if str(rising[0]) != str(rising[-1]):
+            parts.append(f"from {rising[0]} to {rising[-1]} in {model}")
     doubtful = sum(bool(record.doubt) for record in distinct(family))
     caveat = f" Of these runs, {doubtful} are too short or still drifting." if doubtful else ""
     finding = f"Over the sweep of {key}, mean W ranges {'; '.join(parts[:MOST_NAMED])}.{caveat}"
@@ -184,7 +188,8 @@ def _draw(key: str, panels: dict[str, Curves], errors_as_lines: bool = False) ->
         }
         fig, axes = style.figure(len(panels), len(columns), height=2.4, sharex=True)
     else:
-        fig, axes = style.figure(1, len(panels), height=2.8)
+        fig, single = style.panels(len(panels), 2.8, width=style.PAGE)
+        axes = np.array([single])
     looks = style.looks({names[label]: record for label, record in first_runs.items()})
     for row, (name, curves) in zip(axes if in_columns else axes.T, panels.items(), strict=True):
         for label, curve in curves.items():

@@ -15,7 +15,7 @@ from comparisons import Record, compare
 from comparisons.page.sections import Overview, Section, Table
 from comparisons.pairs import compare_all
 from comparisons.report import Gist, Report
-from comparisons.studies.agreement.figures import transforms
+from comparisons.studies.agreement import transforms
 
 
 def run(name, W, interval=1.0, point=None, **series):

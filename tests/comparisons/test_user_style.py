@@ -11,8 +11,7 @@ import numpy as np
 import pytest
 
 from comparisons import from_particles
-from comparisons.page.movie import movie
-from comparisons.page.snapshots import animation
+from comparisons.page.snapshots import animation, movie
 from comparisons.report import Report
 
 SETTINGS = {

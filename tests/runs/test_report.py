@@ -12,7 +12,7 @@ from playwright.sync_api import sync_playwright
 
 import runs
 from comparisons import Record, compare
-from comparisons.studies.agreement.section import agreement_section
+from comparisons.studies.agreement import agreement_section
 from comparisons.studies.density import shells
 from comparisons.studies.sweep import sweep_section
 from runs.results import Results

@@ -7,8 +7,7 @@ import pytest
 
 from comparisons import Record
 from comparisons.report import Report
-from comparisons.studies.convergence.measure import refinements
-from comparisons.studies.convergence.section import convergence_section
+from comparisons.studies.convergence import convergence_section, refinements
 
 DRIFT = np.linspace(0, 1e-3, 200)[None]
 

@@ -9,8 +9,7 @@ from amplitude_pde import Flock
 from amplitude_pde.series import half_plane
 from comparisons import Record
 from comparisons.report import Report
-from comparisons.studies.resolution.measure import FALSE_ALARM, changes
-from comparisons.studies.resolution.section import resolution_section
+from comparisons.studies.resolution import FALSE_ALARM, changes, resolution_section
 
 T = np.arange(4000.0)
 

@@ -1,1 +1,0 @@
-"""Do the models agree on the polarisation W(t)?"""

@@ -1,1 +1,0 @@
-"""Do a flock's results change when it is run again at twice the resolution?"""
