@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
-from .records import Record, held_noise, is_particles, why_not_stationary
+from .records import Record, held_noise, why_not_stationary
 from .stats.estimate import Estimate
 from .stats.means import CONSTANT_BELOW
 from .stats.spectra import BAND_EDGES, Distance, distance
@@ -163,7 +163,7 @@ def reference(records: Sequence[AnyRecord]) -> AnyRecord:
             not record.forcing,
         )
 
-    candidates = records if any(map(is_particles, records)) else records[::-1]
+    candidates = records if any(run.traits.particles for run in records) else records[::-1]
     return max(candidates, key=rank)
 
 

@@ -104,7 +104,8 @@ class Report:
         records: The runs to report on, if any.
         claims: Whether the page shows the paper's claims, and the figures cite the paper. The
             summary holds the claims either way.
-        sections: What was found; by default, what every study finds in the records.
+        sections: What was found, with all that is to be warned of; by default, what every study
+            finds in the records, and the warnings about each run.
         opening: The first screen; by default, an overview of the runs.
 
     Attributes:
@@ -125,42 +126,32 @@ class Report:
     ) -> None:
         self.title, self.records, self.claims = title, records, claims
         self._with_data = [record for record in records if len(record.t)]
-        on_claims = None
         if sections is None:
             with style.citing(claims):
-                section_of = {study: _apply(study, self._with_data) for study in STUDIES}
-            sections, on_claims = (
-                [*filter(None, section_of.values())],
-                section_of.get(claims_section),
-            )
-        self._all_sections = sections
+                found = {study: _apply(study, self._with_data) for study in STUDIES}
+            on_claims, applied = found.get(claims_section), [*filter(None, found.values())]
+        else:
+            on_claims, applied = None, [*sections]
+        self._all_sections = applied
         self.sections = [
             section
-            for section in sections
+            for section in applied
             if (section.plots or section.tables) and (claims or section is not on_claims)
         ]
         self.plots = _plots_by_file_name(self.sections)
         # The claims lead the page, but are moved only now, so as not to supply the key figure.
         self.sections.sort(key=lambda section: section is not on_claims)
 
-        self._entries = {record: _summary_entry(record, sections) for record in records}
-        self.overview = opening or overview(self._entries, self.sections, self._first_verdicts)
-
-        warnings = [prefixed(f"{run.name}: ", text) for run in records for text in run.warnings]
-        for record, entry in self._entries.items():
-            warnings += _warnings_about_means(record, entry)
-        self.warnings = [*dict.fromkeys([*warnings, *(w for s in sections for w in s.warnings)])]
-
-    @property
-    def _first_verdicts(self) -> list[str]:
-        """Sentences that count the failed runs, and those that studies put before all others."""
-        of_studies = [text for section in self._all_sections for text in section.verdicts]
-        return _failure_counts(self.records) + of_studies
+        self._entries = {record: _summary_entry(record, applied) for record in records}
+        self.overview = opening or overview(self._entries, applied, self.sections)
+        warnings = _warnings_about_runs(self._entries) if sections is None else []
+        warnings += [text for section in applied for text in section.warnings]
+        self.warnings = [*dict.fromkeys(warnings)]
 
     @property
     def verdicts(self) -> list[str]:
-        """Sentences that count the failed runs, and say whether the models agree."""
-        return [*self._first_verdicts, *self.overview.verdicts]
+        """The sentences that open the report, such as those on whether the models agree."""
+        return [*self.overview.verdicts]
 
     @property
     def main_findings(self) -> list[str]:
@@ -301,17 +292,6 @@ def _embedded_image(name: str, png: bytes) -> dict[str, Any]:
     return {"name": name, "png": base64.b64encode(png).decode(), "width": width}
 
 
-def _failure_counts(records: Sequence[Record]) -> list[str]:
-    """Return a sentence that counts the diverged runs, and one the unfinished, if any."""
-    counts = Counter(record.status for record in records)
-    words = {"diverged": "diverged, and give no statistics", "unfinished": "are not finished"}
-    return [
-        f"{counts[status]} of {len(records)} runs {text}; see the warnings."
-        for status, text in words.items()
-        if counts[status]
-    ]
-
-
 def _summary_entry(record: Record, sections: Sequence[Section]) -> dict[str, Any]:
     """Return a run's entry in the summary: its identity, its means and what studies add."""
     entry = {key: getattr(record, key) for key in ("model", "kind", "point", "file", "status")}
@@ -321,6 +301,12 @@ def _summary_entry(record: Record, sections: Sequence[Section]) -> dict[str, Any
     for section in sections:
         entry |= section.runs.get(record, {})
     return entry
+
+
+def _warnings_about_runs(entries: Mapping[Record, dict[str, Any]]) -> list[str]:
+    """Return the runs' own warnings, and then those about the means in their entries."""
+    own = [prefixed(f"{run.name}: ", text) for run in entries for text in run.warnings]
+    return [*own, *(text for run in entries for text in _warnings_about_means(run, entries[run]))]
 
 
 def _warnings_about_means(record: Record, entry: dict[str, Any]) -> Iterator[str]:

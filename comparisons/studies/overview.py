@@ -34,15 +34,17 @@ NEGATIVE_VARIANCE = "A negative variance means a density more even than that of 
 Entries = Mapping[Record, Mapping[str, Any]]
 
 
-def overview(entries: Entries, sections: Sequence[Section], earlier: Sequence[str]) -> Overview:
+def overview(entries: Entries, sections: Sequence[Section], shown: Sequence[Section]) -> Overview:
     """Return the first screen of a report, given each record's entry in the summary.
 
-    `sections` are those that the page shows, and `earlier` the verdicts that stand before these.
+    `sections` are those of all the studies, and `shown` those of them that the page shows.
     """
     records = [record for record in entries if len(record.t)]
     runs_by_model = group(records, lambda record: record.model)
     pairs = compare_with_references(records)
-    verdicts = notes_on_the_rule(records) + verdict_sentences(pairs)
+    verdicts = _failure_counts([*entries])
+    verdicts += [text for section in sections for text in section.verdicts]
+    verdicts += notes_on_the_rule(records) + verdict_sentences(pairs)
     if not pairs:
         verdicts += [_mean_sentence(run) for run in records if run.W and not run.point]
     symbols = (CARLEMAN_SYMBOLS if run.traits.one_dimensional else FLOCK_SYMBOLS for run in records)
@@ -51,12 +53,23 @@ def overview(entries: Entries, sections: Sequence[Section], earlier: Sequence[st
         models={_heading(runs[0]): _describe_model(runs) for runs in runs_by_model.values()},
         symbols=" ".join(dict.fromkeys(symbols)),
         verdicts=verdicts,
-        findings=_main_findings(sections, len(earlier) + len(verdicts)),
+        findings=_main_findings(shown, len(verdicts)),
         rule=RULE if pairs else "",
     )
     if len(entries) > MOST_ROWS:
         return replace(first_screen, table=_model_table(entries, pairs))
     return replace(first_screen, **_run_tables(entries, pairs))
+
+
+def _failure_counts(records: Sequence[Record]) -> list[str]:
+    """Return a sentence that counts the diverged runs, and one the unfinished, if any."""
+    counts = Counter(record.status for record in records)
+    words = {"diverged": "diverged, and give no statistics", "unfinished": "are not finished"}
+    return [
+        f"{counts[status]} of {len(records)} runs {text}; see the warnings."
+        for status, text in words.items()
+        if counts[status]
+    ]
 
 
 def _main_findings(sections: Sequence[Section], verdict_count: int) -> list[str]:

@@ -26,12 +26,12 @@ FALSE_ALARM = 0.005
 METHOD = (
     "Each run is repeated with twice the modes along each axis. The amplitude equations also take "
     "half the time step, and the kinetic equation without noise takes a finer rule in angle. A "
-    "change is the repeat minus the run. A result moves if the whole "
-    f"{1 - FALSE_ALARM:.1%} confidence interval of its change is over {TOLERANCE:.0%} of its value, "
-    "and is within the limit if it is all under. Otherwise, or if a noisy run is too short or still "
-    "drifting, the outcome is undecided. "
-    "A course in time is compared in windows, against its largest value, and the window that comes "
-    "nearest to moving is shown. Without noise, a short chaotic run may move through chaos alone."
+    f"change is the repeat minus the run, and its limit is {TOLERANCE:.0%} of the value. A result "
+    f"moves if the whole {1 - FALSE_ALARM:.1%} confidence interval of its change is over the "
+    "limit, and is within the limit if all of it is under. Otherwise, or if a noisy run is too "
+    "short or still drifting, the outcome is undecided. A course in time is compared in windows, "
+    "against its largest value, and the window that comes nearest to moving is shown. Without "
+    "noise, a short chaotic run may move through chaos alone."
 )
 _OUTCOMES = "within the limit", "moves"
 _RULE = f"{TOLERANCE:.0%} by more than its errors"

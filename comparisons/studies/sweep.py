@@ -54,6 +54,7 @@ def sweep_section(records: Sequence[Record]) -> Section | None:
         ):
             continue
         measured = {run: own for point in by_point(family) for run, own in means(point).items()}
+        measured = {run: measured[run] for run in family}  # in the order of the models
         panels = {item.axis: _curves(measured, key, item.key) for item in OBSERVABLES}
         caption = f"Results against {key}, with standard errors. {filter_note(family)}".strip()
         section.plots.append(Plot("sweep", caption, partial(_draw, key, panels)))

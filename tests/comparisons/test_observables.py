@@ -61,7 +61,7 @@ def particles_and_their_filtered_field(clustering, count=1000):
         options={"fluctuations": True},
         filter_length=LENGTH,
         snapshot_t=birds.t[-1:],
-        snapshots={name: rho[-1:] - FLOCK.rho0 for name in ("r", "wx", "wy")},
+        snapshots=dict.fromkeys(("r", "wx", "wy"), rho[-1:] - FLOCK.rho0),
     )
     return birds, field
 

@@ -11,6 +11,7 @@ from matplotlib.text import Text
 
 from amplitude_pde import Flock
 from amplitude_pde.doubts import Doubt
+from amplitude_pde.traits import Traits
 from comparisons import Record, compare
 from comparisons.page.sections import Overview, Section, Table
 from comparisons.pairs import compare_all
@@ -65,7 +66,7 @@ def flock_run(name, W, kind="amplitude", **options):
         (0, 1, 20_000, "a agrees with birds: mean W is the same within its error, and the spectra"),
         (0.1025, 1, 20_000, "a disagrees with birds: its mean W is 20."),
         (0, 2, 20_000, "a disagrees with birds: mean W is the same"),
-        (0, 1, 600, "is undecided: mean W is the same within its error, and the runs are too"),
+        (0, 1, 600, "is undecided: mean W is the same within its error, and the spectra are"),
     ],
 )
 def test_the_report_opens_with_whether_the_models_agree(ar1, shift, scale, samples, said):
@@ -115,23 +116,56 @@ def test_a_person_reads_the_model_minus_the_particles_whichever_comes_first(ar1)
     runs = [flock_run("birds", 0.4 + noise[0], "vicsek"), flock_run("a", 0.5 + noise[1])]
     report = Report("", runs)
     (row,) = report.sections[0].tables[0].rows
-    assert (row[:2], row[2].mean) == (("a", "birds"), pytest.approx(0.1, abs=1e-5))
-    assert row[3] == report.overview.verdict_table.rows[0][3]
-    assert row[3].startswith("25")
+    assert (row[:2], row[4].mean) == (("a", "birds"), pytest.approx(0.1, abs=1e-5))
+    assert row[2:] == report.overview.verdict_table.rows[0][1:]
+    assert row[2:4] == ("disagree", "0.04, 1.5 dB")
+    assert row[-1].startswith("25")
     (stored,) = report.summary["comparisons"]
     assert stored["models"] == ["birds", "a"]
     assert stored["W_relative_difference"]["mean"] == pytest.approx(-0.2, abs=1e-5)
     judged = report.summary["runs"][1]
     assert (judged["reference"], judged["verdict"]) == ("birds", "disagree")
+    assert judged["limits"] == stored["limits"] == pytest.approx({"W": 0.04, "spectrum": 1.5}, 1e-4)
     assert judged["W_relative_difference"]["mean"] == pytest.approx(0.25, abs=1e-5)
 
 
-def test_only_topological_particles_are_said_to_ignore_the_radius(ar1):
+def test_a_derived_model_is_said_to_be_for_another_rule_than_the_particles(ar1):
     W = 0.5 + 0.01 * ar1(0.5, 2000)
-    runs = [flock_run("metric", W, "vicsek"), flock_run("nearest", W, "vicsek", neighbours=4)]
-    metric, nearest = Report("", runs).overview.models.values()
-    assert "R0" not in metric
-    assert "the 4 nearest at any distance (M and R0 do not affect their motion)" in nearest
+    rods = Traits(description="particles that align like rods", particles=True, noisy=True)
+    report = Report("", [flock_run("a", W), replace(flock_run("birds", W), declared=rods)])
+    assert report.overview.models["birds (the birds)"] == "particles that align like rods."
+    assert "another rule: alignment within R0, while birds has particles that" in report.verdicts[0]
+
+
+def test_a_distance_between_short_runs_comes_with_what_chance_gives(ar1):
+    pair = [run(name, 0.5 + 0.01 * ar1(0.5, 600)) for name in "ab"]
+    apart, (said,) = compare(*pair).distance, Report("", pair).verdicts
+    assert f"{apart.db:.2f} dB apart, where chance alone gives {apart.chance:.2f} dB" in said
+
+
+def test_tracks_without_a_box_get_W_and_its_spectrum_and_nothing_else(ar1):
+    options = {"columns": "the heading is from column 5"}
+    runs = [
+        replace(run(name, 0.5 + 0.01 * ar1(0.5, 3000)), kind="trajectory", options=options)
+        for name in "ab"
+    ]
+    report = Report("", runs)
+    assert [*report.plots] == ["W-spectrum", "W-series", "W-distribution", "W-dft"]
+    assert report.overview.table.texts()[0] == ("model", "mean W")
+    assert (report.overview.setting, report.overview.key, report.warnings) == ([], "", [])
+    assert report.summary["runs"][0]["columns"] in report.page({})
+
+
+def test_the_terminal_gives_a_sweep_in_one_table_that_fits_its_lines(ar1):
+    runs = [
+        replace(flock_run(name, 0.5 + 0.01 * ar1(0.5, 600), "vicsek"), point={"seed": 1000 + seed})
+        for seed in range(5)
+        for name in ("particles", "with a long name", "third")
+    ]
+    (table,) = Report("", runs).gist().tables
+    header, *rows = table.texts()
+    assert (header[:4], len(rows)) == (("model", "mean W", "verdict", "limits"), 15)
+    assert sum(max(map(len, cells)) + 2 for cells in zip(header, *rows, strict=True)) <= 102
 
 
 def test_the_nearest_run_of_a_sweep_against_one_reference_is_named(ar1):

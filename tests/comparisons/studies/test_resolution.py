@@ -64,7 +64,7 @@ def test_the_peak_frequency_is_compared(ar1):
 def test_a_transient_is_checked_in_time_and_has_no_means():
     growth, bump = T / 1e4, 0.02 * np.exp(-(((T - 1000) / 200) ** 2))
     check, _ = check_of(run(growth, 1, own_start=True), run(growth + bump, 1, own_start=True))
-    assert check.keys() == {"moves", "unchecked_because", "W_in_time", "r2_in_time"}
+    assert check.keys() == {"moves", "outcome", "unchecked_because", "W_in_time", "r2_in_time"}
     assert check["W_in_time"]["time"] == pytest.approx(1000, abs=80)
     assert (check["W_in_time"]["moves"], check["r2_in_time"]["moves"]) == (True, False)
 
