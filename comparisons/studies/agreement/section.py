@@ -1,0 +1,3 @@
+"""See the package."""
+
+from . import agreement_section as agreement_section  # MOVED
