@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeGuard
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,16 +13,20 @@ from amplitude_pde import Coefficients, Flock, Forcing, GeneralCoefficients
 from amplitude_pde.noise_laws import UNIFORM
 from amplitude_pde.traits import Traits, assumed_traits
 
+from . import grids
 from .stats.estimate import Estimate
 from .stats.means import Array, comes_to_rest, is_stationary, mean_with_error
 from .stats.schedules import holds
 from .stats.spectra import FEWEST_SAMPLES, Spectrum, welch
 
+if TYPE_CHECKING:
+    import xarray
+
 # So many of the longest density waves must each be steady before a transient counts as over.
 WAVES_WATCHED = 4
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """The time series and snapshots of one run, with the parameters that produced them.
 
@@ -104,6 +108,86 @@ class Record:
     own_start: bool = False
     filter_length: float = 0.0
     declared: Traits | None = None
+
+    def __repr__(self) -> str:
+        facts = [self.kind, self.status]
+        if len(self.t):
+            facts.append(f"t = {self.t[0]:g} to {self.t[-1]:g}")
+        if self.W:
+            facts.append(f"W = {self.W}")
+        return f"<Record {self.name}: {', '.join(facts)}>"
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Return the series and the snapshots, with their axes named and labelled.
+
+        Returns:
+            Each series under its name, over `replica` and `time`; `rho_k` is also over `mode`, with
+            the numbers `mode_n` and `mode_m`. The first replica's snapshots, such as `snapshot_r`
+            or `snapshot_theta`, are over `snapshot_t` and then `y` and `x`, or `particle`.
+
+        Examples:
+            >>> record = Record("mine", np.array([0.0, 10.0]), {"W": np.array([[0.2, 0.6]])})
+            >>> record.to_xarray().W.sel(time=10).item()
+            0.6
+        """
+        import xarray
+
+        arrays = {name: grids.labelled_series(name, array) for name, array in self.series.items()}
+        labels: dict[str, Any] = {"time": self.t}
+        if "rho_k" in arrays and len(self.modes):
+            labels |= {"mode_n": ("mode", self.modes[:, 0]), "mode_m": ("mode", self.modes[:, 1])}
+        if snapshots := {name: np.asarray(stack) for name, stack in self.snapshots.items()}:
+            first = {name: stack[0] for name, stack in snapshots.items()}
+            axes = {"snapshot_t": self.snapshot_t} | grids.snapshot_axes(self.flock, first)
+            arrays |= {f"snapshot_{name}": ([*axes], stack) for name, stack in snapshots.items()}
+            labels |= axes
+        facts = {key: getattr(self, key) for key in ("model", "kind", "burn_in", "filter_length")}
+        return xarray.Dataset(arrays, labels, facts)
+
+    def fields(self, t: float | None = None, smoothing: float | None = None) -> "xarray.Dataset":
+        """Return the first replica's density and current at one time, on a grid.
+
+        Args:
+            t: The time, for which the nearest snapshot is taken; by default the last snapshot's.
+            smoothing: The length ℓ of a Gaussian filter exp(−k²ℓ²/2) to apply. It is by default R0
+                for particles and for fields that hold their shot noise, and otherwise 0.
+
+        Returns:
+            The density less its mean, `r`, and the current `wx` and `wy`, over `y` and `x`, with
+            the snapshot's `time`. For the Carleman system, its snapshot over `x`, unsmoothed.
+
+        Raises:
+            ValueError: If no snapshot is near `t`, or `smoothing` is negative.
+        """
+        import xarray
+
+        index = self._snapshot_at(t)
+        frame = {name: np.asarray(stack[index]) for name, stack in self.snapshots.items()}
+        if self.flock:
+            if smoothing is None:
+                smoothing = self.flock.R0 if self.traits.shot_noise else 0
+            if not 0 <= smoothing < math.inf:
+                raise ValueError(f"smoothing must be a length of 0 or more, not {smoothing}")
+            on_grid = grids.smoothed(self.flock, grids.on_a_grid(self.flock, frame), smoothing)
+            frame = dict(zip(("r", "wx", "wy"), on_grid, strict=True))
+        axes = grids.snapshot_axes(self.flock, frame)
+        arrays = {name: ([*axes], values) for name, values in frame.items()}
+        return xarray.Dataset(arrays, axes | {"time": self.snapshot_t[index]})
+
+    def _snapshot_at(self, t: float | None) -> int:
+        """Return the index of the snapshot within half a spacing of `t`, or raise `ValueError`."""
+        times = self.snapshot_t
+        if not len(times):
+            raise ValueError(f"{self.name} has no snapshots")
+        if t is None:
+            return len(times) - 1
+        index = int(abs(times - t).argmin())
+        if not abs(times[index] - t) <= np.diff(times).max(initial=1e-9 * abs(t)) / 2:
+            raise ValueError(
+                f"{self.name} has no snapshot near t = {t:g}, but only at t = "
+                f"{_range_text([*times], 'g')}; the scenario's snapshot_every stores more"
+            )
+        return index
 
     @property
     def physical_options(self) -> dict[str, Any]:

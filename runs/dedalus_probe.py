@@ -15,12 +15,14 @@ RELOAD_MPI = (
     "load the MPI that it was built for (on a cluster, with `module load`), or build it again with "
     "`pip install --force-reinstall --no-binary mpi4py mpi4py`"
 )
-# Loads the libraries that Dedalus needs, without starting MPI.
+# The engine builds on the inner workings of Dedalus, which any of its releases may change.
+TRIED_VERSIONS = ("3.0.5",)
+# Imports Dedalus, with a stand-in for the communicator so that MPI need not start.
 _PROBE = """
-import ctypes, importlib.util, pathlib
-import mpi4py.MPI
-for library in pathlib.Path(importlib.util.find_spec("dedalus").origin).parent.rglob("fftw_*.so"):
-    ctypes.CDLL(library)
+import types, mpi4py.MPI
+mpi4py.MPI.COMM_WORLD = types.SimpleNamespace(rank=0, size=1)
+import dedalus.public
+print(dedalus.__version__)
 """
 
 
@@ -28,22 +30,34 @@ def dedalus_obstacle() -> tuple[str, str] | None:
     """Return why Dedalus cannot run here and how to mend that, or None if it can run."""
     if not importlib.util.find_spec("dedalus"):
         return "Dedalus is not installed", INSTALL_DEDALUS
-    fault = _loading_fault()
-    if fault:
-        return f"Dedalus cannot load MPI or FFTW ({fault})", f"To mend mpi4py, {RELOAD_MPI}"
-    return None
+    version, fault = _trial_import()
+    if version:
+        return None
+    advice = f"If MPI is the cause, {RELOAD_MPI}. Otherwise install Dedalus again"
+    return (
+        f"Dedalus cannot load MPI, FFTW or its own code ({fault})",
+        f"{advice}. {INSTALL_DEDALUS}",
+    )
+
+
+def untried_dedalus() -> str | None:
+    """Return a phrase that says so, if the Dedalus that loads is not among the `TRIED_VERSIONS`."""
+    version, _ = _trial_import()
+    if not version or version in TRIED_VERSIONS:
+        return None
+    return f"Dedalus is version {version}, and nearflock is tested with {', '.join(TRIED_VERSIONS)}"
 
 
 @cache
-def _loading_fault() -> str | None:
-    """The error with which the installed Dedalus fails to load, or None. A subprocess tries it."""
+def _trial_import() -> tuple[str, str]:
+    """The version of Dedalus, or else "" and the error that importing it gives in a subprocess."""
     if "dedalus.public" in sys.modules:
-        return None
+        return sys.modules["dedalus"].__version__, ""
     environment = os.environ | {"MPI4PY_RC_INITIALIZE": "0"}
     probe = subprocess.run(
         [sys.executable, "-P", "-c", _PROBE], env=environment, capture_output=True, text=True
     )
     if not probe.returncode:
-        return None
+        return probe.stdout.split()[-1], ""
     errors = [line for line in probe.stderr.splitlines() if "Error" in line.partition(":")[0]]
-    return errors[-1] if errors else f"exit status {probe.returncode}"
+    return "", errors[-1] if errors else f"exit status {probe.returncode}"

@@ -2,22 +2,29 @@
 
 import dataclasses
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import ValidationError
 
 from amplitude_pde import Coefficients, GeneralCoefficients
-from amplitude_pde.equations.general import AnyCoefficients
+from amplitude_pde.doubts import Doubt, kind_of
+from amplitude_pde.equations.coefficients import AnyCoefficients
 from amplitude_pde.series import Series
 
 from .models import KINDS
+from .models.amplitude import AmplitudeModel
 from .models.base import Model
 from .setting import Setting
 
 # The keys that say how much of a run is computed, which resuming may raise.
 _EXTENT_KEYS = ("duration", "replicas")
+# A model's keys that change none of the numbers that it computes.
+_DESCRIPTIVE_KEYS = (
+    *("label", "check_resolution", "initial.from"),
+    *(f"coefficients.{key}" for key in ("from", "filter_length", "flock", "verdict")),
+)
 # The attributes of a `Run` that are stored as they are.
 _PLAIN_ATTRIBUTES = ("file", "point", "after", "first_stream", "start_digest", "check_of")
 
@@ -102,6 +109,7 @@ class Run:
         coefficients = self.coefficients and dataclasses.asdict(self.coefficients)
         stored = {"model": self.name, "scenario": self.scenario, "coefficients": coefficients}
         stored |= {key: getattr(self, key) for key in (*_PLAIN_ATTRIBUTES, "warnings")}
+        stored["warning_kinds"] = [*map(kind_of, self.warnings)]
         return json.loads(json.dumps(stored))
 
     @classmethod
@@ -124,37 +132,40 @@ class Run:
                     f"its {error['loc'][-1]} is from a later release; upgrade nearflock"
                 ) from None
             raise
-        values = stored["coefficients"]
-        form = GeneralCoefficients if "growth" in (values or ()) else Coefficients
-        coefficients = values and form(**values)
+        coefficients = None
+        if isinstance(model, AmplitudeModel):
+            # A term that was added to the equations since then has its default.
+            model = model.with_resolved_coefficients()
+            form = GeneralCoefficients if model.is_general else Coefficients
+            coefficients = form(**stored["coefficients"])
         plain = {key: stored[key] for key in _PLAIN_ATTRIBUTES if key in stored}
-        warnings = tuple(stored.get("warnings", ()))
+        warnings = stored_warnings(stored.get("warnings", ()), stored.get("warning_kinds"))
         return cls(name, setting, model, coefficients, warnings=warnings, **plain)
+
+
+def stored_warnings(texts: Sequence[str], kinds: Sequence[str] | None) -> tuple[str, ...]:
+    """The warnings that a file holds. If it has no kinds, each text is a kind of its own."""
+    return tuple(map(Doubt, kinds or texts, texts))
 
 
 def changes(old: Run, new: Run) -> Iterator[str]:
     """Yield a phrase for each difference that makes `new` another run, and not more of `old`.
 
-    The burn-in, the label, `check_resolution` and the paths of the files that were read may
-    differ. So may the duration and the number of replicas, except in a hysteresis sweep.
+    Keys that change no stored number may differ, such as the burn-in or the path of a file that was
+    read. So may the duration and the number of replicas, except in a hysteresis sweep.
     """
     if (old.after, old.first_stream) != (new.after, new.first_stream):
         yield "sweep or replicas changed, and with hysteresis each point depends on those before"
     if old.start_digest != new.start_digest:
         yield f"models.{new.name}.initial.from holds another state than it did"
-    free_keys = ("burn_in",) if "direction" in new.point else ("burn_in", *_EXTENT_KEYS)
-    free_endings = (
-        ".initial.from",
-        ".coefficients.from",
-        ".coefficients.filter_length",
-        ".coefficients.verdict",
-        f"models.{new.name}.label",
-        f"models.{new.name}.check_resolution",
+    free_keys: tuple[str, ...] = (
+        ("burn_in",) if "direction" in new.point else ("burn_in", *_EXTENT_KEYS)
     )
+    free_keys += tuple(f"models.{new.name}.{key}" for key in _DESCRIPTIVE_KEYS)
     before, now = dict(_dotted_items(old.scenario)), dict(_dotted_items(new.scenario))
     for key in before | now:
         old_value, new_value = before.get(key, "unset"), now.get(key, "unset")
-        is_free = key in free_keys or key.endswith(free_endings) or ".coefficients.flock." in key
+        is_free = any(f"{key}.".startswith(f"{free}.") for free in free_keys)
         if old_value != new_value and not is_free:
             change = f"{key} was {old_value}, and is now {new_value}"
             if key in _EXTENT_KEYS:

@@ -23,6 +23,7 @@ from .values import AsInteger, AsNumber, Count, Flag, Invalid, NonNegative, Numb
 # Redundant keys, such as all of N, rho0 and L, must agree to this relative tolerance.
 AGREEMENT = 1e-3
 SAMPLE_EVERY = 1.0
+MOST_NEIGHBOURS = 10_000
 
 
 Sides = Annotated[
@@ -53,7 +54,7 @@ class FlockKeys(Strict):
     """Particles per unit area."""
     L: Sides | None = None
     """The side of the periodic box, or [Lx, Ly]."""
-    M: Annotated[float, Field(ge=1e-3, le=1e4), AsNumber] | None = None
+    M: Annotated[float, Field(ge=1e-3, le=MOST_NEIGHBOURS), AsNumber] | None = None
     """The mean number of neighbours, rho0 π R0²."""
     R0: Positive | None = None
     """The interaction radius."""
@@ -104,7 +105,7 @@ class FlockKeys(Strict):
                 f"M and R0 contradict each other: R0 gives M = {implied:.6g}, not {self.M:g}; "
                 "give one of the two",
             )
-        if not 1e-3 <= implied <= 1e4:
+        if not 1e-3 <= implied <= MOST_NEIGHBOURS:
             raise Invalid("flock.R0", f"gives M = {implied:.3g} neighbours, outside 0.001…10000")
         return self.M or implied
 
@@ -113,9 +114,9 @@ class ForcingKeys(Strict):
     """The periodic forcing (eq. 74), which turns every heading by h cos(omega t) in each step."""
 
     h: Number
-    """The amplitude, in radians."""
+    """The amplitude of the turn, in radians."""
     omega: NonNegative
-    """The angular frequency."""
+    """Its angular frequency, in radians a step."""
 
 
 def _pair(typed: Any) -> Any:
@@ -143,26 +144,29 @@ class Setting(Strict):
     """
 
     flock_keys: FlockKeys | None = Field(None, alias="flock")
+    """The particles, their box and their noise."""
     forcing_keys: ForcingKeys | None = Field(None, alias="forcing")
+    """A turn of every heading by h cos(omega t) in each step (eq. 74)."""
     schedule_keys: ScheduleKeys | None = Field(None, alias="schedule")
+    """A noise that changes in time."""
     duration: Positive
     """The length of the run; for a flock, in Vicsek steps."""
     burn_in: NonNegative | None = None
     """The time left out of statistics; by default a tenth of the duration."""
     sample_every: Positive = SAMPLE_EVERY
-    """The time between samples."""
+    """The time between samples; by default 1."""
     snapshot_every: Positive | None = None
     """The time between snapshots; by default only the final state is stored."""
     modes: Annotated[int, Field(ge=0, le=64), AsInteger] = 2
-    """Record the density modes with |n| and |m| up to this."""
+    """Record the density modes with |n| and |m| up to this; by default 2."""
     store_heading: Flag = True
-    """Store the mean heading (Zx, Zy) beside its length W. No report needs it."""
+    """Store the mean heading (Zx, Zy) beside its length W; by default true."""
     store_digits: Annotated[int, Field(ge=3, le=15), AsInteger] | None = None
-    """Keep only so many significant digits of series and snapshots, in a smaller file."""
+    """Keep only so many significant digits (3 to 15) of the data, in a smaller file."""
     replicas: Annotated[int, Field(ge=1, le=10_000), AsInteger] = 1
-    """Independent repeats of the run."""
+    """The number of independent repeats of the run; by default 1."""
     seed: Annotated[int, Field(ge=0, lt=2**64), AsInteger] = 0
-    """The seed, which together with the replica's number fixes every random number."""
+    """With the replica's number, it fixes every random number; by default 0."""
 
     @property
     def flock(self) -> Flock:

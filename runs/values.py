@@ -52,6 +52,10 @@ class Invalid(ValueError):
         return f"{self.key}: {self.cause}"
 
 
+class _NotANumber(ValueError):
+    """Text that does not resemble a number."""
+
+
 @contextmanager
 def blaming(key: str) -> Iterator[None]:
     """Turn a `ValueError` raised in the block into an `Invalid` that blames the scenario `key`."""
@@ -75,7 +79,7 @@ def exact_number(value: Any) -> Fraction:
             raise ValueError(f"{shown} has a comma; write a decimal point, and no separators")
         if text.lower().lstrip("+-.") in ("nan", "inf", "infinity"):
             raise ValueError(f"must be a finite number, not {shown}")
-        raise ValueError(f"expected a number, not {shown}")
+        raise _NotANumber(f"expected a number, not {shown}")
     numerator, denominator = (Fraction(part.replace("_", "")) for part in match.groups("1"))
     if not denominator:
         raise ValueError(f"{text!r} divides by zero")
@@ -100,10 +104,8 @@ def angle(value: Any) -> float:
     number, unit = split_unit(value)
     try:
         return float(exact_number(number)) * ANGLES.get(unit, 1)
-    except ValueError as error:
-        if str(error).startswith("expected a number"):
-            raise ValueError(f"{error}; it may end in turns, pi or deg") from None
-        raise
+    except _NotANumber as error:
+        raise ValueError(f"{error}; it may end in turns, pi or deg") from None
 
 
 def whole_multiple(span: float, step: float) -> int | None:

@@ -81,8 +81,11 @@ def _initial_state(folder: Path, run: Run, replica: int) -> Start | None:
     # After a point that ended early, a hysteresis chain begins afresh.
     if run.after and not parts.find_replica(folder / run.after, replica).position.stop:
         return replace(read_start(folder / run.after, replica), carried=True)
-    start_file = run.model.start_file
-    return read_start(Path(start_file), replica, run.setting) if start_file else None
+    if not run.model.start_file:
+        return None
+    return read_start(Path(run.model.start_file), replica, run.setting).as_stored(
+        [run.start_digest]
+    )
 
 
 class _Stepper:

@@ -8,11 +8,17 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 from amplitude_pde import Flock
+from amplitude_pde.doubts import Doubt
+from amplitude_pde.equations.checks import term_warnings
+from amplitude_pde.equations.coefficients import AnyCoefficients
 from amplitude_pde.equations.defaults import default_resolution, default_step
-from amplitude_pde.equations.general import AnyCoefficients
-from amplitude_pde.equations.problem import Equations, Problem, kept_coefficients
-from amplitude_pde.equations.term_checks import term_warnings
-from amplitude_pde.equations.terms import check_parameter
+from amplitude_pde.equations.formulas import check_parameter
+from amplitude_pde.equations.problem import (
+    Equations,
+    Problem,
+    has_explicit_terms,
+    kept_coefficients,
+)
 from amplitude_pde.initial import Fields, Resolution
 from amplitude_pde.ordered import pitchfork, uniform_flock
 from amplitude_pde.profiles import step_divisor
@@ -20,7 +26,7 @@ from amplitude_pde.series import Series, amplitude_series
 from amplitude_pde.traits import Traits
 
 from .. import values
-from ..dedalus_probe import dedalus_obstacle
+from ..dedalus_probe import dedalus_obstacle, untried_dedalus
 from ..setting import Setting
 from ..values import NUMERICAL, Flag, Invalid, Number, Positive, Strict, Word
 from .base import Arrays, Cost, Solver, Start
@@ -45,9 +51,9 @@ class TermKeys(Strict):
     """Formulas that are added to the right sides, as in "-kappa*dot(w, w)**2*w"."""
 
     r: str | None = None
-    """Added to dt(r)."""
+    """A formula that is added to ∂t r."""
     w: str | None = None
-    """Added to dt(w)."""
+    """A formula that is added to ∂t w."""
 
 
 class AmplitudeModel(FieldModel):
@@ -57,15 +63,16 @@ class AmplitudeModel(FieldModel):
     """
 
     kind: Literal["amplitude"]
+    """The amplitude equations for the density and the current."""
     engine: Annotated[Literal["auto", "dedalus", "native"], Word, NUMERICAL] = "auto"
-    """auto is Dedalus where it is installed; native is much faster on one machine."""
+    """auto is Dedalus where it works; native is much faster on one machine."""
     coefficients: SetName | CoefficientKeys = "exact"
     """exact is derived at finite M and at onset, local at the actual eta; paper is as printed.
-    {from: FILE} takes those that nearflock fit measured."""
+    Or keys: a fit's file, or values under the names of the general form, such as growth."""
     equations: Annotated[Equations, Word] = "full"
     """The full equations (43–44), their hyperbolic limit (51–52), or its linear form (57–58)."""
     fluctuations: Flag = False
-    """Add the shot noise of N particles."""
+    """Add the shot noise of N particles, or the noise of the general form."""
     smoothing: Positive = 1.0
     """The noise's correlation length, in units of R0: a modelling choice."""
     dt: Annotated[Positive | None, NUMERICAL] = None
@@ -75,7 +82,7 @@ class AmplitudeModel(FieldModel):
     terms: TermKeys | None = None
     """Your own terms in either equation."""
     parameters: dict[str, Number] | None = None
-    """The values of the names in terms."""
+    """The values of your own names in terms."""
 
     def __hash__(self) -> int:
         return hash(self.model_dump_json())  # a dict has no hash
@@ -101,7 +108,10 @@ class AmplitudeModel(FieldModel):
         """Describe the equations, their coefficients and their noise."""
         keys = self.coefficient_keys
         added = "".join(f", plus {term} in ∂t {of}" for of, term in self.term_formulas.items())
-        own = "fitted coefficients" if keys.file or keys.verdict else "your own coefficients"
+        neighbours = keys.flock and keys.flock.neighbours
+        own = "fitted coefficients" if keys.is_fitted else "your own coefficients"
+        if neighbours:
+            own = f"coefficients fitted to particles that follow their {neighbours} nearest"
         noise = "their own noise" if keys.is_general else "the shot noise of N particles"
         usual_keys = "coefficients", "fluctuations", "smoothing"
         metric = self.changes_only(*usual_keys, "equations", "terms", "parameters")
@@ -112,7 +122,7 @@ class AmplitudeModel(FieldModel):
                 f"{noise if self.fluctuations else 'no noise'}"
             ),
             noisy=self.fluctuations,
-            metric=metric and not (keys.flock and keys.flock.neighbours),
+            metric=metric and not neighbours,
             derived=metric and not keys.is_general,
             full_equations=not (keys.is_general or self.term_formulas)
             and self.changes_only(*usual_keys, "terms", "parameters"),
@@ -120,20 +130,21 @@ class AmplitudeModel(FieldModel):
 
     def resolved(self, setting: Setting) -> Self:
         """Return a copy with the engine, resolution and dt filled in, or raise `Invalid`."""
-        keys = self.coefficients
-        coefficients = keys if isinstance(keys, str) else keys.resolved()
+        model = self.with_resolved_coefficients()
+        if not self.is_general:
+            self.check_noise_law(setting.flock)
         self._check_terms(setting.flock)
         self._check_schedule(setting)
         engine = self._chosen_engine()
-        if self.is_fitted and self.smoothing != 1:
+        if self.is_general and self.smoothing != 1:
             raise Invalid(
                 "smoothing", "is for a derived set; set coefficients.noise_length instead"
             )
-        if self.is_fitted and self.budget:
+        if self.is_general and self.budget:
             raise Invalid("budget", "true is for derived coefficients, and these are fitted")
         problem = self.problem(setting)
         if self.initial == "ordered" and max(problem.general.cubic, problem.general.quintic) <= 0:
-            damping = "cubic or quintic" if self.is_fitted else "mu"
+            damping = "cubic or quintic" if self.is_general else "mu"
             raise Invalid("initial", f"there is no ordered state unless {damping} is positive")
         if self.initial == "ordered":
             with values.blaming("initial"):
@@ -144,10 +155,18 @@ class AmplitudeModel(FieldModel):
         nx, ny = map(max, zip(*map(default_resolution, problems), strict=True))
         resolution = self.chosen_resolution(setting.flock, (nx, ny))
         dt = self.dt or self._default_step(problems, resolution, setting.sample_every)
-        chosen = {"engine": engine, "resolution": resolution, "dt": dt}
-        model = self.model_copy(update=chosen | {"coefficients": coefficients})
+        model = model.model_copy(update={"engine": engine, "resolution": resolution, "dt": dt})
         model.steps_per_sample(setting)
         return model
+
+    def with_resolved_coefficients(self) -> Self:
+        """Return a copy with the defaults under `coefficients` filled in, or raise `Invalid`."""
+        keys = self.coefficients
+        return (
+            self
+            if isinstance(keys, str)
+            else self.model_copy(update={"coefficients": keys.resolved()})
+        )
 
     def _default_step(
         self, problems: list[Problem], resolution: Resolution, interval: float
@@ -183,7 +202,7 @@ class AmplitudeModel(FieldModel):
         if not setting.schedule:
             return
         opt_out = "; to run this model at a constant noise, give it schedule: null"
-        if self.is_fitted:
+        if self.is_general:
             raise Invalid("schedule", "fitted coefficients hold at one eta only" + opt_out)
         self.problem(setting)  # so that a fault at flock.eta is not blamed on the schedule
         flocks = scheduled_flocks(setting)
@@ -210,15 +229,15 @@ class AmplitudeModel(FieldModel):
         if self.engine == "native":
             return "native"
         obstacle = dedalus_obstacle()
-        if not obstacle:
-            return "dedalus"
-        if self.engine == "dedalus":
+        if self.engine == "auto":
+            return "native" if obstacle or untried_dedalus() else "dedalus"
+        if obstacle:
             raise Invalid("engine", ". ".join((*obstacle, "Or set engine: native")))
-        return "native"
+        return "dedalus"
 
     @property
-    def is_fitted(self) -> bool:
-        """Whether the coefficients come from a fit's file, and so assume no law of noise."""
+    def is_general(self) -> bool:
+        """Whether the coefficients are those of the general form, which assume no law of noise."""
         return self.coefficient_keys.is_general
 
     def coefficient_set(self, setting: Setting) -> AnyCoefficients:
@@ -316,7 +335,7 @@ class AmplitudeModel(FieldModel):
         modes, stages = math.prod(self.grid), 2 if self.fluctuations else 4
         dedalus = self.engine == "dedalus"
         stage_seconds = 2e-4 + 4.8e-7 * modes if dedalus else 1e-5 + 3.5e-8 * modes**1.15
-        if self.term_formulas:  # as measured with one quintic term
+        if has_explicit_terms(self.problem(setting)):  # as measured with one quintic term
             stage_seconds *= 1.5 if dedalus else 3.5
         return Cost(
             memory=(5000 if dedalus else 1000) * modes,
@@ -326,54 +345,57 @@ class AmplitudeModel(FieldModel):
         )
 
     def notes(self, setting: Setting) -> list[str]:
-        """Return remarks on faulty terms, the choice of engine, and keys that may be a slip."""
+        """Return remarks on the choice of engine, and on keys that may be a slip."""
         notes = []
         formulas = unicodedata.normalize("NFKC", " ".join(self.term_formulas.values()))
         used = re.findall(r"\w+", formulas)
         unused = [name for name in self.parameters or () if name not in used]
         if unused:
-            notes.append(f"warning: no term uses the parameter {', '.join(unused)}")
-        if self.term_formulas:
-            notes += [f"warning: {text}" for text in self.resolved(setting)._term_warnings(setting)]
+            text = f"no term uses the parameter {', '.join(unused)}"
+            notes.append(Doubt("unused parameter", text))
+        if self.engine == "dedalus" and (untried := untried_dedalus()):
+            notes.append(Doubt("untried Dedalus", f"{untried}; check it against engine: native"))
         if self.engine == "auto":
-            obstacle = dedalus_obstacle()
+            cause = obstacle[0] if (obstacle := dedalus_obstacle()) else untried_dedalus()
             notes.append(
-                f"using the native engine, since {obstacle[0]}"
-                if obstacle
+                f"using the native engine, since {cause}"
+                if cause
                 else "using the Dedalus engine; engine: native is faster on one machine"
             )
-        if setting.schedule and getattr(self.coefficients, "lambda_", None) is not None:
-            notes.append("warning: lambda is set by hand, so the schedule does not change it")
+        if setting.schedule and self.coefficient_keys.lambda_ is not None:
+            text = "lambda is set by hand, so the schedule does not change it"
+            notes.append(Doubt("lambda not scheduled", text))
         if setting.replicas > 1 and self.starts_undisturbed and not self.fluctuations:
             notes.append("with given fields and no fluctuations, all replicas are the same")
         if self.equations == "linear" and self.initial == "disordered":
             notes.append("from disorder, eqs. 57–58 have w0 ≈ 0; did you mean initial: ordered?")
         return notes
 
+    def resolved_notes(self, setting: Setting) -> list[str]:
+        """Return warnings of faulty terms, and remarks on the user's own start."""
+        return self._term_warnings(setting) + super().resolved_notes(setting)
+
     def warnings(self, setting: Setting, settled: Arrays) -> list[str]:
         """Return warnings of faulty terms, a coarse grid, extreme densities or strong forcing."""
         warnings = self._term_warnings(setting)
         tail = settled["tail"].mean()
         if tail > LARGE_TAIL:
-            warnings.append(
-                f"under-resolved: the outer modes hold {tail:.1%} of the fluctuating energy; "
-                f"try resolution {self.finer_resolution}"
-            )
+            warnings.append(self.under_resolved(f"hold {tail:.1%} of the fluctuating energy"))
         area = 100 * settled["negative_area"].mean()
         if area:
-            warnings.append(f"the density is negative in {area:.2g}% of the box, on average")
+            text = f"the density is negative in {area:.2g}% of the box, on average"
+            warnings.append(Doubt("negative density", text))
         area = 100 * settled["elliptic_area"].mean()
         if area and self.equations == "full" and not self.term_formulas:
-            region = "the density takes values" if self.is_fitted else "|r| > 2π/γ3,"
-            warnings.append(
-                f"{region} where the equations are not hyperbolic, in {area:.2g}% of the box, "
-                "on average"
-            )
+            region = "the density takes values" if self.is_general else "|r| > 2π/γ3,"
+            text = f"{region} where the equations are not hyperbolic, in {area:.2g}% of the box"
+            warnings.append(Doubt("not hyperbolic", f"{text}, on average"))
         if setting.forcing and abs(setting.forcing.h) > LARGE_TURN:
-            warnings.append(
+            text = (
                 f"the forcing h = {setting.forcing.h:g} is large: the amplitude equations hold it "
                 "only to first order in h; a kinetic model or particles hold it in full"
             )
+            warnings.append(Doubt("strong forcing", text))
         return warnings
 
     def _term_warnings(self, setting: Setting) -> list[str]:
@@ -387,19 +409,18 @@ class AmplitudeModel(FieldModel):
 
     def early_stop(self, setting: Setting, solver: Any) -> dict[str, Any]:
         """Return a `message` that says when the solution diverged, and what to try."""
-        faults_of_terms = self._term_warnings(setting)
-        if faults_of_terms:
-            advice = "; ".join(faults_of_terms)
+        finer = f"try dt {solver.dt / 2:.15g} and resolution {self.finer_resolution}"
+        if self._term_warnings(setting):
+            advice = "see the warning on its terms"
         elif self.term_formulas:
             advice = (
-                f"try dt {solver.dt / 2:.15g} and resolution {self.finer_resolution}. If it still "
-                "diverges, the equations blow up with your terms, or a term loses its value, as "
-                "log(rho0 + r) does at a negative density"
+                f"{finer}. If it still diverges, the equations blow up with your terms, or a term "
+                "loses its value, as log(rho0 + r) does at a negative density"
             )
         elif self.equations == "full":
             advice = (
-                f"try dt {solver.dt / 2:.15g} and resolution {self.finer_resolution}. If it still "
-                "diverges, the equations themselves blow up, as they can far below onset"
+                f"{finer}. If it still diverges, the equations themselves blow up, as they can "
+                "far below onset"
             )
         else:
             advice = (

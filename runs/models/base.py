@@ -3,25 +3,26 @@
 Every model is imported at start-up, so models import their solvers only inside their methods.
 """
 
+import hashlib
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
 from amplitude_pde import Flock
-from amplitude_pde.equations.general import AnyCoefficients
+from amplitude_pde.equations.coefficients import AnyCoefficients
 from amplitude_pde.series import Series
 from amplitude_pde.traits import Traits
 
 from ..setting import Setting
-from ..values import NUMERICAL, Invalid, Strict, Word, whole_multiple
+from ..values import NUMERICAL, Invalid, Strict, whole_multiple
 
 Arrays = Mapping[str, NDArray[Any]]
-NamedStart = Annotated[Literal["disordered", "ordered"], Word]
+ALL_ALONG_X = "it has neither orientations nor velocities, so all head along x"
 
 
 class Solver(Protocol):
@@ -66,6 +67,24 @@ class Start:
     carried: bool = False
     warnings: tuple[str, ...] = ()
 
+    @property
+    def digest(self) -> str:
+        """A hash of the snapshot, by which a run that is resumed knows its start again."""
+        arrays = (self.snapshot[name].tobytes() for name in sorted(self.snapshot))
+        return hashlib.sha256(b"".join(arrays)).hexdigest()
+
+    def as_stored(self, digests: Container[str | None]) -> "Start":
+        """Return this start as the stored runs with these `digests` have read it.
+
+        Particles without headings get those of their motion, with a warning, but in the runs of
+        some releases they all head along x.
+        """
+        if "theta" not in self.snapshot or not self.warnings:
+            return self
+        snapshot = {**self.snapshot, "theta": np.zeros_like(self.snapshot["x"])}
+        along_x = replace(self, snapshot=snapshot, warnings=(ALL_ALONG_X,))
+        return along_x if self.digest not in digests and along_x.digest in digests else self
+
     def check_box(self, flock: Flock) -> None:
         """Raise `Invalid` unless the frame's box equals that of `flock`, in single precision."""
         if not np.allclose(self.box, (flock.Lx, flock.Ly), rtol=1e-5):
@@ -99,6 +118,7 @@ class Model(Strict):
     """
 
     kind: str
+    """Which model this is."""
     label: Annotated[str, Field(max_length=80)] | None = None
     """The model in a few words, for legends; by default its name."""
 
@@ -115,7 +135,8 @@ class Model(Strict):
     def resolved(self, setting: Setting) -> Self:
         """Return a copy with every default filled in. Raises `Invalid` if it cannot be run.
 
-        Resolving the copy again changes nothing, and no default depends on the duration.
+        Resolving the copy again changes nothing, and no default depends on the duration. It must
+        build nothing of the size of the grid, which is not yet known to fit in memory.
         """
         self.steps_per_sample(setting)
         return self
@@ -180,8 +201,8 @@ class Model(Strict):
         """The arrays that the user gave as the start, by name. They are stored with the run."""
         return {}
 
-    def start_notes(self, setting: Setting) -> list[str]:
-        """Return remarks on the user's own start, to be printed before the run."""
+    def resolved_notes(self, setting: Setting) -> list[str]:
+        """Return further `notes`, which need the defaults or arrays of the size of the grid."""
         return []
 
     def check_start(self, setting: Setting, start: Start) -> None:
@@ -214,7 +235,10 @@ class Model(Strict):
         return {}
 
     def notes(self, setting: Setting) -> list[str]:
-        """Return remarks on the keys as the user typed them, to be printed before the run."""
+        """Return remarks on the keys as the user typed them, to be printed before the run.
+
+        One that is a `Doubt` is a warning, and is also stored with the run and reported.
+        """
         return []
 
     def warnings(self, setting: Setting, settled: Arrays) -> list[str]:

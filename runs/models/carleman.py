@@ -37,10 +37,13 @@ class Wave(Strict):
     """A wave in one initial field of the Carleman system: cos·cos(2πnx) + sin·sin(2πnx)."""
 
     field: Annotated[Literal["p", "m", "r", "w"], Word]
+    """The field that the wave is added to."""
     n: Number
     """Wavelengths in the segment; need not be whole."""
     cos: Number = 0.0
+    """The amplitude of its cosine."""
     sin: Number = 0.0
+    """The amplitude of its sine."""
 
 
 class Profile(Strict):
@@ -55,15 +58,15 @@ class Profile(Strict):
     steady: Annotated[int, Field(ge=1, le=3), AsInteger] | None = None
     """Which steady state to start on, counted from the lowest current."""
     p: Polyline | None = None
-    """ζ+ over the amplitude."""
+    """ζ+ over the amplitude: a number, or values at evenly spaced points."""
     m: Polyline | None = None
-    """ζ− over the amplitude."""
+    """ζ− over the amplitude, likewise."""
     r: Polyline | None = None
-    """The density, less rho0."""
+    """The density less rho0, in place of p and m."""
     w: Polyline | None = None
-    """The current."""
+    """The current, in place of p and m."""
     modes: tuple[Wave, ...] = ()
-    """Waves that are added to the profile, unless it comes from a stored run."""
+    """Waves {field, n, cos, sin}, which are added to any profile but a stored run's."""
 
     @property
     def fields(self) -> dict[str, tuple[float, ...]]:
@@ -78,8 +81,9 @@ class CarlemanModel(Model):
     """
 
     kind: Literal["carleman"]
+    """The undamped amplitude equations on a line segment."""
     knudsen: Positive | None = None
-    """Kn; or give rho0, length and amplitude."""
+    """The Knudsen number Kn; or give rho0, length and amplitude."""
     rho0: Positive | None = None
     """The density, for the paper's γ3 = π/2ρ0."""
     gamma3: Positive | None = None
@@ -91,9 +95,9 @@ class CarlemanModel(Model):
     boundary: Annotated[Boundary, Word] = "inflow"
     """Fixed inflows, a ring, or walls."""
     inflow: tuple[Number, Number] | None = None
-    """p(0) and m(1); by default [1, 0.9]."""
+    """The incoming waves p(0) and m(1); by default [1, 0.9]."""
     cells: Annotated[int, Field(ge=8), AsInteger] = 200
-    """The time step is 1/cells."""
+    """The number of cells in the segment; the time step is 1/cells."""
     exponents: Annotated[int, Field(ge=1), AsInteger] = 3
     """How many Lyapunov exponents to measure."""
     probes: Annotated[int, Field(ge=2, le=10**4), AsInteger] = 41
@@ -101,7 +105,7 @@ class CarlemanModel(Model):
     check_resolution: Flag = True
     """Also run with twice the cells, and flag a regime that changes."""
     initial: Profile | None = None
-    """By default the line between the inflows, slightly disturbed."""
+    """The start; by default the line between the inflows, slightly disturbed."""
 
     needs_flock: ClassVar = False
     early_status: ClassVar = "blow-up"

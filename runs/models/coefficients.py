@@ -1,17 +1,18 @@
 """The scenario key `coefficients` of the amplitude equations: a derived set, or a general form."""
 
 import dataclasses
+import math
 import os
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainSerializer
+from pydantic import Field, PlainSerializer, create_model
 
 from amplitude_pde import Flock, GeneralCoefficients
-from amplitude_pde.equations.coefficients import COEFFICIENT_SETS
-from amplitude_pde.equations.general import NAMES, AnyCoefficients
+from amplitude_pde.equations.coefficients import COEFFICIENT_SETS, AnyCoefficients
+from amplitude_pde.equations.terms import TERMS, BuiltInTerm
 
 from ..setting import Sides
-from ..values import Count, Invalid, NonNegative, Number, Positive, Strict, Word, blaming
+from ..values import AsNumber, Count, Invalid, NonNegative, Number, Positive, Strict, Word, blaming
 
 SetName = Annotated[Literal["exact", "paper", "local"], Word]
 # A run stores only the name of a file that it has read, so that it can be shared.
@@ -39,28 +40,29 @@ class FittedFlock(Strict):
     """The law of the noise."""
     neighbours: Count | None = None
     """The number of nearest neighbours that a particle followed, under the topological rule."""
+    update: str | None = None
+    """Whether a particle moved with its new heading (forward) or its old one (backward)."""
 
 
-class GeneralKeys(Strict):
+def _key_for(term: BuiltInTerm) -> Any:
+    """Return the type and the default of the scenario key for a term's coefficient."""
+    bound = Field(ge=term.lowest if term.lowest > -math.inf else None)
+    return Annotated[float, bound, AsNumber] | None, Field(None, description=term.meaning)
+
+
+if TYPE_CHECKING:
+    _Terms = Strict
+else:
+    _Terms = create_model(
+        "_Terms", __base__=Strict, **{name: _key_for(term) for name, term in TERMS.items()}
+    )
+
+
+class GeneralKeys(_Terms):
     """The coefficients of the general form of the amplitude equations, as a fit writes them."""
 
-    growth: Number | None = None
-    coupling: Number | None = None
-    saturation: Number | None = None
-    cubic: Number | None = None
-    quintic: Number | None = None
-    sound: Number | None = None
-    pressure_r2: Number | None = None
-    pressure_w2: Number | None = None
-    advection: Number | None = None
-    compression: Number | None = None
-    diffusion: NonNegative | None = None
-    mobility: Number | None = None
-    noise: NonNegative | None = None
-    noise_length: NonNegative | None = None
-    noise_slope: Number | None = None
     filter_length: NonNegative | None = None
-    """The length over which the particles were smoothed for the fit; reports allow for it."""
+    """The length over which the fit smoothed the particles; reports filter them alike."""
     flock: FittedFlock | None = None
     """The flock that the coefficients were fitted to; a run with another one is warned of."""
     verdict: str | None = None
@@ -71,40 +73,52 @@ class CoefficientKeys(GeneralKeys):
     """A derived set, a fit's file or the general form, with single values under its own names."""
 
     set: SetName | None = None
-    """The derived set; exact by default."""
+    """The derived set in which single values are replaced; exact by default."""
     file: ReadFile | None = Field(default=None, alias="from")
     """The coefficients.yaml of a fit, relative to the scenario."""
     gamma1: Number | None = None
+    """The paper's γ1, in the terms with one gradient that are quadratic in w."""
     gamma2: Number | None = None
+    """The paper's γ2, in the terms with one gradient that are quadratic in w."""
     gamma3: Number | None = None
+    """The paper's γ3, which couples the current to the density."""
     gamma4: Number | None = None
     """Stands for the paper's γ3 in the terms quadratic in w; it does not follow gamma3."""
     mu: NonNegative | None = None
+    """The paper's μ, the cubic damping of the current."""
     delta: NonNegative | None = None
+    """The paper's δ, the viscosity."""
     beta: Number | None = None
+    """The factor β of the term −r² w."""
     lambda_: Number | None = Field(default=None, alias="lambda")
+    """The growth rate λ of a small uniform current, which then does not follow eta."""
 
     @property
     def is_general(self) -> bool:
         """Whether the coefficients are those of the general form, and not a derived set."""
         return self.file is not None or bool(self._values() and not self.set)
 
+    @property
+    def is_fitted(self) -> bool:
+        """Whether the coefficients are known to come from a fit."""
+        return self.file is not None or self.verdict is not None
+
     def _values(self) -> dict[str, Any]:
         """Return the coefficients of the general form that are given, by name."""
-        return self.model_dump(include={*NAMES}, exclude_none=True)
+        return self.model_dump(include={*TERMS}, exclude_none=True)
 
     def resolved(self) -> Self:
         """Return a copy with its defaults. Raises `Invalid` if it mixes the two kinds of name."""
         for name in self.model_dump(by_alias=True, exclude={"file"}, exclude_none=True):
             if self.is_general and name not in GeneralKeys.model_fields:
-                cause = f"is for a derived set; the general form has {', '.join(NAMES)}"
+                cause = f"is for a derived set; the general form has {', '.join(TERMS)}"
                 raise Invalid(f"coefficients.{name}", cause)
             if not self.is_general and name in GeneralKeys.model_fields:
                 cause = "is for coefficients of the general form, and these are a derived set"
                 raise Invalid(f"coefficients.{name}", cause)
         if not self.is_general:
             return self.model_copy(update={"set": self.set or "exact"})
-        defaults = {name: getattr(GeneralCoefficients, name) for name in NAMES}
+        defaults = {name: term.default for name, term in TERMS.items()}
         return self.model_copy(update=defaults | self._values())
 
     def build(self, flock: Flock) -> AnyCoefficients:

@@ -7,16 +7,17 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from amplitude_pde import Flock, initial, profiles
+from amplitude_pde.doubts import Doubt
 from amplitude_pde.equations.defaults import fast_length, with_room_for
 from amplitude_pde.initial import Fields, Resolution
+from amplitude_pde.noise_laws import PARTICLES_ONLY
 
 from .. import values
 from ..errors import Failure
-from ..given_arrays import FIELDS
 from ..setting import Setting
 from ..values import NUMERICAL, AsInteger, Flag, Invalid, Word
 from .base import Arrays, Model, Start
-from .initial import InitialFields
+from .initial import FIELDS, InitialFields
 
 # The default grid is made to hold all but this share of a start's rms variation, and a grid that
 # loses twice as much is warned of.
@@ -75,6 +76,16 @@ class FieldModel(Model):
     def finer_steps(self) -> dict[str, Any]:
         """Return the keys, other than `resolution`, that the resolution check refines."""
 
+    def under_resolved(self, sign: str) -> Doubt:
+        """Return the warning of too coarse a grid, given the `sign` of it in the outer modes."""
+        text = f"under-resolved: the outer modes {sign}; try resolution {self.finer_resolution}"
+        return Doubt("under-resolved", text)
+
+    def check_noise_law(self, flock: Flock) -> None:
+        """Raise `Invalid` unless the noise is an angle, as every derivation assumes."""
+        if not flock.noise.angular:
+            raise Invalid("flock.noise", PARTICLES_ONLY)
+
     def chosen_resolution(self, flock: Flock, default: Resolution) -> Resolution:
         """Return the user's resolution, or else `default`, raised to suit the initial fields.
 
@@ -103,7 +114,7 @@ class FieldModel(Model):
         """
         if start:
             fields = Fields(*(start.snapshot[name] for name in FIELDS)).resampled(self.grid)
-            if start.carried and not getattr(self, "fluctuations", False):
+            if start.carried and not self.traits().noisy:
                 # A disturbance that died out at one point of the sweep may grow at the next.
                 return initial.disturbed(setting.flock, fields, setting.seed, replica)
             return fields
@@ -128,17 +139,18 @@ class FieldModel(Model):
             # A very fine grid has points at which the formulas were not checked.
             raise Failure(str(fault)) from None
 
-    def start_notes(self, setting: Setting) -> list[str]:
+    def resolved_notes(self, setting: Setting) -> list[str]:
         """Return remarks on the user's formulas or arrays, and a warning if the grid blurs them."""
         if not (isinstance(self.initial, InitialFields) and self.has_own_start):
             return []
         notes = self.initial.notes(setting.flock)
         lost = profiles.lost_share(self.initial.fine_fields(setting.flock), self.grid)
         if lost > 2 * START_TOLERANCE:
-            notes.append(
-                f"warning: resolution {list(self.grid)} loses {lost:.0%} of the initial fields' "
-                "rms variation; raise it, or smooth their jumps, also at the edges of the box"
+            text = (
+                f"resolution {list(self.grid)} loses {lost:.0%} of the initial fields' rms "
+                "variation; raise it, or smooth their jumps, also at the edges of the box"
             )
+            notes.append(Doubt("blurred start", text))
         return notes
 
     @abstractmethod
@@ -152,8 +164,7 @@ class FieldModel(Model):
         if self.grid[0] < 4:
             raise Invalid("resolution", "a band travels along x, so that axis cannot be flat")
         with values.blaming("initial"):
-            # On a flat y axis, since the whole grid may not fit in memory.
-            self.model_copy(update={"resolution": (4, 1)}).band_fields(setting)
+            self.band_fields(setting)
 
     @property
     def starts_undisturbed(self) -> bool:

@@ -1,24 +1,66 @@
 """The keys under a flock's `initial`: plane waves, formulas, arrays or a file."""
 
+import hashlib
 import math
+import re
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator
 
 from amplitude_pde import Flock, initial, profiles
+from amplitude_pde.doubts import Doubt
 from amplitude_pde.initial import Fields, Resolution
 from amplitude_pde.numerics import formulas
 from amplitude_pde.numerics.arrays import Array
 
-from ..given_arrays import FIELDS, LABEL, PARTICLES, GivenArray
 from ..values import Integer, Invalid, Number, Strict, Word, blaming
 
+FIELDS = ("r", "wx", "wy")
+PARTICLES = ("x", "y", "theta")
+LABEL = re.compile(r"array-[\dx]*-[\da-f]{16}")
+# Particles that lie about the origin, in less than this share of the box, may be in another unit.
+SMALL_SHARE = 0.1
 ONE_KIND = (
     "give either from, or w and modes, or the fields r, wx and wy, or for particles x, y and theta"
 )
+
+
+@dataclass(frozen=True)
+class GivenArray:
+    """An array of real numbers under `initial`. Two are equal if their labels are.
+
+    Attributes:
+        label: The shape and a hash of the values, as in `array-64x64-3fa9c1d2e0b4a7c5`.
+        values: A copy of the values; None in the description of a stored run.
+    """
+
+    label: str
+    values: Array | None = field(default=None, compare=False, repr=False)
+
+    @classmethod
+    def of(cls, given: Any) -> Self:
+        """Copy an array or nested lists. Raises `ValueError` unless they hold finite numbers."""
+        if np.ma.is_masked(given):
+            raise ValueError("has masked values; fill them in")
+        try:
+            array = np.asarray(given)
+            if array.dtype.kind not in "biufU":
+                raise ValueError
+            values = np.array(array, "<f8", order="C")
+        except (ValueError, MemoryError):
+            raise ValueError("expected real numbers, in rows of equal length") from None
+        if not values.size:
+            raise ValueError("is empty")
+        is_faulty = ~(abs(values) <= 1e100)
+        if is_faulty.any():
+            index = [int(i) for i in np.unravel_index(is_faulty.argmax(), values.shape)]
+            raise ValueError(f"is {values[*index]:g} at the index {index}, and must be finite")
+        shape = "x".join(map(str, values.shape))
+        return cls(f"array-{shape}-{hashlib.sha256(values.data).hexdigest()[:16]}", values)
 
 
 def _formula_or_array(typed: Any) -> str | GivenArray:
@@ -41,10 +83,15 @@ class FieldWave(Strict):
     """A plane wave in one initial field: cos·cos(k·x) + sin·sin(k·x), with k = 2π(n/Lx, m/Ly)."""
 
     field: Annotated[Literal["r", "wx", "wy"], Word]
+    """The field that the wave is added to."""
     n: Integer = 0
+    """Its number of wavelengths along x."""
     m: Integer = 0
+    """Its number of wavelengths along y."""
     cos: Number = 0.0
+    """The amplitude of its cosine."""
     sin: Number = 0.0
+    """The amplitude of its sine."""
 
     def build(self) -> initial.Wave:
         """Return the `initial.Wave` that these keys describe."""
@@ -63,7 +110,7 @@ class InitialFields(Strict):
     w: tuple[Number, Number] | None = None
     """The uniform current, rho0 times Z."""
     modes: tuple[FieldWave, ...] = ()
-    """Plane waves, which are added to the uniform state."""
+    """Plane waves {field, n, m, cos, sin}, which are added to the uniform state."""
     file: str | None = Field(default=None, alias="from")
     """An .npz file of arrays, a stored run, or for particles a trajectory; relative to the
     scenario."""
@@ -151,10 +198,11 @@ class InitialFields(Strict):
         if self.arrays.keys() & {*FIELDS}:
             nx, ny = self._grid(flock, (1, 1))
             if nx != ny and math.isclose(nx / ny, flock.Ly / flock.Lx, rel_tol=0.05):
-                notes.append(
-                    f"warning: the initial arrays have {nx} points along x and {ny} along y, in a "
-                    f"box of {flock.Lx:.4g} × {flock.Ly:.4g}; if they are (x, y), transpose them"
+                text = (
+                    f"the initial arrays have {nx} points along x and {ny} along y, in a box of "
+                    f"{flock.Lx:.4g} × {flock.Ly:.4g}; if they are (x, y), transpose them"
                 )
+                notes.append(Doubt("transposed start", text))
         return notes
 
     def _removed_mean(self, flock: Flock) -> float:
@@ -212,12 +260,27 @@ class InitialParticles(InitialFields):
         return np.column_stack([x, y]), headings
 
     def notes(self, flock: Flock) -> list[str]:
-        """Return the remarks on given fields, and a warning of headings that seem to be degrees."""
+        """Return the remarks on given fields, and warnings of particles in other units."""
         notes = super().notes(flock)
         largest = abs(self.arrays.get("theta", np.zeros(1))).max()
         if largest > 2 * math.tau:
-            notes.append(f"warning: initial.theta reaches {largest:.4g}, and is read in radians")
-        return notes
+            text = f"initial.theta reaches {largest:.4g}, and is read in radians"
+            notes.append(Doubt("headings in degrees", text))
+        return notes + (unit_warnings(self.arrays, flock) if self.lists_particles else [])
+
+
+def unit_warnings(particles: Mapping[str, Array], flock: Flock) -> list[str]:
+    """Return a warning if the particles' x and y seem scaled, as to [0, 1), and not lengths."""
+    positions = np.array([particles["x"], particles["y"]])
+    extent = np.ptp(positions, axis=1)
+    share = extent.prod() / flock.area
+    if not (0 < share < SMALL_SHARE and all(positions.min(axis=1) < 0.1 * extent)):
+        return []
+    text = (
+        f"the initial particles fill {100 * share:.2g}% of the box of {flock.Lx:.4g} × "
+        f"{flock.Ly:.4g}, about its origin; x and y are read in the unit of L"
+    )
+    return [Doubt("positions in another unit", text)]
 
 
 @lru_cache(maxsize=2)

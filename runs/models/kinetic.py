@@ -7,31 +7,31 @@ import numpy as np
 from pydantic import Field
 
 from amplitude_pde import Flock, profiles
+from amplitude_pde.doubts import Doubt
 from amplitude_pde.equations.defaults import kinetic_resolution
-from amplitude_pde.initial import Fields, disturbed, from_waves
+from amplitude_pde.initial import Fields, Resolution, disturbed, from_waves
 from amplitude_pde.series import Series, fluctuating_series, kinetic_series
 from amplitude_pde.traits import Traits
 
 from ..setting import Setting
 from ..values import NUMERICAL, AsNumber, Flag, Invalid, Word, blaming
-from . import fluctuating
 from .base import Arrays, Cost, Solver, Start
 from .fields import FieldModel
+from .initial import InitialFields
 from .scheduled import following_schedule, scheduled_flocks
 
 # A run is warned of when the mean of its series `grid_tail` or `angular_error` is above these.
 LARGE_GRID_TAIL = 1e-3
 LARGE_ANGULAR_ERROR = 2e-4
-# The initial fields of a larger grid are not built for checking, since they may not fit in memory.
-MOST_POINTS_CHECKED = 2**24
 
 
 class KineticModel(FieldModel):
     """The kinetic equation (eq. 8): the Vicsek rule under molecular chaos, or with shot noise."""
 
     kind: Literal["kinetic"]
+    """The kinetic equation for the distribution of headings."""
     collision: Annotated[Literal["enskog", "binary"], Word] = "enskog"
-    """Any number of neighbours (eq. 14), or at most one (eq. 13)."""
+    """With enskog any number of neighbours count (eq. 14); with binary, at most one (eq. 13)."""
     refinement: Annotated[float, Field(ge=0.5, le=8), AsNumber, NUMERICAL] = 1.0
     """Scales the harmonics and quadrature that are chosen from M and eta."""
     fluctuations: Flag = False
@@ -54,25 +54,37 @@ class KineticModel(FieldModel):
 
     def resolved(self, setting: Setting) -> Self:
         """Return a copy with the resolution filled in. Raises `Invalid` if it cannot be run."""
-        if self.fluctuations:
-            self._check_keys_for_fluctuations()
-            resolution = fluctuating.resolution(self, setting)
-        else:
-            resolution = self.chosen_resolution(setting.flock, kinetic_resolution(setting.flock))
-        model = self.model_copy(update={"resolution": resolution})
-        model.steps_per_sample(setting)
-        if not (self.start_file or self.has_own_start or self.initial == "band"):
-            model._check_initial_current(setting, None)
-        return model
+        flock = setting.flock
+        self.check_noise_law(flock)
+        resolution = (
+            self._cells(flock)
+            if self.fluctuations
+            else self.chosen_resolution(flock, kinetic_resolution(flock))
+        )
+        self.steps_per_sample(setting)
+        return self.model_copy(update={"resolution": resolution})
 
-    def _check_keys_for_fluctuations(self) -> None:
-        """Raise `Invalid` for a key that the fluctuating solver would ignore."""
+    def _cells(self, flock: Flock) -> Resolution:
+        """Return the grid for fluctuations. Raises `Invalid` if it or a key does not suit them."""
+        from amplitude_pde.fluctuating import cells
+
         if self.collision != "enskog":
-            raise Invalid(
-                "collision", "with fluctuations every neighbour counts, so it must be enskog"
-            )
+            cause = "with fluctuations every neighbour counts, so it must be enskog"
+            raise Invalid("collision", cause)
         if self.refinement != 1:
             raise Invalid("refinement", "has no meaning with fluctuations; set resolution instead")
+        with blaming("fluctuations"):
+            cells.check_box(flock)
+        chosen = self.chosen_resolution(flock, cells.default_resolution(flock))
+        with blaming("resolution"):
+            cells.check_resolution(flock, chosen)
+        return chosen
+
+    def check_own_start(self, setting: Setting) -> None:
+        """Raise `Invalid` if there is no band, or no particles could have the plane waves."""
+        super().check_own_start(setting)
+        if not (self.start_file or self.has_own_start or self.initial == "band"):
+            self._check_initial_current(setting, None)
 
     def check_start(self, setting: Setting, start: Start) -> None:
         """Raise `Invalid` unless `start` fits this flock and particles could have its fields."""
@@ -81,7 +93,7 @@ class KineticModel(FieldModel):
 
     def _check_initial_current(self, setting: Setting, start: Start | None) -> None:
         """Raise `Invalid` if the initial current |w| exceeds the density anywhere."""
-        if math.prod(self.grid) > MOST_POINTS_CHECKED or (self.fluctuations and start):
+        if self.fluctuations and start:
             return  # shot noise may exceed the limit
         fields = self.given_fields(setting, 0, start)
         if fields:
@@ -110,12 +122,33 @@ class KineticModel(FieldModel):
 
     def solver(self, setting: Setting, replica: int, start: Start | None) -> Solver:
         """Build one replica's `Kinetic` solver, or with fluctuations its `FluctuatingKinetic`."""
-        if self.fluctuations:
-            return fluctuating.solver(self, setting, replica, start)
+        build = self._fluctuating_solver if self.fluctuations else self._plain_solver
+        kinetic = build(setting, replica, start)
+        return following_schedule(
+            kinetic, setting, self.steps_per_sample(setting), kinetic.change_eta
+        )
+
+    def _fluctuating_solver(self, setting: Setting, replica: int, start: Start | None) -> Any:
+        from amplitude_pde.fluctuating import FluctuatingKinetic
+
+        # As for particles, `ordered` means that every heading is along x.
+        current = setting.flock.rho0 if self.initial == "ordered" else 0.0
+        return FluctuatingKinetic(
+            setting.flock,
+            self.given_fields(setting, replica, start) or from_waves(self.grid, (current, 0)),
+            smooth=not start and isinstance(self.initial, InitialFields),
+            resolution=self.grid,
+            forcing=setting.forcing,
+            seed=setting.seed,
+            replica=replica,
+            modes=setting.mode_list,
+        )
+
+    def _plain_solver(self, setting: Setting, replica: int, start: Start | None) -> Any:
         from amplitude_pde.kinetic.solver import Kinetic
 
         fields, harmonics = self._initial_state(setting, replica, start)
-        kinetic = Kinetic(
+        return Kinetic(
             scheduled_flocks(setting)[0],  # the lowest noise needs the finest truncation
             fields,
             collision=self.collision,
@@ -124,8 +157,6 @@ class KineticModel(FieldModel):
             harmonics=harmonics,
             modes=setting.mode_list,
         )
-        steps_per_sample = self.steps_per_sample(setting)
-        return following_schedule(kinetic, setting, steps_per_sample, kinetic.change_eta)
 
     def _initial_state(
         self, setting: Setting, replica: int, start: Start | None
@@ -159,7 +190,7 @@ class KineticModel(FieldModel):
     def cost(self, setting: Setting) -> Cost:
         """Estimate the needs of one replica, from its grid and its truncation in angle."""
         if self.fluctuations:
-            return fluctuating.cost(self, setting)
+            return self._fluctuating_cost(setting.flock)
         from amplitude_pde.kinetic.collision import Truncation
 
         flock, points = scheduled_flocks(setting)[0], math.prod(self.grid)
@@ -176,6 +207,18 @@ class KineticModel(FieldModel):
             snapshot=24 * points,
             state=state,
             seconds=3e-4 + points * (4e-8 * directions + nodes * (24 + 2 * J) * 2.5e-10),
+        )
+
+    def _fluctuating_cost(self, flock: Flock) -> Cost:
+        from amplitude_pde.fluctuating.collision import NOISE_ROWS, draws
+        from amplitude_pde.fluctuating.streaming import highest_harmonic
+
+        cells, J = math.prod(self.grid), highest_harmonic(flock, self.grid)
+        return Cost(
+            memory=(250 + 64 * J) * cells + NOISE_ROWS * J * (24 * draws(J) + 64 * J),
+            snapshot=24 * cells,
+            state=32 * cells,
+            seconds=5e-5 + cells**1.15 * J * 7e-9,
         )
 
     def notes(self, setting: Setting) -> list[str]:
@@ -201,15 +244,13 @@ class KineticModel(FieldModel):
         warnings = []
         tail, error = settled["grid_tail"].mean(), settled["angular_error"].mean()
         if tail > LARGE_GRID_TAIL:
-            warnings.append(
-                f"under-resolved: the outer modes reach {tail:.1e} of rho0; "
-                f"try resolution {self.finer_resolution}"
-            )
+            warnings.append(self.under_resolved(f"reach {tail:.1e} of rho0"))
         if error > LARGE_ANGULAR_ERROR:
-            warnings.append(
+            text = (
                 f"the truncation in angle shows: a collision is off by up to {error:.1e}; "
                 f"try refinement {self._higher_refinement:g}"
             )
+            warnings.append(Doubt("truncated in angle", text))
         return warnings
 
     def early_stop(self, setting: Setting, solver: Any) -> dict[str, Any]:

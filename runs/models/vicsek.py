@@ -10,17 +10,20 @@ from amplitude_pde import profiles
 from amplitude_pde.series import Series, flock_series
 from amplitude_pde.traits import Traits
 
-from ..setting import Setting
+from ..setting import MOST_NEIGHBOURS, Setting
 from ..values import NUMERICAL, Count, Flag, Invalid, Word
-from .base import Arrays, Cost, Model, NamedStart, Solver, Start
+from .base import Arrays, Cost, Model, Solver, Start
 from .initial import InitialParticles
 from .scheduled import following_schedule
+
+NamedStart = Annotated[Literal["disordered", "ordered"], Word]
 
 
 class VicsekModel(Model):
     """Particles that follow the Vicsek rule: they align, turn by noise, and move (eqs. 2 and 4)."""
 
     kind: Literal["vicsek"]
+    """Self-propelled particles."""
     update: Annotated[Literal["forward", "backward"], Word] = "forward"
     """Whether a particle moves with its new heading or its old one."""
     mixing: Flag = False
@@ -57,6 +60,8 @@ class VicsekModel(Model):
     def with_flock_defaults(self, typed: dict[str, Any]) -> dict[str, Any]:
         """Return the flock's keys. Under the topological rule, M is `neighbours` by default."""
         if self.neighbours and typed.get("M") is None and typed.get("R0") is None:
+            if self.neighbours > MOST_NEIGHBOURS:
+                raise Invalid("neighbours", f"is over the limit of {MOST_NEIGHBOURS:,}")
             return typed | {"M": self.neighbours}
         return typed
 
@@ -144,7 +149,7 @@ class VicsekModel(Model):
         """The arrays among the particles or fields at t = 0, by name."""
         return self.initial.arrays if isinstance(self.initial, InitialParticles) else {}
 
-    def start_notes(self, setting: Setting) -> list[str]:
+    def resolved_notes(self, setting: Setting) -> list[str]:
         """Return remarks on the user's formulas or arrays."""
         keys = self.initial
         return keys.notes(setting.flock) if isinstance(keys, InitialParticles) else []

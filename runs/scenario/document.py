@@ -12,7 +12,7 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from ..errors import BadInput
+from ..errors import BadInput, option
 
 # The path to a value in the tree, such as ("flock", "eta").
 Key = tuple[str, ...]
@@ -35,12 +35,14 @@ class Document:
         tree: Nested dicts and lists, whose leaves are text or None.
         places: Where each key was typed, such as `mine.yaml:3` or `--set`.
         faults: The messages of the faults, as an ordered set.
+        has_lines: Whether the user typed it in lines, which messages can name.
     """
 
     source: str
     tree: Any = None
     places: dict[Key, str] = field(default_factory=dict)
     faults: dict[str, None] = field(default_factory=dict)
+    has_lines: bool = True
 
     def place(self, key: Key) -> str:
         """Where the key was typed; for a missing key, where its nearest parent was."""
@@ -64,21 +66,22 @@ class Document:
     def override(self, assignment: str) -> None:
         """Apply `--set KEY=VALUE`. A key set this way is no longer swept."""
         dotted, equals, text = assignment.partition("=")
+        source = f"{option('overrides')} {assignment}"
         if not equals or not dotted.strip():
-            raise BadInput(f"--set {assignment}: expected KEY=VALUE, such as flock.eta=3.7")
-        value = parse(text, f"--set {assignment}")
+            raise BadInput(f"{source}: expected KEY=VALUE, such as flock.eta=3.7")
+        value = parse(text, source, has_lines=False)
         self.faults |= value.faults
         key = self.split(dotted.strip())
         models = self.tree.get("models")
         if key[:-1] == ("models",) and value.tree is None and key[1] not in (models or ()):
-            raise BadInput(f"--set {assignment}: there is no model {key[1]!r} to drop")
+            raise BadInput(f"{source}: there is no model {key[1]!r} to drop")
         try:
             self.tree = replaced(self.tree, key, value.tree)
         except LookupError as error:
-            raise BadInput(f"--set {assignment}: {error.args[0]}") from None
+            raise BadInput(f"{source}: {error.args[0]}") from None
         self.places = {k: place for k, place in self.places.items() if k[: len(key)] != key}
         for length in range(1, len(key) + 1):
-            self.places.setdefault(key[:length], "--set")
+            self.places.setdefault(key[:length], option("overrides"))
         models = self.tree.get("models")
         for holder in (self.tree, *(models.values() if isinstance(models, dict) else ())):
             if isinstance(holder, dict) and isinstance(holder.get("sweep"), dict):
@@ -124,9 +127,9 @@ def replaced(tree: Any, key: Key, value: Any) -> Any:
     return tree
 
 
-def parse(text: str, source: str) -> Document:
+def parse(text: str, source: str, has_lines: bool = True) -> Document:
     """Parse YAML into a `Document`. Nothing is evaluated: every scalar stays text."""
-    document = Document(source)
+    document = Document(source, has_lines=has_lines)
     lines = text.replace("\xa0", " ").split("\n")
     for number, line in enumerate(lines, 1):
         if re.match(r" *\t\s*[^\s#]", line):
@@ -190,9 +193,9 @@ class _Builder:
                 self.document.tree = tree
 
     def place(self, event: Any) -> str:
-        """The file and line of a parser event, or the `--set` argument that it came from."""
+        """The file and line of a parser event, or only the source if that has no lines."""
         source = self.document.source
-        return source if source.startswith("--set") else f"{source}:{event.start_mark.line + 1}"
+        return f"{source}:{event.start_mark.line + 1}" if self.document.has_lines else source
 
     def refusal(self, event: Any, cause: str) -> BadInput:
         """An error that gives the `cause` at the place of a parser event."""

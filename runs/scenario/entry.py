@@ -1,33 +1,28 @@
 """One entry under `models`, resolved at each point of its sweep."""
 
-import dataclasses
-import hashlib
 import os
 import posixpath
-from collections.abc import Container
+from collections.abc import Callable, Container, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from amplitude_pde.noise_laws import PARTICLES_ONLY
+from amplitude_pde.doubts import Doubt
 
-from ..errors import BadInput
+from ..errors import option
 from ..models import KINDS
 from ..models.base import Model
-from ..models.fields import FieldModel
 from ..models.scheduled import schedule_notes
 from ..run import Run
 from ..setting import FlockKeys, Setting, faults_between
 from ..values import Invalid, inferred_value
 from . import sweep
 from .document import Document, Key, replaced
-from .fitted import with_file_values
+from .inputs import SetAside, checked_start, with_file_values, with_start_arrays
 from .schema import Header, keys_of, suggestion, validate
-from .start_arrays import SetAside, with_start_arrays
 
 SHARED = keys_of(Setting)
 TOP_LEVEL = [*keys_of(Header), "models", "sweep"]
-# A note that begins with this is also stored with the run, and shown in its report.
-WARNING = "warning: "
 _FLOCK_KEYS = [f"flock.{name}" for name in keys_of(FlockKeys)]
 
 
@@ -41,6 +36,7 @@ class Entry:
         name: The model's name.
         base: The folder that paths in the scenario are relative to.
         arrays: The arrays of a scenario from Python, by the labels that stand for them.
+        resumed: The stored runs of this model that the scenario is to continue.
         at: The path of the model's keys in the document.
         own: The model's keys, as typed.
         notes: Remarks for the terminal, as an ordered set.
@@ -48,8 +44,11 @@ class Entry:
         swept: For each swept key that affects this model, its path in the document's sweep.
     """
 
-    def __init__(self, document: Document, name: str, base: Path, arrays: SetAside) -> None:
+    def __init__(
+        self, document: Document, name: str, base: Path, arrays: SetAside, resumed: Sequence[Run]
+    ) -> None:
         self.document, self.name, self.base, self.arrays = document, name, base, arrays
+        self.resumed = [run for run in resumed if run.name == name]
         self.at: Key = ("models", name)
         self.own = document.tree["models"][name]
         self.notes: dict[str, None] = {}
@@ -104,100 +103,90 @@ class Entry:
             return f"is a model's key; did you mean models.{self.name}.{dotted}?"
         return f"cannot be swept; {suggestion(dotted, SHARED + _FLOCK_KEYS)}"
 
-    def runs(self, chain: list[sweep.Point]) -> list[Run]:
-        """A run for each point of a chain, linked to the one before; empty after a fault."""
+    def runs(self, chain: list[sweep.Point], admit: Callable[[Run], None]) -> list[Run]:
+        """A run for each point of a chain, linked to the one before; empty after a fault.
+
+        `admit` may refuse a run, and sees it before any check that needs the run's memory.
+        """
         runs: list[Run] = []
         for typed in chain:
             # A sweep of another model's key leaves this model as it is.
             own_values = repr([typed[place[-1]] for place in self.swept.values()])
-            unplaced = self.resolved.get(own_values) or self.resolve(typed)
-            if not unplaced:
-                return []
-            self.resolved[own_values] = unplaced
             point = inferred_value(typed)
-            file = posixpath.join(sweep.folder_name(point), unplaced.file)
-            run = dataclasses.replace(unplaced, file=file, point=point)
+            file = posixpath.join(sweep.folder_name(point), f"{self.name}.h5")
+            try:
+                run = self.resolved.get(own_values) or self.resolve(typed)
+                if not run:
+                    return []
+                admit(run := replace(run, file=file, point=point))
+                if own_values not in self.resolved:
+                    run = self.resolved[own_values] = self.checked(run)
+                if not runs:
+                    run.model.check_own_start(run.setting)
+            except Invalid as invalid:
+                self.fault(tuple(invalid.key.split(".")), invalid.cause)
+                return []
             if runs:
                 if _state_layout(runs[-1]) != _state_layout(run):
                     cause = "cannot carry a state between points that differ in kind, box or N"
                     self.document.fault(("hysteresis",), cause)
                 stream = runs[-1].first_stream + runs[-1].setting.replicas
-                run = dataclasses.replace(run, after=runs[-1].file, first_stream=stream)
-            else:
-                try:
-                    run.model.check_own_start(run.setting)
-                except Invalid as invalid:
-                    self.fault((invalid.key,), invalid.cause)
-                    return []
+                run = replace(run, after=runs[-1].file, first_stream=stream)
             runs.append(run)
         return runs
 
     def resolve(self, point: sweep.Point) -> Run | None:
-        """The run with a point's values, not yet placed in the point's folder; None if faulty."""
+        """The run with a point's values and every default, not yet placed in the point's folder.
+
+        Malformed keys are all noted, and give None. Keys that cannot be run raise `Invalid`.
+        """
         keys = self.keys_at(point)
         top = self.document.tree
         unknown_keys = {key: top[key] for key in top if key not in (*SHARED, *TOP_LEVEL)}
         shared = {key: keys.pop(key) for key in SHARED if key in keys}
-        model = self.model(keys)
-        if model and isinstance(shared.get("flock"), dict):
-            shared["flock"] = model.with_flock_defaults(shared["flock"])
+        typed = self.model(keys)
+        if typed and isinstance(shared.get("flock"), dict):
+            shared["flock"] = typed.with_flock_defaults(shared["flock"])
         setting = validate(Setting, shared | unknown_keys, self.fault, TOP_LEVEL + _FLOCK_KEYS)
         faults = [*faults_between(shared)]
-        if model and model.needs_flock and not shared.get("flock") and not unknown_keys:
+        if typed and typed.needs_flock and not shared.get("flock") and not unknown_keys:
             faults.append(Invalid("flock", f"is missing, and the model {self.name} needs one"))
-        try:
-            if setting and model and not faults:
-                is_derived = isinstance(model, FieldModel) and not getattr(
-                    model, "is_fitted", False
-                )
-                if is_derived and not setting.flock.noise.angular:
-                    raise Invalid("flock.noise", PARTICLES_ONLY)
-                return self.make_run(setting, model)
-        except Invalid as fault:
-            faults.append(fault)
         for invalid in faults:
             self.fault(tuple(invalid.key.split(".")), invalid.cause)
+        if faults or not (setting and typed):
+            return None
+
+        typed, file_notes = with_file_values(typed, self.resumed_model(point))
+        typed, array_notes = with_start_arrays(typed, self.arrays)
+        model = typed.resolved(setting)
+        defaulted = (key for key in typed.numerical_keys() if getattr(typed, key) in (None, "auto"))
+        coefficients = model.coefficient_set(setting)
+        run = Run(self.name, setting, model, coefficients, "", defaulted_keys=frozenset(defaulted))
+        notes = typed.notes(setting) + schedule_notes(setting) + file_notes + array_notes
+        return self.noting(run, notes)
+
+    def resumed_model(self, point: sweep.Point) -> Model | None:
+        """The model of a stored run that read the same file of coefficients as this point does."""
+        naming_the_file = [
+            place[-1]
+            for key, place in self.swept.items()
+            if key in [("coefficients",), ("coefficients", "from")]
+        ]
+        for run in self.resumed:
+            if all(run.point.get(key) == inferred_value(point[key]) for key in naming_the_file):
+                return run.model
         return None
 
-    def make_run(self, setting: Setting, typed: Model) -> Run:
-        """The run of a model as `typed`, with its defaults filled in. Adds to `notes`."""
-        typed, file_warnings = with_file_values(typed, setting)
-        typed, array_warnings = with_start_arrays(typed, self.arrays)
-        model = typed.resolved(setting)
-        notes = typed.notes(setting) + schedule_notes(setting) + model.start_notes(setting)
-        notes += [WARNING + text for text in file_warnings + array_warnings]
-        coefficients = model.coefficient_set(setting)
-        digest, start_warnings = self.checked_start(setting, model)
-        notes += [f"{WARNING}{model.start_file}: {text}" for text in start_warnings]
-        self.notes |= dict.fromkeys(notes)
-        return Run(
-            self.name,
-            setting,
-            model,
-            coefficients,
-            f"{self.name}.h5",
-            start_digest=digest,
-            defaulted_keys=frozenset(
-                key for key in typed.numerical_keys() if getattr(typed, key) in (None, "auto")
-            ),
-            warnings=tuple(n.removeprefix(WARNING) for n in notes if n.startswith(WARNING)),
-        )
+    def checked(self, run: Run) -> Run:
+        """The run with the hash of its start file, and the warnings on its start and its terms."""
+        digest, warnings = checked_start(run, {each.start_digest for each in self.resumed})
+        notes = run.model.resolved_notes(run.setting) + warnings
+        return self.noting(replace(run, start_digest=digest), notes)
 
-    def checked_start(self, setting: Setting, model: Model) -> tuple[str | None, tuple[str, ...]]:
-        """Read and check the model's start file, if any. Return its hash and its warnings."""
-        if not model.start_file:
-            return None, ()
-        from ..formats.starts import read_start
-
-        try:
-            start = read_start(Path(model.start_file), 0, setting)
-        except BadInput as error:
-            raise Invalid("initial.from", str(error)) from None
-        model.check_start(setting, start)
-        digest = hashlib.sha256()
-        for name in sorted(start.snapshot):
-            digest.update(start.snapshot[name].tobytes())
-        return digest.hexdigest(), start.warnings
+    def noting(self, run: Run, notes: list[str]) -> Run:
+        """Add to `notes`, and return the run with those of them that are warnings."""
+        self.notes |= {f"warning: {n}" if isinstance(n, Doubt) else n: None for n in notes}
+        return replace(run, warnings=(*run.warnings, *(n for n in notes if isinstance(n, Doubt))))
 
     def keys_at(self, point: sweep.Point) -> dict[str, Any]:
         """Merge the keys for one point.
@@ -221,7 +210,7 @@ class Entry:
             given = keys.get(key)
             if isinstance(given, dict) and isinstance(given.get("from"), str):
                 # A path typed in the shell is relative to the shell's folder.
-                in_shell = self.document.place((*self.at, key, "from")) == "--set"
+                in_shell = self.document.place((*self.at, key, "from")) == option("overrides")
                 path = os.path.expanduser(given["from"])
                 keys[key] = given | {
                     "from": os.path.abspath(path if in_shell else self.base / path)

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import posixpath
 import re
-from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
@@ -15,8 +15,8 @@ from ..formats.text import read_text
 from ..run import Run
 from .document import Document, as_yaml, parse
 from .entry import SHARED, TOP_LEVEL, Entry
+from .inputs import SetAside, fit_warnings
 from .schema import Header, closest, keys_of, suggestion, validate
-from .start_arrays import SetAside
 from .sweep import MOST_POINTS
 
 BUNDLED = Path(__file__).parents[1] / "scenarios"
@@ -64,8 +64,9 @@ def load_plan(
     source: Path | Mapping[str, Any],
     overrides: Iterable[str] = (),
     admit: Callable[[Run], None] = lambda run: None,
-    stored_values: Container[float] = (),
+    stored_values: Iterable[float] = (),
     arrays: SetAside | None = None,
+    resumed: Sequence[Run] = (),
 ) -> Plan:
     """Read and check a scenario, and expand it into runs. Raises `BadInput` with every fault.
 
@@ -75,12 +76,13 @@ def load_plan(
         admit: Is called with each run as it is made, and may raise to refuse a long sweep early.
         stored_values: Swept numbers that stored runs have used, whose round-off is therefore kept.
         arrays: The arrays that `set_aside` took out of `source` and `overrides`.
+        resumed: The stored runs that the plan is to continue. They stand in for a file of
+            coefficients that has gone, and their swept numbers keep any round-off.
     """
     if isinstance(source, Path):
         path, document = source, parse(read_text(source, LARGEST_FILE), str(source))
     else:
-        path, document = Path("scenario"), parse(as_yaml(source), "scenario")
-        document.places.clear()  # it has no lines
+        path, document = Path("scenario"), parse(as_yaml(source), "scenario", has_lines=False)
     if not isinstance(document.tree, dict):
         raise BadInput(f"{path}: expected keys such as flock and models; see nearflock new")
     for assignment in overrides:
@@ -88,7 +90,12 @@ def load_plan(
     header_keys = {key: document.tree[key] for key in keys_of(Header) if key in document.tree}
     header = validate(Header, header_keys, document.fault) or Header()
 
-    entries = [Entry(document, name, path.parent, arrays or {}) for name in _model_names(document)]
+    stored_values = {v for run in resumed for v in run.point.values() if isinstance(v, float)} | {
+        *stored_values
+    }
+    entries = [
+        Entry(document, name, path.parent, arrays or {}, resumed) for name in _model_names(document)
+    ]
     # A sweep that is itself too large gets its own message, and is never expanded.
     sizes = (size for entry in entries if (size := entry.size) <= MOST_POINTS)
     runs_per_point = 2 if header.hysteresis else 1
@@ -100,21 +107,33 @@ def load_plan(
         for entry in entries
         for chain in entry.chains(header.hysteresis, stored_values)
     ]
+
+    def admit_with_check(run: Run) -> None:
+        try:
+            for each in (run, *_resolution_checks([run])):
+                admit(each)
+        except BadInput:
+            document.raise_faults()  # the faults of other keys come first
+            raise
+
     runs = []
     for entry, chain in chains:
-        made = entry.runs(chain)
-        if not document.faults:
-            for run in (*made, *_resolution_checks(made)):
-                admit(run)
-        runs += made
+        runs += entry.runs(chain, admit_with_check)
         if len(document.faults) > MOST_FAULTS:
             break
     if header.hysteresis and runs and not any(run.point for run in runs):
         document.fault(("hysteresis",), "needs a sweep")
     document.raise_faults()
 
-    folders = {name: i for i, name in enumerate(dict.fromkeys(_folder(run) for run in runs))}
-    runs.sort(key=lambda run: folders[_folder(run)])
+    by_folder: dict[str, list[Run]] = {}
+    for run in runs:
+        by_folder.setdefault(posixpath.dirname(run.file), []).append(run)
+    entry_of = {entry.name: entry for entry in entries}
+    runs = [
+        entry_of[run.name].noting(run, fit_warnings(run, at_one_point))
+        for at_one_point in by_folder.values()
+        for run in at_one_point
+    ]
     runs = [*_with_copies([*runs, *_resolution_checks(runs)])]
     return Plan(header.description or path.stem, runs, _notes(entries), header.claims)
 
@@ -134,10 +153,6 @@ def _notes(entries: list[Entry]) -> list[str]:
     """Each distinct note of the entries, headed by the names of the models that it concerns."""
     notes = dict.fromkeys(note for entry in entries for note in entry.notes)
     return [f"{', '.join(e.name for e in entries if note in e.notes)}: {note}" for note in notes]
-
-
-def _folder(run: Run) -> str:
-    return posixpath.dirname(run.file)
 
 
 def _resolution_checks(runs: list[Run]) -> Iterator[Run]:

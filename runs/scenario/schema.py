@@ -25,8 +25,11 @@ class Range(Strict):
     """Evenly spaced values, both ends included."""
 
     start: Angle = Field(alias="from")
+    """The first value."""
     to: Angle
+    """The last value."""
     count: Count
+    """The number of values."""
 
 
 class Header(Strict):
@@ -107,7 +110,8 @@ def json_schema() -> dict[str, Any]:
         shared[name] = (typed, optional)
     entries = [create_model(kind, __base__=model, **shared) for kind, model in KINDS.items()]
     models: Any = GenericAlias(dict, (str, reduce(or_, entries)))
-    schema = create_model("nearflock scenario", __base__=Header, models=(models, ...), **shared)
+    named = models, Field(description="The models to run, each under a name of your choice.")
+    schema = create_model("nearflock scenario", __base__=Header, models=named, **shared)
     as_json = schema.model_json_schema()
     as_json["description"] = "A scenario for nearflock run."
     # The rest of a flock or a forcing may come from a sweep or from a model.

@@ -15,6 +15,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from amplitude_pde.doubts import kind_of
 from comparisons.records import Record
 
 from ..run import Run
@@ -61,6 +62,7 @@ def assemble(folder: Path, run: Run) -> None:
         warnings = [*run.warnings]
         if len(record.settled_t):
             warnings += run.model.warnings(setting, Lazy([*record.series], record.settled))
+        warnings = [*dict.fromkeys(warnings)]
 
         description = run.description()
         file.attrs.update(
@@ -72,7 +74,8 @@ def assemble(folder: Path, run: Run) -> None:
             coefficients=json.dumps(description.pop("coefficients")),
             run=json.dumps(description),
             series=json.dumps(names),
-            warnings=json.dumps([*dict.fromkeys(warnings)]),
+            warnings=json.dumps(warnings),
+            warning_kinds=json.dumps([*map(kind_of, warnings)]),
             versions=json.dumps(_versions()),
         )
     shutil.rmtree(parts_folder(path), ignore_errors=True)

@@ -17,7 +17,8 @@ from comparisons.records import Record
 from comparisons.sweeps import without
 
 from ..errors import BadInput
-from ..run import NewerRun, Run, changes
+from ..models.amplitude import AmplitudeModel
+from ..run import NewerRun, Run, changes, stored_warnings
 from .files import reading
 from .parts import SNAPSHOT, Replica, find_replica, is_assembled, snapshot_names, whole_name
 
@@ -102,13 +103,18 @@ class _StoredRun:
         status = run.model.early_status if stops else "done" if self.complete else "unfinished"
         warnings, versions = [*run.warnings], {}
         with suppress(FileNotFoundError), reading(self.path) as file:
-            warnings, versions = (json.loads(file.attrs[key]) for key in ("warnings", "versions"))
+            texts, kinds, versions = (
+                json.loads(file.attrs.get(key, "[]"))
+                for key in ("warnings", "warning_kinds", "versions")
+            )
+            warnings = [*stored_warnings(texts, kinds)]
         if status == "unfinished":
-            warnings.append(f"unfinished: it has reached t = {setting.times(self.count - 1):g}")
+            text = f"unfinished: it has reached t = {setting.times(self.count - 1):g}"
+            warnings.append(Doubt(status, text))
         if status == "diverged":
             for i, stop in stops:
                 which = f"replica {i}: " if setting.replicas > 1 else ""
-                warnings.append(which + stop["message"])
+                warnings.append(Doubt(status, which + stop["message"]))
         filter_length = run.model.filter_length
         if filter_length is None and (filter_length := self.filter_of_fit()) is None:
             filter_length = default_length(setting.flock)
@@ -152,7 +158,9 @@ class _StoredRun:
 
         That file is beside the run, or where the run read it. None if it is gone or was replaced.
         """
-        keys = self.run.model.coefficient_keys  # type: ignore[attr-defined]
+        assert isinstance(self.run.model, AmplitudeModel)
+        keys = self.run.model.coefficient_keys
+        assert keys.file
         for path in self.path.with_name(Path(keys.file).name), Path(keys.file):
             with suppress(OSError, YAMLError, ValueError, LookupError, TypeError):
                 fitted = YAML(typ="safe").load(path)

@@ -188,7 +188,7 @@ def test_set_overrides_pins_a_swept_key_and_drops_a_model(plan, faults):
     (run,) = plan(text, "flock.η=3", "models.birds=null", "models.v1.5.mixing=yes").runs
     assert (run.file, run.setting.flock.eta, run.model.mixing) == ("v1.5.h5", 3, True)
     assert len(plan(TEXT, "sweep.flock.eta=[1, 2, 3]").runs) == 3
-    assert faults(TEXT, "flock.eta=9")[0].startswith("--set: flock.eta: 9 is outside")
+    assert faults(TEXT, "flock.eta=9")[0].startswith("overrides: flock.eta: 9 is outside")
     assert "no model 'bird'" in faults(TEXT, "models.bird=null")[0]
     assert "KEY=VALUE" in faults(TEXT, "flock.eta")[0]
 

@@ -1,0 +1,224 @@
+"""What a model takes from outside the scenario's text: arrays, a start, or a file of coefficients.
+
+Arrays and coefficients are copied into the model's keys and travel with it, so no worker reads the
+user's file.
+"""
+
+import math
+import os
+from collections.abc import Container, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from amplitude_pde import Flock
+from amplitude_pde.doubts import Doubt, prefixed
+from amplitude_pde.equations.terms import TERMS
+
+from ..errors import BadInput
+from ..formats.npz import is_npz, read_npz
+from ..formats.text import read_text
+from ..models.amplitude import AmplitudeModel
+from ..models.base import Model
+from ..models.coefficients import FittedFlock, GeneralKeys
+from ..models.initial import (
+    FIELDS,
+    ONE_KIND,
+    PARTICLES,
+    GivenArray,
+    InitialFields,
+    InitialParticles,
+)
+from ..models.vicsek import VicsekModel
+from ..run import Run
+from ..setting import AGREEMENT
+from ..values import Invalid
+from .document import DEEPEST, Key, parse
+from .schema import validate
+
+LARGEST_FILE = 64 * 1024
+# A fit leaves out the other terms unless it finds them, and so does a file that is older than they.
+_ALWAYS_WRITTEN = [name for name, term in TERMS.items() if term.fitted != "if clear"]
+# Arrays by their labels.
+SetAside = dict[str, GivenArray]
+
+
+def set_aside(value: Any, arrays: SetAside, path: Key = ()) -> Any:
+    """Return a scenario or its overrides with a label for each array under `initial`.
+
+    The arrays are added to `arrays`, since they are too large to be read as YAML. Raises
+    `BadInput` for one that does not hold finite real numbers.
+    """
+    if isinstance(value, Mapping) and len(path) <= DEEPEST:
+        return {k: set_aside(v, arrays, (*path, *str(k).split("."))) for k, v in value.items()}
+    is_array = isinstance(value, list | tuple) or (hasattr(value, "__array__") and np.ndim(value))
+    if not is_array or "initial" not in path:
+        return value
+    if "sweep" in (path[0], *path[2:]):
+        swept_key = tuple(part for part in path if part != "sweep")
+        return [set_aside(item, arrays, swept_key) for item in value]
+    if path[-2:] not in [("initial", name) for name in (*FIELDS, *PARTICLES)]:
+        return value
+    try:
+        array = GivenArray.of(value)
+    except ValueError as error:
+        raise BadInput(f"scenario: {'.'.join(path)}: {error}") from None
+    arrays[array.label] = array
+    return array.label
+
+
+def with_start_arrays(model: Model, arrays: SetAside) -> tuple[Model, list[str]]:
+    """Return the model with the arrays of its .npz file or of its labels, and warnings about them.
+
+    Raises `Invalid` if the file cannot be read, or a label has no array.
+    """
+    keys = getattr(model, "initial", None)
+    if not isinstance(keys, InitialFields):
+        return model, []
+    given = {name: v for name, v in keys.profiles.items() if isinstance(v, GivenArray)}
+    filled = {name: arrays.get(array.label, array) for name, array in given.items()}
+    warnings: list[str] = []
+    if keys.file is not None and any(array.values is not None for array in filled.values()):
+        raise Invalid("initial", ONE_KIND)
+    if keys.file is not None and is_npz(Path(keys.file)):
+        keys.check_one_kind()
+        try:
+            from_file, warnings = read_npz(Path(keys.file), isinstance(keys, InitialParticles))
+        except BadInput as error:
+            raise Invalid("initial.from", str(error)) from None
+        filled |= from_file
+    for name, array in filled.items():
+        if array.values is None:
+            cause = f"{array.label} only stands for an array, which is start/{name} in a run's file"
+            raise Invalid(f"initial.{name}", cause)
+    doubts: list[str] = [Doubt("arrays not read", text) for text in warnings]
+    return model.model_copy(update={"initial": keys.model_copy(update=filled)}), doubts
+
+
+def checked_start(run: Run, stored_digests: Container[str | None]) -> tuple[str | None, list[str]]:
+    """Read and check a run's start file, if it has one. Return its hash and its warnings.
+
+    `stored_digests` are the hashes that the runs to be resumed have stored.
+    """
+    if not run.model.start_file:
+        return None, []
+    from ..formats.starts import read_start
+
+    path = Path(run.model.start_file)
+    try:
+        start = read_start(path, 0, run.setting).as_stored(stored_digests)
+    except BadInput as error:
+        raise Invalid("initial.from", str(error)) from None
+    run.model.check_start(run.setting, start)
+    return start.digest, [prefixed(f"{path.name}: ", text) for text in start.warnings]
+
+
+def with_file_values(model: Model, resumed: Model | None) -> tuple[Model, list[str]]:
+    """Return the model with the content of its file of coefficients, and remarks on that file.
+
+    Values that the scenario gives are kept. The file need not exist if the scenario gives them all,
+    or if `resumed`, the model of a stored run, has read it. Otherwise `Invalid` is raised.
+    """
+    if not isinstance(model, AmplitudeModel) or (file := model.coefficient_keys.file) is None:
+        return model, []
+    keys, path, notes = model.coefficient_keys, Path(file), list[str]()
+    stored = resumed.coefficient_keys if isinstance(resumed, AmplitudeModel) else None
+    is_gone = not os.path.exists(path)
+    if is_gone and not _left_out(keys):
+        return model, []
+    if is_gone and stored and Path(stored.file or "").name == path.name:
+        content: GeneralKeys = stored
+        notes.append(f"{path.name} is not there, so the stored run gives the coefficients")
+    else:
+        content = _read_coefficients(path)
+    keys = keys.model_copy(update=_given(content) | _given(keys))
+    if left_out := _left_out(keys):
+        text = f"{path.name} has no line for {', '.join(left_out)}; a missing value is taken as 0"
+        notes.append(Doubt("incomplete coefficients", text))
+    if keys.filter_length is None and not is_gone:
+        keys = keys.model_copy(update={"filter_length": 0.0})
+        if keys.verdict:
+            text = f"{path.name} has no line for filter_length, so reports cannot allow for it"
+            notes.append(Doubt("filter unknown", text))
+    return model.model_copy(update={"coefficients": keys}), notes
+
+
+def _given(keys: GeneralKeys) -> dict[str, Any]:
+    return {name: value for name, value in keys if value is not None}
+
+
+def _left_out(keys: GeneralKeys) -> list[str]:
+    """The coefficients that every fit writes, and that have no value among the `keys`."""
+    return [name for name in _ALWAYS_WRITTEN if getattr(keys, name) is None]
+
+
+def _read_coefficients(path: Path) -> GeneralKeys:
+    """Read and check a file of coefficients. Raises `Invalid` with the line of each fault."""
+    try:
+        document = parse(read_text(path, LARGEST_FILE), str(path))
+        content = validate(GeneralKeys, document.tree, document.fault)
+        document.raise_faults()
+    except BadInput as error:
+        raise Invalid("coefficients.from", "; ".join(error.args)) from None
+    assert content
+    if {"sound", "diffusion"} & {*_left_out(content)}:
+        cause = "has no sound or no diffusion, so it is cut short or not a fit's"
+        raise Invalid("coefficients.from", f"{path}: {cause}")
+    return content
+
+
+def fit_warnings(run: Run, beside: list[Run]) -> list[str]:
+    """Return the reasons to doubt that a run's fitted coefficients describe its flock.
+
+    The flock's rule is that of the particles among the runs `beside` it, at the same point.
+    """
+    if not isinstance(run.model, AmplitudeModel):
+        return []
+    keys, warnings = run.model.coefficient_keys, list[str]()
+    particles = [other.model for other in beside if isinstance(other.model, VicsekModel)]
+    if keys.flock:
+        warnings += _other_flock(keys.flock, run.setting.flock) + _other_rule(keys.flock, particles)
+    if keys.verdict not in (None, "meets"):
+        text = f"the fit's own test did not pass these coefficients: its verdict is {keys.verdict}"
+        warnings.append(Doubt("fit not passed", text))
+    if keys.is_fitted and _given(keys).get("noise") and not run.model.fluctuations:
+        text = (
+            "the coefficients were fitted together with their noise, and do not describe the "
+            "particles without it; set fluctuations: true"
+        )
+        warnings.append(Doubt("fitted with noise", text))
+    return warnings
+
+
+def _other_flock(fitted: FittedFlock, flock: Flock) -> list[str]:
+    """A warning if the flock differs from the fitted one in more than its box."""
+    differences = []
+    for key in "eta", "rho0", "M", "R0", "v0":
+        then, now = getattr(fitted, key), getattr(flock, key)
+        if then is not None and not math.isclose(then, now, rel_tol=AGREEMENT):
+            differences.append(f"{key} = {then:.6g}, not {now:.6g}")
+    if fitted.noise not in (None, flock.noise.name):
+        differences.append(f"{fitted.noise} noise, not {flock.noise.name}")
+    text = f"the coefficients were fitted at {'; '.join(differences)}, and hold only there"
+    return [Doubt("fitted to another flock", text)] if differences else []
+
+
+def _other_rule(fitted: FittedFlock, particles: list[VicsekModel]) -> list[str]:
+    """A warning if there are particles, and none of them follow the rule that was fitted."""
+    rule = fitted.model_dump(include={*VicsekModel.model_fields}, exclude_none=True)
+    if fitted.eta is not None:  # particles of a scenario, whose rule is metric unless it is named
+        rule.setdefault("neighbours", None)
+    differing = [[key for key in rule if getattr(each, key) != rule[key]] for each in particles]
+    if not (differing and all(differing)):
+        return []
+
+    def spelt(values: Mapping[str, Any]) -> str:
+        given = {key: values[key] for key in differing[0]}
+        return " and ".join(f"{k}: {v}" if v else "alignment within R0" for k, v in given.items())
+
+    text = (
+        f"the coefficients were fitted to particles with {spelt(rule)}, and this scenario's have "
+        f"{spelt(dict(particles[0]))}"
+    )
+    return [Doubt("fitted to another rule", text)]
