@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from amplitude_pde.doubts import Doubt
+
 from ..records import Record
 from ..stats.estimate import Estimate
 from ..stats.means import CONSTANT_BELOW, Array
@@ -300,13 +302,15 @@ def _doubt_of_blow_up(record: Record, after_chaos: bool) -> str:
     finest = doubled if doubled and doubled.status != "unfinished" else record
     when = f"the run blows up at t = {record.stop['time']:.4g}"
     if finest.status != "blow-up":
-        return f"{when}, but not with twice the cells; add cells"
+        return Doubt("blow-up on one grid", f"{when}, but not with twice the cells; add cells")
     x, time = finest.stop["x"], finest.stop["time"]
     at_an_end = min(x, 1 - x) * finest.options["cells"] < NEAR_THE_END
     if at_an_end and finest.options["boundary"] == "inflow":
-        return f"{when}, but at an outflow, where it may be a finite spike; add cells"
+        text = f"{when}, but at an outflow, where it may be a finite spike; add cells"
+        return Doubt("blow-up at an outflow", text)
     if not after_chaos and not math.isclose(time, record.stop["time"], rel_tol=SAME_TIME):
-        return f"{when}, but at {time:.4g} with twice the cells: it may grow with no finite time"
+        text = f"{when}, but at {time:.4g} with twice the cells: it may grow with no finite time"
+        return Doubt("blow-up at another time", text)
     return ""
 
 

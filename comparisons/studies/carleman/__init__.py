@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from amplitude_pde.carleman import HopfPoint, SteadyState
+from amplitude_pde.doubts import Doubt, prefixed
 from comparisons.chaos import REGIMES, Classification, sign
 from comparisons.page.sections import Plot, Section, Table
 from comparisons.records import Record
@@ -35,10 +36,13 @@ def carleman_section(records: Sequence[Record]) -> Section | None:
         return None
     section = Section("Carleman regimes", method=METHOD)
     section.runs = {run.record: _entry(run) for run in runs}
-    section.warnings = [f"{run.record.name}: {text}" for run in runs for text in _warnings(run)]
+    section.warnings = [
+        prefixed(f"{run.record.name}: ", doubt) for run in runs for doubt in _warnings(run)
+    ]
     sweeps = list(swept_lines(runs))
     if len(sweeps) > MOST_SWEEPS:
-        section.warnings.append(f"only {MOST_SWEEPS} of {len(sweeps)} Carleman sweeps are drawn")
+        text = f"only {MOST_SWEEPS} of {len(sweeps)} Carleman sweeps are drawn"
+        section.warnings.append(Doubt("sweeps not drawn", text))
     for lines in sweeps[:MOST_SWEEPS]:
         section.findings += _sweep_findings(lines)
         section.plots.append(_sweep_plot(lines))
@@ -112,7 +116,8 @@ def _regime_phrase(classified: Classification, record: Record) -> str:
 def _finding(run: CarlemanRun) -> str:
     """Return a sentence on a run's regime, its largest exponent and, in chaos, its dimension."""
     classified = run.classified
-    text = f"{run.record.name}: {_regime_phrase(classified, run.record)}"
+    text = f"{run.record.name}: at Kn = {run.problem.knudsen:.6g}, "
+    text += _regime_phrase(classified, run.record)
     if classified.lyapunov:
         text += f"; the largest Lyapunov exponent is {classified.lyapunov}"
     if classified.regime == "chaotic" and classified.dimension:
@@ -127,14 +132,17 @@ def _regime_counts(runs: Sequence[CarlemanRun]) -> str:
 
 
 def _sweep_findings(lines: Sequence[SweepLine]) -> Iterator[str]:
-    """Yield sentences on a sweep: the number of runs in each regime, and transient chaos.
+    """Yield findings on a sweep: the number of runs in each regime, and transient chaos.
 
-    For a sweep of one key, further sentences give the range of each regime and the Hopf points.
+    For a sweep of one key, the first also gives the route to chaos, and further ones give the range
+    of each regime and the Hopf points in full.
     """
     line, runs = lines[0], [run for line in lines for run in line.runs]
-    name = line.name if len(lines) == 1 else runs[0].record.model
-    yield f"{name}: of {len(runs)} runs, {_regime_counts(runs)}."
-    if len(lines) == 1:
+    counts = f"of {len(runs)} runs, {_regime_counts(runs)}."
+    if len(lines) > 1:
+        yield f"{runs[0].record.model}: {counts}"
+    else:
+        yield " ".join([f"{line.name}: {counts}", *_route_to_chaos(line)])
         stretches = sorted(line.stretches(), key=lambda stretch: stretch[1] - stretch[2])
         longest, shorter = stretches[:MOST_STRETCHES], stretches[MOST_STRETCHES:]
         words = [
@@ -142,15 +150,26 @@ def _sweep_findings(lines: Sequence[SweepLine]) -> Iterator[str]:
             for label, low, high in sorted(longest, key=lambda stretch: stretch[1])
         ]
         ending = ", with shorter stretches." if shorter else "."
-        yield f"Along {line.key}: {'; '.join(words)}{ending}"
+        yield f"Along {line.symbol}: {'; '.join(words)}{ending}"
         for point in line.stability_changes:
             yield (
                 f"The steady state with p − m = {point.state.d:.4g} has a Hopf point at "
-                f"{line.key} = {point.value:.8g}, with ω = {point.omega:.7g}."
+                f"{line.symbol} = {point.value:.8g}, with ω = {point.omega:.7g}."
             )
     transients = sum(run.classified.transient is not None for run in runs)
     if transients:
         yield f"In {transients} of these runs, chaos was a transient that died out."
+
+
+def _route_to_chaos(line: SweepLine) -> Iterator[str]:
+    """Yield sentences on the Hopf points that change a stability, and on where chaos sets in."""
+    hopf = [f"{point.value:.6g}" for point in line.stability_changes]
+    if hopf:
+        points = "Hopf points" if hopf[1:] else "Hopf point"
+        yield f"Steady states lose stability at the {points} {line.symbol} = {' and '.join(hopf)}."
+    onsets = [f"between {line.symbol} = {a:.6g} and {b:.6g}" for a, b in line.onsets_of_chaos()]
+    if onsets:
+        yield f"Chaos sets in {', and '.join(onsets)}."
 
 
 def _resolution_finding(checked: Sequence[CarlemanRun]) -> str:
@@ -168,17 +187,21 @@ def _warnings(run: CarlemanRun) -> Iterator[str]:
     """Yield warnings about a run's regime: undecided, dependent on the grid, or not checked."""
     classified, doubled, record = run.classified, run.classified_doubled, run.record
     if classified.doubt:
-        yield f"undecided: {classified.doubt}"
+        yield prefixed("undecided: ", classified.doubt)
     if run.changes_with_resolution and doubled and record.doubled:
         coarse, fine = _regime_phrase(classified, record), _regime_phrase(doubled, record.doubled)
-        yield (
+        yield Doubt(
+            "regime depends on the grid",
             f"the regime changes with the resolution: {coarse} at {run.cells} cells, "
-            f"but {fine} at {2 * run.cells}"
+            f"but {fine} at {2 * run.cells}",
         )
     if classified.regime == "chaotic" and not classified.dimension:
         yield "the exponents sum to more than zero; raise `exponents` for a Kaplan–Yorke dimension"
     if classified.cycle and classified.lyapunov and sign(classified.lyapunov):
-        yield f"the cycle's exponent is {classified.lyapunov}, so it is tied to the grid; add cells"
+        text = (
+            f"the cycle's exponent is {classified.lyapunov}, so it is tied to the grid; add cells"
+        )
+        yield Doubt("cycle tied to the grid", text)
     if classified.regime == "blow-up" and not doubled:
         yield "the blow-up is not checked on a finer grid; set check_resolution: true"
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import groupby
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import groupby, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,6 +30,10 @@ SHADES = {
 MOST_MAXIMA = 400
 RING: dict[str, Any] = {"ls": "", "marker": "o", "mfc": "white", "mec": "black", "mew": 0.8}
 CHANGES = RING | {"marker": "X", "mew": 0.5, "ms": 4.5, "label": "changes with twice the cells"}
+STABLE = {"color": "black", "lw": 1.2, "zorder": 1.5, "label": "steady, stable"}
+UNSTABLE = STABLE | {"ls": "--", "lw": 0.7, "label": "steady, unstable"}
+
+Point = tuple[float, float]
 
 
 def bifurcation_diagram(line: SweepLine) -> Figure:
@@ -142,26 +147,43 @@ def _plot_maxima(ax: Any, line: SweepLine) -> None:
 
 def _plot_steady_states(ax: Any, line: SweepLine) -> None:
     """Plot the steady states along a sweep, solid where stable, and mark the Hopf points."""
+    amplitude = partial(np.interp, xp=line.values, fp=[run.amplitude for run in line.runs])
+    hopf = [
+        (point.value, amplitude(point.value) * point.state.means[0])
+        for point in line.stability_changes
+    ]
     # A branch is the same state in order of the current, while the number of states stays.
     pairs = zip(line.values, line.runs, strict=True)
     for count, stretch in groupby(pairs, lambda pair: len(pair[1].steady_states)):
         values, runs = zip(*stretch, strict=True)
         for i in range(count):
             states = [run.steady_states[i] for run in runs]
-            y = np.array([r.amplitude * s.means[0] for r, s in zip(runs, states, strict=True)])
-            unstable = np.array([np.any(state.eigenvalues().real > 0) for state in states])
-            # One point further, so that the two lines meet.
-            joined = np.convolve(unstable, np.ones(3))[1:-1] > 0
-            for shown, name, dash in (~unstable, "stable", "-"), (joined, "unstable", "--"):
-                if shown.any():
-                    look = {"color": "black", "ls": dash, "lw": 1.2 if dash == "-" else 0.7}
-                    look |= {"marker": "." if shown.sum() == 1 else "", "label": f"steady, {name}"}
-                    ax.plot(values, np.where(shown, y, np.nan), zorder=1.5, **look)
-    amplitudes = [run.amplitude for run in line.runs]
-    hopf = {point.value: point.state.means[0] for point in line.stability_changes}
+            heights = [r.amplitude * s.means[0] for r, s in zip(runs, states, strict=True)]
+            is_stable = [not np.any(state.eigenvalues().real > 0) for state in states]
+            for stable, piece in _pieces([*zip(values, heights, strict=True)], is_stable, hopf):
+                look = STABLE if stable else UNSTABLE
+                ax.plot(*np.transpose(piece), marker="" if piece[1:] else ".", **look)
     if hopf:
-        heights = np.interp([*hopf], line.values, amplitudes) * [*hopf.values()]
-        ax.plot([*hopf], heights, ms=5, label="Hopf point", **RING)
+        ax.plot(*np.transpose(hopf), ms=5, label="Hopf point", **RING)
+
+
+def _pieces(
+    branch: list[Point], is_stable: list[bool], hopf: list[Point]
+) -> Iterator[tuple[bool, list[Point]]]:
+    """Cut a branch where its stability changes, and yield each piece after whether it is stable.
+
+    The pieces meet at the branch's Hopf point, or halfway between two runs if it has none there.
+    """
+    piece = branch[:1]
+    for i, (left, right) in enumerate(pairwise(branch)):
+        if is_stable[i] != is_stable[i + 1]:
+            middle = (left[0] + right[0]) / 2, (left[1] + right[1]) / 2
+            between = [point for point in hopf if left[0] <= point[0] <= right[0]]
+            joint = min(between, key=lambda point: abs(point[1] - middle[1]), default=middle)
+            yield is_stable[i], [*piece, joint]
+            piece = [joint]
+        piece.append(right)
+    yield is_stable[-1], piece
 
 
 def _exponent(run: CarlemanRun | None, k: int, doubled: bool = False) -> Estimate | None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, takewhile
 from typing import Any
 
 import numpy as np
@@ -101,12 +101,31 @@ class SweepLine:
         model = self.runs[0].record.model
         return f"{model} at {describe(self.fixed)}" if self.fixed else model
 
+    @property
+    def symbol(self) -> str:
+        """The swept key in a sentence: Kn for the Knudsen number."""
+        return "Kn" if self.key.endswith(".knudsen") else self.key
+
     def stretches(self) -> Iterator[tuple[str, float, float]]:
         """Yield (regime, first value, last value) for each unbroken stretch of one regime."""
         pairs = zip(self.runs, self.values, strict=True)
         for label, stretch in groupby(pairs, lambda pair: pair[0].classified.label):
             values = [value for _, value in stretch]
             yield label, values[0], values[-1]
+
+    def onsets_of_chaos(self) -> list[tuple[float, float]]:
+        """Return the values of the last regular and the first chaotic run, from either end.
+
+        Undecided runs are passed over. An end that is chaotic, or blows up next to chaos, has none.
+        """
+        regimes = zip(self.values, (run.classified.regime for run in self.runs), strict=True)
+        decided = [(value, regime) for value, regime in regimes if regime != "undecided"]
+        onsets = []
+        for inwards in decided, decided[::-1]:
+            before = [*takewhile(lambda pair: pair[1] != "chaotic", inwards)]
+            if 0 < len(before) < len(inwards) and before[-1][1] != "blow-up":
+                onsets.append((before[-1][0], inwards[len(before)][0]))
+        return onsets
 
     def problem_at(self, value: float) -> Carleman:
         """Return the problem at any value of the swept key, by interpolating between the runs.
