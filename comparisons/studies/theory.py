@@ -25,13 +25,14 @@ LOOKS: dict[str, dict[str, Any]] = {
 }
 LOOKS["eq23"] = LOOKS["eq49"] = LOOKS["paper"]
 LOOKS |= {key: {"color": style.colour(3), "ls": ":", "lw": 1.4} for key in ("eq50", "eq70", "eq73")}
+# The formulas are cited by their authors, so that a figure can stand in another paper.
 NAMES = {
     "kinetic": "kinetic",
     "exact": "amplitude, exact",
     "local": "amplitude, local",
     "paper": "amplitude, paper",
-    "eq59": "eq. 59, periodic",
-} | {f"eq{number}": f"eq. {number}" for number in (49, 50, 73)}
+    "eq59": "Bonilla–Trenado (59), periodic",
+} | {f"eq{number}": f"Bonilla–Trenado ({number})" for number in (23, 49, 50, 70, 73)}
 
 
 def phase_diagram(flock: Flock) -> Figure:
@@ -41,8 +42,8 @@ def phase_diagram(flock: Flock) -> Figure:
     neighbours = np.geomspace(min(0.3, M / 2), max(100, 2 * M), 120)
     for name, onset, look in (
         ("exact", stability.critical_noise, "kinetic"),
-        ("eq. 23", stability.critical_noise_eq23, "eq23"),
-        ("eq. 70", stability.critical_noise_eq70, "eq70"),
+        (NAMES["eq23"], stability.critical_noise_eq23, "eq23"),
+        (NAMES["eq70"], stability.critical_noise_eq70, "eq70"),
     ):
         values = np.array([onset(count, flock.noise) for count in neighbours], float)
         if np.isfinite(values).any():

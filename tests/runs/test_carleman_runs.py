@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import nearflock as nf
 from amplitude_pde import paper_coefficients
 from amplitude_pde.carleman import Carleman, hopf_points, knudsen_number, steady_states
+from comparisons.report import Report
 from runs.models.carleman import CarlemanModel
 from runs.setting import Setting
 from runs.values import Invalid
@@ -106,6 +108,25 @@ def test_a_sweep_of_the_length_finds_the_hopf_point(study):
     (point,) = (point for point in summary["hopf_points"] if point["d"] > 0)
     assert point["point"]["models.c.length"] == pytest.approx(20 * math.sqrt(2) / 1.3313353)
     assert "carleman-bifurcation.png" in summary["figures"]
+
+
+@pytest.mark.slow
+def test_the_route_to_chaos_is_told_and_drawn(here):
+    model = {"kind": "carleman", "knudsen": 1, "cells": 64, "check_resolution": False}
+    sweep = {"models.c.knudsen": [1.4, 1.2, 1.11, 1.04]}
+    scenario = {"duration": 300, "sample_every": 2, "models": {"c": model}, "sweep": sweep}
+    report = Report("", nf.run(scenario, here / "out", jobs=1, report=False).records)
+    told = " ".join(report.gist().sentences)
+    assert "Hopf points Kn = 1.25903 and 1.33134" in told
+    assert "Chaos sets in between Kn = 1.11 and 1.04" in told
+    assert "at Kn = 1.2, periodic" in " ".join(report.summary["findings"])
+    lines = report.figure("carleman-bifurcation").axes[0].lines
+    spans = {
+        dash: sorted(tuple(x.get_xdata()[[0, -1]]) for x in lines if x.get_linestyle() == dash)
+        for dash in ("-", "--")
+    }
+    assert_allclose(spans["-"], [(1.2590306, 1.4), (1.3313353, 1.4)])
+    assert_allclose(spans["--"], [(1.04, 1.2590306), (1.04, 1.3313353), (1.04, 1.4)])
 
 
 @pytest.mark.slow

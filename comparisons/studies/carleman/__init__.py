@@ -31,7 +31,7 @@ METHOD = (
 
 def carleman_section(records: Sequence[Record]) -> Section | None:
     """Return the section on the Carleman runs and their sweeps; None if there are none."""
-    runs = [CarlemanRun(record) for record in records if record.kind == "carleman"]
+    runs = [CarlemanRun(record) for record in records if record.traits.one_dimensional]
     if not runs:
         return None
     section = Section("Carleman regimes", method=METHOD)

@@ -3,10 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from comparisons.known_models import is_papers_model
 from comparisons.page.sections import Plot, Section, Table
 from comparisons.records import Record
-from comparisons.stats.verdicts import FALSE_ALARM, Claim, Verdict
 from comparisons.studies.oscillations import (
     NEAR_ONSET,
     far_and_near,
@@ -15,6 +13,7 @@ from comparisons.studies.oscillations import (
 )
 from comparisons.studies.resonance.measure import Scan, scans
 from comparisons.studies.transition.measure import ALLOWANCE, curves
+from comparisons.verdicts import FALSE_ALARM, Claim, Verdict
 
 from . import figures
 from .onset import onset_claims, particle_curves
@@ -83,5 +82,5 @@ def judge(records: Sequence[Record]) -> list[Claim]:
 
 def forced_particles(records: Sequence[Record]) -> list[Scan]:
     """Return the scans of the forcing frequency that use the paper's particles near onset."""
-    particles = [*filter(is_papers_model, records)]
+    particles = [run for run in records if run.traits.papers_particles]
     return [scan for scan in scans(particles) if near_onset(scan.flock)]

@@ -18,6 +18,7 @@ from comparisons.records import FlockRecord, Record, UsableFlock, describe_flock
 from comparisons.stats.lock_in import aliased
 from comparisons.stats.means import Array
 from comparisons.stats.spectra import dft_amplitudes
+from comparisons.studies.oscillations import mark_frequencies
 from comparisons.studies.resonance.measure import Drive, Scan
 from comparisons.studies.shift.measure import PRINTED_A
 from comparisons.studies.transition.measure import Curve
@@ -157,7 +158,7 @@ def _draw_figure_4(scan: Scan, drive: Drive) -> Figure:
     pooled.set_ylabel(r"$S_W(\omega)$")
     marked = [scan.frequencies[mode] for mode in FIG_4_MODES if mode in scan.frequencies]
     for ax in single, pooled:
-        style.mark_frequencies(ax, marked)
+        mark_frequencies(ax, marked)
         ax.set(xlabel=style.OMEGA, title=_title(drive.record))
     style.legend_above(fig)
     return fig
@@ -207,7 +208,7 @@ def critical_curve(flock: Flock) -> Figure:
     ax.contourf(noises, K, exact, [1, np.inf], colors=[style.colour(0)], alpha=0.15)
     for gain, name, colour, dash in (
         (exact, "exact, unstable in the shade", style.colour(0), "-"),
-        (eq26, "perturbation formula (eq. 26)", style.colour(2), "-."),
+        (eq26, f"perturbation formula{style.cite('eq. 26')}", style.colour(2), "-."),
     ):
         ax.contour(noises, K, gain, [1], colors=[colour], linestyles=[dash]).set_gid(name)
         ax.plot([], [], dash, color=colour, label=name)

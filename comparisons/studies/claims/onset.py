@@ -8,10 +8,8 @@ import numpy as np
 from amplitude_pde import Coefficients, Flock
 from amplitude_pde.ordered import pitchfork
 from amplitude_pde.stability import critical_noise, critical_noise_eq70, multipliers
-from comparisons.known_models import is_papers_model, obeys_molecular_chaos
 from comparisons.records import Record, UsableFlock, describe_flock
 from comparisons.stats.estimate import Estimate
-from comparisons.stats.verdicts import Claim, Verdict, all_within, any_within, combined, within
 from comparisons.studies.oscillations import highest
 from comparisons.studies.shift.measure import (
     PRINTED_A,
@@ -23,6 +21,7 @@ from comparisons.studies.shift.measure import (
 from comparisons.studies.transition.measure import Curve, Levels, curves, main_boxes, over_levels
 from comparisons.studies.validity.measure import changed_coefficients
 from comparisons.sweeps import families
+from comparisons.verdicts import Claim, Verdict, all_within, any_within, combined, within
 
 # The relative tolerance on the paper's critical noise (eq. 23).
 EQ23_TOLERANCE = 0.05
@@ -59,10 +58,7 @@ def onset_claims(records: Sequence[Record]) -> Iterator[Claim]:
 def particle_curves(all_curves: list[Curve]) -> list[Curve]:
     """Return the noise sweeps of the paper's particles, in the main box of each M and ρ0."""
     return [
-        curve
-        for box in main_boxes(all_curves)
-        for curve in box
-        if is_papers_model(curve.records[0])
+        curve for box in main_boxes(all_curves) for curve in box if curve.traits.papers_particles
     ]
 
 
@@ -109,9 +105,7 @@ def _critical_noises(all_curves: list[Curve]) -> Iterator[Claim]:
     They are tested on the largest flock whose positions are redrawn, since it obeys molecular
     chaos.
     """
-    mixed = [
-        curve for curve in all_curves if obeys_molecular_chaos(curve.records[0]) and curve.onset
-    ]
+    mixed = [curve for curve in all_curves if curve.traits.molecular_chaos and curve.onset]
     if not mixed:
         return
     largest = max(mixed, key=lambda curve: curve.flock.N)
@@ -145,7 +139,7 @@ def _uniform_state(all_curves: list[Curve]) -> Iterator[Claim]:
     for curve in filter(_solves_derived_equations, all_curves):
         first = curve.records[0]
         large = max(curve.flock.Lx, curve.flock.Ly) > SMALL_SIDE * curve.flock.v0
-        if large or first.options.get("fluctuations"):
+        if large or first.traits.noisy:
             continue
         if not isinstance(first.coefficients, Coefficients):
             continue
@@ -172,7 +166,7 @@ def _uniform_state(all_curves: list[Curve]) -> Iterator[Claim]:
                 f"{UNIFORM_BELOW:.0%} and not growing, and W is within {ORDERED:.0%} of the "
                 "uniform flock's; a transient, or a start with no disturbance, leaves it undecided",
                 combined(verdicts, all),
-            )
+            ).unless(*(run.doubt for run in just_below.values()))
 
 
 def _stays_uniform(record: UsableFlock, coefficients: Coefficients) -> Verdict:

@@ -10,7 +10,6 @@ from comparisons.records import FlockRecord, Record, UsableFlock, sample_count
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.peaks import PEAK
 from comparisons.stats.spectra import dft_amplitudes
-from comparisons.stats.verdicts import Claim, Verdict, all_within, any_within, combined, within
 from comparisons.studies.density import shells
 from comparisons.studies.oscillations import (
     MOUND_RULE,
@@ -28,6 +27,7 @@ from comparisons.studies.oscillations import (
 )
 from comparisons.studies.resonance.measure import RULE, Drive, Scan
 from comparisons.sweeps import group
+from comparisons.verdicts import Claim, Verdict, all_within, any_within, combined, within
 
 from .onset import is_papers_flock
 
@@ -159,7 +159,7 @@ def _excited_modes(drive: Drive, control: Record | None, where: str) -> Iterator
         + f", and {_harmonics_phrase(drive)}",
         f"each is above {PEAK}, and none is shown to be so without forcing",
         combined([*mode_verdicts, needs_forcing], all),
-    ).unless(drive.record.doubt)
+    ).unless(drive.record.doubt, control.doubt if control else "")
 
 
 def drives_on(scan: Scan, mode: ModeNumbers) -> list[Drive]:

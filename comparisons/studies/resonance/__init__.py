@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from amplitude_pde.doubts import Doubt, kind_of
 from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table, percent
 from comparisons.records import Record, describe_flock
@@ -18,8 +19,11 @@ from comparisons.stats.lock_in import (
     Line,
     response,
 )
-from comparisons.stats.verdicts import FALSE_ALARM, Verdict
+from comparisons.stats.peaks import PEAK
+from comparisons.studies.density import SOUND
+from comparisons.studies.oscillations import mark_frequencies
 from comparisons.sweeps import families, group
+from comparisons.verdicts import FALSE_ALARM, Verdict
 
 from .measure import RULE, Drive, Scan, background_of, scans
 
@@ -37,6 +41,9 @@ METHOD = (
     f"The response is the rms of harmonics 1 to {RESPONSE_HARMONICS} in W(t). A line there shows "
     "that the flock responds, and not that it resonates."
 )
+GAIN_COLUMNS = {"model": "model", "N": "N", "eta": "η", "h": "h", "mode": "mode", "omega": "ω"}
+GAIN_COLUMNS |= {"modulation": "modulation", "gain": "gain", "verdict": "resonance"}
+GAIN_COLUMNS |= {"least_gain": "needs a gain of"}
 CONCLUSIONS = {
     Verdict.HOLDS: "The sound modes resonate with the forcing",
     Verdict.FAILS: "The sound modes do not resonate with the forcing",
@@ -63,9 +70,9 @@ def resonance_section(records: Sequence[Record]) -> Section | None:
     section.runs = {drive.record: _entry(scan, drive) for scan in measured for drive in scan.drives}
     section.summary["resonance"] = gains = [row for scan in tested for row in _gain_entries(scan)]
     if gains:
-        header = ("model", "N", "η", "h", "mode", "ω", "modulation", "gain", "resonance")
-        rows = [[*(row | {"modulation": percent(row["modulation"])}).values()] for row in gains]
-        section.tables.append(Table("The sound modes, forced at their frequencies", header, rows))
+        rows = [row | {"modulation": percent(row["modulation"])} for row in gains]
+        caption = "The sound modes, forced at their frequencies"
+        section.tables.append(Table.of(caption, rows, GAIN_COLUMNS))
     section.tables += [_table(scan, section.runs) for scan in measured]
     section.plots += _plots([scan for scan in measured if scan.drives[1:]])
     return section
@@ -80,16 +87,18 @@ def _warnings(scan: Scan) -> Iterator[str]:
     """Yield warnings on the frequencies that a scan does not resolve, and on a missing control."""
     untested = [run.omega for run in scan.drives if not (run.response or run.record.constant)]
     if untested:
-        yield (
+        yield Doubt(
+            "response not resolved",
             f"{scan.label}: no response is measured at ω = {', '.join(map(str, untested))}. "
             f"A harmonic is tested only if each of {BLOCKS} blocks holds {FEWEST_BEATS} beats "
             "against its neighbours and sampling does not fold it below ω; lengthen the run, "
-            "or add replicas"
+            "or add replicas",
         )
     if scan.control is None and not scan.gains and any(drive.lines for drive in scan.drives):
-        yield (
+        yield Doubt(
+            "no unforced control",
             f"{scan.label} has no unforced control, so the Klein–Gordon frequencies (eq. 73) take "
-            "W from the forced runs; add the same model with `forcing: null`"
+            "W from the forced runs; add the same model with `forcing: null`",
         )
 
 
@@ -102,11 +111,11 @@ def _conclusions(tested: list[Scan]) -> Iterator[str]:
             f"{', '.join(dict.fromkeys(scan.label for scan in same_h))} at h = {h:g}"
             for h, same_h in group(alike, lambda scan: scan.h).items()
         )
-        gains = alike[0].gains
-        gain = next((gain for gain in gains if gain.verdict(len(gains)) is verdict), gains[0])
-        yield f"{CONCLUSIONS[verdict]} in {names}. In {alike[0].label}, the power of {gain}."
-        if alike[0].doubt:
-            yield f"But a run is {alike[0].doubt.partition(':')[0]}."
+        first = alike[0]
+        gain = first.gains[first.verdicts.index(verdict)]
+        yield f"{CONCLUSIONS[verdict]} in {names}. In {first.label}, the power of {gain}."
+        if first.doubt:
+            yield f"But a run is {kind_of(first.doubt)}."
 
 
 def _on_boxes(tested: list[Scan]) -> Iterator[str]:
@@ -164,7 +173,7 @@ def _entry(scan: Scan, drive: Drive) -> dict[str, Any]:
 
 def _gain_entries(scan: Scan) -> Iterator[dict[str, Any]]:
     """Yield an entry of `resonance` in the summary for each mode that a scan tests."""
-    for gain in scan.gains:
+    for gain, verdict in zip(scan.gains, scan.verdicts, strict=True):
         yield {
             "model": scan.label,
             "N": round(scan.flock.N),
@@ -174,7 +183,8 @@ def _gain_entries(scan: Scan) -> Iterator[dict[str, Any]]:
             "omega": gain.drive.omega,
             "modulation": gain.line.estimate,
             "gain": gain.ratio,
-            "verdict": Verdict.UNDECIDED if scan.doubt else gain.verdict(len(scan.gains)),
+            "verdict": verdict,
+            "least_gain": PEAK,
         }
 
 
@@ -228,8 +238,7 @@ def modulation_figure(boxes: list[list[Scan]]) -> Figure:
                 _plot_per_cent(ax, scan.modulations(mode), looks[_name(scan, box)])
             for control, scan in {scan.control: scan for scan in box if scan.control}.items():
                 _plot_per_cent(ax, scan.control_modulations(mode), style.look(control) | CONTROL)
-            sound = r"sound, $v_0 k/\sqrt{2}$"
-            ax.axvline(wave.sound, color=style.THEORY, ls="--", lw=0.8, label=sound)
+            ax.axvline(wave.sound, color=style.THEORY, ls="--", lw=0.8, label=SOUND)
             flock = box[0].flock
             ax.set(xscale="log", title=f"mode {mode}, $N$ = {flock.N:.0f}, $L_x$ = {flock.Lx:.3g}")
         column[-1].set_xlabel(style.key_label("omega"))
@@ -248,7 +257,7 @@ def response_figure(scan: Scan) -> Figure:
     if scan.control:
         unforced = map(response, scan.control_lines.values())
         style.errorbar(ax, omega, unforced, **style.look(scan.control) | CONTROL)
-    style.mark_frequencies(ax, (at for at in scan.frequencies.values() if at <= 1.02 * omega[-1]))
+    mark_frequencies(ax, (at for at in scan.frequencies.values() if at <= 1.02 * omega[-1]))
     ax.set(xlabel=style.key_label("omega"), ylabel="response of $W$", ylim=(0, None))
     style.legend_above(fig)
     return fig

@@ -5,22 +5,22 @@ so a resonance is parametric: the power of a density mode swings at 2ω, and mos
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
 from amplitude_pde import Flock
-from comparisons.known_models import physical_options, theory_applies
 from comparisons.records import Record, UsableFlock, is_usable_flock, sample_count
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.lock_in import Line, background, lock_in, response
 from comparisons.stats.peaks import PEAK
-from comparisons.stats.verdicts import Verdict, combined, within
 from comparisons.studies.density import Shell, modulation, shells
 from comparisons.studies.oscillations import ModeNumbers, eq73_frequencies
 from comparisons.sweeps import group, sweep_label
+from comparisons.verdicts import Verdict, combined, within
 
 # A frequency counts as a mode's within this share of the way to the nearest other mode, or to 0.
 ON = 0.25
@@ -143,15 +143,25 @@ class Scan:
         return gains
 
     @property
+    def verdicts(self) -> list[Verdict]:
+        """Whether each mode of `gains` resonates, by `RULE`; undecided if a run is in `doubt`."""
+        tries = len(self.gains)
+        return [Verdict.UNDECIDED if self.doubt else gain.verdict(tries) for gain in self.gains]
+
+    @property
     def verdict(self) -> Verdict:
-        """Whether a sound mode resonates, by `RULE`; undecided if a run is in `doubt`."""
-        verdicts = [gain.verdict(len(self.gains)) for gain in self.gains]
-        return Verdict.UNDECIDED if self.doubt else combined(verdicts, any)
+        """Whether any sound mode resonates."""
+        return combined(self.verdicts, any)
 
     @property
     def doubt(self) -> str:
-        """The first warning that a run with a gain is too short or drifting; empty if none."""
-        return next(filter(None, (gain.drive.record.doubt for gain in self.gains)), "")
+        """The first warning that a run behind a gain is too short or drifting; empty if none."""
+        used = (
+            drive
+            for gain in self.gains
+            for drive in (gain.drive, *_flanks(gain.drive, self.modulations(gain.mode)))
+        )
+        return next(filter(None, (drive.record.doubt for drive in used if drive)), "")
 
     def modulations(self, mode: ModeNumbers) -> dict[Drive, Line]:
         """Return the modulation of a shell of density modes, for each run that resolves it."""
@@ -189,15 +199,16 @@ def scans(records: Sequence[Record]) -> list[Scan]:
 
     Only runs to which the theory applies are taken, since a scan is held against its frequencies.
     """
-    usable = [run for run in filter(is_usable_flock, records) if theory_applies(run)]
+    usable = [run for run in filter(is_usable_flock, records) if run.theory_applies]
     forcing_of = {run: run.forcing for run in usable if run.forcing}
 
     def identity(run: UsableFlock) -> tuple[str, Flock, float]:
         return sweep_label(run, "flock", "forcing"), run.flock, forcing_of[run].h
 
+    physics = attrgetter("kind", "flock", "physical_options")  # shared with the unforced control
     all_scans = []
     for (label, flock, h), runs in group(forcing_of, identity).items():
-        controls = [run for run in usable if not run.forcing and _physics(run) == _physics(runs[0])]
+        controls = [run for run in usable if not run.forcing and physics(run) == physics(runs[0])]
         control = max(controls, key=sample_count, default=None)
         W = np.mean([run.W.mean for run in ([control] if control else runs)])
         frequencies = eq73_frequencies(flock, float(W))
@@ -215,22 +226,22 @@ def background_of(drive: Drive, values: Mapping[Drive, Estimate]) -> Estimate | 
 
     The result is None unless `values` has such a drive on either side.
     """
-    below = _nearest(values, drive.omega / FLANKS[1], drive.omega / FLANKS[0])
-    above = _nearest(values, drive.omega * FLANKS[0], drive.omega * FLANKS[1])
+    below, above = _flanks(drive, values)
     if not (below and above):
         return None
     return background([below.omega, drive.omega, above.omega], values[below], values[above])
+
+
+def _flanks(drive: Drive, drives: Collection[Drive]) -> tuple[Drive | None, Drive | None]:
+    """Return the drives about a factor √2 below and above a drive's frequency, where they exist."""
+    below = _nearest(drives, drive.omega / FLANKS[1], drive.omega / FLANKS[0])
+    return below, _nearest(drives, drive.omega * FLANKS[0], drive.omega * FLANKS[1])
 
 
 def _nearest(drives: Iterable[Drive], low: float, high: float) -> Drive | None:
     """Return the drive nearest to the geometric middle of a range of ω; None if none is in it."""
     inside = [drive for drive in drives if low < drive.omega < high]
     return min(inside, key=lambda drive: abs(math.log(drive.omega**2 / (low * high))), default=None)
-
-
-def _physics(record: Record) -> list[object]:
-    """Return what a run shares with its unforced control: kind, flock and physical options."""
-    return [record.kind, record.flock, physical_options(record)]
 
 
 def _lock_in_W(record: Record, omega: float) -> list[Line]:

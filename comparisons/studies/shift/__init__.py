@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from amplitude_pde import Flock
 from amplitude_pde.klein_gordon import shift_estimate
-from comparisons.known_models import is_papers_model
 from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table
 from comparisons.records import Record, describe_flock, is_usable_flock
-from comparisons.studies.transition.measure import ALLOWANCE, Curve, curves, main_boxes
+from comparisons.studies.transition.measure import ALLOWANCE, PLACE, Curve, curves, main_boxes
 from comparisons.sweeps import group
 
-from . import measure
 from .measure import (
     PRINTED_A,
     TERMS,
     Budget,
     Shift,
+    alignment_gains,
     budget_rates,
     measured_shift,
     parameter_a,
@@ -55,6 +54,14 @@ GAINS = (
     "among the particles keeps the density's fluctuations, and removes every correlation of the "
     "headings. Redrawing the positions removes both, as kinetic theory does."
 )
+GAIN_COLUMNS = {
+    "model": "model",
+    "as_they_are": "as they are",
+    "shuffled": "headings shuffled",
+    "redrawn": "positions redrawn",
+    "density": "from the density",
+    "headings": "from the headings",
+}
 
 
 def shift_section(records: Sequence[Record]) -> Section | None:
@@ -64,32 +71,29 @@ def shift_section(records: Sequence[Record]) -> Section | None:
     boxes = [box for box in main_boxes(all_curves) if box[0].eq23]
     entries = []
     for box in boxes:
-        shifts = _shifts(box)
-        if shifts:
+        measured, predicted = _shifts(box)
+        if measured or predicted:
             flock = box[0].flock
-            section.findings.append(_shift_finding(box, shifts))
-            shifts["appendix D"] = measure.shift_at(flock, shift_estimate(flock.N))
+            section.findings.append(_shift_finding(flock, measured, predicted))
+            by_source = measured | {f"eq. 69 with ⟨r²⟩ of {x}": predicted[x] for x in predicted}
+            by_source["appendix D"] = shift_at(flock, shift_estimate(flock.N))
             entries += [
-                (source, flock.M, flock.rho0, round(flock.N), shift.onset, shift.size, shift.a)
-                for source, shift in shifts.items()
+                {"source": source, **box[0].place}
+                | {"onset": shift.onset, "shift": shift.size, "a": shift.a}
+                for source, shift in by_source.items()
             ]
     if entries:
         section.method = SHIFT
-        keys = ("source", "M", "rho0", "N", "onset", "shift", "a")
-        section.summary["shift"] = [dict(zip(keys, entry, strict=True)) for entry in entries]
-        header = ("source", "M", "ρ0", "N", "apparent η*", "shift", "a")
-        rows = [
-            (re.sub(r"^eq\. 69", "shifted pitchfork (eq. 69)", name), *rest)
-            for name, *rest in entries
-        ]
-        section.tables.append(Table("The shift, measured and predicted", header, rows))
+        section.summary["shift"] = entries
+        columns = {"source": "source", **PLACE, "onset": "apparent η*", "shift": "shift", "a": "a"}
+        section.tables.append(Table.of("The shift, measured and predicted", entries, columns))
     with_variance = [box for box in boxes if with_density_variance(box)]
     if entries and with_variance:
         section.method += VARIANCE
         caption = (
-            "⟨r²⟩ without shot noise, and the paper's parameter a that it gives. By the shifted "
-            "pitchfork (eq. 69), the flock orders where a falls below the grey curve. To explain "
-            "the particles, a would have to pass through the star."
+            "⟨r²⟩ without shot noise, and the parameter a that it gives. By the shifted pitchfork"
+            f"{style.cite('eq. 69')}, the flock orders where a falls below the grey curve. To "
+            "explain the particles, a would have to pass through the star."
         )
         section.plots.append(
             Plot("shift", caption, partial(variance_and_shift, with_variance[:MOST_COLUMNS]))
@@ -99,28 +103,25 @@ def shift_section(records: Sequence[Record]) -> Section | None:
     return section if section.tables or section.plots else None
 
 
-def _shifts(box: list[Curve]) -> dict[str, Shift]:
-    """Return the shifts in one box by their source: measured in a model, or predicted from ⟨r²⟩."""
-    particles = [curve for curve in box if is_papers_model(curve.records[0])]
+def _shifts(box: list[Curve]) -> tuple[dict[str, Shift], dict[str, Shift]]:
+    """Return the shifts in one box by model: those measured, and those predicted from ⟨r²⟩."""
+    particles = [curve for curve in box if curve.traits.papers_particles]
     continuum = with_density_variance(box)
-    shifts = {curve.label: measure.measured_shift(curve) for curve in particles + continuum}
-    shifts |= {f"eq. 69 with ⟨r²⟩ of {curve.label}": predicted_shift(curve) for curve in continuum}
-    return {source: shift for source, shift in shifts.items() if shift}
+    return (
+        {c.label: shift for c in particles + continuum if (shift := measured_shift(c))},
+        {c.label: shift for c in continuum if (shift := predicted_shift(c))},
+    )
 
 
-def _shift_finding(box: list[Curve], shifts: dict[str, Shift]) -> str:
+def _shift_finding(flock: Flock, measured: dict[str, Shift], predicted: dict[str, Shift]) -> str:
     """Return sentences on the first measured shift in a box, and on the largest predicted one."""
-    labels = {curve.label for curve in box}
-    measured = [source for source in shifts if source in labels]
-    predicted = [shift.size for source, shift in shifts.items() if source not in labels]
-    sentences = [f"At {describe_flock(box[0].flock)}:"]
-    if measured:
+    sentences = [f"At {describe_flock(flock)}:"]
+    for label, shift in [*measured.items()][:1]:
         sentences.append(
-            f"order sets in {shifts[measured[0]].size} below the paper's critical noise (eq. 23) "
-            f"in {measured[0]}."
+            f"order sets in {shift.size} below the paper's critical noise (eq. 23) in {label}."
         )
     if predicted:
-        largest = max(predicted, key=lambda size: size.mean)
+        largest = max((shift.size for shift in predicted.values()), key=lambda size: size.mean)
         sentences.append(f"The density's variance (eq. 69) gives a shift of at most {largest}.")
     return " ".join(sentences)
 
@@ -130,16 +131,14 @@ def _add_gains(section: Section, records: Sequence[Record]) -> None:
     gains = {
         run: run_gains
         for run in filter(is_usable_flock, records)
-        if (run_gains := measure.alignment_gains(run))
+        if (run_gains := alignment_gains(run))
     }
     if not gains:
         return
     section.method += GAINS
     section.runs |= {record: {"alignment_gains": run_gains} for record, run_gains in gains.items()}
-    header = ["model", "as they are", "headings shuffled", "positions redrawn"]
-    header += ["from the density", "from the headings"]
-    rows = [(record.name, *run_gains.values()) for record, run_gains in gains.items()]
-    section.tables.append(Table("The gain of one alignment", header, rows))
+    rows = [{"model": record.name} | run_gains for record, run_gains in gains.items()]
+    section.tables.append(Table.of("The gain of one alignment", rows, GAIN_COLUMNS))
     record = max(gains, key=lambda record: abs(gains[record]["headings"].mean))
     section.findings.append(
         f"In {record.name}, the density's fluctuations change the gain of one alignment by "
@@ -161,9 +160,9 @@ def _add_budgets(section: Section, records: Sequence[Record], all_curves: list[C
         return
     section.method += BUDGET
     section.runs |= {record: {"budget": budget} for record, budget in budgets.items()}
-    rows = [(record.name, *budget.values()) for record, budget in budgets.items()]
-    header = ("model", *TERMS.values(), "sum")
-    section.tables.append(Table("The budget: rates per step", header, rows))
+    rows = [{"model": record.name} | budget for record, budget in budgets.items()]
+    columns = {"model": "model", **TERMS, "sum": "sum"}
+    section.tables.append(Table.of("The budget: rates per step", rows, columns))
     curve_of = {record: curve for curve in all_curves for record in curve.records}
     families = group(budgets, lambda record: curve_of.get(record, record))
     for family, runs in [*families.items()][:MOST_BUDGETS]:
@@ -201,7 +200,7 @@ def variance_and_shift(boxes: list[list[Curve]]) -> Figure:
             r2 = [record.r2 for record in curve.records if record.r2]
             for ax, values in (top, r2), (bottom, [parameter_a(flock, value) for value in r2]):
                 style.errorbar(ax, curve.eta, values, **looks[curve.label])
-        needed = [measured_shift(c) for c in box if is_papers_model(c.records[0])]
+        needed = [measured_shift(c) for c in box if c.traits.papers_particles]
         highest = max(1.5 * PRINTED_A, bottom.get_ylim()[1])
         for shift in needed:
             if shift and shift.a:
@@ -210,10 +209,10 @@ def variance_and_shift(boxes: list[list[Curve]]) -> Figure:
                 highest = max(highest, 1.2 * shift.a.mean)
         a = np.linspace(0, highest, 50)
         onsets = [shift_at(flock, value).onset.mean for value in a]
-        bottom.plot(onsets, a, color=style.THEORY, label="shifted threshold (eq. 69)")
-        bottom.axhline(
-            PRINTED_A, color=style.THEORY, ls=":", label=f"the paper's $a = {PRINTED_A}$"
-        )
+        bottom.plot(onsets, a, color=style.THEORY, label=f"shifted threshold{style.cite('eq. 69')}")
+        if style.cites_paper():
+            label = f"the paper's $a = {PRINTED_A}$"
+            bottom.axhline(PRINTED_A, color=style.THEORY, ls=":", label=label)
         top.set_title(style.flock_title(flock))
         top.set_ylabel(r"$\langle r^2\rangle$")
         bottom.set(xlabel=style.noise_label(), ylim=(-0.02 * highest, highest))
@@ -233,14 +232,8 @@ def budget_bars(budgets: dict[float, Budget], eta: float) -> Figure:
         bar.set_label(TERMS[term])
         bars.bar_label(bar, [f"{rate.mean:+.3f}".replace("-", "−")], padding=2, fontsize=7)
         for ax in sweep_axes:
-            style.errorbar(
-                ax,
-                budgets,
-                [budget[term] for budget in budgets.values()],
-                i,
-                ms=3,
-                label=TERMS[term],
-            )
+            rates = [budget[term] for budget in budgets.values()]
+            style.errorbar(ax, budgets, rates, i, ms=3, label=TERMS[term])
     bars.set_yticks(range(len(TERMS)), TERMS.values())
     bars.axvline(0, color="black", lw=0.6)
     bars.invert_yaxis()

@@ -9,11 +9,6 @@ from scipy import sparse
 
 from amplitude_pde import Coefficients, Flock, paper_coefficients
 from comparisons.fields import frames, periodic_tree, settled_snapshots
-from comparisons.known_models import (
-    follows_vicsek_rule,
-    is_fluctuating_kinetic,
-    solves_full_equations,
-)
 from comparisons.records import UsableFlock
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import Array, mean_with_error
@@ -27,7 +22,7 @@ TERMS = {
     "noise": "noise (Itô term)",
     "rw": "density and current, ⟨r w⟩",
     "compression": "compression, ⟨w ∇·w⟩",
-    "r2w": "density variance, ⟨r² w⟩ (eq. 69)",
+    "r2w": "density variance, ⟨r² w⟩",
     "cubic_mean": "cubic term: mean current",
     "cubic_fluctuations": "cubic term: current fluctuations",
 }
@@ -122,7 +117,7 @@ def budget_rates(record: UsableFlock) -> Budget | None:
     equations, recorded the budget, and has a mean current.
     """
     flock, coefficients = record.flock, record.coefficients
-    has_budget = solves_full_equations(record) and "budget_linear" in record.series
+    has_budget = record.traits.full_equations and "budget_linear" in record.series
     if not (has_budget and isinstance(coefficients, Coefficients)):
         return None
     current_squared = (flock.rho0 * record.settled("W")) ** 2
@@ -132,7 +127,7 @@ def budget_rates(record: UsableFlock) -> Budget | None:
     cubic_mean = -coefficients.mu / (4 * pi**2) * current_squared**2
     terms = {
         "linear": record.settled("budget_linear"),
-        "noise": flock.rho0 / (2 * flock.area) if record.options.get("fluctuations") else 0.0,
+        "noise": flock.rho0 / (2 * flock.area) if record.traits.noisy else 0.0,
         "rw": record.settled("budget_rw"),
         "compression": record.settled("budget_compression"),
         "r2w": record.settled("budget_r2w"),
@@ -152,13 +147,13 @@ def with_density_variance(box: list[Curve]) -> list[Curve]:
 
     These models have a density variance ⟨r²⟩ that the formula for the shift (eq. 69) can take.
     """
-    kinetic = [curve for curve in box if is_fluctuating_kinetic(curve.records[0])]
+    kinetic = [curve for curve in box if curve.traits.fluctuating_kinetic]
     return kinetic + full_equations(box)
 
 
 def full_equations(box: list[Curve]) -> list[Curve]:
     """Return the sweeps that solve the full amplitude equations with derived coefficients."""
-    return [curve for curve in box if solves_full_equations(curve.records[0])]
+    return [curve for curve in box if curve.traits.full_equations]
 
 
 FEWEST_SNAPSHOTS = 50
@@ -182,7 +177,7 @@ def alignment_gains(record: UsableFlock) -> dict[str, Estimate] | None:
     flock = record.flock
     most = max(FEWEST_SNAPSHOTS * 2, int(MOST_PAIRS / (flock.N * (1 + flock.M))))
     chosen = settled_snapshots(record, most)
-    applies = follows_vicsek_rule(record) and flock.noise.angular and not record.forcing
+    applies = record.traits.vicsek_rule and flock.noise.angular and not record.forcing
     if not applies or len(chosen) < FEWEST_SNAPSHOTS:
         return None
     random, box, rows = np.random.default_rng(0), np.array([flock.Lx, flock.Ly]), []

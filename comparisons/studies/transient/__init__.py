@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from amplitude_pde.doubts import Doubt
+from comparisons.observables import filter_note
 from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table
-from comparisons.pairs import RELATIVE_W_LIMIT, W_LIMIT, compare, reference
+from comparisons.pairs import compare, reference
 from comparisons.records import Record, held_noise, is_transient, why_not_stationary
 from comparisons.stats.means import Array
 from comparisons.stats.parting import FALSE_PARTING, WIDE_WINDOWS, WINDOWS
 from comparisons.stats.trends import block_means
 from comparisons.sweeps import MOST_DETAILED_POINTS, at_point, brief, by_point, group
+from comparisons.verdicts import AGREEMENT, RELATIVE_W_LIMIT
 
 from . import measure
 from .measure import POLARISATION, Course, Parting, Quantity
@@ -24,17 +28,33 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_PANELS = 12
+MOST_HOLDS_NAMED = 4  # in the findings; the table has them all
+# A longer series is drawn as its means over this many blocks of time.
+MOST_POINTS = 1000
+TIME = "time $t$ (steps)"
 METHOD = (
     "Curves are averages over the replicas, and their bands are one standard error, from the "
-    f"scatter between replicas. The time that two runs share is cut into {WINDOWS} equal windows, "
+    "scatter between replicas. Two runs are tested from the first change of η, or else from their "
+    f"start. That time is cut into {WINDOWS} equal windows, "
     f"and also into {WIDE_WINDOWS}, which show a small gap that lasts. A model parts from the "
     "reference at the middle of the first window where their means differ by more than a limit. "
-    f"That is {RELATIVE_W_LIMIT:.0%} of the reference's largest value (for W, at most {W_LIMIT}), "
+    f"That is {RELATIVE_W_LIMIT:.0%} of the reference's largest value (for W, at most "
+    f"{AGREEMENT.W}), "
     "or what chance allows if that is more. Chance is judged by Welch's t test, with Bonferroni's "
     "correction for the number of windows and quantities, so that two runs of one model part in "
     f"{FALSE_PARTING:.0%} of cases or fewer. More replicas lower the limit, and may show a parting "
-    "earlier. A stretch of held noise begins one burn-in after the noise stops changing."
+    "earlier. Fields begin without the particles' shot noise, so for one period of the longest "
+    "sound wave that is added to the limit on the density's power. "
+    "A stretch of held noise begins one burn-in after the noise stops changing."
 )
+PARTING_COLUMNS = {"model": "model", "name": "quantity", "parts_at": "parts at t"}
+PARTING_COLUMNS |= {"difference": "difference there, or the largest", "limit": "limit"}
+STRETCH_COLUMNS = {"model": "model", "eta": "η", "from": "from t", "to": "to", "W": "mean W"}
+STRETCH_COLUMNS |= {"r2": "⟨r²⟩", "W_difference": "difference in W", "verdict": "verdict"}
+STRETCH_COLUMNS |= {"limits_text": "limits"}
+
+Courses = Mapping[Record, Course]
+Partings = Mapping[Record, Mapping[Quantity, Parting]]
 
 
 def transient_section(records: Sequence[Record]) -> Section | None:
@@ -42,10 +62,10 @@ def transient_section(records: Sequence[Record]) -> Section | None:
     points = [point for point in by_point(records) if any(map(is_transient, point))]
     if not points:
         return None
-    section = Section("Transients", method=METHOD)
+    section = Section("Transients", method=f"{METHOD} {filter_note(records)}".strip())
     courses = [measure.courses(point) for point in points]
     partings: dict[Record, dict[Quantity, Parting]] = {}
-    references = {}
+    references, stretches = {}, []
     for point, course_of in zip(points, courses, strict=True):
         base = reference(point)
         for record in point:
@@ -57,11 +77,21 @@ def transient_section(records: Sequence[Record]) -> Section | None:
                 partings[record] = measure.partings(record, base, course_of)
             section.runs[record]["transient"] |= _parting_entry(record, base, partings.get(record))
             section.warnings += _mismatch_warnings(record, base)
-        _add_stretches(section, point)
+        stretches += _add_stretches(section, point)
     section.verdicts = [*_verdicts(references, partings), *_on_missing_means(records)]
     section.plots = [*_plots(courses, partings)]
-    section.tables = [table for table in _tables(section, partings) if table.rows]
-    section.findings = [*_on_stretches(section)]
+    quantities = [
+        {"model": record.name} | quantity
+        for record in partings
+        for quantity in section.runs[record]["transient"]["quantities"]
+    ]
+    tables = (
+        Table.of("Against the reference", quantities, PARTING_COLUMNS),
+        Table.of("Stationary stretches of held noise", stretches, STRETCH_COLUMNS),
+    )
+    section.tables = [table for table in tables if table.rows]
+    if not points[0][0].point:
+        section.findings = [*_on_stretches(stretches)]
     return section
 
 
@@ -80,6 +110,7 @@ def _parting_entry(
     first = _first_to_part(partings or {})
     return {
         "reference": base.model,
+        "tested_from": measure.first_change(record, base) if partings else None,
         "parts_at": partings[first].time if partings and first else None,
         "parts_in": first.name if first else None,
         "untested_because": measure.why_untested(record, base) or None,
@@ -110,26 +141,32 @@ def _mismatch_warnings(record: Record, base: Record) -> list[str]:
         differences += compare(record, base).mismatches
     if not differences:
         return []
-    return [f"{record.model} and {base.model} are not posed alike: {'; '.join(differences)}"]
+    text = f"{record.model} and {base.model} are not posed alike: {'; '.join(differences)}"
+    return [Doubt("not posed alike", text)]
 
 
-def _add_stretches(section: Section, point: Sequence[Record]) -> None:
-    """Add each run's stationary stretches to its entry, judged where the reference has the same."""
-    base = reference(point)
+def _add_stretches(section: Section, point: Sequence[Record]) -> list[dict[str, Any]]:
+    """Add each run's stationary stretches to its entry, and return them as rows of a table.
+
+    A stretch is judged where the reference has the same one.
+    """
+    base, rows = reference(point), []
     stretches_of = {record: measure.stationary_stretches(record) for record in point}
     of_base = {(stretch.burn_in, held_noise(stretch)): stretch for stretch in stretches_of[base]}
     for record, stretches in stretches_of.items():
-        entries = []
+        entries = section.runs[record]["transient"]["stretches"] = []
         for stretch in stretches:
-            eta = held_noise(stretch)
-            entry = {"eta": eta, "from": stretch.burn_in, "to": float(stretch.t[-1])}
-            entry_means: dict[str, Any] = {"W": stretch.W, "r2": stretch.r2}
+            eta, limits_text = held_noise(stretch), None
+            entry: dict[str, Any] = {"eta": eta, "from": stretch.burn_in}
+            entry |= {"to": float(stretch.t[-1]), "W": stretch.W, "r2": stretch.r2}
             same_in_base = of_base.get((stretch.burn_in, eta))
             if same_in_base and record is not base:
                 pair = compare(stretch, same_in_base)
-                entry_means |= {"W_difference": pair.W_difference, "verdict": pair.verdict}
-            entries.append(entry | entry_means)
-        section.runs[record]["transient"]["stretches"] = entries
+                entry |= {"W_difference": pair.W_difference, "verdict": pair.verdict}
+                entry["limits"], limits_text = pair.judged().limits, pair.judged().limits_text
+            entries.append(entry)
+            rows.append(entry | {"model": record.name, "limits_text": limits_text})
+    return rows
 
 
 def _verdicts(references: Mapping[Record, Record], partings: Partings) -> Iterator[str]:
@@ -152,21 +189,23 @@ def _single_verdict(run: Record, base: Record, partings: Mapping[Quantity, Parti
     in_W = partings[POLARISATION]
     of_density = {key: parting for key, parting in partings.items() if key != POLARISATION}
     first = _first_to_part(of_density)
-    end = min(run.t[-1], base.t[-1])
+    start, end = measure.first_change(run, base), min(run.t[-1], base.t[-1])
+    subject = f"After η changes at t = {start:g}, {run.name}" if start else run.name
     unseen = f"up to t = {end:g}; a lasting gap would count from {in_W.detectable:.2g} in W"
     if in_W.time is None and not first:
         where = "W or the density" if of_density else "W"
         for quantity, parting in [*of_density.items()][:1]:
             unseen += f", and from {parting.detectable:.2g} in {quantity.name}"
-        return f"{run.name} is not seen to part from {base.model} in {where} {unseen}."
+        return f"{subject} is not seen to part from {base.model} in {where} {unseen}."
     clauses = []
     if in_W.time is not None:
         side = "higher" if in_W.difference.mean > 0 else "lower"
-        clauses.append(f"in W at t ≈ {in_W.time:g}, where it is {abs(in_W.difference)} {side}")
+        gap = f"{abs(in_W.difference)} {side} (the limit is {in_W.limit:.2g})"
+        clauses.append(f"in W at t ≈ {in_W.time:g}, where it is {gap}")
     if first:
         clauses.append(f"in {first.name} at t ≈ {of_density[first].time:g}")
     ending = f", but not in W {unseen}." if in_W.time is None else "."
-    return f"{run.name} parts from {base.model} {', and '.join(clauses)}{ending}"
+    return f"{subject} parts from {base.model} {', and '.join(clauses)}{ending}"
 
 
 def _on_missing_means(records: Sequence[Record]) -> Iterator[str]:
@@ -179,39 +218,13 @@ def _on_missing_means(records: Sequence[Record]) -> Iterator[str]:
         yield f"No mean over the run is given for {names}, since {reason}."
 
 
-def _on_stretches(section: Section) -> Iterator[str]:
-    """Yield a sentence on mean W in the stationary stretches of each held noise, outside sweeps."""
-    stretches = [
-        (record, stretch)
-        for record, entry in section.runs.items()
-        for stretch in entry["transient"]["stretches"]
-        if not record.point
-    ]
-    by_hold = group(stretches, lambda item: (item[1]["from"], item[1]["eta"]))
-    for start, eta in sorted(by_hold, reverse=True):
-        means = [f"{stretch['W']} in {record.model}" for record, stretch in by_hold[start, eta]]
-        end = max(stretch["to"] for _, stretch in by_hold[start, eta])
-        listed = ", ".join(means)
+def _on_stretches(rows: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """Yield a sentence on mean W in each of the last few holds of the noise, the last first."""
+    by_hold = group(rows, itemgetter("from", "eta"))
+    for start, eta in sorted(by_hold, reverse=True)[:MOST_HOLDS_NAMED]:
+        listed = ", ".join(f"{row['W']} in {row['model']}" for row in by_hold[start, eta])
+        end = max(row["to"] for row in by_hold[start, eta])
         yield f"With η held at {eta:.4g}, mean W from t = {start:g} to {end:g} is {listed}."
-
-
-def _tables(section: Section, partings: Partings) -> Iterator[Table]:
-    """Yield the table of when each quantity parts, and that of the stationary stretches."""
-    rows = [
-        (record.name, quantity.name, parting.time, parting.difference, parting.limit)
-        for record, of_run in partings.items()
-        for quantity, parting in of_run.items()
-    ]
-    header = ("model", "quantity", "parts at t", "difference there, or the largest", "limit")
-    yield Table("Against the reference", header, rows)
-    keys = ("eta", "from", "to", "W", "r2", "W_difference", "verdict")
-    stretches = [
-        (record.name, *map(stretch.get, keys))
-        for record, entry in section.runs.items()
-        for stretch in entry["transient"]["stretches"]
-    ]
-    columns = ("model", "η", "from t", "to", "mean W", "⟨r²⟩", "difference in W", "verdict")
-    yield Table("Stationary stretches of held noise", columns, stretches)
 
 
 def _plots(courses: Sequence[Courses], partings: Partings) -> Iterator[Plot]:
@@ -229,15 +242,8 @@ def _plots(courses: Sequence[Courses], partings: Partings) -> Iterator[Plot]:
         if any(len(course) > 1 for course in course_of.values()):
             caption = f"{where}The density's variance in all recorded modes, and single modes, "
             draw = partial(density, course_of, partings)
-            yield Plot("transient-density", caption + averaged, draw)
-
-
-# A longer series is drawn as its means over this many blocks of time.
-MOST_POINTS = 1000
-TIME = "time $t$ (steps)"
-
-Courses = Mapping[Record, Course]
-Partings = Mapping[Record, Mapping[Quantity, Parting]]
+            caption += f"{averaged} {filter_note(course_of)}"
+            yield Plot("transient-density", caption.strip(), draw)
 
 
 def polarisation(course_of: Courses, partings: Partings) -> Figure:

@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from amplitude_pde.doubts import prefixed
 from amplitude_pde.stability import critical_noise
 from amplitude_pde.theories import noises_below
 from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table
 from comparisons.pairs import reference
-from comparisons.records import Record, describe_flock, is_noisy
+from comparisons.records import Record, describe_flock
 from comparisons.stats.estimate import Estimate
-from comparisons.sweeps import families
+from comparisons.sweeps import families, group
 
 from . import measure
-from .measure import Curve, any_has_theory, curves, theories, with_name
+from .measure import PLACE, Curve, curves, theories
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 MOST_COLUMNS = 4
 MOST_FIGURES = 4
 MOST_NAMED = 2  # models in a finding, beside the reference
+SMALL: dict[str, Any] = {"ms": 3, "lw": 0.8}
 MOMENTS = (
     " The susceptibility is N(⟨W²⟩ − ⟨W⟩²), and the Binder cumulant is 1 − ⟨W⁴⟩/3⟨W²⟩²: 2/3 in "
     "order and 1/3 in disorder, with a dip below 1/3 where the transition is discontinuous."
@@ -35,6 +37,12 @@ ESTIMATORS = (
     " The error of a peak, dip or crossing joins the scatter of sweeps that are redrawn within "
     "their errors to the spread between ways of interpolating."
 )
+ESTIMATOR_COLUMNS = {
+    "susceptibility_peak": "χ peaks at",
+    "binder_crossing": "Binder crosses the next smaller N at",
+    "binder_minimum_at": "Binder is least at",
+    "binder_minimum": "its least swept value",
+}
 
 
 def transition_section(records: Sequence[Record]) -> Section | None:
@@ -43,51 +51,40 @@ def transition_section(records: Sequence[Record]) -> Section | None:
     if not all_curves:
         return None
     section = Section("The transition")
-    for record in (
-        run for curve in all_curves for run in curve.records if is_noisy(run) and not run.constant
-    ):
-        W = record.settled("W")
-        chi, binder = measure.susceptibility(W, record.flock.N), measure.binder_cumulant(W)
-        section.runs[record] = {"susceptibility": chi, "binder_cumulant": binder}
+    for run in (run for curve in all_curves for run in curve.records):
+        if run.traits.noisy and not run.constant:
+            W = run.settled("W")
+            chi, binder = measure.susceptibility(W, run.flock.N), measure.binder_cumulant(W)
+            section.runs[run] = {"susceptibility": chi, "binder_cumulant": binder}
     if any(curve.onset for curve in all_curves):
         section.method += measure.DEFINITION
     if section.runs:
         section.method += MOMENTS
     section.warnings += [
-        f"the apparent critical noise of {curve.label} at {describe_flock(curve.flock)} is no test "
-        f"of a theory: {curve.limitation}"
-        for curve in all_curves
-        if curve.onset and curve.limitation and curve.flock.noise.angular and curve.has_theory
-    ]
-    boxes = measure.main_boxes(all_curves)
-    rows = _critical_noise_rows(all_curves)
-    keys = ("model", "M", "rho0", "N", "apparent", "eta_c")
-    section.summary["critical_noise"] = [dict(zip(keys, row, strict=True)) for row in rows]
-    if any(curve.onset for curve in all_curves):
-        header = ("model", "M", "ρ0", "N", "η*", "W vanishes at")
-        named = [(measure.with_name(label), *numbers) for label, *numbers in rows]
-        section.tables.append(Table("Apparent critical noise", header, named))
-
-    _add_estimators(section, all_curves)
-    section.findings += [text for box in boxes if (text := _finding(box))]
-    # Every size of a flock gets a column, however few models share it.
-    boxes = [
-        box
-        for same_medium in families(all_curves, lambda curve: curve.medium)
-        for box in families(
-            sorted(same_medium, key=lambda curve: curve.flock.N), attrgetter("flock")
+        prefixed(
+            f"the apparent critical noise of {curve.label} at {describe_flock(curve.flock)} is no "
+            "test of a theory: ",
+            curve.limitation,
         )
+        for curve in all_curves
+        if curve.onset and curve.limitation and curve.flock.noise.angular and curve.traits.metric
     ]
+    _add_critical_noises(section, all_curves)
+    _add_estimators(section, all_curves)
+    section.findings += filter(None, map(_finding, measure.main_boxes(all_curves)))
+    # Every size of a flock gets a column, however few models share it.
+    by_size = sorted(all_curves, key=attrgetter("flock.N"))
+    media = [*group(by_size, attrgetter("medium")).values()]
+    boxes = [box for family in media for box in families(family, attrgetter("flock"))]
     for start in range(0, len(boxes), MOST_COLUMNS)[:MOST_FIGURES]:
         drawn = boxes[start : start + MOST_COLUMNS]
-        caption = "Order against noise, with standard errors"
+        caption = "Order against noise, and the apparent critical noises, with standard errors"
         with_theory = any(map(measure.any_has_theory, drawn))
         caption += ", beside the uniform flock of theory." if with_theory else "."
         figure = partial(order_against_noise, drawn, section.runs)
         section.plots.append(Plot("transition", caption, figure))
 
-    by_size = sorted(all_curves, key=lambda curve: curve.flock.N)
-    for family in families(by_size, lambda curve: curve.medium)[:MOST_FIGURES]:
+    for family in media[:MOST_FIGURES]:
         trends = [sizes for sizes in families(family, lambda curve: curve.label) if len(sizes) > 1]
         if trends:
             section.findings += [text for sizes in trends if (text := _size_finding(sizes))]
@@ -101,6 +98,24 @@ def transition_section(records: Sequence[Record]) -> Section | None:
     return section
 
 
+def _add_critical_noises(section: Section, all_curves: list[Curve]) -> None:
+    """Add the apparent critical noise of each sweep, and of each of its theories."""
+    entries, rows = [], []
+    for family in families(all_curves, attrgetter("medium")):
+        for curve in family:
+            numbers = curve.place | {"apparent": curve.onset, "eta_c": None}
+            entries.append({"model": curve.label} | numbers)
+            rows.append(entries[-1])
+        for theory in theories(family[0].flock) if measure.any_has_theory(family) else ():
+            numbers = family[0].place | {"N": None, "apparent": theory.onset, "eta_c": theory.eta_c}
+            entries.append({"model": theory.label} | numbers)
+            rows.append({"model": theory.name} | numbers)
+    section.summary["critical_noise"] = entries
+    if any(curve.onset for curve in all_curves):
+        columns = {"model": "model", **PLACE, "apparent": "η*", "eta_c": "W vanishes at"}
+        section.tables.append(Table.of("Apparent critical noise", rows, columns))
+
+
 def _add_estimators(section: Section, all_curves: list[Curve]) -> None:
     """Add the susceptibility's peak, and the Binder cumulant's crossing and dip, to the section.
 
@@ -108,60 +123,31 @@ def _add_estimators(section: Section, all_curves: list[Curve]) -> None:
     """
 
     def by_noise(curve: Curve, key: str) -> dict[float, Any]:
-        return {r.flock.eta: section.runs[r][key] for r in curve.records}
+        return {run.flock.eta: section.runs[run][key] for run in curve.records}
 
     rows = []
-    noisy = [
-        curve for curve in all_curves if all(record in section.runs for record in curve.records)
-    ]
-    for sizes in families(
-        sorted(noisy, key=lambda curve: curve.flock.N), lambda curve: (curve.label, curve.medium)
-    ):
-        for smaller, curve in zip([None, *sizes], sizes, strict=False):
+    noisy = [curve for curve in all_curves if all(run in section.runs for run in curve.records)]
+    for sizes in families(sorted(noisy, key=attrgetter("flock.N")), attrgetter("label", "medium")):
+        smaller: dict[float, Estimate] = {}
+        for curve in sizes:
             chi, binder = by_noise(curve, "susceptibility"), by_noise(curve, "binder_cumulant")
-            smaller_binder = by_noise(smaller, "binder_cumulant") if smaller else {}
-            excess = {
-                eta: binder[eta] - smaller_binder[eta] for eta in binder if eta in smaller_binder
-            }
+            excess = {eta: binder[eta] - smaller[eta] for eta in binder if eta in smaller}
             dip = measure.dip(curve.eta, [*binder.values()])
-            rows.append(
-                (
-                    curve.label,
-                    curve.flock.M,
-                    curve.flock.rho0,
-                    round(curve.flock.N),
-                    measure.peak(curve.eta, [*chi.values()]),
-                    measure.intersection(np.array([*excess]), [*excess.values()]),
-                    dip,
-                    dip and min(binder.values(), key=lambda cumulant: cumulant.mean),
-                )
-            )
+            estimators = {
+                "susceptibility_peak": measure.peak(curve.eta, [*chi.values()]),
+                "binder_crossing": measure.intersection(np.array([*excess]), [*excess.values()]),
+                "binder_minimum_at": dip,
+                "binder_minimum": dip and min(binder.values(), key=attrgetter("mean")),
+            }
+            rows.append({"model": curve.label} | curve.place | estimators)
+            smaller = binder
     if rows:
-        keys = ["model", "M", "rho0", "N", "susceptibility_peak", "binder_crossing"]
-        keys += ["binder_minimum_at", "binder_minimum"]
-        section.summary["transition_estimators"] = [dict(zip(keys, r, strict=True)) for r in rows]
-    shown = [row for row in rows if any(row[4:])]
+        section.summary["transition_estimators"] = rows
+    shown = [row for row in rows if any(map(row.get, ESTIMATOR_COLUMNS))]
     if shown:
-        header = ["model", "M", "ρ0", "N", "χ peaks at", "Binder crosses the next smaller N at"]
-        header += ["Binder is least at", "its least swept value"]
-        section.tables.append(Table("Other estimators of the transition", header, shown))
+        columns = {"model": "model"} | PLACE | ESTIMATOR_COLUMNS
+        section.tables.append(Table.of("Other estimators of the transition", shown, columns))
         section.method += ESTIMATORS
-
-
-def _critical_noise_rows(all_curves: list[Curve]) -> list[tuple[Any, ...]]:
-    """Return a row (label, M, ρ0, N, η*, η_c) for each sweep, and for each of its theories."""
-    rows: list[tuple[Any, ...]] = []
-    for family in families(all_curves, lambda curve: curve.medium):
-        flock = family[0].flock
-        rows += [
-            (curve.label, flock.M, flock.rho0, round(curve.flock.N), curve.onset, None)
-            for curve in family
-        ]
-        rows += [
-            (theory.label, flock.M, flock.rho0, None, theory.onset, theory.eta_c)
-            for theory in (theories(flock) if measure.any_has_theory(family) else ())
-        ]
-    return rows
 
 
 def _finding(box: list[Curve]) -> str | None:
@@ -178,8 +164,9 @@ def _finding(box: list[Curve]) -> str | None:
     else:
         text += "".join(f"; {other} in {name}" for name, other in onsets.values()) + "."
     if flock.noise.angular and measure.any_has_theory(box):
-        printed = f", and the paper's formula (eq. 23) {box[0].eq23:.3f}" if box[0].eq23 else ""
-        text += f" Kinetic theory has η_c = {critical_noise(flock.M, flock.noise):.3f}{printed}."
+        text += f" Kinetic theory has η_c = {critical_noise(flock.M, flock.noise):.3f}"
+        cites = box[0].eq23 and style.cites_paper()
+        text += f", and the paper's formula (eq. 23) {box[0].eq23:.3f}." if cites else "."
         limitations = [curve.limitation for curve in box if curve.onset and curve.limitation]
         if limitations:
             text += f" But that is no test of the theory: {limitations[0]}."
@@ -211,21 +198,20 @@ def order_against_noise(boxes: list[list[Curve]], moments: dict[Record, dict[str
     fig, axes = style.figure(len(ratios), len(boxes), width, 1.9 if noisy else 3, **sharing)
     for (top, *lower), box in zip(axes.T, boxes, strict=True):
         eta = np.concatenate([curve.eta for curve in box])
-        for i, theory in enumerate(theories(box[0].flock) if any_has_theory(box) else ()):
-            if eta.min() < theory.eta_c:
+        for i, theory in enumerate(theories(box[0].flock) if measure.any_has_theory(box) else ()):
+            if eta.min() < theory.eta_c and (style.cites_paper() or not theory.printed):
                 x = noises_below(theory.eta_c, eta.min() / theory.eta_c, 25)
-                look = {"color": style.THEORY, "ls": style.dash(i), "lw": 0.8, "zorder": 3}
-                look["gid"] = theory.label
-                top.plot(x, [*map(theory.W, x[:-1]), 0], label=with_name(theory.label), **look)
+                look: dict[str, Any] = {"color": style.THEORY, "ls": style.dash(i), "lw": 0.8}
+                look |= {"zorder": 3, "gid": theory.label}
+                top.plot(x, [*map(theory.W, x[:-1]), 0], label=theory.name, **look)
         for curve in box:
-            look = looks[curve.label]
-            _plot_against_noise(top, curve, [run.W for run in curve.records], look)
-            if curve.onset:
-                top.axvline(curve.onset.mean, ymax=0.05, color=look["color"], lw=1.6)
+            look = SMALL | looks[curve.label]
+            style.errorbar(top, curve.eta, [run.W for run in curve.records], **look)
             for ax, key in zip(lower, ("susceptibility", "binder_cumulant"), strict=False):
-                _plot_against_noise(
-                    ax, curve, [moments.get(run, {}).get(key) for run in curve.records], look
-                )
+                style.errorbar(ax, curve.eta, _moment(moments, curve, key), **look)
+        onsets = {curve.label: curve.onset for curve in box if curve.onset}
+        for rank, label in enumerate(onsets):
+            _draw_tick(top, onsets[label], rank, looks[label])
         top.set_title(style.flock_title(box[0].flock))
         [top, *lower][-1].set_xlabel(style.noise_label())
     axes[0, 0].set_ylim(0, min(1.05, axes[0, 0].get_ylim()[1]))
@@ -249,13 +235,9 @@ def finite_size(trends: list[list[Curve]], moments: dict[Record, dict[str, Any]]
     by_size = {f"{c.records[0].model}, N = {c.flock.N:.0f}": c for c in reversed(trends[0])}
     for name, look in style.looks({name: c.records[0] for name, c in by_size.items()}).items():
         curve = by_size[name]
-        _plot_against_noise(order, curve, [run.W for run in curve.records], look)
-        _plot_against_noise(
-            binder,
-            curve,
-            [moments.get(run, {}).get("binder_cumulant") for run in curve.records],
-            look,
-        )
+        style.errorbar(order, curve.eta, [run.W for run in curve.records], **SMALL | look)
+        cumulants = _moment(moments, curve, "binder_cumulant")
+        style.errorbar(binder, curve.eta, cumulants, **SMALL | look)
     looks = style.looks({sizes[0].label: sizes[0].records[0] for sizes in trends})
     for sizes in trends:
         N, onsets = [curve.flock.N for curve in sizes], [curve.onset for curve in sizes]
@@ -271,8 +253,14 @@ def finite_size(trends: list[list[Curve]], moments: dict[Record, dict[str, Any]]
     return fig
 
 
-def _plot_against_noise(
-    ax: Any, curve: Curve, values: Sequence[Estimate | None], look: dict[str, Any]
-) -> None:
-    """Plot one estimate for each run of a sweep against the noise, with error bars."""
-    style.errorbar(ax, curve.eta, values, ms=3, lw=0.8, **look)
+def _moment(moments: dict[Record, dict[str, Any]], curve: Curve, key: str) -> list[Estimate | None]:
+    """Return the moment `key` of each run of a sweep; None for a run without noise."""
+    return [moments.get(run, {}).get(key) for run in curve.records]
+
+
+def _draw_tick(ax: Any, onset: Estimate, rank: int, look: dict[str, Any]) -> None:
+    """Mark an apparent critical noise with its error, in the row `rank` above the noise's axis."""
+    tick = {"marker": "|", "ms": 6, "mew": 1.6, "elinewidth": 0.8, "color": look["color"]}
+    height, gid = 0.03 + 0.035 * rank, f"{look['label']}, apparent critical noise"
+    transform = ax.get_xaxis_transform()
+    ax.errorbar(onset.mean, height, xerr=onset.error, transform=transform, gid=gid, **tick)

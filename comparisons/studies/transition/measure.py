@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
@@ -14,8 +15,8 @@ from amplitude_pde.noise_laws import NoiseLaw
 from amplitude_pde.ordered import pitchfork_eq49, pitchfork_eq50
 from amplitude_pde.stability import critical_noise, critical_noise_eq23
 from amplitude_pde.theories import LARGEST_KINETIC_M, kinetic_polarisation, unbounded
-from comparisons.known_models import is_topological
-from comparisons.records import Record, UsableFlock, is_noisy, is_usable_flock
+from amplitude_pde.traits import Traits
+from comparisons.records import Record, UsableFlock, is_usable_flock
 from comparisons.stats.estimate import Estimate, as_arrays
 from comparisons.stats.means import Array, mean_with_error
 from comparisons.sweeps import families, group, sweep_label
@@ -43,6 +44,9 @@ ALLOWANCE = (
 )
 
 
+# The headings of `Curve.place` in a table.
+PLACE = {"M": "M", "rho0": "ρ0", "N": "N"}
+
 Levels = tuple[float, float]
 
 
@@ -61,6 +65,16 @@ class Curve:
     records: list[UsableFlock]
 
     @property
+    def traits(self) -> Traits:
+        """What kind of model made the runs."""
+        return self.records[0].traits
+
+    @property
+    def place(self) -> dict[str, Any]:
+        """The flock's M, ρ0 and N, under their keys in the summary."""
+        return {"M": self.flock.M, "rho0": self.flock.rho0, "N": round(self.flock.N)}
+
+    @property
     def eta(self) -> Array:
         """The noise of each run, in rising order."""
         return np.array([record.flock.eta for record in self.records])
@@ -75,16 +89,11 @@ class Curve:
         return extrapolated_onset(self.eta, [record.W for record in self.records], levels)
 
     @property
-    def has_theory(self) -> bool:
-        """Whether the theory is about this model's rule, which the topological rule is not."""
-        return not is_topological(self.records[0])
-
-    @property
     def limitation(self) -> str | None:
         """The reason why η* cannot test a theory's critical noise; None if it can."""
-        if not self.has_theory:
-            return "the theory is for alignment within R0, and not with the nearest neighbours"
-        if is_noisy(self.records[0]) and round(self.flock.N) < FEWEST_PARTICLES:
+        if not self.traits.metric:
+            return "the theory is for alignment within R0, which is not this model's rule"
+        if self.traits.noisy and round(self.flock.N) < FEWEST_PARTICLES:
             return (
                 f"with fewer than {FEWEST_PARTICLES} particles, W = {LEVELS[1]} is less than "
                 f"{FLOORS} times the W of disorder, so η* reads high"
@@ -138,12 +147,7 @@ def curves(records: Iterable[Record]) -> list[Curve]:
 
 def any_has_theory(sweeps: Iterable[Curve]) -> bool:
     """Whether the theory is about the rule of one or more of the sweeps."""
-    return any(curve.has_theory for curve in sweeps)
-
-
-def with_name(label: str) -> str:
-    """Return a label for the reader, in which a theory's bare equation number is given its name."""
-    return f"the paper's pitchfork ({label})" if label in ("eq. 49", "eq. 50") else label
+    return any(curve.traits.metric for curve in sweeps)
 
 
 def main_boxes(all_curves: Sequence[Curve]) -> list[list[Curve]]:
@@ -240,14 +244,21 @@ class Theory:
     """A theory's polarisation of the uniform flock, as a function of the noise.
 
     Attributes:
-        label: The theory's name in the report.
+        label: The theory's name in the summary.
         eta_c: The critical noise, at which the polarisation vanishes.
         W: The polarisation as a function of the noise η.
+        printed: Whether it is one of the paper's pitchforks, whose `label` is its equation.
     """
 
     label: str
     eta_c: float
     W: Callable[[float], float]
+    printed: bool = False
+
+    @property
+    def name(self) -> str:
+        """The theory's name in a table or a legend."""
+        return f"the paper's pitchfork ({self.label})" if self.printed else self.label
 
     @cached_property
     def onset(self) -> Estimate | None:
@@ -269,14 +280,14 @@ def bias(M: float, noise: NoiseLaw) -> float:
 def theories(flock: Flock) -> list[Theory]:
     """Return the kinetic fixed point and the paper's pitchforks (eqs. 49 and 50), if they exist."""
     kinetic = _kinetic_theory(flock.M, flock.noise)
-    available = [kinetic] if kinetic else []
-    printed = critical_noise_eq23(flock.M, flock.noise)
-    if printed:
-        available += [
-            Theory("eq. 49", printed, lambda eta: pitchfork_eq49(replace(flock, eta=eta))),
-            Theory("eq. 50", printed, lambda eta: pitchfork_eq50(replace(flock, eta=eta))),
-        ]
-    return available
+    eta_c = critical_noise_eq23(flock.M, flock.noise)
+
+    def W(formula: Callable[[Flock], float], eta: float) -> float:
+        return formula(replace(flock, eta=eta))
+
+    formulas = {"eq. 49": pitchfork_eq49, "eq. 50": pitchfork_eq50}
+    printed = [Theory(eq, eta_c, partial(W, f), True) for eq, f in formulas.items() if eta_c]
+    return [kinetic, *printed] if kinetic else printed
 
 
 def _kinetic_theory(M: float, noise: NoiseLaw) -> Theory | None:

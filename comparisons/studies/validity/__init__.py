@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import groupby
@@ -14,12 +13,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from amplitude_pde.doubts import Doubt, kind_of
 from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table, distance_cells, percent
-from comparisons.pairs import DISTANCE_LIMIT, RULE, SIGMAS, W_LIMIT, W_limit
+from comparisons.pairs import RULE
 from comparisons.records import Record
 from comparisons.stats.estimate import Estimate
-from comparisons.sweeps import families
+from comparisons.sweeps import families, group
+from comparisons.verdicts import AGREEMENT, SIGMAS
 
 from .measure import Cell, ValidityChart, validity_charts
 
@@ -57,7 +58,8 @@ def validity_section(records: Sequence[Record]) -> Section | None:
             f"At fixed η and ρ0, {trusted} of {len(single_runs)} runs of the equations are trusted."
         )
     findings += [text for family in by_coefficients for text in _smoothing_findings(family)]
-    obstacles = Counter(cell.obstacle for chart in charts for cell in chart.cells if cell.obstacle)
+    obstacles = (cell.obstacle for chart in charts for cell in chart.cells if cell.obstacle)
+    undecided = "of the equations' runs are not trusted, as spectra cannot be compared"
     has_smoothing = any(chart.smoothing for chart in charts)
     return Section(
         "Validity of the continuum models",
@@ -65,8 +67,8 @@ def validity_section(records: Sequence[Record]) -> Section | None:
         minor=True,
         method=METHOD + SMOOTHING if has_smoothing else METHOD,
         warnings=[
-            f"{count} of the equations' runs are not trusted, as spectra cannot be compared: {why}"
-            for why, count in obstacles.items()
+            Doubt(kind, f"{len(alike)} {undecided}: {alike[0]}")
+            for kind, alike in group(obstacles, kind_of).items()
         ],
         plots=validity_plots(charts),
         tables=[_table(charts)],
@@ -105,7 +107,9 @@ def _trust_finding(chart: ValidityChart) -> str:
     errors = [(cell.error, cell) for cell in chart.cells if cell.error]
     if errors:
         error, worst = max(errors, key=lambda pair: abs(pair[0].mean))
-        text += f" The largest error in W is {error} ({percent(worst.relative_error)}), "
+        text += (
+            f" The largest error in W is {error} ({percent(worst.pair.W_relative_difference)}), "
+        )
         text += f"at {_place(worst)}."
     return text
 
@@ -138,7 +142,7 @@ def _local_against_exact(charts: list[ValidityChart]) -> Iterator[str]:
         rows = [
             (abs(W_local.mean - W.mean), abs(W_exact.mean - W.mean), (W_local - W_exact).error)
             for cell, W_local, W_exact in shared
-            if (W := cell.particles.W)
+            if (W := cell.pair.b.W)
         ]
         local_miss, exact_miss, error = np.transpose(rows)
         nearer, further = (
@@ -176,17 +180,18 @@ def _smoothing_findings(family: list[ValidityChart]) -> Iterator[str]:
 def _entry(chart: ValidityChart, cell: Cell) -> dict[str, Any]:
     """Return the entry of `validity` in the summary for one cell of a chart."""
     return {
-        "models": [cell.run.model, cell.particles.model],
+        "models": [cell.run.model, cell.pair.b.model],
         "point": dict(cell.run.point),
         "coefficients": chart.coefficients,
         "smoothing": chart.smoothing,
         "eta": cell.flock.eta,
         "rho0": cell.flock.rho0,
         "W_difference": cell.error,
-        "W_relative_difference": cell.relative_error,
+        "W_relative_difference": cell.pair.W_relative_difference,
         "spectrum_distance_db": cell.distance and cell.distance.db,
         "chance_distance_db": cell.distance and cell.distance.chance,
         "verdict": cell.verdict,
+        "limits": cell.pair.judged().limits,
     }
 
 
@@ -198,16 +203,17 @@ def _table(charts: list[ValidityChart]) -> Table:
             chart.label,
             cell.flock.rho0,
             cell.flock.eta,
-            cell.particles.W,
+            cell.pair.b.W,
             cell.error,
-            percent(cell.relative_error),
+            percent(cell.pair.W_relative_difference),
             *distance_cells(cell.distance),
             cell.outcome,
+            cell.pair.judged().limits_text,
         )
         for chart in charts
         for cell in chart.cells
     ]
-    return Table("Each run against the particles", (*header, "chance", "verdict"), rows)
+    return Table("Each run against the particles", (*header, "chance", "verdict", "limits"), rows)
 
 
 W_LABEL, DISTANCE_LABEL = "error in $W$", "distance (dB)"
@@ -254,13 +260,13 @@ def validity_plots(charts: list[ValidityChart]) -> list[Plot]:
     ]
     if maps:
         errors = [abs(cell.error.mean) for chart in maps for cell in chart.cells if cell.error]
-        largest = max([W_LIMIT, *errors])
+        largest = max([AGREEMENT.W, *errors])
         figure = partial(_draw_maps, maps, _error, W_LABEL, "RdBu", (-largest, largest), "z.2f")
         caption = f"Mean W of the equations minus that of the particles. {marks}"
         plots.append(Plot("validity-W", caption, figure))
     noisy = [chart for chart in maps if any(cell.distance for cell in chart.cells)]
     if noisy:
-        scale = 0, 3 * DISTANCE_LIMIT
+        scale = 0, 3 * AGREEMENT.spectrum
         figure = partial(_draw_maps, noisy, _distance, DISTANCE_LABEL, "Purples", scale, ".1f")
         caption = f"The distance between the spectra of W(t). {marks}"
         plots.append(Plot("validity-distance", caption, figure))
@@ -357,11 +363,11 @@ def _draw_curves(charts: list[ValidityChart], key: str, fixed: str) -> Figure:
     )
     shade: dict[str, Any] = {"color": "0.92", "lw": 0, "label": "within the limit"}
     for chart in charts:
-        limits = np.array([W_limit(cell.particles) for cell in chart.cells])
+        limits = np.array([cell.pair.judged().limits["W"] for cell in chart.cells])
         positions = [getattr(cell.flock, key) for cell in chart.cells]
         axes[0].fill_between(positions, -limits, limits, **shade)
     for ax in axes[1:]:
-        ax.axhspan(0, DISTANCE_LIMIT, **shade)
+        ax.axhspan(0, AGREEMENT.spectrum, **shade)
     for ax, (read, name) in zip(axes, panels, strict=True):
         for chart, look in zip(charts, looks.values(), strict=True):
             x = np.array([getattr(cell.flock, key) for cell in chart.cells])

@@ -7,12 +7,12 @@ from operator import attrgetter
 from typing import Any
 
 from amplitude_pde import Flock
-from comparisons.known_models import is_fluctuating_kinetic, is_papers_model, solves_full_equations
-from comparisons.pairs import DISTANCE_LIMIT, agreement, compare, limits_exceeded
-from comparisons.records import Record, describe, is_noisy, sample_count
+from comparisons.pairs import Comparison, compare
+from comparisons.records import Record, describe, sample_count
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.spectra import Distance
 from comparisons.sweeps import group, place, swept_keys
+from comparisons.verdicts import AGREEMENT, Verdict
 
 KINETIC = "fluctuating kinetic"
 # Swept keys that place a run on its chart, or that the chart's label states anyway.
@@ -26,48 +26,43 @@ class Cell:
     Attributes:
         run: The run of the continuum model.
         flock: The parameters that the two runs share.
-        particles: The run of the particles.
-        error: The mean W of `run` minus that of the particles; None if `run` diverged.
-        distance: The distance between their spectra of W(t); None if there is none, or `run` has no
-            noise.
+        pair: The comparison of `run` with the particles, which are its `b`.
     """
 
     run: Record
     flock: Flock
-    particles: Record
-    error: Estimate | None
-    distance: Distance | None
+    pair: Comparison
 
     @property
-    def relative_error(self) -> Estimate | None:
-        """The error in mean W as a fraction of the particles' mean W; None if it is undefined."""
-        return compare(self.run, self.particles).W_relative_difference
+    def error(self) -> Estimate | None:
+        """The mean W of the run minus that of the particles; None if the run diverged."""
+        return self.pair.W_difference
+
+    @property
+    def distance(self) -> Distance | None:
+        """The distance between the spectra of W(t); None without one, or without noise."""
+        return self.pair.distance if self.run.traits.noisy else None
 
     @property
     def verdict(self) -> str:
         """`trusted` if the run agrees with the particles, or `fails`, `undecided`, `diverged`."""
-        if self.error is None:
-            return "diverged"
-        verdict = agreement(self.error, self.distance, self.particles)
-        return {"agree": "trusted", "disagree": "fails"}.get(verdict, verdict)
+        return self.pair.judged().verdict.worded("trusted", "fails") if self.error else "diverged"
 
     @property
     def outcome(self) -> str:
         """The verdict, naming the limit that a failing run exceeds, as in "fails in W"."""
-        if self.error and self.verdict == "fails":
-            exceeded = limits_exceeded(self.error, self.distance, self.particles)
-            return "fails in " + " and ".join(exceeded)
-        return self.verdict
+        if self.verdict != "fails":
+            return self.verdict
+        return "fails in " + " and ".join(self.pair.judged().names(Verdict.FAILS))
 
     @property
     def obstacle(self) -> str | None:
         """The reason why a noisy run's spectrum cannot show it to be trusted; None if it can."""
-        if self.error is None or not is_noisy(self.run):
+        if self.error is None or not self.run.traits.noisy:
             return None
-        if self.distance:
-            short = self.distance.chance > DISTANCE_LIMIT
-            return f"chance alone is over {DISTANCE_LIMIT} dB; lengthen the runs" if short else None
-        return compare(self.run, self.particles).obstacle
+        if self.distance and self.distance.chance > AGREEMENT.spectrum:
+            return f"chance alone is over {AGREEMENT.spectrum} dB; lengthen the runs"
+        return self.pair.obstacle
 
 
 @dataclass(frozen=True)
@@ -108,7 +103,7 @@ def validity_charts(records: Sequence[Record]) -> list[ValidityChart]:
 
     Runs for which there are no particles with the same flock and forcing are left out.
     """
-    references = (run for run in records if is_papers_model(run) and run.usable)
+    references = (run for run in records if run.traits.papers_particles and run.usable)
     particles = group(references, lambda run: (run.flock, run.forcing))
     cells: dict[tuple[str, float | None, str, str], dict[Flock, Cell]] = {}
     for run in filter(_is_judged, records):
@@ -118,11 +113,10 @@ def validity_charts(records: Sequence[Record]) -> list[ValidityChart]:
                 particles[run.flock, run.forcing],
                 key=lambda match: (match.point == run.point, sample_count(match)),
             )
-            pair = compare(run, best)
-            distance = pair.distance if is_noisy(run) else None
-            cell = Cell(run, run.flock, best, pair.W_difference, distance)
             # A sweep of another model's key repeats this run; one copy is kept.
-            cells.setdefault(_chart_key(run), {})[run.flock] = cell
+            cells.setdefault(_chart_key(run), {})[run.flock] = Cell(
+                run, run.flock, compare(run, best)
+            )
     in_order = attrgetter("flock.rho0", "flock.eta")
     named = [ValidityChart(*key, sorted(cells[key].values(), key=in_order)) for key in cells]
     unnamed = [replace(chart, model="") for chart in named]
@@ -150,7 +144,9 @@ def _is_judged(run: Record) -> bool:
     either have statistics or have diverged.
     """
     ended = run.usable or run.status == "diverged"
-    return (solves_full_equations(run) or is_fluctuating_kinetic(run)) and bool(run.point) and ended
+    return (
+        (run.traits.full_equations or run.traits.fluctuating_kinetic) and bool(run.point) and ended
+    )
 
 
 def _chart_key(run: Record) -> tuple[str, float | None, str, str]:
@@ -158,15 +154,15 @@ def _chart_key(run: Record) -> tuple[str, float | None, str, str]:
     other_values = {
         key: value for key, value in swept_keys(run).items() if not key.startswith(_SHOWN)
     }
-    if run.kind == "kinetic":
+    if run.traits.fluctuating_kinetic:
         return KINETIC, None, place(other_values), run.model
-    chosen = run.options["coefficients"]
+    chosen = run.options.get("coefficients", "exact")
     if not isinstance(chosen, str):
         changed = changed_coefficients(run)
         chosen = f"{chosen['set']} with {describe(changed)}" if changed else chosen["set"]
     return (
         chosen,
-        run.options["smoothing"] if is_noisy(run) else None,
+        run.options.get("smoothing", 1.0) if run.traits.noisy else None,
         place(other_values),
         run.model,
     )

@@ -2,10 +2,12 @@
 
 import json
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from scipy.signal import lfilter
 
 from amplitude_pde import Flock, Forcing, exact_coefficients, paper_coefficients
@@ -14,9 +16,9 @@ from amplitude_pde.equations.problem import Problem
 from amplitude_pde.ordered import pitchfork
 from comparisons.page.sections import strict_json
 from comparisons.records import Record
+from comparisons.report import Report
 from comparisons.stats.peaks import PEAK, peak_heights
 from comparisons.stats.spectra import welch
-from comparisons.stats.verdicts import Verdict
 from comparisons.studies.claims import claims_section, judge
 from comparisons.studies.density import shells
 from comparisons.studies.oscillations import (
@@ -30,6 +32,9 @@ from comparisons.studies.shift import shift_section
 from comparisons.studies.shift.measure import budget_rates
 from comparisons.studies.transition import transition_section
 from comparisons.studies.transition.measure import curves, theories
+from comparisons.verdicts import Verdict
+from runs.models.amplitude import AmplitudeModel
+from runs.models.vicsek import VicsekModel
 
 STUDIES = claims_section, transition_section, shift_section, oscillations_section, resonance_section
 NOISES = np.arange(30, 46) / 10
@@ -39,6 +44,8 @@ ON = {(0, 0): 0.06, (1, 0): 0.32, (1, 1): 0.448, (2, 0): 0.631, (2, 2): 0.891, (
 BETWEEN = 0.01, 0.02, 0.096, 0.135, 0.19, 0.27, 0.385, 0.8, 0.918
 HALVES = 0.03, 0.16, 0.224
 SHAPE = (8, 40_000)
+MIXED = VicsekModel(kind="vicsek", mixing=True).traits()
+FULL = AmplitudeModel(kind="amplitude").traits()
 
 
 def record(model, eta, series, rho0=5, kind="vicsek", **more):
@@ -84,7 +91,7 @@ def onset_world(obeys):
     return [
         *sweep("particles", onsets[0]),
         *sweep("particles", onsets[1], rho0=10),
-        *sweep("mixed", onsets[2], options={"mixing": True}),
+        *sweep("mixed", onsets[2], declared=MIXED),
         *uniform_flocks(1e-6 if obeys else 0.5),
         *sweep("noisy", 3.9, r2=20, **noisy),
     ]
@@ -222,12 +229,50 @@ def test_a_flock_that_has_not_ordered_or_was_never_disturbed_is_no_evidence_for_
     assert verdicts(uniform_flocks(r2, share))["uniform_state"] is Verdict.UNDECIDED
 
 
+@pytest.mark.parametrize("r2", [1e-6, 0.5])
+def test_a_drifting_flock_decides_nothing_about_the_uniform_state(r2):
+    drift = np.linspace(0, 1e-3, 200)
+    runs = uniform_flocks(r2)
+    assert verdicts(runs)["uniform_state"] is not Verdict.UNDECIDED
+    runs = [replace(run, series=run.series | {"W": run.series["W"] + drift}) for run in runs]
+    assert verdicts(runs)["uniform_state"] is Verdict.UNDECIDED
+
+
+def test_the_tick_of_the_critical_noise_has_its_error():
+    runs = sweep("particles", 3.85)
+    (curve,) = curves(runs)
+    ax = transition_section(runs).plots[0].figure.axes[0]
+    (tick,) = (mark for mark in ax.containers if mark.has_xerr)
+    (bar,) = tick.lines[2][0].get_segments()
+    assert bar[:, 0] == pytest.approx(curve.onset.mean + curve.onset.error * np.array([-1, 1]))
+
+
+@pytest.mark.slow
+def test_figures_cite_the_paper_only_in_a_report_on_its_claims():
+    def citing(records, claims):
+        report, names = Report("", records, claims), set()
+        for name, plot in report.plots.items():
+            texts = [text.get_text() for text in report.figure(name).findobj(Text)]
+            if re.search(r"paper|eqs?\. \d", " ".join([plot.caption, *texts])):
+                names.add(name)
+        return names
+
+    noisy = sweep("noisy", 3.9, r2=20, kind="amplitude", options={"fluctuations": True})
+    for records, cited in (
+        (sweep("particles", 3.85) + noisy, {"transition", "shift"}),
+        (wave_world(True)[:1], {"density-spectra", "structure-factor"}),
+        (forced_world(False)[-3:], {"resonance"}),
+    ):
+        assert citing(records, claims=False) == set()
+        assert citing(records, claims=True) >= cited
+
+
 def test_large_boxes_and_changed_coefficients_are_not_the_papers_claim():
     plain, changed = ({"coefficients": {"set": "paper", "delta": d}} for d in (None, 0.01))
-    assert "uniform_state" in verdicts(uniform_flocks(0.5, options=plain))
-    assert not verdicts(uniform_flocks(0.5, options=changed))
+    assert "uniform_state" in verdicts(uniform_flocks(0.5, options=plain, declared=FULL))
+    assert not verdicts(uniform_flocks(0.5, options=changed, declared=FULL))
     assert not verdicts(uniform_flocks(0.5, N=2000))
-    pde = sweep("pde", 3.9, r2=20, kind="amplitude", options=changed)
+    pde = sweep("pde", 3.9, r2=20, kind="amplitude", options=changed, declared=FULL)
     assert "eq69" not in verdicts(sweep("particles", 3.85) + pde)
 
 
@@ -246,7 +291,7 @@ def test_the_bias_of_the_definition_is_not_taken_for_a_shift():
 
 @pytest.mark.parametrize(("N", "M", "why"), [(100, 7, "491 particles"), (1000, 400, "this M")])
 def test_where_the_bias_is_unknown_the_onset_decides_nothing(N, M, why):
-    runs = sweep("particles", 4.35) + sweep("mixed", 4.5, options={"mixing": True})
+    runs = sweep("particles", 4.35) + sweep("mixed", 4.5, declared=MIXED)
     assert not transition_section(runs).warnings
     runs = [replace(r, flock=Flock.square(N, M, 5, r.flock.eta)) for r in runs]
     found = verdicts(runs)

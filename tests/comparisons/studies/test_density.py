@@ -6,8 +6,9 @@ from scipy.signal import lfilter
 
 from amplitude_pde import Flock
 from comparisons import Record, welch
+from comparisons.observables import means
 from comparisons.stats.peaks import fit_peak
-from comparisons.studies.density import density_section, mode_variance, shells
+from comparisons.studies.density import density_section, shells
 
 
 def relaxing(rng, width, shape):
@@ -50,7 +51,7 @@ def test_scattered_particles_have_no_variance_beyond_shot_noise():
     rho = np.exp(-2j * np.pi * places @ modes.T).sum(axis=2) / flock.area
     series = {"W": np.zeros((1, 3000)), "rho_k": rho}
     record = Record("gas", np.arange(3000.0), series, kind="vicsek", flock=flock, modes=modes)
-    variance = mode_variance(record, 1)
+    variance = means([record])[record]["mode_variance"]
     assert abs(variance.mean) < 3 * variance.error < 0.05
     # The box is not square, so (1, 0) and (0, 1) are not alike.
     assert [shell.mode for shell in shells(record)] == [(1, 0), (0, 1), (1, 1)]
@@ -80,7 +81,7 @@ def test_the_variance_of_a_wave():
     rho = np.full((1, 50, 1), 0.3 / 2 + 0j)
     series, flock = {"W": np.zeros((1, 50)), "rho_k": rho}, Flock(7, 5, 3.9, 8, 8)
     record = Record("wave", np.arange(50.0), series, flock=flock, modes=np.array([(1, 0)]))
-    assert mode_variance(record, 1).mean == pytest.approx(0.3**2 / 2)
+    assert means([record])[record]["mode_variance"].mean == pytest.approx(0.3**2 / 2)
     assert shells(record)[0].spectrum is None
 
 

@@ -10,10 +10,10 @@ from scipy.signal import lfilter
 from amplitude_pde import Flock, Forcing
 from comparisons import Record
 from comparisons.report import Report
-from comparisons.stats.verdicts import FALSE_ALARM, Verdict
 from comparisons.studies.claims import judge
 from comparisons.studies.resonance import resonance_section
 from comparisons.studies.resonance.measure import scans
+from comparisons.verdicts import FALSE_ALARM, Verdict
 
 SOUND = math.pi / 10  # of mode (1, 0), for 1000 particles at ρ0 = 5
 OMEGAS = SOUND * np.array([2**-0.5, 1, 2**0.5])
@@ -107,6 +107,14 @@ def test_noisy_or_drifting_runs_leave_the_resonance_undecided():
     drift = np.linspace(0, 0.01, SHAPE[1])
     runs = [replace(r, series=r.series | {"W": r.series["W"] + drift}) for r in scan_of(parametric)]
     assert set(verdicts(runs).values()) == {Verdict.UNDECIDED}
+
+
+def test_a_drifting_run_beside_the_peak_leaves_the_resonance_undecided():
+    beside, *others = scan_of(parametric)
+    drifting = beside.series | {"W": beside.series["W"] + np.linspace(0, 0.01, SHAPE[1])}
+    section = resonance_section([replace(beside, series=drifting), *others])
+    assert section.summary["resonance"][0]["verdict"] is Verdict.UNDECIDED
+    assert "But a run is still drifting." in section.findings[0]
 
 
 def test_neighbours_that_sit_on_the_peak_test_nothing():

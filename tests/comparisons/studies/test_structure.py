@@ -8,7 +8,8 @@ import pytest
 from scipy import special
 
 from comparisons import from_particles
-from comparisons.fields import frames, on_a_grid
+from comparisons.fields import frames
+from comparisons.grids import on_a_grid
 from comparisons.stats.estimate import as_arrays
 from comparisons.studies.structure import structure, structure_section
 from particles import Vicsek

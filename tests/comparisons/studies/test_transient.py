@@ -8,6 +8,7 @@ import pytest
 
 from amplitude_pde import Flock
 from amplitude_pde.series import half_plane
+from amplitude_pde.traits import Traits
 from comparisons import Record, compare
 from comparisons.report import Report
 from comparisons.stats.parting import FALSE_PARTING
@@ -20,6 +21,7 @@ T = np.arange(2000.0)
 QUENCH = ((0, 4.6), (1000, 4.6), (1000, 3.0))
 RISE = 0.1 + 0.5 * (1 - np.exp(-np.maximum(0, T - 1000) / 10))
 MODES = half_plane(1)
+NOISY = {"fluctuations": True}
 
 
 @pytest.fixture
@@ -29,7 +31,7 @@ def run(ar1):
         rho_k = 0.05 * np.moveaxis(ar1(0.5, shape) + 1j * ar1(0.5, shape), 1, 2)
         rho_k[..., 0] += wave
         series = {"W": W + 0.01 * ar1(0.8, (replicas, len(T))), "rho_k": rho_k}
-        options = {"fluctuations": True, "collision": "enskog"} if kind == "kinetic" else {}
+        options = NOISY if kind == "kinetic" else {}
         keys = {"burn_in": 200, "flock": FLOCK, "options": options} | keys
         return Record(model, T, series, kind=kind, modes=MODES, **keys)
 
@@ -43,7 +45,49 @@ def test_a_model_parts_when_it_is_made_to(run):
     _, same, parted = (entry["transient"] for entry in report.summary["runs"])
     assert same["parts_at"] is None
     assert (parted["parts_at"], parted["parts_in"]) == (pytest.approx(1520, abs=40), "W")
-    assert any(text.startswith("q parts from p in W") for text in report.verdicts)
+    assert any(
+        text.startswith("After η changes at t = 1000, q parts from p in W")
+        for text in report.verdicts
+    )
+
+
+@pytest.mark.parametrize("knots", [QUENCH, ((0, 4.6), (1000, 4.6), (1100, 3.0))], ids=str)
+@pytest.mark.parametrize(("apart_after", "parts_at"), [(np.inf, None), (1000, 1010)])
+def test_a_quench_is_judged_on_the_quench(run, knots, apart_after, parts_at):
+    begins_apart = {"W": RISE + 0.2 * (T < 300) + 0.2 * (apart_after <= T), "wave": 1.0 * (T < 50)}
+    runs = [run("p", RISE, schedule=knots), run("q", schedule=knots, **begins_apart)]
+    found = Report("", runs).summary["runs"][1]["transient"]
+    assert (found["tested_from"], found["parts_at"]) == (1000, pytest.approx(parts_at, abs=5))
+
+
+@pytest.mark.parametrize(("smooth_until", "parts"), [(5, False), (40, True)])
+def test_a_field_is_given_time_to_build_up_its_shot_noise(smooth_until, parts):
+    """Sound crosses this box in nine steps."""
+    t, shot = np.arange(100.0), np.sqrt(FLOCK.rho0 / FLOCK.area)
+    keys = {"flock": FLOCK, "modes": MODES, "schedule": ((0, 4.6), (0, 3.0))}
+    rho = np.full((4, 100, len(MODES)), shot + 0j)
+    W, built_up = np.full((4, 100), 0.3), rho * (t >= smooth_until)[:, None]
+    runs = [
+        Record("p", t, {"W": W, "rho_k": rho}, kind="vicsek", **keys),
+        Record("q", t, {"W": W, "rho_k": built_up}, 0, "kinetic", options=NOISY, **keys),
+    ]
+    found = measure.partings(runs[1], runs[0], measure.courses(runs))
+    assert any(parting.time is not None for parting in found.values()) == parts
+
+
+def test_the_holds_of_a_staircase_share_one_copy_of_the_series(run):
+    class Stored(dict):
+        def __getitem__(self, name):
+            return super().__getitem__(name).copy()
+
+    knots = tuple((200 * (i + j), 3 + i % 2) for i in range(10) for j in (0, 1))
+    record = run("p", 0.3, schedule=knots, burn_in=20)
+    stretches = measure.stationary_stretches(replace(record, series=Stored(record.series)))
+    assert len(stretches) >= 9
+    assert len({id(stretch.series["rho_k"].base) for stretch in stretches}) == 1
+    for stretch in stretches:
+        held = (stretch.burn_in <= T) & (stretch.burn_in + 180 >= T)
+        assert stretch.W.mean == pytest.approx(record.series["W"][:, held].mean())
 
 
 def test_a_small_gap_that_lasts_is_seen_in_wide_windows(run, ar1):
@@ -150,12 +194,12 @@ def test_schedules_and_the_topological_rule_test_no_theory(run, keys):
 
 
 def test_topological_particles_are_the_reference_for_fitted_equations(run):
-    def report_with(coefficients):
-        options = {"coefficients": coefficients, "fluctuations": True}
-        fields = run("fields", 0.3, kind="amplitude", options=options)
+    def report_with(derived):
+        fields = run("fields", 0.3, kind="amplitude")
+        fields = replace(fields, declared=Traits(description="", noisy=True, derived=derived))
         return Report("", [run("p", 0.3, options={"neighbours": 4}), fields])
 
-    fitted, derived = report_with({"from": "coefficients.yaml"}), report_with("exact")
+    fitted, derived = report_with(derived=False), report_with(derived=True)
     assert fitted.summary["runs"][1]["verdict"] == "agree"
     assert "another rule" not in " ".join(fitted.verdicts)
     assert "another rule" in derived.verdicts[0]

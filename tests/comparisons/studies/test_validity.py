@@ -7,11 +7,13 @@ import pytest
 from amplitude_pde import Flock, Forcing
 from comparisons.page.canvas import render
 from comparisons.page.sections import strict_json
+from comparisons.pairs import Comparison
 from comparisons.records import Record
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.spectra import Distance
 from comparisons.studies.validity import validity_section
 from comparisons.studies.validity.measure import Cell, validity_charts
+from runs.models.amplitude import AmplitudeModel
 
 SAMPLES = 20_000
 
@@ -23,6 +25,8 @@ def run(ar1):
     def make(eta, rho0=5, W=0.3, gain=1.0, model="pde", point=(), **options):
         defaults = {"coefficients": "exact", "fluctuations": True, "smoothing": 1.0}
         particles = model.startswith("particles")
+        noisy = (defaults | options)["fluctuations"]
+        traits = AmplitudeModel(kind="amplitude", fluctuations=noisy).traits()
         return Record(
             model,
             np.arange(SAMPLES, dtype=float),
@@ -30,6 +34,7 @@ def run(ar1):
             kind="vicsek" if particles else "amplitude",
             flock=Flock.square(1000, 7, rho0, eta),
             options=options if particles else defaults | options,
+            declared=None if particles or "equations" in options else traits,
             point={"flock.rho0": rho0, "flock.eta": eta, **dict(point)},
         )
 
@@ -62,14 +67,31 @@ def verdicts(section):
 )
 def test_the_rule_at_its_limits(run, error, db, fluctuations, verdict):
     record = run(3, W=0.6, fluctuations=fluctuations)
-    cell = Cell(record, record.flock, record, Estimate(error, 0.01), db and Distance(db, 0.5, 0.8))
+    distance = db and Distance(db, 0.5, 0.8)
+    pair = Comparison(record, run(3, W=0.6, model="particles"), Estimate(error, 0.01), distance, [])
+    cell = Cell(record, record.flock, pair)
     assert cell.verdict == verdict
 
 
 def test_a_lucky_distance_from_short_runs_is_not_trusted(run):
     record = run(3, W=0.6)
-    cell = Cell(record, record.flock, record, Estimate(0, 0.01), Distance(0.8, 2.1, 3))
+    pair = Comparison(record, record, Estimate(0, 0.01), Distance(0.8, 2.1, 3), [])
+    cell = Cell(record, record.flock, pair)
     assert (cell.verdict, "lengthen" in cell.obstacle) == ("undecided", True)
+
+
+def test_the_limits_stand_beside_each_verdict(run, particles):
+    section = validity_section([run(3), run(4), *particles])
+    header, *rows = section.tables[0].texts()
+    assert (header[-2:], rows[0][-2:]) == (("verdict", "limits"), ("trusted", "0.03, 1.5 dB"))
+    limits = section.summary["validity"][0]["limits"]
+    assert limits == pytest.approx({"W": 0.03, "spectrum": 1.5}, abs=1e-4)
+
+
+@pytest.mark.parametrize("W", [0.3, 0.1])
+def test_a_drifting_run_is_neither_trusted_nor_failed(run, particles, W):
+    drifting = run(3, W=W + np.linspace(0, 0.01, SAMPLES))
+    assert verdicts(validity_section([drifting, *particles])) == ["undecided"]
 
 
 def test_a_planted_map_is_recovered(run, particles):

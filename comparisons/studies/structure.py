@@ -13,17 +13,16 @@ from scipy import fft, special
 
 from amplitude_pde import Flock
 from comparisons.fields import (
-    Frame,
     frames,
-    on_a_grid,
     periodic_tree,
     settled_snapshots,
-    shot_noise,
 )
+from comparisons.grids import Frame, on_a_grid
+from comparisons.observables import common_filter, filter_gain, filter_note, shot_power
 from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table, percent
 from comparisons.pairs import reference
-from comparisons.records import Record, UsableFlock, is_particles, is_usable_flock
+from comparisons.records import Record, UsableFlock, is_usable_flock
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import CONSTANT_BELOW, Array, mean_with_error
 from comparisons.sweeps import MOST_DETAILED_POINTS, at_point, by_point
@@ -110,10 +109,11 @@ class Structure:
         return self.correlation.with_error(r[i - 1] + share * (r[i] - r[i - 1]), weights)
 
 
-def structure(record: UsableFlock) -> Structure | None:
+def structure(record: UsableFlock, length: float = 0.0) -> Structure | None:
     """Measure the spatial structure in a run's snapshots after the burn-in.
 
-    The result is None if there are too few snapshots, or if the grid has a flat axis.
+    What exceeds the shot noise is taken at the filter `length`, or at the run's own if that is
+    longer. The result is None if there are too few snapshots, or if the grid has a flat axis.
     """
     flock, most = record.flock, max(100, int(MOST_DISCS * record.flock.M / record.flock.N))
     chosen = settled_snapshots(record, most)
@@ -122,10 +122,11 @@ def structure(record: UsableFlock) -> Structure | None:
     shape = on_a_grid(flock, *frames(record, [0])).shape[1:]
     if min(shape) <= 2:
         return None
-    kernels, rows, counts = _ProfileKernels(record, shape), [], []
+    kernels = _ProfileKernels(record, shape, max(length, record.filter_length))
+    rows, counts = [], []
     for frame in frames(record, chosen):
         rows.append(kernels.measure(on_a_grid(flock, frame)))
-        if is_particles(record):
+        if record.traits.particles:
             counts.append(_neighbour_shares(flock, frame))
     factor, correlation, variance = map(np.array, zip(*rows, strict=True))
     return Structure(
@@ -148,14 +149,17 @@ class _ProfileKernels:
         n: The mean number of particles in each size of square.
     """
 
-    def __init__(self, record: UsableFlock, shape: tuple[int, ...]) -> None:
+    def __init__(self, record: UsableFlock, shape: tuple[int, ...], length: float) -> None:
         self.flock = flock = record.flock
         m, n = (fft.fftfreq(size, 1 / size) for size in shape)
         k = abs(flock.wave_vector(n, m[:, None]))
         resolved = (k > 0) & (2 * abs(n) < shape[1]) & (2 * abs(m[:, None]) < shape[0])
         # Counting particles in cells weakens a wave by this factor, but not their shot noise.
-        blur = np.outer(np.sinc(m / shape[0]), np.sinc(n / shape[1])) if is_particles(record) else 1
-        self.shot, self.gain = shot_noise(record), resolved / np.square(blur)
+        blur = (
+            np.outer(np.sinc(m / shape[0]), np.sinc(n / shape[1])) if record.traits.particles else 1
+        )
+        self.shot = shot_power(record, k)
+        self.gain = resolved * np.square(filter_gain(record, k, length) / blur)
 
         lowest, shorter_side = k[resolved].min(), min(flock.Lx, flock.Ly)
         grid_limit = math.pi * min(shape[1] / flock.Lx, shape[0] / flock.Ly)
@@ -221,6 +225,14 @@ METHOD = (
     "fixed. Var n ∝ ⟨n⟩ for independent particles; an exponent above 1 over a wide range is known "
     "as giant number fluctuations. A particle is not its own neighbour."
 )
+COLUMNS = {
+    "model": "model",
+    "number_exponent": "number exponent",
+    "number_range": "for ⟨n⟩ from",
+    "correlation_length": "correlation length",
+    "neighbours": "neighbours",
+    "isolated": "with none",
+}
 
 
 def structure_section(records: Sequence[Record]) -> Section | None:
@@ -228,27 +240,30 @@ def structure_section(records: Sequence[Record]) -> Section | None:
     section, rows = Section("Structure in space", method=METHOD, minor=True), []
     points = by_point(records)
     for point in points:
-        usable = filter(is_usable_flock, point)
-        structures = {record: measured for record in usable if (measured := structure(record))}
-        entries = {record: _entry(measured) for record, measured in structures.items()}
+        runs = [*filter(is_usable_flock, point)]
+        length, where = common_filter(runs), at_point(point[0])
+        structures = {run: measured for run in runs if (measured := structure(run, length))}
+        entries = {run: _entry(measured) for run, measured in structures.items()}
         for record, entry in entries.items():
             section.runs[record] = {"structure": entry}
             span = " to ".join(f"{n:.4g}" for n in entry["number_range"]) or None
-            cells = entry["number_exponent"], span, entry["correlation_length"]
-            rows.append((record.name, *cells, entry["neighbours"], percent(entry["isolated"])))
+            cells = {"number_range": span, "isolated": percent(entry["isolated"])}
+            rows.append({"model": record.name} | entry | cells)
         if structures and len(points) <= MOST_DETAILED_POINTS:
-            exponents = {run: entry["number_exponent"] for run, entry in entries.items()}
-            fitted = [run for run in exponents if exponents[run]]
+            fitted = [run for run in entries if entries[run]["number_exponent"]]
             if fitted:
                 base = reference(fitted)
                 section.findings.append(
-                    f"{at_point(point[0])}In {base.model}, the variance of the number in a square "
-                    f"grows with the exponent {exponents[base]}; independent particles have 1."
+                    f"{where}In {base.model}, the variance of the number in a square grows with "
+                    f"the exponent {entries[base]['number_exponent']}"
+                    f"{' when filtered' if length else ''}; independent particles have 1."
                 )
-            caption = f"{at_point(point[0])}The structure of the snapshots, with standard errors."
-            section.plots.append(Plot("structure", caption, partial(structure_panels, structures)))
-    header = ("model", "number exponent", "for ⟨n⟩ from", "correlation length", "neighbours")
-    section.tables.append(Table("Structure", (*header, "with none"), rows))
+            caption = f"{where}The structure of the snapshots, with standard errors. "
+            draw = partial(structure_panels, structures)
+            section.plots.append(Plot("structure", (caption + filter_note(runs)).strip(), draw))
+    section.tables.append(Table.of("Structure", rows, COLUMNS))
+    if note := filter_note(records):
+        section.method += f" {note} It acts on what exceeds the shot noise, in the current too."
     return section if rows else None
 
 

@@ -13,10 +13,12 @@ import scipy  # loads each submodule at its first use, which keeps start-up quic
 from numpy.typing import NDArray
 from scipy import fft
 
-from comparisons.fields import frames, on_a_grid, settled_snapshots, shot_noise
+from comparisons.fields import frames, settled_snapshots
+from comparisons.grids import on_a_grid
+from comparisons.observables import common_filter, filter_gain, filter_note, shot_power
 from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table
-from comparisons.records import Record, UsableFlock, has_shot_noise, is_usable_flock
+from comparisons.records import Record, UsableFlock, is_usable_flock
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import Array, mean_with_error
 from comparisons.sweeps import distinct, fingerprint
@@ -55,7 +57,7 @@ class Band:
         w: The mean profile of the current along the direction of travel.
     """
 
-    record: Record
+    record: UsableFlock
     mode: tuple[int, int]
     period: float
     count: int
@@ -72,6 +74,19 @@ class Band:
         low = np.flatnonzero(self.r < (self.r.max() + self.r.min()) / 2)
         return float(np.diff(low, append=low[0] + len(self.r)).max() * self.span / len(self.r))
 
+    def filtered(self, length: float) -> Band:
+        """Return the same bands with their density and current at the filter `length`."""
+        if length == self.record.filter_length:
+            return self
+
+        def gain(harmonics: int, period: float) -> Array:
+            return filter_gain(self.record, 2 * pi / period * np.arange(harmonics), length)
+
+        spectra = fft.rfft([self.r, self.w])
+        r, w = fft.irfft(spectra * gain(spectra.shape[1], self.span), len(self.r))
+        history = self.history * gain(self.history.shape[1], self.period)
+        return replace(self, history=history, r=r, w=w)
+
 
 def find_band(record: Record) -> Band | None:
     """Return the travelling bands in the snapshots of a run after the burn-in.
@@ -82,7 +97,7 @@ def find_band(record: Record) -> Band | None:
     chosen = settled_snapshots(record, MOST_SNAPSHOTS)
     if not is_usable_flock(record) or len(chosen) < FEWEST_SNAPSHOTS:
         return None
-    flock, shot_power = record.flock, shot_noise(record)
+    flock, is_noisy = record.flock, shot_power(record, 0) > 0
     power = _mean_density_power(record, chosen[:: 1 + len(chosen) // 100])
     if power.sum() < (FAINTEST * flock.rho0) ** 2:
         return None
@@ -96,7 +111,7 @@ def find_band(record: Record) -> Band | None:
     snapshots = _fourier_coefficients(record, chosen)
     r, wx, wy = np.stack([_harmonics_along(snapshot, n, m) for snapshot in snapshots], axis=1)
     w = (k.real * wx + k.imag * wy) / abs(k)
-    if shot_power:  # noisy bands may turn back
+    if is_noisy:  # noisy bands may turn back
         one_way = _longest_stretch(w[:, 0].real > 0)
         t, r, w = t[one_way], r[one_way], w[one_way]
     if strongest >= r.shape[1] or len(t) < FEWEST_SNAPSHOTS:
@@ -108,8 +123,9 @@ def find_band(record: Record) -> Band | None:
     if speed.mean < 0:
         n, m, r, w, speed = -n, -m, r.conj(), -w.conj(), -speed
 
-    if shot_power:
-        count, profiles, share = _crest_centred_profiles(r, w, strongest, shot_power)
+    if is_noisy:
+        shot_variance = 2 * shot_power(record, abs(k) * np.arange(1, r.shape[1])).sum()
+        count, profiles, share = _crest_centred_profiles(r, w, strongest, shot_variance)
         extremes = profiles[0].argmin(), profiles[0].argmax()
         W_trough, W_crest = (profiles[1, i] / (flock.rho0 + profiles[0, i]) for i in extremes)
         least_share = LEAST_RIGID_IN_GAS if abs(W_trough) < GAS * W_crest else LEAST_RIGID_NOISY
@@ -120,7 +136,7 @@ def find_band(record: Record) -> Band | None:
     if share < least_share:
         return None
     period = 2 * pi / abs(k)
-    span = period / count if shot_power else period
+    span = period / count if is_noisy else period
     return Band(record, (n, m), period, count, speed, t, r, span, profiles[0], profiles[1])
 
 
@@ -156,12 +172,13 @@ def _comoving_profiles(
 
 
 def _crest_centred_profiles(
-    r: Complex, w: Complex, strongest: int, shot_power: float
+    r: Complex, w: Complex, strongest: int, shot_variance: float
 ) -> tuple[int, Array, float]:
     """Average noisy bands, each centred on its own crest, since they wander against each other.
 
-    `r` and `w` are Fourier coefficients shaped (time, harmonic). Bands may also merge or split, so
-    only the snapshots with the commonest number of bands count.
+    `r` and `w` are Fourier coefficients shaped (time, harmonic), and `shot_variance` is what shot
+    noise adds to the variance of r. Bands may also merge or split, so only the snapshots with the
+    commonest number of bands count.
 
     Returns:
         That number; the mean profiles of r and w, shaped (2, position); and the share of the
@@ -182,7 +199,7 @@ def _crest_centred_profiles(
         axis=1,
     )
     profiles = windows.mean(axis=1)
-    above_shot_noise = windows[0].var() - 2 * shot_power * (r.shape[1] - 1)
+    above_shot_noise = windows[0].var() - shot_variance
     share = profiles[0].var() / above_shot_noise if above_shot_noise > 0 else 0
     return count, profiles, share
 
@@ -262,6 +279,8 @@ WITH_NOISE = (
     f"{LEAST_RIGID_NOISY:.0%} of the variance above the shot noise, or {LEAST_RIGID_IN_GAS:.0%} if "
     f"the trough is a gas, with under {GAS:.0%} of the crest's polarisation."
 )
+COLUMNS = {"model": "model", "mode": "along (n, m)", "count": "bands", "speed": "speed"}
+COLUMNS |= {"crest": "highest r", "trough": "lowest r", "width": "width"}
 
 
 def bands_section(records: Sequence[Record]) -> Section | None:
@@ -269,24 +288,20 @@ def bands_section(records: Sequence[Record]) -> Section | None:
     bands = [band for record in distinct(records) if (band := find_band(record))]
     if not bands:
         return None
-    section = Section("Travelling bands", method=METHOD)
-    if any(has_shot_noise(band.record) for band in bands):
-        section.method += WITH_NOISE
+    runs = [band.record for band in bands]
+    bands = [band.filtered(common_filter(runs)) for band in bands]
+    with_noise = WITH_NOISE if any(shot_power(run, 0) for run in runs) else ""
+    section = Section(
+        "Travelling bands", method=f"{METHOD}{with_noise} {filter_note(runs)}".strip()
+    )
     rows = []
     for band in bands:
-        entry = {
-            "mode": band.mode,
-            "count": band.count,
-            "speed": band.speed,
-            "crest": float(band.r.max()),
-            "trough": float(band.r.min()),
-            "width": band.width,
-        }
+        entry = {"mode": band.mode, "count": band.count, "speed": band.speed}
+        entry |= {"crest": float(band.r.max()), "trough": float(band.r.min()), "width": band.width}
         copies = (run for run in records if fingerprint(run) == fingerprint(band.record))
         section.runs |= {run: {"band": entry} for run in copies}
-        rows.append((band.record.name, *entry.values()))
-    header = ("model", "along (n, m)", "bands", "speed", "highest r", "lowest r", "width")
-    section.tables.append(Table("Bands", header, rows))
+        rows.append({"model": band.record.name} | entry)
+    section.tables.append(Table.of("Bands", rows, COLUMNS))
     drawn = bands[:MOST_DRAWN]
     for band in drawn:
         subject = "a band travels" if band.count == 1 else f"{band.count} bands travel"
@@ -299,12 +314,9 @@ def bands_section(records: Sequence[Record]) -> Section | None:
     caption += (
         " (left), and their last two crossings of the box (right)." if with_box_frame else "."
     )
+    of_profiles = f"Mean profiles; the bands travel to the right. {filter_note(runs)}".strip()
     section.plots = [
-        Plot(
-            "band-profile",
-            "Mean profiles; the bands travel to the right.",
-            partial(mean_profiles, drawn),
-        ),
+        Plot("band-profile", of_profiles, partial(mean_profiles, drawn)),
         Plot("band-space-time", caption, partial(space_time, drawn, with_box_frame)),
     ]
     return section

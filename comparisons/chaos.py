@@ -9,9 +9,9 @@ import numpy as np
 
 from amplitude_pde.doubts import Doubt
 
-from ..records import Record
-from ..stats.estimate import Estimate
-from ..stats.means import CONSTANT_BELOW, Array
+from .records import Record
+from .stats.estimate import Estimate
+from .stats.means import CONSTANT_BELOW, Array
 
 __all__ = ["Classification", "Verdict", "classify"]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
@@ -12,13 +12,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from amplitude_pde.doubts import Doubt
 from amplitude_pde.klein_gordon import frequency
-from comparisons.fields import shot_noise
-from comparisons.known_models import is_topological
+from comparisons.observables import common_filter, filter_gain, filter_note, means
 from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table
 from comparisons.pairs import reference
-from comparisons.records import FlockRecord, Record, UsableFlock, is_usable_flock
+from comparisons.records import Record, UsableFlock, is_usable_flock
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.lock_in import Line, lock_in
 from comparisons.stats.means import CONSTANT_BELOW, Array, mean_with_error
@@ -68,6 +68,16 @@ class Shell:
         """The angular frequency of sound at this wavenumber, v0 k/√2."""
         return self.step_k / math.sqrt(2)
 
+    def scaled(self, factor: float) -> Shell:
+        """Return the shell with its power, spectrum and fitted peak multiplied by `factor`."""
+        spectrum, peak = self.spectrum, self.peak
+        return replace(
+            self,
+            power=factor * self.power,
+            spectrum=spectrum and replace(spectrum, density=factor * spectrum.density),
+            peak=peak and replace(peak, height=factor * peak.height, floor=factor * peak.floor),
+        )
+
 
 # Several studies ask for a run's shells, and the fits of their peaks are slow.
 _MEASURED: WeakKeyDictionary[Record, list[Shell]] = WeakKeyDictionary()
@@ -81,6 +91,15 @@ def shells(record: Record) -> list[Shell]:
     if record not in _MEASURED:
         _MEASURED[record] = _measure_shells(record)
     return _MEASURED[record]
+
+
+def shells_at_one_filter(records: Sequence[UsableFlock]) -> dict[UsableFlock, list[Shell]]:
+    """Return each run's `shells`, as they are at the filter that the runs have in common."""
+    length = common_filter(records)
+    return {
+        run: [shell.scaled(filter_gain(run, shell.k, length) ** 2) for shell in shells(run)]
+        for run in records
+    }
 
 
 def _measure_shells(record: Record) -> list[Shell]:
@@ -161,95 +180,79 @@ def too_fast(record: Record, k: float) -> bool:
     return k * record.interval >= np.pi
 
 
-def mode_variance(record: FlockRecord, largest: int) -> Estimate:
-    """Return the part of ⟨r²⟩ in the modes with |n|, |m| ≤ `largest`, less the shot noise."""
-    rho = record.settled("rho_k")
-    chosen = np.flatnonzero(np.abs(record.modes).max(axis=1) <= largest)
-    # Each recorded mode stands for k and −k.
-    return mean_with_error(2 * sum(np.abs(rho[..., i]) ** 2 - shot_noise(record) for i in chosen))
-
-
-MODES = (
+METHOD = (
     "ρ_k is the Fourier-series coefficient of the density; modes that the box's symmetries make "
-    "alike are pooled. Particles have no ⟨r²⟩ without a smoothing length, so models are compared "
-    "in the recorded modes, with any shot noise ρ0/(Lx Ly) taken from each mode. What "
-    "is left is negative if the density is more even than that of random positions. "
+    "alike are pooled, and their power includes any shot noise. A peak is fitted as a damped "
+    "oscillator on a flat floor, and its width is the full width at half height."
 )
-PEAKS = (
-    "A peak is fitted as a damped oscillator on a flat floor, and its width is the full width at "
-    "half height. "
-)
-_PEAK_COLUMNS = "mode", "power", "peak_omega", "peak_width", "sound_omega", "eq73_omega"
-VARIANCE = "⟨r²⟩ is the mean of r² over the box and over time, without shot noise."
+COLUMNS = {
+    "model": "model",
+    "mode": "mode",
+    "power": "⟨|ρ_k|²⟩",
+    "peak_omega": "peak ω",
+    "peak_width": "width",
+    "sound_omega": "sound, v0 k/√2",
+    "eq73_omega": "Klein–Gordon (eq. 73)",
+}
 
 
 def density_section(records: Sequence[Record]) -> Section | None:
-    """Return the section on the density's variance and modes; None if no run has either."""
+    """Return the section on the density's modes; None if no run has them, or a variance."""
     points = by_point(filter(is_usable_flock, records))
-    section = Section("Fluctuations of the density", minor=len(points) > 1)
-    variances, peaks = [], []
+    if not any(run.r2 or shells(run) for point in points for run in point):
+        return None
+    method = f"{METHOD} {filter_note(records)}".strip()
+    section, peaks = (
+        Section("Fluctuations of the density", method=method, minor=len(points) > 1),
+        [],
+    )
     for point in points:
-        shells_of = {record: shells(record) for record in point}
-        largest = min((int(np.abs(run.modes).max()) for run in point if shells_of[run]), default=0)
+        shells_of = shells_at_one_filter(point)
         for record, run_shells in shells_of.items():
-            variance = mode_variance(record, largest) if run_shells else None
             entries = [_entry(record, shell) for shell in run_shells]
-            section.runs[record] = {"mode_variance": variance, "density_modes": entries}
+            section.runs[record] = {"density_modes": entries}
             for key in "peak_omega", "peak_width":
                 section.runs[record][key] = entries[0][key] if entries else None
-            aliased = [
-                shell.mode
-                for shell in run_shells
-                if shell.spectrum and too_fast(record, shell.step_k)
-            ]
-            if aliased:
-                section.warnings.append(
-                    f"{record.model}: sample_every is too long for the waves from mode "
-                    f"{aliased[0]} on, so their spectra are aliased and no peak is fitted"
-                )
-            if record.r2 or variance:
-                variances.append(
-                    (record.name, record.r2, largest if run_shells else None, variance)
-                )
-            peaks += [
-                (record.name, *(entry[key] for key in _PEAK_COLUMNS))
-                for entry in entries
-                if entry["peak_omega"]
-            ]
+            section.warnings += _on_aliasing(record)
+            peaks += [{"model": record.name} | entry for entry in entries if entry["peak_omega"]]
         if len(points) <= MOST_DETAILED_POINTS:
-            section.findings += [at_point(point[0]) + text for text in _findings(point, section)]
+            finding = " ".join([*_on_oscillation(point), *_on_variance(point)])
+            section.findings += [at_point(point[0]) + finding] if finding else []
             if any(shell.spectrum for run_shells in shells_of.values() for shell in run_shells):
-                base = reference(point)
-                caption = f"{at_point(point[0])}Spectra of the longest density modes."
-                W = None if is_topological(base) else base.W.mean
-                if W is not None:
-                    caption += (
-                        " The paper's Klein–Gordon frequency (eq. 73) takes the mean W of "
-                        f"{base.model}."
-                    )
-                draw = partial(density_spectra, shells_of, W)
-                section.plots.append(Plot("density-spectra", caption, draw))
-    if variances:
-        header = ("model", "⟨r²⟩", "|n|, |m| up to", "long-wave ⟨r²⟩")
-        section.tables.append(Table("Density variance", header, variances))
+                section.plots.append(_plot(shells_of))
     if peaks:
-        header_of_peaks = ["model", "mode", "⟨|ρ_k|²⟩", "peak ω", "width", "sound, v0 k/√2"]
-        header_of_peaks += ["Klein–Gordon (eq. 73)"]
-        section.tables.append(Table("Peaks of the density modes", header_of_peaks, peaks))
-    if any(in_modes for _, _, _, in_modes in variances):
-        section.method += MODES
-    if peaks:
-        section.method += PEAKS
-    if any(r2 for _, r2, _, _ in variances):
-        section.method += VARIANCE
-    return section if variances else None
+        section.tables.append(Table.of("Peaks of the density modes", peaks, COLUMNS))
+    return section
+
+
+def _on_aliasing(record: Record) -> Iterator[str]:
+    """Yield a warning if the samples are too far apart for one of the run's waves."""
+    aliased = [wave for wave in shells(record) if wave.spectrum and too_fast(record, wave.step_k)]
+    if aliased:
+        yield Doubt(
+            "aliased waves",
+            f"{record.model}: sample_every is too long for the waves from mode {aliased[0].mode} "
+            "on, so their spectra are aliased and no peak is fitted",
+        )
+
+
+def _plot(shells_of: dict[UsableFlock, list[Shell]]) -> Plot:
+    """Return the figure of the spectra of the runs at one point."""
+    base = reference([*shells_of])
+    caption = f"{at_point(base)}Spectra of the longest density modes. "
+    W = base.W.mean if base.traits.metric else None
+    if W is not None:
+        caption += f"The Klein–Gordon frequency{style.cite('eq. 73')} takes the mean W of "
+        caption += f"{base.model}. "
+    caption = (caption + filter_note(shells_of)).strip()
+    return Plot("density-spectra", caption, partial(density_spectra, shells_of, W))
 
 
 def _entry(record: UsableFlock, shell: Shell) -> dict[str, Any]:
     """Return a shell's summary entry: its power, its peak, and the frequencies of two theories.
 
     The entry of a forced run also has the `modulation` of the power. The paper's Klein–Gordon
-    frequency (eq. 73) is None for the topological rule.
+    frequency (eq. 73) is None unless the rule is alignment within R0.
     """
     klein_gordon = float(frequency(shell.step_k, record.W.mean))
     entry: dict[str, Any] = {
@@ -258,38 +261,27 @@ def _entry(record: UsableFlock, shell: Shell) -> dict[str, Any]:
         "peak_omega": shell.peak and shell.peak.omega,
         "peak_width": shell.peak and shell.peak.width,
         "sound_omega": shell.sound,
-        "eq73_omega": None if is_topological(record) else klein_gordon,
+        "eq73_omega": klein_gordon if record.traits.metric else None,
     }
     if record.forcing:
         entry["modulation"] = shell.modulation and shell.modulation.estimate
     return entry
 
 
-def _findings(point: list[UsableFlock], section: Section) -> list[str]:
-    """Return a list of one finding, on the density's oscillation and variance at one point.
-
-    The list is empty if neither was measured.
-    """
-    results = {record: section.runs[record] for record in point}
-    sentences = [*_on_oscillation(results), *_on_variance(results)]
-    return [" ".join(sentences)] if sentences else []
-
-
-def _on_oscillation(results: dict[UsableFlock, dict[str, Any]]) -> Iterator[str]:
+def _on_oscillation(point: list[UsableFlock]) -> Iterator[str]:
     """Yield a sentence on the longest density wave's frequency, in the reference if it has one.
 
     A second sentence asks for snapshots if that wave may be a band.
     """
-    oscillating = [record for record in results if _oscillates(record)]
+    oscillating = [record for record in point if _oscillates(record)]
     if oscillating:
         record = reference(oscillating)
-        wave = results[record]["density_modes"][0]
+        wave = shells(record)[0]
         yield (
             f"The density oscillates: in {record.model} its longest wave has ω = "
-            f"{wave['peak_omega']}, where sound has v0 k/√2 = {wave['sound_omega']:.3f}."
+            f"{wave.peak and wave.peak.omega}, where sound has v0 k/√2 = {wave.sound:.3f}."
         )
-        snapshots = np.sum(record.snapshot_t >= record.burn_in)
-        if _is_pure_tone(shells(record)[0]) and snapshots < FEWEST_SNAPSHOTS:
+        if _is_pure_tone(wave) and np.sum(record.snapshot_t >= record.burn_in) < FEWEST_SNAPSHOTS:
             yield (
                 "That wave is steady, as under a travelling band, but a band is measured only from "
                 f"{FEWEST_SNAPSHOTS} snapshots after the burn-in: set snapshot_every."
@@ -309,18 +301,16 @@ def _is_pure_tone(wave: Shell) -> bool:
     return wave.peak is not None and wave.peak.span[0] == wave.peak.span[1]
 
 
-def _on_variance(results: dict[UsableFlock, dict[str, Any]]) -> Iterator[str]:
+def _on_variance(point: list[UsableFlock]) -> Iterator[str]:
     """Yield a sentence on ⟨r²⟩ in the fields whose long waves are nearest to the reference's.
 
     Without such a comparison, the sentence gives ⟨r²⟩ in every model that has one.
     """
-    in_modes = {run: entry["mode_variance"] for run, entry in results.items()}
-    fields = [record for record in results if record.r2]
-    base = reference([*results])
-    target = in_modes[base]
-    rivals = [record for record in fields if in_modes[record] and record is not base]
-    if target and len(rivals) > 1:
-        best = min(rivals, key=lambda record: abs(in_modes[record].mean - target.mean))
+    key, base, measured = "mode_variance", reference(point), means(point)
+    fields = [record for record in point if record.r2]
+    rivals = [record for record in fields if key in measured[record] and record is not base]
+    if key in measured[base] and len(rivals) > 1:
+        best = min(rivals, key=lambda run: abs(measured[run][key].mean - measured[base][key].mean))
         yield (
             f"⟨r²⟩ is {best.r2} in {best.model}, the model whose long-wave ⟨r²⟩ is nearest to "
             f"that of {base.model}."
@@ -329,6 +319,7 @@ def _on_variance(results: dict[UsableFlock, dict[str, Any]]) -> Iterator[str]:
         yield f"⟨r²⟩ is {', '.join(f'{record.r2} in {record.model}' for record in fields)}."
 
 
+SOUND = r"sound, $v_0 k/\sqrt{2}$"
 MOST_SHELLS_DRAWN = 3
 # A panel reaches down to this fraction of its highest peak.
 DEPTH = 1e-5
@@ -367,9 +358,9 @@ def density_spectra(shells_of: dict[UsableFlock, list[Shell]], W: float | None) 
                 omega = np.linspace(*peak.span, 200)
                 ax.plot(omega, peak.curve(omega), color="0.8", lw=4, zorder=1, label="fitted peak")
         grey: dict[str, Any] = {"color": style.THEORY, "lw": 0.8}
-        ax.axvline(k / math.sqrt(2), ls="--", label=r"sound, $v_0 k/\sqrt{2}$", **grey)
+        ax.axvline(k / math.sqrt(2), ls="--", label=SOUND, **grey)
         if W is not None:
-            ax.axvline(frequency(k, W), ls=":", label="Klein–Gordon (eq. 73)", **grey)
+            ax.axvline(frequency(k, W), ls=":", label=f"Klein–Gordon{style.cite('eq. 73')}", **grey)
         ax.set(xlabel=style.OMEGA, title=f"mode {mode}", xmargin=0)
         ax.set_ylim(max(ax.get_ylim()[0], DEPTH * top), 2 * top)
     axes[0].set_ylabel(r"spectrum $S_\rho(k, \omega)$")

@@ -8,21 +8,20 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from textwrap import fill
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from amplitude_pde import Coefficients, Flock, exact_coefficients
 from amplitude_pde.klein_gordon import frequency, periodic_frequencies
 from amplitude_pde.stability import critical_noise
-from comparisons.known_models import is_papers_model, theory_applies
+from comparisons.observables import filter_note
 from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table
 from comparisons.records import (
     Record,
     UsableFlock,
     describe_flock,
-    is_particles,
     is_usable_flock,
     sample_count,
 )
@@ -30,9 +29,9 @@ from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import Array
 from comparisons.stats.peaks import FLANKS, NEAR, PEAK, peak_heights
 from comparisons.stats.spectra import NEIGHBOUR_CORRELATION, Spectrum
-from comparisons.stats.verdicts import Verdict, all_within, combined, within
-from comparisons.studies.density import Shell, shells
+from comparisons.studies.density import SOUND, Shell, shells_at_one_filter
 from comparisons.sweeps import group
+from comparisons.verdicts import Verdict, all_within, combined, within
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -90,7 +89,9 @@ def far_and_near(records: Sequence[Record]) -> tuple[UsableFlock | None, UsableF
 def unforced_particles(records: Sequence[Record]) -> list[UsableFlock]:
     """Return the usable runs of the paper's particles that have no forcing."""
     return [
-        run for run in filter(is_usable_flock, records) if is_papers_model(run) and not run.forcing
+        run
+        for run in filter(is_usable_flock, records)
+        if run.traits.papers_particles and not run.forcing
     ]
 
 
@@ -105,7 +106,7 @@ def with_many_modes(records: Sequence[Record]) -> list[UsableFlock]:
     Only runs to which the theory applies are taken, since the map is held against its frequencies.
     """
     usable = filter(is_usable_flock, records)
-    unforced = (record for record in usable if theory_applies(record) and not record.forcing)
+    unforced = (record for record in usable if record.theory_applies and not record.forcing)
     return [record for record in unforced if np.abs(record.modes).max(initial=0) >= FEWEST_MODES]
 
 
@@ -252,7 +253,7 @@ def oscillations_section(records: Sequence[Record]) -> Section | None:
     by_flock = group(with_many_modes(records), lambda record: record.flock)
     rows = []
     for flock, runs in by_flock.items():
-        shells_of = {run: shells(run) for run in runs}
+        shells_of = shells_at_one_filter(runs)
         for run in runs:
             for shell in shells_of[run]:
                 if shell.peak:
@@ -261,14 +262,14 @@ def oscillations_section(records: Sequence[Record]) -> Section | None:
         with_map = [run for run in runs if structure_factor(shells_of[run])]
         if with_map and len(section.plots) < MOST_FIGURES:
             drawn = {run: shells_of[run] for run in with_map[:MOST_MAPS]}
-            particles_first = sorted(drawn, key=is_particles, reverse=True)
+            particles_first = sorted(drawn, key=lambda run: not run.traits.particles)
             section.findings += filter(None, (_finding(run, drawn[run]) for run in particles_first))
-            reference = next(filter(is_particles, drawn), with_map[0])
+            reference = particles_first[0]
             caption = (
                 f"The dynamic structure factor at {describe_flock(flock)}, η = {flock.eta:.4g}, "
                 "with its fitted peaks, and those peaks over the frequency of sound. The theories "
-                f"take W from {reference.model}."
-            )
+                f"take W from {reference.model}. {filter_note(runs)}"
+            ).strip()
             section.plots.append(
                 Plot("structure-factor", caption, partial(structure_maps, drawn, reference))
             )
@@ -316,7 +317,13 @@ def _finding(record: UsableFlock, run_shells: list[Shell]) -> str | None:
 
 
 DECADES = 4
-THEORIES = (r"sound, $v_0 k/\sqrt{2}$", "Klein–Gordon (eq. 73)", "periodic box, along the flock")
+
+
+def mark_frequencies(ax: Any, frequencies: Iterable[float]) -> None:
+    """Draw a grey vertical line at each of the given Klein–Gordon frequencies (eq. 73)."""
+    label = f"Klein–Gordon frequencies{style.cite('eq. 73')}"
+    for omega in frequencies:
+        ax.axvline(omega, color="0.8", lw=0.6, zorder=0, label=label)
 
 
 def structure_maps(shells_of: dict[UsableFlock, list[Shell]], reference: UsableFlock) -> Figure:
@@ -352,8 +359,9 @@ def structure_maps(shells_of: dict[UsableFlock, list[Shell]], reference: UsableF
         ax.tick_params(labelleft=False)
     fig.colorbar(image, ax=maps, label=r"$S(k, \omega)$", pad=0.02, aspect=30)
     k = np.linspace(0.8 * min(k[0] for k, _, _ in factors), 1.05 * largest_k, 60)
+    theories = SOUND, f"Klein–Gordon{style.cite('eq. 73')}", "periodic box, along the flock"
     for i, omega in enumerate(predicted_frequencies(reference, k)):
-        look = {"color": style.THEORY, "ls": style.dash(i), "lw": 0.8, "label": THEORIES[i]}
+        look = {"color": style.THEORY, "ls": style.dash(i), "lw": 0.8, "label": theories[i]}
         if np.isfinite(omega).any():
             ratios.plot(k, omega * math.sqrt(2) / (reference.flock.v0 * k), **look)
     ratios.set_ylim(np.clip(ratios.get_ylim(), 0, 2))  # a gap makes long waves' ratio diverge

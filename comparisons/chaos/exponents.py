@@ -1,1 +1,0 @@
-from . import lyapunov_exponents  # MOVED  # noqa: F401

@@ -1,1 +1,0 @@
-from . import classify  # MOVED  # noqa: F401

@@ -1,1 +1,0 @@
-from . import find_band  # MOVED  # noqa: F401

@@ -1,1 +1,0 @@
-from . import bands_section  # MOVED  # noqa: F401

@@ -1,1 +1,0 @@
-from . import carleman_section  # MOVED  # noqa: F401

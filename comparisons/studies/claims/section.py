@@ -1,1 +1,0 @@
-from . import claims_section  # MOVED  # noqa: F401

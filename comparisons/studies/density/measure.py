@@ -1,1 +1,0 @@
-from . import shells  # MOVED  # noqa: F401

@@ -1,1 +1,0 @@
-from . import density_section  # MOVED  # noqa: F401

@@ -1,1 +1,0 @@
-from . import oscillations_section  # MOVED  # noqa: F401

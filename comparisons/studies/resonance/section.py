@@ -1,1 +1,0 @@
-from . import resonance_section  # MOVED  # noqa: F401

@@ -1,1 +1,0 @@
-from . import shift_section  # MOVED  # noqa: F401

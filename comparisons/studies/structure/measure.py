@@ -1,1 +1,0 @@
-from . import structure  # MOVED  # noqa: F401

@@ -1,1 +1,0 @@
-from . import structure_section  # MOVED  # noqa: F401

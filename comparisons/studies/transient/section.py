@@ -1,1 +1,0 @@
-from . import transient_section  # MOVED  # noqa: F401

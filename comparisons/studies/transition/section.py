@@ -1,1 +1,0 @@
-from . import transition_section  # MOVED  # noqa: F401

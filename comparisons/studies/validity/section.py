@@ -1,1 +1,0 @@
-from . import validity_section  # MOVED  # noqa: F401
