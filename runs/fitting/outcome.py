@@ -101,7 +101,6 @@ def test_scenario(
         "burn_in": BURN_IN,
         "replicas": 2,
         "modes": 1,
-        "store_heading": False,
         "seed": (seed + 1) % 2**64,
         "models": models,
     }
@@ -115,7 +114,7 @@ def longer_tests(scenario: dict[str, Any], records: Sequence[Record], fit: Fit) 
     assignments = []
     for name, trial in trials(records, fit.filter_length).items():
         gap = trial.W_difference
-        if name.startswith(FITTED) and gap and gap.error > trial.limits[0] / 3:
+        if name.startswith(FITTED) and gap and (gap.doubt or gap.error > trial.limits[0] / 3):
             for model in name, trial.particles.model:
                 duration = scenario["models"][model].get("duration", scenario["duration"])
                 assignments.append(f"models.{model}.duration={LONGER * duration}")
