@@ -1,4 +1,4 @@
-"""The tables of docs/fit.md, and the figure of measured against derived coefficients.
+"""The tables of docs/guide/fit.md, and the figure of measured against derived coefficients.
 
 python -m benchmarks.fit_accuracy [FOLDER]
 
@@ -7,16 +7,18 @@ It makes 32 fits, of one to three minutes each. Those that the folder already ho
 
 import sys
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 import nearflock
+from amplitude_pde.equations.terms import TERMS
 from amplitude_pde.fit.filtering import Filter
-from amplitude_pde.fit.regression import TERMS, regress
+from amplitude_pde.fit.regression import regress
 from comparisons.page import style
 from comparisons.page.canvas import drawn
-from runs.fitting.observation import reduce_frames
+from runs.fitting.observation import sums_of
 
 PAPER = {"M": 7, "rho0": 5}
 TOPOLOGICAL = {"M": 4, "rho0": 2, "eta": 2.8, "neighbours": 4}
@@ -39,7 +41,7 @@ FLOCKS = [
     {"M": 12, "rho0": 10, "eta": 3.9},
     *(PAPER | {"eta": eta} for eta in SWEEP),
 ]
-SHOWN = [name for name in TERMS if name != "quintic"] + ["noise", "noise_length"]
+SHOWN = [name for name, term in TERMS.items() if term.fitted == "always"]
 
 
 def fitted(folder: Path, flock: dict, seed: int = 0) -> dict:
@@ -104,7 +106,7 @@ def print_filter_lengths() -> None:
         frames.append(np.column_stack([snapshot["x"], snapshot["y"]]))
     for radii in 1, 1.5, 2, 3:
         smooth = Filter(flock, radii * flock.R0)
-        found = regress(smooth, reduce_frames(smooth, frames)[0], SHOWN[:-2])
+        found = regress(smooth, sums_of(smooth, pairwise(frames)), SHOWN[:-2])
         cells = (f"{n} {nearflock.Estimate(found.values[n], found.errors[n])}" for n in SHOWN)
         print(f"ℓ = {radii} R0:", ", ".join(cells))
 

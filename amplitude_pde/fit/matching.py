@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equations.general import GeneralCoefficients
+from ..equations.terms import GeneralCoefficients
 from ..numerics.arrays import Array
 
 MATCHED = ("growth", "coupling", "cubic", "advection", "diffusion", "noise", "noise_length")
@@ -22,6 +22,15 @@ PRIOR = 0.2
 LONGEST_MOVE = 0.3
 PAIRS = 12  # of opposite trials, in a round
 MEMORY = 0.6  # the weight that a round's runs keep in the next round
+
+
+def prior_for(steps: int) -> float:
+    """The width of the prior, in a match to so many steps of particles.
+
+    The regression is biased, however many data there are. Few data have wide errors, beside which
+    that bias would prevail, so below 40,000 steps the prior widens with them, by up to twice.
+    """
+    return PRIOR * min(max(1, (40_000 / steps) ** 0.5), 2)
 
 
 @dataclass(frozen=True)
@@ -61,10 +70,16 @@ class Search:
         rho0: The mean density, which sets the natural size of each coefficient.
         targets: The particles' statistics.
         seed: Fixes the scatter of the trials.
+        prior: The width of the prior.
     """
 
     def __init__(
-        self, start: GeneralCoefficients, rho0: float, targets: Sequence[Target], seed: int
+        self,
+        start: GeneralCoefficients,
+        rho0: float,
+        targets: Sequence[Target],
+        seed: int,
+        prior: float = PRIOR,
     ) -> None:
         scales = {"growth": 0.1, "coupling": 0.2 / rho0, "cubic": 0.2 / rho0**2}
         scales["advection"] = 0.25 / rho0
@@ -75,8 +90,6 @@ class Search:
         self._position = self._prior
 
         self._is_power = np.array([target.is_power for target in targets])
-        self._target = self._with_logarithms(np.array([target.value for target in targets]))
-        self._tolerance = np.array([target.tolerance for target in targets])
         self._linear_range = np.array([target.linear_range for target in targets])
 
         self._random = np.random.default_rng(seed)
@@ -85,6 +98,7 @@ class Search:
         self._central_runs: list[_Sample] = []
         self._slopes = np.zeros((len(targets), len(MATCHED)))
         self._misfit = 0.0
+        self.aim(targets, prior)
 
     @property
     def coefficients(self) -> GeneralCoefficients:
@@ -98,6 +112,14 @@ class Search:
         variances = np.diag(np.linalg.inv(design.T @ design)) * max(1, self._misfit)
         errors = np.sqrt(variances) * self._scale * np.cosh(self._position)
         return dict(zip(MATCHED, errors.tolist(), strict=True))
+
+    def aim(self, targets: Sequence[Target], prior: float) -> None:
+        """Set the statistics to be met, and the prior's width. What earlier runs taught is kept."""
+        self._target = self._with_logarithms(np.array([target.value for target in targets]))
+        self._tolerance = np.array([target.tolerance for target in targets])
+        self._prior_width = prior
+        if self._central_runs:
+            self._step(self._expected(), LONGEST_MOVE)
 
     def trials(self) -> list[GeneralCoefficients]:
         """The next round's coefficients. Trials i and i + `PAIRS` lie on opposite sides."""
@@ -136,9 +158,13 @@ class Search:
         pooled = self._with_logarithms(np.mean(statistics, axis=0))
         newest = _Sample(self._position, pooled, len(statistics))
         self._central_runs = [*_faded(self._central_runs), newest]
+        self._step(self._expected(), longest_move)
+
+    def _expected(self) -> Array:
+        """The statistics at the present position, from the runs that `refine` was given."""
         positions, values, weights = map(np.array, zip(*self._central_runs, strict=True))
         carried_here = values + (self._position - positions) @ self._slopes.T
-        self._step(np.average(carried_here, axis=0, weights=weights), longest_move)
+        return np.average(carried_here, axis=0, weights=weights)
 
     def _trial_covariance(self) -> Array:
         """The covariance of the trials' coordinates: as wide as the linear ranges allow.
@@ -156,7 +182,7 @@ class Search:
         """Take a Gauss–Newton step, from the statistics `here` at the present position."""
         design = self._design()
         gap = (self._target - here) / self._tolerance
-        wanted = np.concatenate([gap, (self._prior - self._position) / PRIOR])
+        wanted = np.concatenate([gap, (self._prior - self._position) / self._prior_width])
         # Levenberg's damping shortens the move most where the statistics say least.
         for damping in (0, *4.0 ** np.arange(12)):
             normal = design.T @ design + damping * np.eye(len(MATCHED))
@@ -168,7 +194,8 @@ class Search:
 
     def _design(self) -> Array:
         """The slopes of the misfits and of the prior's pull, with respect to the coordinates."""
-        return np.vstack([self._slopes / self._tolerance[:, None], np.eye(len(MATCHED)) / PRIOR])
+        pull = np.eye(len(MATCHED)) / self._prior_width
+        return np.vstack([self._slopes / self._tolerance[:, None], pull])
 
     def _with_logarithms(self, statistics: Array) -> Array:
         """A copy of the statistics, in which each power is replaced by its logarithm."""

@@ -3,21 +3,30 @@
 For each Fourier mode, w(t + 2) − w(t) equals the right side by Simpson's rule, plus noise. That
 noise is correlated with the later fields, which would bias least squares. So the terms at time t
 serve as instrumental variables. Only sums are needed, and no frame is kept.
+
+Some measured values would blow up, so `candidates` turns a regression into solvable equations.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..equations.right_side import current_terms
+from ..equations.terms import TERMS, GeneralCoefficients
 from ..numerics.arrays import Array, Complex
 from .filtering import Filter
 
-TERMS = (
-    *("growth", "coupling", "saturation", "cubic", "quintic", "sound", "pressure_r2"),
-    *("pressure_w2", "advection", "compression", "diffusion"),
+REGRESSED = tuple(
+    name
+    for name, term in TERMS.items()
+    if term.formula and term.field == "w" and term.fitted != "never"
 )
+# A term that is fitted only "if clear" must lie so many standard errors from 0. One that is absent
+# does so by chance about once in a thousand fits.
+CLEAR_SIGMAS = 4
+LEAST_DIFFUSION = 0.01  # in square filter lengths per step
 # The noise is measured over this many steps, which outlast the memory of the filtered fields; and
 # in this many rings of wavenumber, up to NOISE_REACH over the filter length.
 NOISE_STEPS, NOISE_RINGS, NOISE_REACH = 8, 6, 1.5
@@ -31,7 +40,7 @@ LEAST_INDEPENDENT = 1e-3
 class Sums:
     """All that the regression needs of a stretch of time.
 
-    Rows and columns run through `TERMS`, and then the change of the current.
+    Rows and columns run through `REGRESSED`, and then the change of the current.
 
     Attributes:
         instrumented: Products of each term at the start of a double step with each term's
@@ -60,10 +69,19 @@ class Sums:
 
 @dataclass(frozen=True)
 class Regression:
-    """Coefficients and their standard errors, by name. Terms that were dropped are absent."""
+    """Coefficients and their standard errors, by name."""
 
     values: dict[str, float]
     errors: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A `regression`, the `coefficients` made from it, and `notes` on how those differ from it."""
+
+    regression: Regression
+    coefficients: GeneralCoefficients
+    notes: list[str]
 
 
 def block_sums(smooth: Filter, spectra: Iterable[Complex]) -> Iterator[Sums]:
@@ -72,8 +90,8 @@ def block_sums(smooth: Filter, spectra: Iterable[Complex]) -> Iterator[Sums]:
     r2 = 0.0
     for spectrum in spectra:
         r, *w = smooth.on_grid(spectrum)
-        terms = current_terms(smooth.flock, r, np.array(w))
-        block.append(smooth.spectra(np.array([terms[name] for name in TERMS])))
+        terms = current_terms(smooth.flock, r, np.array(w), REGRESSED)
+        block.append(smooth.spectra(np.array([*terms.values()])))
         if len(block) > BLOCK_STEPS:
             yield _sums(smooth, np.array(block), r2)
             block, r2 = block[-1:], 0.0
@@ -82,7 +100,7 @@ def block_sums(smooth: Filter, spectra: Iterable[Complex]) -> Iterator[Sums]:
 
 def _sums(smooth: Filter, terms: Complex, r2: float) -> Sums:
     """The sums of one block, from the spectra of its terms, shaped (time, term, axis, mode)."""
-    current = terms[:, :1]  # the term of `growth` is w itself
+    current = terms[:, [REGRESSED.index("growth")]]  # whose term is w itself
     integrals = (terms[:-2] + 4 * terms[1:-1] + terms[2:]) / 3
     double_steps = np.concatenate([integrals, current[2:] - current[:-2]], axis=1)
     weight = smooth.multiplicity * np.exp(-((smooth.k * smooth.length) ** 2))
@@ -132,18 +150,13 @@ def regress(smooth: Filter, blocks: Sequence[Sums], names: Sequence[str]) -> Reg
     )
 
 
-def mean_r2(blocks: Sequence[Sums]) -> float:
-    """The variance ⟨r²⟩ of the filtered density, averaged over the blocks."""
-    return sum(block.r2 for block in blocks) / sum(block.steps for block in blocks)
-
-
 def _total(parts: Sequence[Sums]) -> Sums:
     return sum(parts[1:], parts[0])
 
 
 def _check_independent(sums: Sums, names: Sequence[str]) -> None:
     """Raise `ValueError`, naming them, if some terms are blends of each other in these data."""
-    chosen = [TERMS.index(name) for name in names]
+    chosen = [REGRESSED.index(name) for name in names]
     gram = sums.gram[np.ix_(chosen, chosen)]
     size = np.sqrt(np.diag(gram)).clip(min=1e-150)
     strengths, blends = np.linalg.eigh(gram / np.outer(size, size))
@@ -158,13 +171,13 @@ def _check_independent(sums: Sums, names: Sequence[str]) -> None:
 
 def _solve(smooth: Filter, sums: Sums, names: Sequence[str]) -> Array:
     """The coefficients of the terms `names`, and then the noise's strength and length."""
-    chosen = [TERMS.index(name) for name in names]
+    chosen = [REGRESSED.index(name) for name in names]
     equations = sums.instrumented[chosen]
     coefficients = np.linalg.solve(equations[:, chosen], equations[:, -1])
 
     # The residual is the change of the current minus the terms. Its power is the noise's:
     # noise · exp(−k² noise_length²)/(Lx Ly) a step, in each mode and along each of two axes.
-    residual = np.zeros(len(TERMS) + 1)
+    residual = np.zeros(len(REGRESSED) + 1)
     residual[chosen], residual[-1] = -coefficients, 1
     rings = _rings(smooth)
     counts = np.array([smooth.multiplicity[ring].sum() for ring in rings])
@@ -172,3 +185,59 @@ def _solve(smooth: Filter, sums: Sums, names: Sequence[str]) -> Array:
     power = sums.noise @ residual @ residual * smooth.flock.area / (2 * counts * sums.steps)
     slope, intercept = np.polyfit(k2, np.log(power.clip(min=1e-300)), 1, w=np.sqrt(counts))
     return np.array([*coefficients, np.exp(intercept), np.sqrt(max(-slope, 0))])
+
+
+def candidates(smooth: Filter, blocks: Sequence[Sums]) -> list[Candidate]:
+    """Equations to start a match from, the plainest first. Later ones are better damped.
+
+    Raises `ValueError` if the data cannot tell apart the terms that are always fitted.
+    """
+
+    def fitted(when: str) -> list[str]:
+        return [name for name in REGRESSED if TERMS[name].fitted == when]
+
+    kept, tried = fitted("always"), Regression({}, {})
+    for name in fitted("if clear"):
+        with suppress(ValueError):  # a blend of the others is not clear
+            found = regress(smooth, blocks, [*kept, name])
+            tried.values[name], tried.errors[name] = found.values[name], found.errors[name]
+            if abs(found.values[name]) > CLEAR_SIGMAS * found.errors[name]:
+                kept.append(name)
+
+    def candidate(names: Sequence[str]) -> Candidate:
+        found = regress(smooth, blocks, names)
+        measured = Regression(tried.values | found.values, tried.errors | found.errors)
+        return Candidate(measured, *_tamed(smooth, _total(blocks), found.values))
+
+    plain, damped = candidate(kept), candidate(kept + fitted("if needed"))
+    # A damping that sets in only where the current nears its natural limit, |w| = ρ0.
+    last_resort = replace(plain.coefficients, quintic=0.1 / smooth.flock.rho0**4)
+    note = "The regressed equations blow up, so a quintic damping of 0.1/ρ0⁴ was added."
+    return [
+        plain,
+        *([damped] if damped.coefficients.quintic > 0 else []),
+        Candidate(plain.regression, last_resort, [*plain.notes, note]),
+    ]
+
+
+def _tamed(
+    smooth: Filter, sums: Sums, regressed: dict[str, float]
+) -> tuple[GeneralCoefficients, list[str]]:
+    """The regressed equations without the values that no solution could survive, and notes."""
+    values, notes = dict(regressed), []
+    if values["saturation"] < 0:
+        # Solving again without the term would push its effect into all the others.
+        values["growth"] -= values["saturation"] * sums.r2 / sums.steps
+        values["saturation"] = 0.0
+        notes.append(
+            "The regression's saturation is negative, which would let the density blow up. It "
+            "was set to 0, and its mean effect added to the growth."
+        )
+    for name in values:
+        least = LEAST_DIFFUSION * smooth.length**2 if name == "diffusion" else TERMS[name].lowest
+        if values[name] < least:
+            values[name] = least
+            notes.append(f"The regression's {name} is too low to be solved; {least:.2g} was taken.")
+    values["noise_length"] = max(values["noise_length"], smooth.length / 2)
+    values["noise_slope"] = 1 / (2 * smooth.flock.rho0)  # shot noise grows as √ρ
+    return GeneralCoefficients(**values, v0=smooth.flock.v0), notes

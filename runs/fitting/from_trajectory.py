@@ -2,26 +2,23 @@
 
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, islice, pairwise
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from amplitude_pde import Flock
-from amplitude_pde.fit.filtering import Filter, default_length, displacements
-from amplitude_pde.fit.regression import BLOCK_STEPS
+from amplitude_pde.fit.filtering import displacements
 from amplitude_pde.flock import mean_neighbours
 from comparisons.records import Record, has_flock
-from comparisons.studies.fit.measure import PARTICLES
 
 from ..errors import BadInput
 from ..formats.frames import Box, Frame
 from ..formats.trajectories import read_frames
 from ..options import ReadOptions
-from .observation import FEWEST_STEPS, Observation, check_steady, record_of, reduce_frames
 
 FIRST_FRAMES = 16  # which give the length of a step, and show whether particles can be followed
 
@@ -97,55 +94,9 @@ def follow(source: Any, place: str, options: ReadOptions) -> Followed:
     return Followed(flock, len(frames), len(positions) - 1, warnings, positions)
 
 
-def observe_trajectory(
-    frames: Iterable[Frame],
-    place: str,
-    R0: float,
-    burn_in: float | None,
-    filter_length: float | None,
-) -> Observation:
-    """Reduce a trajectory, in which a frame counts as a step, and hold back its last third.
-
-    `burn_in` is in the trajectory's own time, and by default a tenth of it.
-    """
-    frames = iter(frames)
-    first = list(islice(frames, FIRST_FRAMES))
-    if len(first) < FIRST_FRAMES:
-        raise _too_few(place, len(first))
-    (Lx, Ly), warnings = first[0].box, []
-    rho0 = len(first[0].positions) / (Lx * Ly)
-    flock = Flock(mean_neighbours(R0, rho0), rho0, math.nan, Lx, Ly, v0=_step(first, place, R0))
-    times = first[0].time, first[1].time
-    interval = 1.0 if times[0] is None or times[1] is None else times[1] - times[0]
-    if not math.isclose(interval, 1):
-        warnings.append(
-            f"the frames are {interval:g} apart in time. One step of the fitted equations is one "
-            f"frame, in which a particle moves v0 = {flock.v0:g}"
-        )
-
-    smooth = Filter(flock, filter_length or default_length(flock))
-    blocks, series = reduce_frames(smooth, (frame.positions for frame in chain(first, frames)))
-    steps = len(series["W"])
-    begin = round(steps / 10 if burn_in is None else min(burn_in / interval, steps))
-    split = begin + 2 * (steps - begin) // 3
-    if split - begin < FEWEST_STEPS:
-        raise _too_few(place, steps + 1)
-
-    def part(stretch: slice) -> Record:
-        chosen = {name: values[None, stretch] for name, values in series.items()}
-        return record_of(PARTICLES, "trajectory", flock, chosen)
-
-    warnings += check_steady(part(np.s_[begin:]), place, "leave more out with --burn-in")
-    fitted_blocks = blocks[math.ceil(begin / BLOCK_STEPS) : (split - 1) // BLOCK_STEPS]
-    fitted, held_back = part(np.s_[begin:split]), part(np.s_[split:])
-    return Observation(
-        f"the trajectory {place}", smooth, fitted_blocks, fitted, held_back, warnings
-    )
-
-
 def _too_few(place: str, count: int) -> BadInput:
     return BadInput(
-        f"{place}: too few frames: it has {count}, and a fit needs {FEWEST_STEPS * 3 // 2} after "
+        f"{place}: too few frames: it has {count}, and a fit needs 768 after "
         "the burn-in; 20000 give a good one"
     )
 

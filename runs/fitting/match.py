@@ -11,16 +11,16 @@ import numpy as np
 from amplitude_pde import GeneralCoefficients, Problem
 from amplitude_pde.equations.defaults import default_step, fast_length
 from amplitude_pde.fit.filtering import Filter
-from amplitude_pde.fit.matching import PAIRS, Search
-from amplitude_pde.fit.regression import Regression
-from amplitude_pde.fit.stabilising import candidates
+from amplitude_pde.fit.matching import PAIRS, Search, Target, prior_for
+from amplitude_pde.fit.regression import Candidate
 from amplitude_pde.initial import Resolution, from_waves
 from amplitude_pde.numerics.arrays import Array
+from comparisons.records import Record
 from comparisons.stats.means import mean_with_error
-from comparisons.studies.fit.targets import targets
+from comparisons.studies.fit.measure import targets
 
-from .observation import MODES, SERIES, Observation, record_of
-from .tasks import RunTasks
+from ..store.fits import MODES, SERIES, record_of
+from .observation import Observation, RunTasks
 
 
 class Effort(NamedTuple):
@@ -45,7 +45,6 @@ ROUNDS = 6  # of short runs, which give the slopes
 # Long runs then remove the bias and the noise of the short ones. For each batch: the number of
 # runs, and the longest move that follows. Moves shrink, since the slopes' errors spoil a long one.
 REFINEMENTS = (2, 0.1), (4, 0.05), (6, 0.02)
-BATCHES = 1 + ROUNDS + len(REFINEMENTS)
 REACH = 2.5  # the highest wavenumber on the grid, times the filter length
 # Particles have W ≤ 1. Equations far above that have run away to another state, even if finite.
 RUNAWAY_W = 1.25
@@ -56,55 +55,70 @@ class Match:
     """The outcome of a regression and a match.
 
     Attributes:
-        regression: The regression that the match began from.
-        regressed: Its equations, with any term that would blow up tamed.
-        fitted: The equations after the match.
+        start: The regression that the match began from, with any term that would blow up tamed.
+        first: The equations after the match to the observation's `record`.
+        fitted: The equations to use: for a trajectory, after a further match to all its frames.
         errors: The standard errors of the matched coefficients; empty if none could be matched.
-        notes: What was done about terms that would blow up, in sentences.
     """
 
-    regression: Regression
-    regressed: GeneralCoefficients
+    start: Candidate
+    first: GeneralCoefficients
     fitted: GeneralCoefficients
     errors: dict[str, float]
-    notes: list[str]
+
+    @classmethod
+    def unmatched(cls, start: Candidate) -> "Match":
+        """The regressed equations as they are."""
+        return cls(start, start.coefficients, start.coefficients, {})
 
 
-def match(seen: Observation, seed: int, run_tasks: RunTasks) -> Match:
-    """Regress and match. Raises `ValueError` if the data cannot tell the terms apart."""
-    smooth, wanted = seen.smooth, targets(seen.record, seen.r2, seen.smooth.length)
-    assert wanted
-    W = float(seen.record.settled("W").mean())
+def batches(seen: Observation) -> int:
+    """The number of batches of tasks in a match."""
+    return 1 + ROUNDS + len(REFINEMENTS) * (2 if seen.whole else 1)
+
+
+def match(seen: Observation, options: list[Candidate], seed: int, run_tasks: RunTasks) -> Match:
+    """Match the first of the regression's `options` that does not blow up."""
+    smooth, W = seen.smooth, float(seen.record.settled("W").mean())
     # Replica numbers far above those of any scenario, so that no test shares their noise.
     streams: Iterator[int] = iter(range(2**32, 2**33))
 
     def task(coefficients: GeneralCoefficients, effort: Effort, stream: int) -> partial:
         return partial(_solve, smooth, coefficients, effort, W, seed, stream)
 
-    options = candidates(smooth, seen.blocks)
-    probe = SHORT._replace(steps=4 * SHORT.steps)
-    stream = next(streams)
+    def aim_at(record: Record) -> tuple[list[Target], float]:
+        wanted = targets(record, seen.r2, smooth.length)
+        assert wanted
+        return wanted, prior_for(record.series["W"].size)
+
+    def refined(search: Search) -> GeneralCoefficients:
+        long = LONG_IN_ORDER if W > WELL_ORDERED_W else LONG
+        for count, longest_move in REFINEMENTS:
+            runs = run_tasks([task(search.coefficients, long, next(streams)) for _ in range(count)])
+            if survivors := [found for found in runs if found is not None]:
+                search.refine(survivors, longest_move)
+        return search.coefficients
+
+    probe, stream = SHORT._replace(steps=4 * SHORT.steps), next(streams)
     probes = run_tasks([task(option.coefficients, probe, stream) for option in options])
     stable = [option for option, found in zip(options, probes, strict=True) if found is not None]
-    start = (stable or options)[0]
-    unmatched = Match(start.regression, start.coefficients, start.coefficients, {}, start.notes)
     if not stable:
-        return unmatched
+        return Match.unmatched(options[0])
 
-    search = Search(start.coefficients, smooth.flock.rho0, wanted, seed)
+    start, (wanted, prior) = stable[0], aim_at(seen.record)
+    search = Search(start.coefficients, smooth.flock.rho0, wanted, seed, prior)
     for _ in range(ROUNDS):
         # Opposite trials share their noise, so that most of it cancels in the slopes.
         shared = [next(streams) for _ in range(PAIRS)] * 2
         tasks = [task(c, SHORT, stream) for c, stream in zip(search.trials(), shared, strict=True)]
         if not search.learn(run_tasks(tasks)):
-            return unmatched
-    long = LONG_IN_ORDER if W > WELL_ORDERED_W else LONG
-    for count, longest_move in REFINEMENTS:
-        results = run_tasks([task(search.coefficients, long, next(streams)) for _ in range(count)])
-        survivors = [found for found in results if found is not None]
-        if survivors:
-            search.refine(survivors, longest_move)
-    return replace(unmatched, fitted=search.coefficients, errors=search.errors)
+            return Match.unmatched(start)
+    first = fitted = refined(search)
+    if seen.whole:
+        # The regression stays: beside the match's, its errors are small.
+        search.aim(*aim_at(seen.whole))
+        fitted = refined(search)
+    return Match(start, first, fitted, search.errors)
 
 
 def grid_for(smooth: Filter, reach: float, scale: float = 1) -> Resolution:
@@ -136,5 +150,6 @@ def _solve(
     if len(series["W"]) < effort.steps or series["W"].max() > RUNAWAY_W:
         return None
     record = record_of("trial", "amplitude", flock, {name: series[name][None] for name in SERIES})
+    record = replace(record, filter_length=smooth.length)
     found = targets(record, mean_with_error(series["r2"]), smooth.length)
     return np.array([statistic.value for statistic in found]) if found else None

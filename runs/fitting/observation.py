@@ -1,28 +1,49 @@
-"""Reducing particles, frame by frame, to all that a fit needs of them."""
+"""Reducing particles, of a scenario or of a trajectory, to all that a fit needs of them.
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from itertools import pairwise
+A first pass gives the series, from which unfit data are refused. Only then comes the dearer pass
+that smooths the particles into fields for the regression.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import islice, pairwise, starmap
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from amplitude_pde import Flock
-from amplitude_pde.fit.filtering import Filter, displacements
-from amplitude_pde.fit.regression import Sums, block_sums
-from amplitude_pde.numerics.arrays import Array, Complex
-from amplitude_pde.series import half_plane
+from amplitude_pde.doubts import DRIFTING, Doubt, kind_of
+from amplitude_pde.fit.filtering import Filter, default_length, displacements
+from amplitude_pde.fit.regression import BLOCK_STEPS, Sums, block_sums
+from amplitude_pde.numerics.arrays import Array
 from comparisons.records import Record
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import mean_with_error
 
-from ..errors import BadInput
+from ..errors import BadInput, option
+from ..formats.starts import read_start
+from ..models.base import Solver
+from ..run import Run
+from ..scenario.plan import Plan
+from ..store.fits import MODES, SERIES, record_of
+from .from_trajectory import Followed
 
-MODES = half_plane(1)
-SERIES = "W", "Zx", "Zy", "rho_k"  # those that a fit uses
+# Calls each task, and returns their results in order, whatever the number of jobs.
+RunTasks = Callable[[Sequence[Callable[[], Any]]], list[Any]]
+
 FEWEST_STEPS = 512  # fewer give no spectrum of W(t) down to its lowest band
+# A scenario gives the regression about this many particle-steps. More would not pay: the match
+# overrules it.
+REGRESSION_WORK = 6.4e6
 # W(t) drifts if the means of DRIFT_BLOCKS stretches have a trend, or a first value, this many
 # standard errors out. A steady series does so about once in a thousand times.
 DRIFT_BLOCKS, DRIFT_SIGMAS = 10, 6
+# Headings at random have a nematic order of about 0.9/√N; it is real above this over √N.
+NEMATIC_ABOVE = 3
+MISSING_ABOVE = 0.05  # the share of the particles whose absence may explain a miss
 
 
 @dataclass
@@ -32,20 +53,24 @@ class Observation:
     Attributes:
         source: Where they came from, in words.
         smooth: The filter that made fields of them, which also holds their flock.
-        blocks: The regression's sums for each block of time after the burn-in.
-        record: The mean heading and the longest density waves, in the time that the fit may use.
-        held_back: The same for the end of a trajectory, which only the test may see.
+        blocks: The regression's sums for each block of time in `record`, or in the start of it.
+        record: The mean heading and the longest density waves, in the time that is fitted first.
         warnings: What is doubtful about the data.
-        neighbours: How many nearest ones each particle follows, under the topological rule.
+        particles: A scenario's run of particles; None for a trajectory.
+        whole: A trajectory's `record`, followed by the third that is held back from the first fit.
+        trajectory: What was checked and seen in reading a trajectory.
+        suspects: What the data show that the equations cannot describe, as phrases.
     """
 
     source: str
     smooth: Filter
     blocks: list[Sums]
     record: Record
-    held_back: Record | None = None
     warnings: list[str] = field(default_factory=list)
-    neighbours: int | None = None
+    particles: Run | None = None
+    whole: Record | None = None
+    trajectory: Followed | None = None
+    suspects: list[str] = field(default_factory=list)
 
     @property
     def r2(self) -> Estimate:
@@ -53,30 +78,141 @@ class Observation:
         return mean_with_error([block.r2 / block.steps for block in self.blocks])
 
 
-def reduce_frames(smooth: Filter, frames: Iterable[Array]) -> tuple[list[Sums], dict[str, Array]]:
-    """The regression's sums, and each of `SERIES`, from positions a step apart.
+def particles_of(plan: Plan, place: str) -> Run:
+    """The plan's one run of particles. Raises `BadInput` if a fit cannot use it."""
+    runs = [run for run in plan.runs if run.model.kind == "vicsek"]
+    names = [*dict.fromkeys(run.name for run in runs)]
+    if len(names) != 1:
+        found = ", ".join(names) or "none"
+        raise BadInput(f"{place}: a fit needs one model of kind vicsek, and this has {found}")
+    if len(runs) > 1:
+        raise BadInput(
+            f"{place}: a fit is for one flock, and this sweep has {len(runs)} points; choose one "
+            f"with {option('overrides')}, giving a value to {', '.join(runs[0].point)}"
+        )
+    (run,) = runs
+    if run.setting.forcing and run.setting.forcing.omega:  # a constant one only turns the flock
+        raise BadInput(f"{place}: forcing: a fit needs a steady flock; leave the forcing out")
+    if run.setting.schedule:
+        raise BadInput(f"{place}: schedule: a fit needs a steady flock; leave the schedule out")
+    if run.options["mixing"]:
+        raise BadInput(
+            f"{place}: models.{run.name}.mixing: particles that jump to random places make no "
+            "fields to fit"
+        )
+    if _settled_steps(run) < FEWEST_STEPS:
+        raise BadInput(
+            f"{place}: duration: too few steps: a fit needs {FEWEST_STEPS} after the burn-in, and "
+            f"this leaves {_settled_steps(run)}; 20000 give a good one"
+        )
+    return run
 
-    The series have a sample for each frame but the first. No frame is kept.
-    """
-    flock, headings, rho_k = smooth.flock, [], []
-    k = flock.wave_vector(*MODES.T)
 
-    def spectra() -> Iterator[Complex]:
-        for before, after in pairwise(frames):
-            mean_step = displacements((flock.Lx, flock.Ly), before, after).mean(axis=0)
-            headings.append(complex(*mean_step) / flock.v0)
-            rho_k.append(np.exp(-1j * after @ [k.real, k.imag]).sum(axis=0) / flock.area)
-            yield smooth.of_particles(before, after)
+def observe_scenario(
+    run: Run, place: str, filter_length: float | None, run_tasks: RunTasks
+) -> Observation:
+    """Run each replica of the particles, in two batches of tasks, and reduce it."""
+    flock = replace(run.setting.flock, rho0=round(run.setting.flock.N) / run.setting.flock.area)
+    smooth, replicas = Filter(flock, filter_length or default_length(flock)), run.setting.replicas
+    all_series = run_tasks([partial(_replica_series, run, i) for i in range(replicas)])
+    record = record_of(run.name, "vicsek", flock, _stacked(all_series))
+    warnings = check_steady(record, place, "lengthen burn_in and duration")
+    all_blocks = run_tasks([partial(_replica_sums, run, smooth, i) for i in range(replicas)])
+    blocks = [block for replica in all_blocks for block in replica]
+    return Observation(f"the scenario {place}", smooth, blocks, record, warnings, run)
 
-    blocks = list(block_sums(smooth, spectra()))
+
+def _settled_steps(run: Run) -> int:
+    return round(run.setting.duration) - round(run.setting.settling_time)
+
+
+def _after_burn_in(run: Run, replica: int) -> Solver:
+    """A replica of a scenario's particles, at the end of the burn-in."""
+    setting, start_file = run.setting.model_copy(update={"modes": 1}), run.model.start_file
+    start = read_start(Path(start_file), replica, setting) if start_file else None
+    particles = run.model.solver(setting, replica, start)
+    particles.advance(round(setting.settling_time))
+    return particles
+
+
+def _replica_series(run: Run, replica: int) -> dict[str, Array]:
+    return _after_burn_in(run, replica).record(_settled_steps(run), 1)
+
+
+def _replica_sums(run: Run, smooth: Filter, replica: int) -> list[Sums]:
+    """The regression's sums, from the first steps after the burn-in."""
+    particles = _after_burn_in(run, replica)
+    share = REGRESSION_WORK / min(max(smooth.flock.N, 1000), 5000) / run.setting.replicas
+
+    def frames() -> Iterator[Array]:
+        for _ in range(min(_settled_steps(run), int(max(share, BLOCK_STEPS)) + 1) + 1):
+            snapshot = particles.snapshot()
+            yield np.column_stack([snapshot["x"], snapshot["y"]])
+            particles.advance(1)
+
+    return sums_of(smooth, pairwise(frames()))
+
+
+def observe_trajectory(tracks: Followed, place: str, filter_length: float | None) -> Observation:
+    """Reduce a trajectory, in which a frame counts as a step, and hold back its last third."""
+    flock, replicas, split = tracks.flock, range(tracks.replicas), 2 * tracks.count // 3
+    smooth = Filter(flock, filter_length or default_length(flock))
+    if split < FEWEST_STEPS:
+        raise BadInput(
+            f"{place}: too few frames: it has {tracks.frames}, and a fit needs "
+            f"{FEWEST_STEPS * 3 // 2} in a row after the burn-in; 20000 give a good one"
+        )
+    all_series = [series_of(flock, tracks.steps(replica)) for replica in replicas]
+    whole = record_of("whole", "trajectory", flock, _stacked(all_series))
+    nematic_order = float(np.mean([series["S"] for series in all_series]))
+    suspects = _check_polar(nematic_order, float(whole.series["W"].mean()), flock, place)
+    if tracks.walls:
+        suspects.append("the particles are held by walls, and the equations' box is periodic")
+    if tracks.missing > MISSING_ABOVE:
+        suspects.append(f"{tracks.missing:.0%} of the particles are missing from a frame")
+    remedy = f"leave more out with {option('burn_in')}"
+    warnings = [*tracks.warnings, *check_steady(whole, place, remedy)]
+    blocks = [sums for i in replicas for sums in sums_of(smooth, islice(tracks.steps(i), split))]
+    record = record_of("first", "trajectory", flock, whole.series, np.s_[:split])
+    source = f"the trajectory {place}"
+    return Observation(source, smooth, blocks, record, warnings, None, whole, tracks, suspects)
+
+
+def series_of(flock: Flock, steps: Iterable[tuple[Array, Array]]) -> dict[str, Array]:
+    """Each of `SERIES` and the nematic order `S`, from the positions before and after each step."""
+    k, headings, axes, rho_k = flock.wave_vector(*MODES.T), [], [], []
+    for before, after in steps:
+        moved = displacements((flock.Lx, flock.Ly), before, after) @ [1, 1j] / flock.v0
+        headings.append(moved.mean())
+        axes.append((moved**2).sum() / max((abs(moved) ** 2).sum(), 1e-300))
+        rho_k.append(np.exp(-1j * (after @ [k.real, k.imag])).mean(axis=0) * flock.rho0)
     Z = np.array(headings)
-    return blocks, {"W": abs(Z), "Zx": Z.real, "Zy": Z.imag, "rho_k": np.array(rho_k)}
+    return {"W": abs(Z), "Zx": Z.real, "Zy": Z.imag, "rho_k": np.array(rho_k), "S": np.abs(axes)}
 
 
-def record_of(name: str, kind: str, flock: Flock, series: dict[str, Array]) -> Record:
-    """A record of these series, each shaped (replica, step, ...), with no burn-in."""
-    t = np.arange(series["W"].shape[1], dtype=float)
-    return Record(name, t, series, kind=kind, flock=flock, modes=MODES)
+def sums_of(smooth: Filter, steps: Iterable[tuple[Array, Array]]) -> list[Sums]:
+    """The regression's sums, from the positions before and after each step. No step is kept."""
+    return list(block_sums(smooth, starmap(smooth.of_particles, steps)))
+
+
+def _stacked(all_series: list[dict[str, Array]]) -> dict[str, Array]:
+    return {name: np.array([replica[name] for replica in all_series]) for name in SERIES}
+
+
+def _check_polar(nematic_order: float, W: float, flock: Flock, place: str) -> list[str]:
+    """Raise `BadInput` if particles align like rods. Returns a phrase if they do so in part.
+
+    The nematic order is |⟨exp(2iθ)⟩|. In a polar flock it is below W.
+    """
+    if nematic_order < max(W, NEMATIC_ABOVE / math.sqrt(flock.N)):
+        return []
+    finding = f"the order is not polar: the nematic order is {nematic_order:.2f}, and W is {W:.2f}"
+    if nematic_order > 2 * W:
+        raise BadInput(
+            f"{place}: {finding}. These particles move both ways along one axis, like rods, and "
+            "the amplitude equations have no field for that"
+        )
+    return [finding]
 
 
 def check_steady(record: Record, place: str, remedy: str) -> list[str]:
@@ -91,14 +227,15 @@ def check_steady(record: Record, place: str, remedy: str) -> list[str]:
             "needs a flock that fluctuates"
         )
     mean = mean_with_error(W)
-    if mean.doubt.startswith("still drifting") or _has_trend(W):
+    if kind_of(mean.doubt) == DRIFTING or _has_trend(W):
         quarters = np.array_split(W, 4, axis=1)
         raise BadInput(
             f"{place}: the flock is still drifting: W goes from {quarters[0].mean():.3f} in the "
             f"first quarter of the data to {quarters[-1].mean():.3f} in the last; {remedy}"
         )
     if mean.error > 0.005:
-        return [f"the data fix mean W only to ± {mean.error:.2g}; a longer run gives a better fit"]
+        text = f"the data fix mean W only to ± {mean.error:.2g}; a longer run gives a better fit"
+        return [Doubt("few data", text)]
     return []
 
 

@@ -2,24 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-from amplitude_pde import GeneralCoefficients, Problem, exact_coefficients
-from amplitude_pde.equations.general import NAMES
+from amplitude_pde import GeneralCoefficients, Problem, exact_coefficients, ordered
+from amplitude_pde.equations.terms import TERMS
 from amplitude_pde.fit.filtering import CUT_OFF
 from comparisons.records import Record
 from comparisons.studies.fit.measure import (
+    ALL,
     DERIVED,
     FITTED,
     LARGER,
     PARTICLES,
     REGRESSED,
     Fit,
+    deciding,
     trials,
 )
 
-from ..run import Run
 from .match import REACH, Match, grid_for
 from .observation import Observation
 
@@ -33,21 +33,21 @@ ORDERED_ABOVE = 0.2  # a flock with a larger mean W is tested from an ordered st
 
 def summary(seen: Observation, found: Match) -> Fit:
     """The fit's numbers, as they are stored and reported."""
-    flock, regression = seen.smooth.flock, found.regression
+    flock, regression = seen.smooth.flock, found.start.regression
     keys: dict[str, Any] = {"N": round(flock.N), "rho0": _rounded(flock.rho0, 12)}
     keys["L"] = [_rounded(flock.Lx, 12), _rounded(flock.Ly, 12)]
     keys |= {"R0": _rounded(flock.R0, 12), "v0": flock.v0}
     if not math.isnan(flock.eta):
         keys |= {"eta": flock.eta, "noise": flock.noise.name}
-    if seen.neighbours:
-        keys["neighbours"] = seen.neighbours
+    if seen.particles and seen.particles.options.get("neighbours"):
+        keys["neighbours"] = seen.particles.options["neighbours"]
     derived, fitted = _derived(seen), _values(found.fitted)
-    notes = found.notes if found.errors else [*found.notes, "Too few trials survived to match."]
+    notes = found.start.notes + ([] if found.errors else ["Too few trials survived to match."])
     return Fit(
         source=seen.source,
         flock=keys,
         filter_length=seen.smooth.length,
-        steps=seen.record.series["W"].size,
+        steps=(seen.whole or seen.record).series["W"].size,
         derived=_values(derived) if derived else {},
         regressed={
             name: [_rounded(value), regression.errors[name]]
@@ -57,18 +57,19 @@ def summary(seen: Observation, found: Match) -> Fit:
         coefficients=fitted,
         notes=notes,
         warnings=seen.warnings,
+        frames=seen.trajectory.frames if seen.trajectory else 0,
+        reading=seen.trajectory.reading if seen.trajectory else "",
+        suspects=seen.suspects,
     )
 
 
-def test_scenario(
-    seen: Observation, found: Match, particles: Run | None, seed: int, file: Path
-) -> dict[str, Any]:
-    """The keys of the scenario that tests a fit, whose coefficients will be written to `file`.
+def test_scenario(seen: Observation, found: Match, seed: int) -> dict[str, Any]:
+    """The keys of the scenario that tests a fit.
 
-    A scenario's `particles` are run again with another seed, and in a larger box. A trajectory
-    has its held-back part instead, so only the equations are run.
+    A scenario's particles are run again with another seed, and in a larger box. A trajectory has
+    its held-back part instead, so only the equations are run.
     """
-    flock, W = seen.smooth.flock, seen.record.W
+    flock, W, particles = seen.smooth.flock, seen.record.W, seen.particles
     initial = "ordered" if W and W.mean > ORDERED_ABOVE else "disordered"
     shared = {"kind": "amplitude", "engine": "native", "fluctuations": True, "initial": initial}
     short = {"duration": BURN_IN + BEFORE_STEPS}
@@ -77,27 +78,36 @@ def test_scenario(
         # The larger box takes most of the time, and so gets only the modes that matter to W.
         grid = grid_for(seen.smooth, CUT_OFF if scale == 1 else REACH, scale)
         keys = shared | {"label": label, "resolution": grid}
-        if coefficients.cubic <= 0 and coefficients.quintic <= 0:
-            keys["initial"] = "disordered"  # there is no ordered state to start from
-        return keys | {"coefficients": {"from": file.absolute(), **_values(coefficients)}}
+        try:
+            ordered.pitchfork(flock, coefficients)
+        except ValueError:  # there is no ordered state to start from
+            keys["initial"] = "disordered"
+        values = _values(coefficients) | {"filter_length": seen.smooth.length}
+        return keys | {"coefficients": values}
 
     models: dict[str, Any] = {}
     if particles:
         models[PARTICLES] = particles.options | {"initial": initial, "label": "unseen particles"}
         models[PARTICLES]["duration"] = BURN_IN + 2 * TEST_STEPS  # they cost little
+        if particles.setting.forcing:
+            models[PARTICLES]["forcing"] = particles.setting.forcing.model_dump()
     if _derived(seen):
         models[DERIVED] = shared | short | {"label": "derived coefficients"}
-    models[REGRESSED] = equations(found.regressed, "regression alone") | short
-    models[FITTED] = equations(found.fitted, "fitted equations")
+    models[REGRESSED] = equations(found.start.coefficients, "regression alone") | short
+    models[FITTED] = equations(found.first, "fitted equations")
     if particles:
         larger = {"flock": {"L": [2 * flock.Lx, 2 * flock.Ly]}, "duration": BURN_IN + LARGER_STEPS}
         models[PARTICLES + LARGER] = models[PARTICLES] | larger
         models[FITTED + LARGER] = equations(found.fitted, "fitted equations", scale=2) | larger
+    else:
+        models[FITTED + ALL] = equations(found.fitted, "fitted equations")
+    # The equations run for at least as long as a trajectory, whose errors then prevail.
+    steps = max(TEST_STEPS, seen.whole.series["W"].size // 2 if seen.whole else 0)
     return {
         "flock": {"rho0": flock.rho0, "L": [flock.Lx, flock.Ly], "M": flock.M, "v0": flock.v0}
         # The fitted equations make no use of η, which a trajectory does not give.
         | {"eta": 0 if math.isnan(flock.eta) else flock.eta, "noise": flock.noise.name},
-        "duration": BURN_IN + TEST_STEPS,
+        "duration": BURN_IN + steps,
         "burn_in": BURN_IN,
         "replicas": 2,
         "modes": 1,
@@ -107,15 +117,11 @@ def test_scenario(
 
 
 def longer_tests(scenario: dict[str, Any], records: Sequence[Record], fit: Fit) -> list[str]:
-    """Assignments that lengthen each test of the fit whose error is over a third of its limit in W.
-
-    The choice looks at the error alone, and so favours no verdict.
-    """
+    """Assignments that lengthen each test of the fitted equations whose errors are too large."""
     assignments = []
-    for name, trial in trials(records, fit.filter_length).items():
-        gap = trial.W_difference
-        if name.startswith(FITTED) and gap and (gap.doubt or gap.error > trial.limits[0] / 3):
-            for model in name, trial.particles.model:
+    for trial in deciding(trials(records, fit.filter_length)):
+        if trial.shortfall > 1:
+            for model in trial.pair.a.model, trial.pair.b.model:
                 duration = scenario["models"][model].get("duration", scenario["duration"])
                 assignments.append(f"models.{model}.duration={LONGER * duration}")
     return assignments
@@ -123,18 +129,19 @@ def longer_tests(scenario: dict[str, Any], records: Sequence[Record], fit: Fit) 
 
 def _derived(seen: Observation) -> GeneralCoefficients | None:
     """The `exact` coefficients in the general form; None where kinetic theory gives none."""
-    if seen.neighbours:
+    run = seen.particles
+    if not run or not run.model.traits().metric or run.setting.forcing:
         return None
     flock = seen.smooth.flock
     try:
         exact = exact_coefficients(flock.M, flock.rho0, flock.eta, flock.noise, flock.v0)
-    except ValueError:  # η is unknown, or the noise is no angle
+    except ValueError:  # the noise is no angle
         return None
     return Problem(flock, exact).general
 
 
 def _values(coefficients: GeneralCoefficients) -> dict[str, float]:
-    return {name: _rounded(getattr(coefficients, name)) for name in NAMES}
+    return {name: _rounded(getattr(coefficients, name)) for name in TERMS}
 
 
 def _rounded(value: float, digits: int = 6) -> float:

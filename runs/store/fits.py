@@ -1,37 +1,26 @@
 """The files that a fit's results folder holds beside its runs and its report."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from amplitude_pde import Flock
+from amplitude_pde.numerics.arrays import Array
 from amplitude_pde.series import half_plane
 from comparisons.records import Record
 from comparisons.studies.fit.equation import latex
-from comparisons.studies.fit.measure import PARTICLES, Fit
+from comparisons.studies.fit.measure import ALL, PARTICLES, Fit
 
 from ..errors import BadInput
 from .files import creating, reading, write_bytes
 
 COEFFICIENTS, EQUATION, HELD_BACK = "coefficients.yaml", "equation.tex", "held-back/series.h5"
-HELD_BACK_SERIES = "W", "rho_k"
+SERIES, MODES = ("W", "Zx", "Zy", "rho_k"), half_plane(1)  # all that a fit uses of a run
 # The first line of each text file says this, which tells it from a user's file of the same name.
 MARK = "Written by nearflock fit."
-
-
-def written_files(folder: Path) -> list[Path]:
-    """The files of an earlier fit. Raises `BadInput` if someone else's have taken their names."""
-    paths = [folder / name for name in (COEFFICIENTS, EQUATION) if (folder / name).exists()]
-    for path in paths:
-        with path.open("rb") as file:
-            if MARK.encode() not in file.readline(200):
-                raise BadInput(f"{path}: nearflock did not write this, so it is kept; use -o")
-    if (folder / HELD_BACK).exists():
-        with reading(folder / HELD_BACK):
-            paths.append(folder / HELD_BACK)
-    return paths
 
 
 def write_equations(folder: Path, fit: Fit, verdict: str) -> None:
@@ -52,28 +41,46 @@ def _coefficients_text(fit: Fit, verdict: str) -> str:
                 comment = f"  # ± {estimates[name][1]:.2g}, {origin}"
         lines.append(f"{name}: {value!r}{comment}")
     lines += [f"filter_length: {fit.filter_length!r}", "flock:"]
-    lines += [f"  {key}: {value}" for key, value in fit.flock.items()]
+    lines += [f"  {key}: {value}" for key, value in fit.holds_for.items()]
     return "\n".join(lines) + "\n"
 
 
-def write_held_back(folder: Path, record: Record) -> None:
-    """Store W(t) and the density modes of the part of a trajectory that tests the fit."""
+def record_of(
+    name: str, kind: str, flock: Flock, series: Mapping[str, Array], steps: slice = np.s_[:]
+) -> Record:
+    """A record of some `steps` of series shaped (replica, step, ...), with no burn-in."""
+    chosen = {key: values[:, steps] for key, values in series.items()}
+    t = np.arange(chosen["W"].shape[1], dtype=float)
+    return Record(name, t, chosen, kind=kind, flock=flock, modes=MODES)
+
+
+def write_trajectory(folder: Path, whole: Record, split: int) -> None:
+    """Store a trajectory's series: those held back from step `split` on, and the earlier ones."""
     with creating(folder / HELD_BACK) as file:
-        file.update({name: record.series[name] for name in HELD_BACK_SERIES})
+        for name, values in whole.series.items():
+            file[f"earlier/{name}"], file[name] = values[:, :split], values[:, split:]
 
 
 def with_held_back(folder: Path, records: list[Record]) -> list[Record]:
-    """The records of a trajectory's fit, after that of its held-back part. Their η is unknown."""
+    """The records of a trajectory's fit, with those of the trajectory. Their η is unknown."""
     flock: Flock | None = next((record.flock for record in records if record.flock), None)
     if not flock:
         return records
     flock = replace(flock, eta=math.nan)
     try:
         with reading(folder / HELD_BACK) as file:
-            series = {name: file[name][()] for name in HELD_BACK_SERIES}
+            held_back = {name: file[name][()] for name in SERIES if name in file}
+            earlier = {name: values[()] for name, values in file.get("earlier", {}).items()}
     except OSError as error:
         raise BadInput(f"{folder / HELD_BACK}: {error.strerror}") from None
-    t = np.arange(series["W"].shape[1], dtype=float)
-    held_back = Record(PARTICLES, t, series, kind="trajectory", flock=flock, modes=half_plane(1))
-    held_back = replace(held_back, label="unseen particles", file=HELD_BACK)
-    return [held_back, *(replace(record, flock=record.flock and flock) for record in records)]
+
+    def particles(ending: str, label: str, series: Mapping[str, Array]) -> Record:
+        record = record_of(PARTICLES + ending, "trajectory", flock, series)
+        return replace(record, label=label, file=HELD_BACK)
+
+    whole = {name: np.hstack([values, held_back[name]]) for name, values in earlier.items()}
+    return [
+        particles("", "unseen particles", held_back),
+        *(replace(record, flock=record.flock and flock) for record in records),
+        *([particles(ALL, "all the frames", whole)] if whole else []),
+    ]

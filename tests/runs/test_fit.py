@@ -1,19 +1,22 @@
 """`nearflock fit`, from each kind of source to its verdict."""
 
 import json
+import shutil
 import tracemalloc
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import nearflock as nf
 from amplitude_pde.fit.filtering import Filter
-from comparisons.stats.spectra import Distance
-from comparisons.studies.fit import equation
-from comparisons.studies.fit.measure import Trial
 from runs.fitting import match, outcome
-from runs.fitting.observation import Observation, record_of, reduce_frames
+from runs.fitting.observation import Observation, series_of, sums_of
+from runs.jobs import fit as job
+from runs.store.fits import record_of
 
 FLOCK = {"N": 250, "M": 7, "rho0": 5, "eta": 3.5}
 SMALL = {"flock": FLOCK, "duration": 700, "models": {"birds": {"kind": "vicsek"}}}
@@ -71,27 +74,73 @@ def test_from_a_scenario_to_a_report_and_a_run(hasty, nearflock, here):
     assert any("did not pass" in text for text in again.warnings)
     assert not any("fitted at" in text for text in again.warnings)
     assert "--force" in nearflock("fit", "s.yaml").err
+    assert not any(text.startswith(("derived", "regressed")) for text in summary["warnings"])
+    assert not any("resolution" in text for text in summary["warnings"])
+    for path in filter(Path.is_file, folder.rglob("*")):
+        assert str(here).encode() not in path.read_bytes(), path
 
 
 @pytest.mark.slow
-def test_positions_hold_their_last_third_back(hasty, nearflock, here):
+def test_positions_are_judged_on_their_last_third_and_then_all_fitted(hasty, nearflock, here):
     frames = positions(1600)
     results = nf.fit(frames, "out", L=L, R0=R0, burn_in=100, jobs=1, report=False)
     fit, held_back = results.summary["fit"], results.records[0]
     steps = np.diff(frames[-501:], axis=0)
     steps -= L * np.rint(steps / L)
     assert held_back.series["W"][0] == pytest.approx(np.hypot(*steps.mean(axis=1).T))
-    assert (fit["steps"], fit["flock"]["v0"], fit["derived"]) == (999, 1, {})
+    assert (fit["steps"], fit["flock"]["v0"], fit["derived"]) == (1499, 1, {})
+    runs = {record.model: record for record in results.records}
+    assert runs["particles-all"].series["W"].shape == (1, 1499)
+    assert runs["fitted-all"].coefficients.growth == fit["coefficients"]["growth"]
+    assert fit["verdict"] != "meets"
+    assert fit["frames_needed"] > 2 * 1600
     assert "eta" not in fit["flock"]
     assert nearflock("report", "out").status == 0
     assert json.loads((here / "out/summary.json").read_text())["fit"] == fit
 
 
+@pytest.mark.slow
+def test_the_third_that_is_held_back_reaches_only_the_final_coefficients(hasty, here):
+    def judged_and_final(frames, name):
+        results = nf.fit(frames, name, L=L, R0=R0, burn_in=100, jobs=1, report=False)
+        return results["fitted"].coefficients, results["fitted-all"].coefficients
+
+    frames = positions(1600)
+    judged, final = judged_and_final(frames, "one")
+    frames[1101:] = frames[1099:600:-1]  # from the split on, the particles retrace their steps
+    other_judged, other_final = judged_and_final(frames, "other")
+    assert judged == other_judged
+    assert final != other_final
+
+
+@pytest.mark.slow
+def test_the_equations_turn_with_a_turning_flock(hasty, here, monkeypatch):
+    monkeypatch.setattr(outcome, "TEST_STEPS", 2000)
+    turning = {"flock": FLOCK | {"eta": 3}, "forcing": {"h": -0.05, "omega": 0}, "duration": 3000}
+    fit = nf.fit(SMALL | turning, jobs=1, report=False).summary["fit"]
+    assert fit["coefficients"]["rotation"] == pytest.approx(-0.05, rel=0.1)
+    (test,) = [test for test in fit["tests"] if test["model"] == "fitted"]
+    assert abs(test["turning_difference"]["mean"]) < 0.005
+
+
+@pytest.mark.slow
+def test_a_failure_in_the_tests_leaves_the_earlier_fit(hasty, here, monkeypatch):
+    def fail(*_, **__):
+        raise nf.BadInput("the disk is full")
+
+    shutil.copytree(Path(__file__).parent / "release/f3d8caf-fit", here / "out")
+    before = {path: path.read_bytes() for path in (here / "out").rglob("*") if path.is_file()}
+    monkeypatch.setattr(job, "run_locally", fail)
+    with pytest.raises(nf.BadInput, match="disk is full"):
+        nf.fit(SMALL, "out", jobs=1, force=True)
+    assert {path: path.read_bytes() for path in here.rglob("*") if path.is_file()} == before
+
+
 def test_ctrl_c_in_a_fit_says_so(nearflock, monkeypatch):
-    def interrupt(job):
+    def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("runs.fitting.job.FitJob.run", interrupt)
+    monkeypatch.setattr(job, "observe_scenario", interrupt)
     said = nearflock("fit", "fit-demo")
     assert said.status == 130
     assert "nearflock: interrupted" in said.err
@@ -106,6 +155,7 @@ def test_topological_particles_are_fitted_without_derived_equations(hasty, nearf
     assert "the 4 nearest as neighbours" in page
     assert "the radius R0" not in page
     assert "“Derived”" not in page
+    assert "R0" not in (here / "out/coefficients.yaml").read_text()
     assert (fit["derived"], fit["flock"]["neighbours"]) == ({}, 4)
     assert [test["model"] for test in fit["tests"]] == ["regressed", "fitted", "fitted-4N"]
     unseen = [record for record in results.records if record.kind == "vicsek"]
@@ -133,11 +183,11 @@ def test_neither_jobs_nor_the_unit_of_length_change_a_fit(hasty, here):
 
 @pytest.mark.slow
 def test_equations_that_blow_up_are_not_handed_over_as_good(hasty, nearflock, here, monkeypatch):
-    def unstable(*arguments, honest=match.candidates):
+    def unstable(*arguments, honest=job.candidates):
         first = honest(*arguments)[0]
         return [replace(first, coefficients=replace(first.coefficients, cubic=-0.1))]
 
-    monkeypatch.setattr(match, "candidates", unstable)
+    monkeypatch.setattr(job, "candidates", unstable)
     (here / "s.yaml").write_text(json.dumps(SMALL))
     done = nearflock("fit", "s.yaml", "-o", "out", "--jobs", 1)
     assert (done.status, done.out.splitlines()[0]) == (
@@ -160,39 +210,35 @@ def test_a_trial_with_more_order_than_particles_can_have_is_left_out(W, is_kept)
 
 def test_the_filtered_density_of_an_ideal_gas_has_the_variance_of_shot_noise():
     random, smooth = np.random.default_rng(0), Filter(nf.Flock.square(250, 7, 5, 3.5), 1)
-    blocks, series = reduce_frames(smooth, random.uniform(0, L, (650, 250, 2)))
-    record = record_of("gas", "vicsek", smooth.flock, {"W": series["W"][None]})
+    blocks = sums_of(smooth, pairwise(random.uniform(0, L, (650, 250, 2))))
+    record = record_of("gas", "vicsek", smooth.flock, {"W": np.zeros((1, 649))})
     r2 = Observation("a gas", smooth, blocks, record).r2
     # ρ0/4πℓ², less the share of the mode k = 0, which a fixed N takes away.
     expected = 5 / (4 * np.pi) - 5 / L**2
     assert abs(r2.mean - expected) < 3 * r2.error < 0.1 * expected
 
 
-@pytest.mark.parametrize(
-    ("gap", "error", "db", "chance", "verdict"),
-    [
-        (0.01, 0.003, 0.8, 0.3, "meets"),
-        (0.018, 0.003, 0.8, 0.3, "undecided"),
-        (0.025, 0.003, 0.8, 0.3, "misses"),
-        (0.0, 0.003, 1.3, 0.3, "misses"),
-        (0.0, 0.03, 0.8, 0.3, "undecided"),
-        (0.0, 0.003, 0.9, 1.2, "undecided"),
-    ],
-)
-def test_the_rule_of_the_verdict(gap, error, db, chance, verdict):
-    run = nf.Record("fitted", np.arange(2.0), {})
-    trial = Trial(
-        run, run, nf.Estimate(gap, error), Distance(db, chance, 1.4 * chance), None, (0.015, 1)
-    )
-    assert trial.verdict == verdict
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["f3d8caf-fit", "f3d8caf-fit-of-positions"])
+def test_a_fit_that_stored_no_headings_says_that_turning_is_not_judged(nearflock, here, name):
+    shutil.copytree(Path(__file__).parent / "release" / name, here / "out")
+    stored = nf.load("out").summary["fit"]
+    assert nearflock("report", "out").status == 0
+    summary = nf.load("out").summary
+    assert summary["fit"]["coefficients"] == stored["coefficients"]
+    assert any("does not cover the flock's turning" in text for text in summary["warnings"])
+    for now, then in zip(summary["fit"]["tests"], stored["tests"], strict=True):
+        if now["model"] != "derived":  # whose density is filtered too
+            for key in "W_difference", "density_waves_db":
+                assert now[key] == pytest.approx(then[key])
 
 
-def test_the_written_equation_has_plain_derivatives():
-    values = vars(nf.GeneralCoefficients(growth=-0.1, cubic=2e-5, advection=-0.2, diffusion=0.3))
-    text = equation.latex(values, v0=0.5)
-    assert r"-0.5\,\nabla\cdot" in text
-    assert r"( - 0.1 - 2\times 10^{-5}\,w^2)\,\mathbf{w} - \nabla(0.25\,r)" in text
-    assert r"- 0.1\,(\mathbf{w}\cdot\nabla)\mathbf{w} + 0.3\,\nabla^2" in text
+def rods():
+    """Particles that keep running both ways along x, a few more of them forwards."""
+    random = np.random.default_rng(0)
+    headings = np.pi * (np.arange(250) < 118) + random.normal(0, 0.28, (900, 250))
+    steps = np.stack([np.cos(headings), np.sin(headings)], axis=2)
+    return (random.uniform(0, L, (250, 2)) + steps.cumsum(axis=0)) % L
 
 
 def drifting():
@@ -211,6 +257,7 @@ def drifting():
         (lambda: positions(100), {}, "too few frames: it has 100"),
         (lambda: positions(20, every=5), {}, "too far apart to follow"),
         (lambda: [*positions(3), positions(1)[0, 1:]], {}, "changes from 250 to 249 in frame 3"),
+        (rods, {}, "not polar: the nematic order is 0.85, and W is 0.05"),
         (drifting, {}, "still drifting"),
         (lambda: positions(900, eta=1), {"burn_in": 0}, "still drifting"),
         (lambda: positions(900, eta=0, headings=0), {}, "cannot tell the terms apart"),
@@ -224,7 +271,8 @@ def drifting():
         (lambda: 3, {}, "expected a scenario, a trajectory or positions"),
     ],
 )
-def test_bad_positions_get_their_cause(here, make, options, words):
+def test_bad_positions_get_their_cause_before_the_match(here, monkeypatch, make, options, words):
+    monkeypatch.delattr(job, "match")
     with pytest.raises(nf.BadInput, match=words):
         nf.fit(make(), **{"L": L, "R0": R0, "jobs": 1} | options)
     assert [*here.iterdir()] == []
@@ -260,7 +308,8 @@ def test_memory_grows_by_far_less_than_the_frames():
 
     def peak(count):
         tracemalloc.start()
-        reduce_frames(smooth, (random.uniform(0, L, (250, 2)) for _ in range(count)))
+        for reduce in partial(series_of, smooth.flock), partial(sums_of, smooth):
+            reduce(pairwise(random.uniform(0, L, (250, 2)) for _ in range(count)))
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most
@@ -270,7 +319,9 @@ def test_memory_grows_by_far_less_than_the_frames():
 
 @pytest.mark.slow
 def test_the_bundled_fit_meets_unseen_particles_in_both_boxes(here):
-    fit = nf.fit("fit-demo", report=False).summary["fit"]
+    summary = nf.fit("fit-demo", report=False).summary
+    fit = summary["fit"]
+    assert summary["warnings"] == []
     verdicts = {test["model"]: test["verdict"] for test in fit["tests"]}
     assert (verdicts["derived"], verdicts["fitted"], verdicts["fitted-4N"]) == (
         "misses",

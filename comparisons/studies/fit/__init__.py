@@ -1,1 +1,215 @@
 """Do amplitude equations that were fitted to particles meet particles that the fit never saw?"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from amplitude_pde.doubts import kind_of, prefixed
+from amplitude_pde.equations.terms import TERMS
+from comparisons.page.sections import Overview, Section, Table
+from comparisons.records import Record
+from comparisons.stats.estimate import Estimate
+from comparisons.verdicts import FIT, FIT_IN_LARGER_BOX, MARGINS, Verdict
+
+from . import equation, figures, measure
+from .measure import ALL, BLOWS_UP, LARGER, MEETS, MISSES, UNDECIDED, Fit, Trial
+
+RULE = (
+    f"Equations meet the particles if {FIT}; if the power of the longest density waves is within "
+    f"{measure.WAVES_LIMIT:g} dB; and if the rates at which the flocks turn differ by less than "
+    f"{measure.LEAST_TURNING_LIMIT:g} rad a step, or {measure.TURNING_SHARE:.0%} of the rate at "
+    "which the particles' heading turns or is forgotten. In the larger box the first limits are "
+    f"{FIT_IN_LARGER_BOX.W:g}, {FIT_IN_LARGER_BOX.spectrum:g} dB and "
+    f"{measure.WAVES_LIMIT_IN_LARGER_BOX:g} dB. {MARGINS}"
+)
+METHOD = (
+    "The particles were smoothed into a density and a current, by a Gaussian of width "
+    "{length:.3g}. The coefficients belong to that width: the shorter scales are averaged into "
+    "them. A regression of the current's rate of change gave every coefficient, with errors from a"
+    " jackknife over time. Some were then adjusted until the solved equations had the particles' "
+    "mean W, the spectrum of W(t), the variance of the density, and the power of the longest "
+    "density waves and their speed along the flock. Their errors are large where a change in one "
+    "can make up for a change in another. The derived coefficients are"
+    " those of kinetic theory at the onset of order (Bonilla and Trenado's amplitude equations, "
+    "evaluated for this number of neighbours), and involve no fitting. The fitted equations are "
+    "solved on a coarse grid, which holds the smoothed fields."
+)
+_HEADLINES = {
+    MEETS: "The fitted equations meet particles that the fit has not seen.",
+    UNDECIDED: "The fitted equations are not shown to meet the particles: the test is undecided.",
+    MISSES: "The fitted equations miss the particles, and should not be used in their place.",
+    BLOWS_UP: "The fitted equations blow up, and cannot be used.",
+}
+# What each check is about, by its name.
+_CHECKED = {
+    "W": "mean W",
+    "spectrum": "the spectrum of W(t)",
+    "density_waves": "the power of the longest density waves",
+    "turning": "the rate of turning",
+}
+_COLUMNS = {
+    "model": "model",
+    "W": "mean W",
+    "verdict": "verdict",
+    "W_difference": "difference",
+    "spectra": "spectra (dB)",
+    "density_waves_db": "density (dB)",
+    "turning_difference": "turning",
+    "limits": "limits",
+}
+_KEY = (
+    "From “difference” on, the columns hold the equations against the particles, in the order of "
+    "the limits: mean W, the spectra of W(t) (in brackets, their distance by chance), the power of "
+    "the longest density waves, and the rate of turning in radians a step."
+)
+_UNFITTED = {"mobility": ": 0, since w is the flux", "noise_slope": ": 1/2ρ0, as for shot noise"}
+
+
+def fit_report(fit: Fit, records: Sequence[Record]) -> tuple[Section, Overview]:
+    """The one section of the report on a fit, and its first screen, from the runs that test it."""
+    with_data = [record for record in records if len(record.t)]
+    trials = measure.trials(with_data, fit.filter_length)
+    verdict, needed = measure.verdict(trials), measure.frames_needed(fit, trials)
+    summary = {"verdict": verdict, **vars(fit), "frames_needed": needed}
+    section = Section(
+        "The fit in detail",
+        findings=fit.notes,
+        method=METHOD.format(length=fit.filter_length),
+        plots=figures.plots(with_data, fit.filter_length),
+        tables=[_coefficient_table(fit)],
+        warnings=[*fit.warnings, *_warnings(records)],
+        summary={"fit": summary | {"tests": [*map(_entry, trials.values())]}},
+    )
+    opening = Overview(
+        headline=_HEADLINES[verdict],
+        equations=equation.rows(fit.coefficients, fit.flock["v0"]),
+        setting=[_setting(fit), *filter(None, [fit.reading])],
+        symbols="r is the density minus its mean, w the current of particles, and ξ a Gaussian "
+        "noise, whose covariance is given at the wavenumber k. Time is in steps. W is the "
+        "polarisation, from 0 in disorder to 1 when all head one way, and ± is one standard error."
+        + (" “Derived” has the coefficients of kinetic theory." if fit.derived else "")
+        + " “Regressed” has the coefficients of the fit's first step.",
+        verdicts=[*map(_detail, measure.deciding(trials)), *_causes(fit, verdict, needed)],
+        table=_test_table(trials),
+        key=_KEY,
+        rule=RULE,
+    )
+    return section, opening
+
+
+def _setting(fit: Fit) -> str:
+    """A sentence on the particles that were fitted."""
+    flock = fit.flock
+    rule = f"the radius R0 = {flock['R0']:.4g}"
+    if "neighbours" in flock:
+        rule = f"the {flock['neighbours']} nearest as neighbours"
+    noise = f", under {flock['noise']} noise η = {flock['eta']:.4g}" if "eta" in flock else ""
+    return (
+        f"The numbers were fitted to {fit.steps} steps of N = {flock['N']} particles at the "
+        f"density {flock['rho0']:.4g}, with {rule} and the step length v0 = {flock['v0']:.4g}"
+        f"{noise}."
+    )
+
+
+def _detail(trial: Trial) -> str:
+    """The numbers of one test of the fitted equations, and what keeps them from meeting."""
+    equations, particles, distance = trial.pair.a, trial.pair.b, trial.pair.distance
+    first = "Against particles with another seed,"
+    if particles.traits.external:
+        first = "Fitted to two thirds of the trajectory, and against the third that was held back,"
+    opening = {
+        LARGER: "In a box of four times the area, which is a pure prediction,",
+        ALL: "The coefficients to use were then matched to all the frames. Against these, which "
+        "are no longer unseen,",
+    }.get(measure.ending(equations), first)
+    if trial.verdict == BLOWS_UP:
+        return f"{opening} the solution blows up by t = {equations.stop['time']:g}."
+    if not trial.pair.W_difference:
+        return f"{opening} the runs are too short to compare."
+    text = f"{opening} mean W is {equations.W} where the particles have {particles.W}"
+    text += f", and the spectra of W(t) are {distance.db:.2f} dB apart." if distance else "."
+    if trial.turning and abs(trial.turning[1].mean) > trial.judgement.limits["turning"]:
+        text += " The flock turns by {} rad a step, and the particles by {}.".format(*trial.turning)
+    if trial.judgement.doubt:
+        return f"{text} A run is {kind_of(trial.judgement.doubt)}, so this is undecided."
+    for outcome, words in (Verdict.FAILS, "Beyond its limit"), (Verdict.UNDECIDED, "Undecided"):
+        if names := trial.judgement.names(outcome):
+            return f"{text} {words}: {'; '.join(_CHECKED[name] for name in names)}."
+    return text
+
+
+def _causes(fit: Fit, verdict: str, frames_needed: int | None) -> Iterator[str]:
+    """Sentences on why the fit does not meet the particles, as far as the data show it."""
+    if verdict != MEETS and fit.suspects:
+        yield f"A likely cause: {'; '.join(fit.suspects)}."
+    if frames_needed and verdict == UNDECIDED:
+        yield f"A decided verdict needs about {frames_needed} frames, and there are {fit.frames}."
+    elif frames_needed:
+        yield f"Too few frames may be to blame: there are {fit.frames}; give about {frames_needed}."
+
+
+def _warnings(records: Sequence[Record]) -> Iterator[str]:
+    """The warnings about the runs that give the verdict."""
+    for run in records:
+        if run.model.startswith((measure.FITTED, measure.PARTICLES)):
+            # The grid is the fit's own choice, and the match has allowed for it.
+            doubts = [doubt for doubt in run.warnings if kind_of(doubt) != "under-resolved"]
+            yield from (prefixed(f"{run.name}: ", doubt) for doubt in doubts)
+    if any("W" in run.series and "Zx" not in run.series for run in records):
+        yield "these runs hold no headings, so the verdict does not cover the flock's turning"
+
+
+def _entry(trial: Trial) -> dict[str, Any]:
+    """One test as summary.json gives it."""
+    pair = trial.pair
+    return {
+        "model": pair.a.model,
+        "against": pair.b.model,
+        "verdict": trial.verdict,
+        "W": pair.a.W,
+        "particles_W": pair.b.W,
+        "W_difference": pair.W_difference,
+        "spectrum_distance_db": pair.distance and pair.distance.db,
+        "chance_distance_db": pair.distance and pair.distance.chance,
+        "density_waves_db": trial.density_db,
+        "turning_difference": trial.turning_difference,
+        "limits": trial.judgement.limits,
+        "beyond_limits": trial.judgement.names(Verdict.FAILS),
+    }
+
+
+def _test_table(trials: Mapping[str, Trial]) -> Table:
+    """The particles of each test, and under them the equations that are held to them."""
+    rows: dict[str, dict[str, Any]] = {}
+    for name, trial in trials.items():
+        particles, distance = trial.pair.b, trial.pair.distance
+        rows[particles.model] = {"model": particles.model, "W": particles.W}
+        rows[name] = _entry(trial) | {
+            "spectra": distance and f"{distance.db:.2f} ({distance.chance:.2f})",
+            "limits": trial.judgement.limits_text,
+        }
+    return Table.of("Tests against particles", rows.values(), _COLUMNS)
+
+
+def _coefficient_table(fit: Fit) -> Table:
+    """Each coefficient as derived, regressed and used, with where the value in use comes from."""
+    regressions, matches = (
+        {name: Estimate(value, error) for name, (value, error) in measured.items()}
+        for measured in (fit.regressed, fit.matched)
+    )
+    rows = []
+    for name, term in TERMS.items():
+        used: Any = fit.coefficients.get(name, term.default)
+        regressed = regressions.get(name)
+        if name in fit.matched:
+            used, origin = matches[name], "fitted: matched by simulation"
+        elif regressed and used == regressed.mean:
+            used, origin = regressed, "fitted: by regression"
+        elif term.fitted == "never" or term.field == "r":
+            origin = "not fitted" + _UNFITTED.get(name, "")
+        elif term.fitted == "if clear" and not used:
+            origin = "left out: not shown to differ from 0"
+        else:
+            origin = "chosen for stability" if used or regressed else "not needed"
+        rows.append((name, term.symbols, fit.derived.get(name), regressed, used, origin))
+    header = "coefficient", "term", "derived (a prediction)", "regressed", "in the fit", "origin"
+    return Table("Coefficients", header, rows)

@@ -2,38 +2,34 @@
 
 from collections.abc import Mapping
 
-W = r"\mathbf{w}"
-# Each term of a bracket: its coefficient's name, its sign in the equation, and its symbols.
-_GAIN = (
-    ("growth", 1, ""),
-    ("coupling", 1, "r"),
-    ("saturation", -1, "r^2"),
-    ("cubic", -1, "w^2"),
-    ("quintic", -1, "w^4"),
-)
-_PRESSURE = (("sound", 1, "r"), ("pressure_r2", 1, "r^2"), ("pressure_w2", 1, "w^2"))
-_TRANSPORT = (
-    ("advection", 1, rf"({W}\cdot\nabla){W}"),
-    ("compression", 1, rf"{W}\,\nabla\cdot{W}"),
-    ("diffusion", 1, rf"\nabla^2{W}"),
-)
-# These stand beside a single ∇, which the general form multiplies by the step length.
-_TIMES_V0 = ("sound", "pressure_r2", "pressure_w2", "advection", "compression")
+from amplitude_pde.equations.terms import TERMS
+
+TERMS_IN_A_ROW = 4
 
 
 def rows(coefficients: Mapping[str, float], v0: float) -> list[tuple[str, str]]:
     """The equations as the two sides of an alignment, with plain derivatives per unit length."""
-    c = {name: value * (v0 if name in _TIMES_V0 else 1) for name, value in coefficients.items()}
+    # The values pass through float, so that no text of a stored file reaches the page.
+    c = {name: float(coefficients.get(name, term.default)) for name, term in TERMS.items()}
+    v0 = float(v0)
+
+    def terms(field: str) -> list[str]:
+        return [
+            _signed(c[name] * term.prefactor(v0), term.latex)
+            for name, term in TERMS.items()
+            if c[name] and term.formula and term.field == field
+        ]
+
     speed = "" if v0 == 1 else _number(v0) + r"\,"
-    noise = rf"(1{_sum(c, (('noise_slope', 1, 'r'),))})\,\boldsymbol{{\xi}}"
+    slope = _signed(c["noise_slope"], "r") if c["noise_slope"] else ""
+    of_w = [*terms("w"), rf" + (1{slope})\,\boldsymbol{{\xi}}"]
+    first, *further = (
+        "".join(of_w[i : i + TERMS_IN_A_ROW]) for i in range(0, len(of_w), TERMS_IN_A_ROW)
+    )
     return [
-        (r"\partial_t r", rf"= -{speed}\nabla\cdot{W}"),
-        (
-            rf"\partial_t {W}",
-            rf"= ({_sum(c, _GAIN).removeprefix(' + ')})\,{W}"
-            rf" - \nabla({_sum(c, _PRESSURE).removeprefix(' + ')})",
-        ),
-        ("", rf"\quad{_sum(c, _TRANSPORT)} + {noise}"),
+        (r"\partial_t r", rf"= -{speed}\nabla\cdot\mathbf{{w}}" + "".join(terms("r"))),
+        (r"\partial_t \mathbf{w}", "=" + first.removeprefix(" +")),
+        *(("", rf"\quad{row}") for row in further),
         (
             r"\langle\xi_a(t)\,\xi_b(s)\rangle_k",
             rf"= {_number(c['noise'])}\,\delta_{{ab}}\,\delta(t - s)\,"
@@ -48,15 +44,9 @@ def latex(coefficients: Mapping[str, float], v0: float) -> str:
     return f"\\begin{{align*}}\n{body}\n\\end{{align*}}\n"
 
 
-def _sum(coefficients: Mapping[str, float], terms: tuple[tuple[str, int, str], ...]) -> str:
-    """The terms whose coefficient is not zero, each with its sign before it."""
-    text = ""
-    for name, sign, symbols in terms:
-        value = sign * coefficients[name]
-        if value:
-            text += f" {'+' if value > 0 else '-'} {_number(abs(value))}"
-            text += rf"\,{symbols}" if symbols else ""
-    return text
+def _signed(value: float, symbols: str) -> str:
+    """A term of a sum: its sign, its size and its symbols."""
+    return rf" {'+' if value > 0 else '-'} {_number(abs(value))}\,{symbols}"
 
 
 def _number(value: float) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from amplitude_pde import GeneralCoefficients
-from amplitude_pde.fit.matching import MATCHED, WIDEST_SCATTER, Search, Target
+from amplitude_pde.fit.matching import MATCHED, PRIOR, WIDEST_SCATTER, Search, Target
 
 START = GeneralCoefficients(
     growth=0.2, coupling=0.1, cubic=0.03, advection=0.06, diffusion=0.16, noise=3, noise_length=0.9
@@ -19,11 +19,14 @@ def statistics(c):
     return np.array([np.sqrt(c.growth / c.cubic) / 5, c.advection - 0.1, *powers])
 
 
-def new_search():
-    W, negative, *powers = statistics(TRUTH)
+def targets_of(truth):
+    W, negative, *powers = statistics(truth)
     targets = [Target(W, 0.001, 0.025), Target(negative, 0.001, 1)]
-    targets += [Target(power, 0.02, 10, is_power=True) for power in powers]
-    return Search(START, 5, targets, seed=0)
+    return targets + [Target(power, 0.02, 10, is_power=True) for power in powers]
+
+
+def new_search():
+    return Search(START, 5, targets_of(TRUTH), seed=0)
 
 
 def searched(observe, rounds=8):
@@ -67,6 +70,14 @@ def test_a_refinement_counts_the_earlier_runs_too():
     # The two unlucky runs stand against ten, whose weight has faded to six.
     miss = statistics(search.coefficients)[0] - statistics(TRUTH)[0]
     assert miss == pytest.approx(-0.01 * 2 / (2 + 6), abs=3e-4)
+
+
+def test_new_targets_are_met_with_what_was_learned():
+    search = searched(statistics)
+    search.refine([statistics(search.coefficients)], longest_move=0.1)
+    search.aim(targets_of(replace(TRUTH, noise=4)), PRIOR)
+    assert search.coefficients.noise == pytest.approx(4, rel=0.01)
+    assert search.coefficients.growth == pytest.approx(TRUTH.growth, rel=0.02)
 
 
 def test_it_gives_up_when_nearly_all_trials_blow_up():

@@ -8,8 +8,7 @@ import pytest
 from amplitude_pde import Flock, GeneralCoefficients, Problem
 from amplitude_pde.engines import NativeSolver
 from amplitude_pde.fit.filtering import Filter
-from amplitude_pde.fit.regression import TERMS, block_sums, regress
-from amplitude_pde.fit.stabilising import candidates
+from amplitude_pde.fit.regression import REGRESSED, block_sums, candidates, regress
 from amplitude_pde.initial import Fields, from_waves
 
 FLOCK = Flock(7, 5, 3.5, 9, 7.5, v0=0.6)
@@ -26,6 +25,7 @@ KNOWN = GeneralCoefficients(
     advection=0.03,
     compression=-0.02,
     diffusion=0.06,
+    rotation=0.02,
     noise=0.8,
     noise_length=0.9,
     v0=0.6,
@@ -67,8 +67,8 @@ def test_the_filtered_fields_are_sums_of_gaussians():
 
 @pytest.mark.slow
 def test_known_coefficients_are_recovered_within_their_errors(blocks):
-    found = regress(SMOOTH, blocks, TERMS)
-    deviations = [(found.values[n] - getattr(KNOWN, n)) / found.errors[n] for n in TERMS]
+    found = regress(SMOOTH, blocks, REGRESSED)
+    deviations = [(found.values[n] - getattr(KNOWN, n)) / found.errors[n] for n in REGRESSED]
     assert np.abs(deviations).max() < 3.5
     assert 0.4 < np.sqrt(np.mean(np.square(deviations))) < 1.8
     for name in "noise", "noise_length":
@@ -79,10 +79,21 @@ def test_known_coefficients_are_recovered_within_their_errors(blocks):
 
 @pytest.mark.slow
 def test_the_errors_are_the_scatter_between_seeds():
-    fits = [regress(SMOOTH, solved_blocks(KNOWN, 1300, seed), TERMS) for seed in range(1, 11)]
-    deviations = [[(f.values[n] - getattr(KNOWN, n)) / f.errors[n] for n in TERMS] for f in fits]
+    fits = [regress(SMOOTH, solved_blocks(KNOWN, 1300, seed), REGRESSED) for seed in range(1, 11)]
+    deviations = [
+        [(f.values[n] - getattr(KNOWN, n)) / f.errors[n] for n in REGRESSED] for f in fits
+    ]
     # About 70 of the 110 deviations are independent, which gives their rms an error of 0.09.
     assert np.sqrt(np.mean(np.square(deviations))) == pytest.approx(1.05, abs=0.3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rotation", [0, -0.02])
+def test_the_rotation_is_kept_only_where_it_is_clear(rotation):
+    first = candidates(SMOOTH, solved_blocks(replace(KNOWN, rotation=rotation), 2600))[0]
+    measured, error = first.regression.values["rotation"], first.regression.errors["rotation"]
+    assert abs(measured - rotation) < 3 * error < 0.01
+    assert first.coefficients.rotation == (measured if rotation else 0)
 
 
 def test_terms_that_the_data_cannot_tell_apart_are_named():
@@ -91,7 +102,7 @@ def test_terms_that_the_data_cannot_tell_apart_are_named():
     spectrum[1, SMOOTH.k == 0], spectrum[0, np.argsort(SMOOTH.k)[1]] = 2, 0.3
     frozen = list(block_sums(SMOOTH, [spectrum] * 200))
     with pytest.raises(ValueError, match=r"cannot tell apart the terms growth, .*cubic, quintic"):
-        regress(SMOOTH, frozen, TERMS)
+        regress(SMOOTH, frozen, REGRESSED)
 
 
 @pytest.mark.slow
