@@ -15,7 +15,7 @@ from amplitude_pde.fit.filtering import displacements
 from amplitude_pde.flock import mean_neighbours
 from comparisons.records import Record, has_flock
 
-from ..errors import BadInput
+from ..errors import BadInput, bad_option
 from ..formats.frames import Box, Frame
 from ..formats.trajectories import read_frames
 from ..options import ReadOptions
@@ -33,7 +33,7 @@ def frames_of_arrays(source: Any, box: Box | None) -> Iterator[Frame]:
             np.column_stack, zip(source.snapshots["x"], source.snapshots["y"], strict=True)
         )
     elif box is None:
-        raise BadInput("--L: is needed, since positions alone do not give the periodic box")
+        raise bad_option("L", "is needed, since positions alone do not give the periodic box")
     else:
         positions, times = iter(source), np.arange(len(source), dtype=float)
     first_shape = None

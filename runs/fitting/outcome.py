@@ -39,8 +39,8 @@ def summary(seen: Observation, found: Match) -> Fit:
     keys |= {"R0": _rounded(flock.R0, 12), "v0": flock.v0}
     if not math.isnan(flock.eta):
         keys |= {"eta": flock.eta, "noise": flock.noise.name}
-    if seen.particles and seen.particles.options.get("neighbours"):
-        keys["neighbours"] = seen.particles.options["neighbours"]
+    rule = seen.particles.options if seen.particles else {}
+    keys |= {key: rule[key] for key in ("neighbours", "update") if rule.get(key)}
     derived, fitted = _derived(seen), _values(found.fitted)
     notes = found.start.notes + ([] if found.errors else ["Too few trials survived to match."])
     return Fit(

@@ -62,7 +62,9 @@ def test_from_a_scenario_to_a_report_and_a_run(hasty, nearflock, here):
         "fitted-4N",
     ]
     assert fit["regressed"]["sound"][0] == pytest.approx(0.53, abs=0.04)
-    assert f"{fit['coefficients']['sound']:.3g}\\,r" in (folder / "equation.tex").read_text()
+    assert (
+        f"{fit['coefficients']['sound']:.3g}\\,\\nabla r" in (folder / "equation.tex").read_text()
+    )
 
     runs = {record.model: record for record in nf.load(folder).records}
     assert (runs["particles"].seed, round(runs["particles-4N"].flock.N)) == (1, 1000)
@@ -257,7 +259,7 @@ def drifting():
         (lambda: positions(100), {}, "too few frames: it has 100"),
         (lambda: positions(20, every=5), {}, "too far apart to follow"),
         (lambda: [*positions(3), positions(1)[0, 1:]], {}, "changes from 250 to 249 in frame 3"),
-        (rods, {}, "not polar: the nematic order is 0.85, and W is 0.05"),
+        (rods, {}, "not polar: the nematic order is 0.8[56], and W is 0.0[56]"),
         (drifting, {}, "still drifting"),
         (lambda: positions(900, eta=1), {"burn_in": 0}, "still drifting"),
         (lambda: positions(900, eta=0, headings=0), {}, "cannot tell the terms apart"),

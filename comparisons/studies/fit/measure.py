@@ -47,8 +47,8 @@ class Fit:
 
     Attributes:
         source: What the particles came from, in words.
-        flock: N, rho0, R0, v0, the sides L and, where they are known, eta and noise; and
-            neighbours, under the topological rule.
+        flock: N, rho0, R0, v0, the sides L and, where they are known, eta, noise and update;
+            and neighbours, under the topological rule.
         filter_length: The length over which the particles were smoothed into fields.
         steps: The number of the particles' steps that were fitted.
         derived: The coefficients of kinetic theory; empty where it has none.

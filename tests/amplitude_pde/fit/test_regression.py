@@ -83,7 +83,7 @@ def test_the_errors_are_the_scatter_between_seeds():
     deviations = [
         [(f.values[n] - getattr(KNOWN, n)) / f.errors[n] for n in REGRESSED] for f in fits
     ]
-    # About 70 of the 110 deviations are independent, which gives their rms an error of 0.09.
+    # About 70 of the 120 deviations are independent, which gives their rms an error of 0.09.
     assert np.sqrt(np.mean(np.square(deviations))) == pytest.approx(1.05, abs=0.3)
 
 

@@ -89,8 +89,6 @@ def reported(*records, **changes):
         ({"waves": 1.4}, {}, "misses", ["density_waves"]),
         ({}, {"turning": 0.03}, "misses", ["turning"]),
         ({"turning": -0.03}, {"turning": 0.03}, "misses", ["turning"]),
-        ({"W": 0.106}, {"W": 0.094}, "misses", ["W"]),
-        ({"drift": 0.01}, {}, "undecided", []),
         ({}, {"steps": 200}, "undecided", []),
     ],
 )
@@ -98,9 +96,19 @@ def test_what_a_fit_is_judged_on(run, equations, particles, verdict, beyond):
     records = run("fitted", **equations), run("particles", **particles)
     fit, _ = reported(*records)
     assert (fit["verdict"], fit["tests"][0]["beyond_limits"]) == (verdict, beyond)
-    if not {"density_waves", "turning"} & {*beyond} and equations != {"W": 0.42}:
-        words = {"meets": "agree", "misses": "disagree", "undecided": "undecided"}
-        assert compare(*records).verdict == words[verdict]
+
+
+@pytest.mark.parametrize(
+    ("equations", "of_fit", "of_compare"),
+    [
+        ({"W": 0.098}, "meets", "agree"),
+        ({"W": 0.106}, "misses", "disagree"),
+        ({"W": 0.09, "drift": 0.008}, "undecided", "undecided"),
+    ],
+)
+def test_a_fit_and_a_comparison_give_consistent_words(run, equations, of_fit, of_compare):
+    records = run("fitted", **equations), run("particles", W=0.094)
+    assert (reported(*records)[0]["verdict"], compare(*records).verdict) == (of_fit, of_compare)
 
 
 def test_the_worst_test_gives_the_verdict_and_the_larger_box_has_wider_limits(run):
