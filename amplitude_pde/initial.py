@@ -9,14 +9,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .flock import Flock
+from .numerics.arrays import Array
 from .numerics.checks import check_count, check_finite, check_pair, check_resolution, require
 
 __all__ = ["Fields", "Wave", "disordered", "from_waves", "ordered"]
 
-Array = NDArray[np.float64]
 Resolution = tuple[int, int]
 
 # The rms of the random disturbance in each field, in particles per square step length.

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import pi
 
 import numpy as np
@@ -11,7 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import initial
 from .equations.coefficients import AnyCoefficients, general_form, paper_coefficients
+from .equations.linearised import polynomial, uniform_slope
 from .equations.problem import Problem
+from .equations.terms import GeneralCoefficients
 from .flock import Flock
 from .initial import Fields, Resolution
 from .numerics.arrays import Array, Complex
@@ -31,6 +34,9 @@ Dispersion = Callable[[ArrayLike, ArrayLike], Complex]
 
 # Rates below this are not told from the neutral modes of mass and heading.
 _NEUTRAL = 1e-8
+# Where a steady current is searched for: about 5% apart, and in any likely unit of length.
+_CURRENTS = np.geomspace(1e-12, 1e12, 1100)
+_UNLIMITED = "there is no ordered state, since nothing limits the current's growth"
 
 
 @dataclass(frozen=True)
@@ -56,19 +62,19 @@ class Mode:
 def pitchfork(flock: Flock, coefficients: AnyCoefficients) -> float:
     """The polarisation W of the uniform steady flock (eq. 47); 0 where there is only disorder.
 
-    Raises `ValueError` if nothing limits the growth of the current.
+    With `rotation` the flock turns at a steady rate, and W is the same. Raises `ValueError` if
+    nothing limits the growth of the current.
 
     Args:
         flock: The flock, of which only the density is used.
         coefficients: Those of the amplitude equations, derived or general.
     """
-    general = general_form(coefficients)
-    return _steady_current(general.growth, general.cubic, general.quintic) / flock.rho0
+    return _steady_current(general_form(coefficients)) / flock.rho0
 
 
 def uniform_flock(problem: Problem, resolution: Resolution, seed: int, replica: int) -> Fields:
     """Fields to start from: the uniform steady flock (eq. 56) along x, slightly disturbed."""
-    current = problem.flock.rho0 * pitchfork(problem.flock, problem.coefficients)
+    current = problem.flock.rho0 * pitchfork(problem.flock, problem.general)
     return initial.ordered(problem.flock, resolution, current, seed, replica)
 
 
@@ -93,7 +99,7 @@ def pitchfork_eq50(flock: Flock, a: float = 0.0) -> float:
     """
     Q1 = math.sqrt(pi * flock.M) / 2 * flock.noise.harmonic(1, flock.eta)
     cubic = general_form(paper_coefficients(flock.M, flock.rho0, noise=flock.noise)).cubic
-    return _steady_current(Q1 - 1 - a**2, cubic) / flock.rho0
+    return _quartic_root(Q1 - 1 - a**2, cubic) / flock.rho0
 
 
 def growth_rates(coefficients: AnyCoefficients, kx: ArrayLike, ky: ArrayLike) -> Complex:
@@ -109,20 +115,22 @@ def growth_rates(coefficients: AnyCoefficients, kx: ArrayLike, ky: ArrayLike) ->
     Returns:
         Three complex rates per step on a new last axis, the fastest growing first. A wave's
         frequency is −Im σ.
+
+    Raises:
+        ValueError: If nothing limits the current, or the flock turns, as it does with `rotation`.
     """
     c = general_form(coefficients)
-    dx, dy = np.broadcast_arrays(*(1j * c.v0 * np.asarray(k, float) for k in (kx, ky)))
-    w = _steady_current(c.growth, c.cubic, c.quintic)
-    gain = c.growth - c.cubic * w**2 - c.quintic * w**4
-    across = gain + c.advection * w * dx + c.diffusion / c.v0**2 * (dx**2 + dy**2)
-    restoring = 2 * c.cubic * w**2 + 4 * c.quintic * w**4
-    along = across - restoring + (c.compression - 2 * c.pressure_w2) * w * dx
-    rows = [  # acting on (r, wx, wy)
-        [-c.mobility * w * dx, -dx, -dy],
-        [c.coupling * w - c.sound * dx, along, c.compression * w * dy],
-        [-c.sound * dy, -2 * c.pressure_w2 * w * dy, across],
-    ]
-    rates = np.linalg.eigvals(np.moveaxis(np.array(rows), (0, 1), (-2, -1)))
+    current = _steady_current(c)
+    if current and (turning := _turning_rate(c, current)):
+        raise ValueError(
+            f"the uniform flock turns by {turning:.3g} radians a step, so the waves on it have no "
+            "steady growth rates; for those of a flock that goes straight, set rotation to 0"
+        )
+    terms = polynomial(c, current)
+    dx, dy = (
+        (1j * c.v0 * np.asarray(k, float))[..., None] ** np.arange(len(terms)) for k in (kx, ky)
+    )
+    rates = np.linalg.eigvals(np.tensordot(dx[..., :, None] * dy[..., None, :], terms))
     return np.take_along_axis(rates, np.argsort(-rates.real), -1).astype(complex)
 
 
@@ -182,7 +190,31 @@ def in_flock_frame(k: ArrayLike, heading: float) -> Complex:
     return np.multiply(k, np.exp(-1j * heading))
 
 
-def _steady_current(growth: float, cubic: float, quintic: float = 0.0) -> float:
+@lru_cache(maxsize=64)
+def _steady_current(c: GeneralCoefficients) -> float:
+    """The size |w| of the stable uniform current, or the least of several; 0 if there is none."""
+    others = replace(c, growth=0.0, cubic=0.0, quintic=0.0)
+    if not uniform_slope(others, _CURRENTS)[0].any():
+        return _quartic_root(c.growth, c.cubic, c.quintic)
+    grows = uniform_slope(c, _CURRENTS)[0] > 0
+    stops = np.flatnonzero(grows[:-1] & ~grows[1:])
+    if stops.size:
+        low, high = _CURRENTS[stops[0] : stops[0] + 2]
+        return scipy.optimize.brentq(
+            lambda w: uniform_slope(c, w)[0, 0], low, high, xtol=1e-15 * low
+        )
+    if grows[0]:
+        raise ValueError(_UNLIMITED)
+    return 0.0
+
+
+@lru_cache(maxsize=64)
+def _turning_rate(c: GeneralCoefficients, current: float) -> float:
+    """The rate at which a uniform current of this size turns anticlockwise, in radians a step."""
+    return float(uniform_slope(c, current)[1, 0] / current)
+
+
+def _quartic_root(growth: float, cubic: float, quintic: float = 0.0) -> float:
     """The stable root |w| of growth = cubic |w|² + quintic |w|⁴ (eq. 56); 0 if there is none."""
     discriminant = cubic**2 + 4 * quintic * growth
     if cubic < 0 < quintic and discriminant >= 0:
@@ -190,7 +222,7 @@ def _steady_current(growth: float, cubic: float, quintic: float = 0.0) -> float:
     if growth <= 0:
         return 0.0
     if discriminant < 0 or (cubic <= 0 and quintic <= 0):
-        raise ValueError("there is no ordered state, since nothing limits the current's growth")
+        raise ValueError(_UNLIMITED)
     return math.sqrt(2 * growth / (cubic + math.sqrt(discriminant)))
 
 

@@ -1,17 +1,17 @@
 """Fields that a user gives as a start: whether they can exist, and how each model takes them.
 
-A grid takes the Fourier modes that it holds. Particles are drawn at random from the same density
-and current.
+A grid takes the Fourier modes that it holds. The kinetic equation adds higher harmonics of the
+headings, and particles are drawn at random from the same density and current.
 """
 
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .equations.problem import Problem, kept_coefficients
 from .flock import Flock
 from .initial import Fields, Resolution, highest_mode
-from .numerics.arrays import Array
+from .numerics.arrays import Array, Complex
 
 # A density or current may pass its bound by this share of ρ0, as in single precision.
 _ROUND_OFF = 1e-6
@@ -94,16 +94,28 @@ def _shares_of_variance(fields: Fields) -> tuple[Array, Array, Array]:
     return power / max(power.sum(), floor), n, m
 
 
-def step_divisor(problem: Problem, fields: Fields, dt: float) -> int:
-    """Return the number of parts into which a default time step must be cut, for these fields.
+def initial_harmonics(
+    fields: Fields, rho0: float, J: int, given: ArrayLike | None = None
+) -> Complex:
+    """Return the harmonics m_0 to m_J of the headings on the grid, shaped (j, y, x).
 
-    The default suits a current up to ρ0. A stronger one is carried faster and damped harder.
+    m_0 is the density and m_1 the current. The higher ones are `given`, or else those of a wrapped
+    normal distribution. Raises `ValueError` if the current exceeds the density anywhere.
     """
-    c, r, w2 = kept_coefficients(problem), fields.r, fields.wx**2 + fields.wy**2
-    growth = abs(c.coupling * r) + abs(c.saturation) * r**2
-    damping = 3 * abs(c.cubic) * w2 + 5 * abs(c.quintic) * w2**2
-    transport = math.sqrt(w2.max()) / problem.flock.rho0 if c.advection or c.mobility else 0
-    return math.ceil(max(1, dt * np.max(growth + damping), transport) - _ROUND_OFF)
+    rho, w = rho0 + fields.r, fields.wx + 1j * fields.wy
+    excess = np.max(abs(w) - rho)
+    if not excess <= 1e-12 * rho0:
+        raise ValueError(
+            f"particles need |w| ≤ rho0 + r everywhere, and here |w| is up to {excess:.3g} larger"
+        )
+    j = np.arange(J + 1)[:, None, None]
+    order = np.minimum(abs(w) / np.maximum(rho, 1e-100), 1)
+    m = rho * order ** (j * j) * np.exp(1j * j * np.angle(w))
+    if given is not None:
+        higher = np.asarray(given)[2 : J + 1]
+        m[2:] = 0
+        m[2 : 2 + len(higher)] = higher[:, None, None] if higher.ndim == 1 else higher
+    return m
 
 
 def drawn_particles(
@@ -134,3 +146,6 @@ def _interpolated(fields: Fields, flock: Flock) -> Fields:
         return fields
     fine = fields.resampled((nx, ny))
     return fine if fine.r.min() >= -flock.rho0 else fields
+
+
+from .equations.defaults import step_divisor as step_divisor  # noqa: E402  # MOVED

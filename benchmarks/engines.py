@@ -21,8 +21,7 @@ import numpy as np
 
 from amplitude_pde import Flock, Problem, exact_coefficients
 from amplitude_pde.engines import DedalusSolver, NativeSolver
-from amplitude_pde.engines.grid import Grid, transforms
-from amplitude_pde.engines.lattice import Lattice
+from amplitude_pde.engines.grid import Grid, Lattice, transforms
 from amplitude_pde.initial import Fields, Wave, from_waves
 
 from .timing import best_times

@@ -133,7 +133,15 @@ class Vicsek:
 
     @eta.setter
     def eta(self, value: float) -> None:
-        eta = float(_finite("eta", value))
+        self.change_eta(value)
+
+    def change_eta(self, eta: float) -> None:
+        """Change the strength of the noise from the next step on, as every solver of a flock can.
+
+        Args:
+            eta: The new strength of the noise. A checkpoint does not hold it.
+        """
+        eta = float(_finite("eta", eta))
         largest, shown = (1e100, "1e100") if self._rule.noise == VECTORIAL else (math.tau, "2π")
         if not 0 <= eta <= largest:
             raise ValueError(f"eta must be from 0 to {shown}, not {eta}")

@@ -1,33 +1,39 @@
-"""The branch of travelling bands of a box, with their stability and the check of their grid."""
+"""The branch of travelling bands of a box: their stability and bending, and the grid's error."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+import scipy  # loads each submodule at its first use, which keeps start-up quick
 
 from ..numerics.arrays import Array
-from .arclength import NotConverged
-from .bending import bending
-from .hopf import hopf_noises, uniform_branch, wave_speed
-from .results import Band, BandBranch
-from .tracing import LONGEST_STEP, Solution, solutions
+from .amplitude_bands import AmplitudeBands
+from .arclength import NotConverged, Point
+from .binodals import binodals
+from .results import Band, BandBranch, Bending, Binodal
+from .tracing import LONGEST_STEP, Solution, hopf_values, solutions, uniform_branch, wave_speed
 from .travelling import BandEquations, resampled
 
 # A branch is warned of if a finer grid changes it by more than this.
 LARGE_ERROR = 1e-4
+# The wavenumbers along y that are tried, times the longer of v0 and R0.
+WAVENUMBERS = np.geomspace(2, 2e-3, 11)
+# Rates below this are not told from the error of the finite differences.
+NEUTRAL = 1e-7
 
 
 def band_branch(
     equations: BandEquations, progress: Callable[[str], None] = lambda text: None
 ) -> BandBranch:
-    """Follow the band through its folds, and give the stability of each point.
+    """Follow the band along the noise and through its folds, and give the stability of each point.
 
     If the flock of `equations` has a noise, the result includes the stable band at that noise and
     its bending. `progress` is called with a phrase at each point. If Newton's method fails, the
-    part of the branch that was found comes back with a warning. The binodals are left empty.
+    part of the branch that was found comes back with a warning. Only the amplitude equations get
+    binodals.
     """
-    flock, noises = equations.flock, hopf_noises(equations)
+    flock, noises = equations.flock, hopf_values(equations)
     hopf_points = [_hopf_band(equations, eta) for eta in noises]
     points, folds = hopf_points[:1], list[Band]()
     warnings = [] if noises else [_no_band(equations)]
@@ -59,17 +65,21 @@ def band_branch(
         progress("the check on a finer grid")
         error = float(np.max([_refinement_error(each) for each in (*to_check, steepest)]))
         warnings += _doubts(points, error, flock.rho0)
+    limits = []
+    if isinstance(equations, AmplitudeBands):
+        limits = binodals(equations.family, equations.parameter.onset)
+        warnings += _binodal_doubts(limits, flock.rho0)
     grid_points = max((len(each.r) for each in points), default=equations.points)
     on_grid = {each: _on_grid(each, grid_points) for each in (*points, *hopf_points)}
     branch = BandBranch(
         flock=flock,
-        eta_c=equations.eta_c,
+        eta_c=equations.parameter.onset,
         points=[on_grid[each] for each in points],
         folds=[on_grid[each] for each in folds],
         hopf_points=[on_grid[each] for each in hopf_points],
         band=band and on_grid[band],
         bending=bends,
-        binodals=[],
+        binodals=limits,
         grid_points=grid_points,
         error=error,
         complete=complete,
@@ -82,30 +92,34 @@ def band_branch(
 
 
 def stable_band(equations: BandEquations) -> Array:
-    """Return the fields, shaped (component, point), of the stable band at the flock's noise.
+    """Return the fields, shaped (component, point), of the stable band at the wanted value.
 
     Raises `ValueError`, saying where bands exist, if there is no such band.
     """
     if equations.points > equations.most_points:
         raise ValueError(f"the box is too long: its band needs {equations.points} grid points")
-    eta, noises = equations.flock.eta, hopf_noises(equations)
-    if not noises:
+    name, wanted, ends = (
+        equations.parameter.name,
+        equations.parameter.wanted,
+        hopf_values(equations),
+    )
+    if not ends:
         raise ValueError(_no_band(equations))
-    reached = noises[:1]
+    reached = ends[:1]
     try:
-        for solution in solutions(equations, noises[0]):
+        for solution in solutions(equations, ends[0]):
             reached.append(solution.point.parameter)
             if solution.kind == "requested" and _band(solution).stable:
                 return solution.fields
     except NotConverged as failure:
         raise ValueError(
-            f"no stable band was found at η = {eta:g}, since the branch of bands ends early, at "
-            f"η = {reached[-1]:.6g}: {failure}"
+            f"no stable band was found at {name} = {wanted:g}, since the branch of bands ends "
+            f"early, at {name} = {reached[-1]:.6g}: {failure}"
         ) from None
-    reached += noises[1:]
+    reached += ends[1:]
     raise ValueError(
-        f"there is no stable band at η = {eta:g}; in this box, bands exist from "
-        f"η = {min(reached):.6g} to {max(reached):.6g}"
+        f"there is no stable band at {name} = {wanted:g}; in this box, bands exist from "
+        f"{name} = {min(reached):.6g} to {max(reached):.6g}"
     )
 
 
@@ -155,7 +169,11 @@ def _refinement_error(solution: Solution) -> float:
         fields, speed, eta = each.equations.split(each.point.unknowns)
         flock = each.equations.flock
         return np.array(
-            [eta / solution.equations.eta_c, fields[1].mean() / flock.rho0, speed / flock.v0]
+            [
+                eta / solution.equations.parameter.onset,
+                fields[1].mean() / flock.rho0,
+                speed / flock.v0,
+            ]
         )
 
     try:
@@ -184,11 +202,19 @@ def _doubts(points: list[Band], error: float, rho0: float) -> Iterator[str]:
         )
 
 
+def _binodal_doubts(limits: list[Binodal], rho0: float) -> Iterator[str]:
+    """Yield warnings of a binodal that was not found, and of one with a negative density."""
+    for name in ("upper", "lower")[len(limits) :]:
+        yield f"the {name} binodal of the infinite box was not found"
+    if any(limit.r_min < -rho0 for limit in limits):
+        yield "at the lower binodal, the disordered phase has a negative density"
+
+
 def _no_band(equations: BandEquations) -> str:
     """Return the sentence for a box in which the longest wave never grows."""
     return (
         f"no band branches off the uniform flock in a box of length {equations.flock.Lx:g}, since "
-        "its longest wave decays at every noise; try a longer box"
+        f"its longest wave decays at every {equations.parameter.name}; try a longer box"
     )
 
 
@@ -197,3 +223,39 @@ def _no_stable_band(branch: BandBranch) -> str:
     ranges = [f"from η = {low:.6g} to {high:.6g}" for low, high in branch.stable_ranges]
     where = f"; they lie {', and '.join(ranges)}" if ranges else ""
     return f"no stable band was found at η = {branch.flock.eta:g}{where}"
+
+
+def bending(equations: BandEquations, point: Point) -> Bending:
+    """Find the shortest wave along y that grows on a band, and the one that grows fastest.
+
+    Wavelengths from about 3 to 3000 times the longer of v0 and R0 are tried, a factor 2 apart.
+    """
+    leading_rate = equations.bending_rate(point)
+    rates: dict[float, float] = {}
+
+    def rate(q: float) -> float:
+        if q not in rates:
+            rates[q] = leading_rate(q)
+        return rates[q]
+
+    tried = [float(q) for q in WAVENUMBERS / equations.flock.reach]
+    growing = [i for i, q in enumerate(tried) if rate(q) > NEUTRAL]
+    critical = fastest = 0.0
+    if growing:
+        first, best = growing[0], max(growing, key=lambda i: rate(tried[i]))
+        critical = tried[first]
+        if first and rate(tried[first - 1]) < 0:
+            critical = scipy.optimize.brentq(rate, critical, tried[first - 1], rtol=1e-6)
+        bounds = tried[best] / 2, min(2 * tried[best], critical)
+        fastest = scipy.optimize.minimize_scalar(
+            lambda q: -rate(q), bounds=bounds, options={"xatol": 1e-3 * tried[best]}
+        ).x
+    wavenumbers = sorted(rates)
+    return Bending(
+        narrowest_box=2 * math.pi / float(critical) if growing else math.inf,
+        critical_wavenumber=float(critical),
+        fastest_wavenumber=float(fastest),
+        fastest_rate=rate(fastest) if growing else 0.0,
+        wavenumbers=np.array(wavenumbers),
+        rates=np.array([rates[q] for q in wavenumbers]),
+    )

@@ -2,25 +2,29 @@
 
 There a band is a plateau of order with the current w_l, between two fronts that join it to
 disorder at the density ρ0 + r_g. With lengths in step lengths and the speed c, the conservation of
-mass gives r = (c r_g + w)/(c − mobility w). The slope p = dw/dx of either front then obeys
+mass gives r = (c r_g + w)/(c − mobility w). Across a front the slope p = dw/dx is a function of w,
+so d/dx = p d/dw, and the equation of the current becomes
 
-    D p dp/dw + friction(w) p + gain(w) w = 0,
+    c p + (the terms of ∂t w) = 0,
 
-where D is the viscosity, and p vanishes at w = 0 and w = w_l. Writing p = w (w_l − w) h(w) leaves a
+of first order in p, where p vanishes at w = 0 and w = w_l. Writing p = w (w_l − w) h(w) leaves a
 smooth function h, which is found as a Chebyshev series. That both fronts exist fixes c and η.
 """
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
 from numpy.polynomial import chebyshev
 
-from ..equations.terms import GeneralCoefficients
+from ..equations.coefficients import Family, derived_family
+from ..equations.linearised import polynomial
+from ..equations.right_side import evaluator
+from ..equations.terms import GeneralCoefficients, highest_derivative, summands
 from ..flock import Flock
 from ..numerics.arrays import Array
-from .amplitude_bands import Family, derived_family
 from .results import Binodal
 
 # The numbers of Chebyshev terms, tried in turn until two in a row agree this closely in η/η_c.
@@ -60,14 +64,16 @@ def binodals_against_neighbours(flock: Flock, set_name: str, neighbours: Array) 
 def _binodal(family: Family, eta_c: float, upper: bool) -> Binodal | None:
     """Return the binodal at which disorder (`upper`) or order has the mean density, or None."""
     onset = family(eta_c)
+    if highest_derivative(onset) != 2 or len(summands(replace(onset, mobility=0.0), "r")) > 1:
+        return None  # the fronts' equation is not the one above
+    viscosity = polynomial(onset, 0.0)[2, 0, 1, 1]
     # For a low band the gain is a parabola in w, and the fronts are hyperbolic tangents.
     speed = 0.93 * math.sqrt(onset.sound)
     curvature = onset.saturation / speed**2 + onset.cubic
     restraint = 1.5 * curvature - (0 if upper else 2 * onset.saturation / speed**2)
-    if not min(curvature, restraint, onset.coupling, onset.diffusion) > 0:
+    if not min(curvature, restraint, onset.coupling, viscosity) > 0:
         return None
     current_unit = onset.coupling / speed / restraint
-    viscosity = onset.diffusion / onset.v0**2
     h_unit = math.sqrt(curvature / (2 * viscosity))
     # A friction that changes with w makes one front steeper than the other.
     friction_slope = onset.advection + onset.compression - 2 * onset.pressure_w2
@@ -112,15 +118,40 @@ def _front_equations(
     `plateau` is the current w_l, `flux` is the speed times r_g, and `series` holds the Chebyshev
     coefficients of h for the two fronts as its columns. There is one more node than coefficients.
     """
-    nodes = np.append(chebyshev.chebpts1(len(series) + 1), 1)
-    w = plateau * (1 + nodes) / 2
+    nodes, d_dnode = _nodes(len(series) + 1)
+    w = np.tile(plateau * (1 + nodes) / 2, (2, 1))
     r = (flux + w) / (speed - c.mobility * w)
-    dr_dw = (1 + c.mobility * r) / (speed - c.mobility * w)
-    transport = c.advection + c.compression - 2 * c.pressure_w2
-    friction = speed + transport * w - (c.sound + 2 * c.pressure_r2 * r) * dr_dw
-    gain = c.growth + c.coupling * r - c.saturation * r**2 - c.cubic * w**2 - c.quintic * w**4
-    h = chebyshev.chebval(nodes, series)
-    dh_dw = chebyshev.chebval(nodes, chebyshev.chebder(series)) * 2 / plateau
-    dp_dw = (plateau - 2 * w) * h + w * (plateau - w) * dh_dw
-    mismatch = (c.diffusion / c.v0**2 * dp_dw + friction) * h * (plateau - w) + gain
-    return np.append(mismatch[:, :-1] / (1 - nodes[:-1]), gain[-1])
+    p = w * (plateau - w) * chebyshev.chebval(nodes, series)
+    evaluate = evaluator(_AcrossFronts(p / c.v0, 2 / plateau * d_dnode), r, np.array([w, 0 * w]))
+    mismatch = (speed * p + sum(value * evaluate(term)[0] for value, term in summands(c, "w"))) / w
+    return np.append(mismatch[:, :-1] / (1 - nodes[:-1]), mismatch[0, -1])
+
+
+@cache
+def _nodes(count: int) -> tuple[Array, Array]:
+    """Return `count` Chebyshev nodes and the end 1, and the matrix that differentiates on them."""
+    nodes = np.append(chebyshev.chebpts1(count), 1)
+    series = np.linalg.inv(chebyshev.chebvander(nodes, count))
+    return nodes, chebyshev.chebval(nodes, chebyshev.chebder(series))
+
+
+class _AcrossFronts:
+    """The derivatives of fields that are known as functions of w, shaped (..., front, node).
+
+    `slope` is dw/dx per unit length, and multiplying by `d_dw` on the right differentiates by w.
+    """
+
+    def __init__(self, slope: Array, d_dw: Array) -> None:
+        self._slope, self._d_dw = slope, d_dw
+
+    def _d_dx(self, f: Array) -> Array:
+        return self._slope * (f @ self._d_dw)
+
+    def grad(self, f: Array) -> Array:
+        return np.array([self._d_dx(f), 0 * f])
+
+    def div(self, vector: Array) -> Array:
+        return self._d_dx(vector[0])
+
+    def lap(self, f: Array) -> Array:
+        return self._d_dx(self._d_dx(f))

@@ -16,11 +16,10 @@ from ..flock import Flock
 from ..kinetic import kernel
 from ..kinetic.collision import Collision, Kind, Truncation
 from ..kinetic.enskog import disc_average
-from ..kinetic.multipliers import growth_rates, streaming_matrices
-from ..kinetic.uniform import steady_state
+from ..kinetic.uniform import growth_rates, steady_state, streaming_matrices
 from ..numerics.arrays import Array, Complex
 from .arclength import NotConverged, Point
-from .travelling import DIFFERENCE, BandEquations, odd_grid
+from .travelling import DIFFERENCE, BandEquations, Parameter, odd_grid
 
 # The truncation in angle that gives five digits of a fold; see `Truncation.choose`.
 REFINEMENT = 2.0
@@ -48,7 +47,7 @@ class KineticBands(BandEquations):
         self._tables = kernel.tables(self._noiseless)
         points = points or odd_grid(min(max(15, 1.5 * flock.Lx / flock.reach), 1e6))
         eta_c = _critical_noise(self._noiseless, flock.M)
-        super().__init__(flock, points, truncation.harmonics + 1, eta_c)
+        super().__init__(flock, points, truncation.harmonics + 1, Parameter.noise(flock, eta_c))
 
     def on_grid(self, points: int) -> "KineticBands":
         """Return the same equations on another number of grid points."""
@@ -221,7 +220,7 @@ class LinearisedStep:
         self.derivatives = equations.collision_derivatives(fields, eta)
         symmetric = self.derivatives[:, :size, :, :size]
         self._advance = equations.linear_step(symmetric, speed, 0.0)
-        self._last_columns = equations.speed_and_noise_columns(unknowns)
+        self._last_columns = equations.last_columns(unknowns)
         # With the collision averaged over x, each Fourier mode has a small matrix of its own.
         own, neighbours = symmetric.mean(axis=0).swapaxes(0, 1)
         collision = own + equations.disc(0)[:, None, None] * neighbours

@@ -1,7 +1,5 @@
 """Exact bands as the initial state of a run."""
 
-import math
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -57,19 +55,7 @@ def _kinetic_band(flock: Flock, collision: Kind, refinement: float) -> Array:
 
 @lru_cache(maxsize=16)
 def _general_band(flock: Flock, coefficients: GeneralCoefficients) -> Array:
-    """Return the band's r and w, by following the branch along the coefficient `growth` alone."""
-
-    # A stand-in for the noise, on which `growth` depends about as it does in the derived sets.
-    def family(eta: float) -> GeneralCoefficients:
-        return replace(coefficients, growth=(math.pi - eta) / 2)
-
-    try:
-        stand_in = replace(flock, eta=math.pi - 2 * coefficients.growth)
-        return stable_band(AmplitudeBands(stand_in, family, math.pi))
-    except ValueError:
-        raise ValueError(
-            f"no stable band was found for these coefficients in a box of length {flock.Lx:g}"
-        ) from None
+    return stable_band(AmplitudeBands.along_growth(flock, coefficients))
 
 
 def _as_fields(profiles: Array, resolution: Resolution) -> Fields:

@@ -1,7 +1,10 @@
-"""Tracing a branch of bands from its Hopf point, on a grid that is refined on the way."""
+"""Tracing a branch of bands from its Hopf point on the uniform flock, refining the grid."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
+from itertools import islice, pairwise
 from typing import Literal
 
 import numpy as np
@@ -10,15 +13,69 @@ import scipy  # loads each submodule at its first use, which keeps start-up quic
 from ..numerics.arrays import Array
 from . import arclength
 from .arclength import NotConverged, Point
-from .hopf import wave_speed
 from .travelling import BandEquations, odd_grid
 
+LONGEST_WAVE = np.array([1.0])
+# The branch is given up at this depth, far outside any theory of onset.
+GREATEST_DEPTH = 0.9
+# The logarithms of the depths, such as 1 − η/η_c, at which the longest wave is tried. The upper
+# Hopf point nears η_c as the inverse fourth power of the box's length.
+LOG_DEPTHS = np.log([*np.geomspace(1e-12, 1e-3, 7)[:-1], *np.geomspace(1e-3, GREATEST_DEPTH, 20)])
 LONGEST_STEP = 0.05
 MOST_STEPS = 600
 # The grid is refined when the top fifth of the Fourier modes of r or w exceeds this share of ρ0.
 LARGEST_TAIL = 1e-6
-# The branch is given up below this share of the critical noise, far outside any theory of onset.
-LOWEST_NOISE = 0.1
+
+
+def hopf_values(equations: BandEquations) -> list[float]:
+    """Return the parameter's values between which the longest wave grows on the uniform flock.
+
+    The one nearer to the onset comes first. It comes alone if the wave still grows at the
+    `GREATEST_DEPTH`, and the list is empty if the wave never grows.
+    """
+
+    def value(log_depth: float) -> float:
+        return equations.parameter.at_depth(math.exp(log_depth))
+
+    @cache
+    def growth(log_depth: float) -> float:
+        return equations.uniform_rate(value(log_depth), LONGEST_WAVE).real
+
+    def roots(log_depths: Sequence[float] | Array) -> Iterator[float]:
+        for low, high in pairwise(log_depths):
+            if (growth(low) > 0) != (growth(high) > 0):
+                yield value(scipy.optimize.brentq(growth, low, high, xtol=1e-9))
+
+    if values := list(islice(roots(LOG_DEPTHS), 2)):
+        return values
+    # In a box that is only just long enough, the wave grows between two of the depths.
+    for low, middle, high in zip(LOG_DEPTHS, LOG_DEPTHS[1:], LOG_DEPTHS[2:], strict=False):
+        if growth(low) < growth(middle) > growth(high):
+            peak = scipy.optimize.minimize_scalar(
+                lambda x: -growth(x), (low, middle, high), tol=1e-4
+            )
+            return list(roots([low, peak.x, high]))
+    return []
+
+
+def wave_speed(equations: BandEquations, value: float) -> float:
+    """Return the phase speed of the box's longest wave on the uniform flock."""
+    return -equations.uniform_rate(value, LONGEST_WAVE).imag / float(equations.k[1])
+
+
+def uniform_branch(equations: BandEquations, band_noises: Sequence[float]) -> Array:
+    """Return rows of η, W and the largest growth rate along x of the uniform flock.
+
+    The noise falls from the critical one to a little below the lowest of `band_noises`.
+    """
+    eta_c = equations.parameter.onset
+    depth = min(1.5 * (1 - min(band_noises, default=0.9 * eta_c) / eta_c), 0.95)
+    modes = np.arange(1.0, 2 + min(equations.flock.Lx / equations.flock.reach / 4, 40))
+    rows = [(eta_c, 0.0, 0.0)]
+    for eta in eta_c * (1 - depth * np.linspace(0, 1, 81)[1:] ** 2):
+        W = equations.uniform(eta)[1] / equations.flock.rho0
+        rows.append((eta, W, equations.uniform_rate(eta, modes).real))
+    return np.array(rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +83,7 @@ class Solution:
     """A point of the branch, with the equations on whose grid it was found.
 
     `kind` says why it was computed: as a step along the branch, as a fold, or as a band at the
-    noise that was requested.
+    value that was requested.
     """
 
     equations: BandEquations
@@ -60,13 +117,13 @@ class Solution:
         return Solution(finer, arclength.corrected(finer, guess, direction), self.kind)
 
 
-def solutions(equations: BandEquations, hopf_noise: float) -> Iterator[Solution]:
+def solutions(equations: BandEquations, hopf_value: float) -> Iterator[Solution]:
     """Yield the bands in order from a Hopf point, until they shrink into the uniform flock again.
 
-    The folds and the bands at the flock's noise are located and yielded in their places. The grid
+    The folds and the bands at the wanted value are located and yielded in their places. The grid
     is refined as the fronts steepen. Raises `NotConverged` if the branch cannot be followed.
     """
-    last = _first_solution(equations, hopf_noise)
+    last = _first_solution(equations, hopf_value)
     yield last
     tallest = last.height
     ahead = arclength.follow(equations, last.point, last.height, LONGEST_STEP)
@@ -82,8 +139,8 @@ def solutions(equations: BandEquations, hopf_noise: float) -> Iterator[Solution]
         elif new.tail > LARGEST_TAIL and finer_points <= equations.most_points:
             last = last.moved_to(equations.on_grid(finer_points))
             ahead = arclength.follow(last.equations, last.point, step, LONGEST_STEP)
-        elif new.point.parameter < LOWEST_NOISE * equations.eta_c:
-            raise NotConverged("it is not followed to weaker noise")
+        elif equations.parameter.depth(new.point.parameter) > GREATEST_DEPTH:
+            raise NotConverged("it is not followed further into order")
         else:
             yield from _special_points(new.equations, last.point, new.point)
             yield new
@@ -91,25 +148,25 @@ def solutions(equations: BandEquations, hopf_noise: float) -> Iterator[Solution]
     raise NotConverged(f"it has not returned to the uniform flock after {MOST_STEPS} steps")
 
 
-def _first_solution(equations: BandEquations, hopf_noise: float) -> Solution:
+def _first_solution(equations: BandEquations, hopf_value: float) -> Solution:
     """Return a band of small height next to a Hopf point, with its tangent towards larger ones."""
-    uniform, speed = equations.uniform(hopf_noise), wave_speed(equations, hopf_noise)
+    uniform, speed = equations.uniform(hopf_value), wave_speed(equations, hopf_value)
     wave = np.zeros((equations.components, equations.points))
     wave[:2] = np.outer([1, speed / equations.flock.v0], equations.cosine)
     # The wave is nearly linear only while it is small beside the uniform current.
     height = min(0.05 * uniform[1], 1e-3 * equations.flock.rho0)
-    guess = np.append(uniform[:, None] + height * wave, [speed, hopf_noise])
+    guess = np.append(uniform[:, None] + height * wave, [speed, hopf_value])
     wave[1] = 0
     return Solution(equations, arclength.corrected(equations, guess, np.append(wave, [0, 0])))
 
 
 def _special_points(equations: BandEquations, before: Point, after: Point) -> Iterator[Solution]:
-    """Yield in order any fold, and any band at the flock's noise, between two successive points."""
-    eta = equations.flock.eta
+    """Yield in order any fold, and any band at the wanted value, between two successive points."""
+    wanted = equations.parameter.wanted
 
     def requested(start: Point, end: Point) -> Iterator[Solution]:
-        if (start.parameter < eta) != (end.parameter < eta):
-            point = arclength.at_parameter(equations, start, end, eta)
+        if (start.parameter < wanted) != (end.parameter < wanted):
+            point = arclength.at_parameter(equations, start, end, wanted)
             yield Solution(equations, point, "requested")
 
     if arclength.parameter_slope(before) * arclength.parameter_slope(after) < 0:

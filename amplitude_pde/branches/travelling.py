@@ -1,14 +1,14 @@
 """What the amplitude and the kinetic equation share as equations for a travelling band.
 
 A band heads along x and does not depend on y. Its unknowns form one vector: the fields on an odd
-number of grid points, then the speed, and last the noise η. The first field is the density
-disturbance r, and the second the current w.
+number of grid points, then the speed, and last the value of the `Parameter`. The first field is
+the density disturbance r, and the second the current w.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
@@ -21,6 +21,37 @@ from .arclength import Linearisation, Point
 DIFFERENCE = 1e-7
 
 
+class Parameter(NamedTuple):
+    """The number along which bands are followed: the noise η, or a coefficient.
+
+    Attributes:
+        name: What messages call it.
+        onset: The value at which disorder becomes unstable.
+        span: The change from `onset` that leads to perfect order, or about that far.
+        wanted: The value at which a band is asked for, or NaN.
+        limits: The values between which the equations exist.
+    """
+
+    name: str
+    onset: float
+    span: float
+    wanted: float
+    limits: tuple[float, float] = (-math.inf, math.inf)
+
+    @classmethod
+    def noise(cls, flock: Flock, eta_c: float) -> "Parameter":
+        """Return the noise, with this critical value. A band is wanted at the flock's own."""
+        return cls("η", eta_c, -eta_c, flock.eta, (0, 2 * math.pi))
+
+    def at_depth(self, depth: Any) -> Any:
+        """Return the value that lies this share of the `span` from the onset, towards order."""
+        return self.onset + depth * self.span
+
+    def depth(self, value: float) -> float:
+        """Return the share of the `span` by which a value lies beyond the onset."""
+        return (value - self.onset) / self.span
+
+
 class BandEquations(ABC):
     """The equations of a band in the box of `flock`, whose own noise η and side Ly are ignored.
 
@@ -31,25 +62,27 @@ class BandEquations(ABC):
     Attributes:
         points: The number of grid points.
         components: The number of fields.
-        eta_c: The noise above which disorder is stable.
+        parameter: What the last unknown stands for.
         k: The wavenumbers of the fields' real Fourier transform along x.
     """
 
     # The finest grid on which a branch is followed.
     most_points: int
 
-    def __init__(self, flock: Flock, points: int, components: int, eta_c: float) -> None:
-        self.flock, self.points, self.components, self.eta_c = flock, points, components, eta_c
+    def __init__(self, flock: Flock, points: int, components: int, parameter: Parameter) -> None:
+        self.flock, self.points, self.components = flock, points, components
+        self.parameter = parameter
+        self.eta_c = parameter.onset  # MOVED
         self.k = 2 * np.pi * np.fft.rfftfreq(points, flock.Lx / points)
         phase = 2 * np.pi * np.arange(points) / points
         self.cosine, self.sine = np.cos(phase), np.sin(phase)
         # In a long box the fields change mostly by moving fronts, which should not set the step.
         emphasis = min(1, 8 * flock.reach / flock.Lx)
         field_weights = np.full(components * points, (emphasis / flock.rho0) ** 2 / points)
-        self.weights = np.append(field_weights, [1 / flock.v0**2, 4 / eta_c**2])
+        self.weights = np.append(field_weights, [1 / flock.v0**2, 4 / parameter.span**2])
 
     @abstractmethod
-    def change(self, fields: Array, speed: float, eta: float) -> Array:
+    def change(self, fields: Array, speed: float, value: float, /) -> Array:
         """Return the change of the fields per step, in the frame that moves at `speed`."""
 
     @abstractmethod
@@ -68,11 +101,11 @@ class BandEquations(ABC):
         """Return a band's largest growth rate as a function of the wavenumber q > 0 along y."""
 
     @abstractmethod
-    def uniform(self, eta: float) -> Array:
+    def uniform(self, value: float, /) -> Array:
         """Return the value of each field in the uniform steady state."""
 
     @abstractmethod
-    def uniform_rate(self, eta: float, modes: Array) -> complex:
+    def uniform_rate(self, value: float, modes: Array, /) -> complex:
         """Return the leading complex growth rate of waves along x on the uniform steady state.
 
         `modes` lists the numbers of wavelengths in the box that are considered.
@@ -88,10 +121,11 @@ class BandEquations(ABC):
 
     def residual(self, unknowns: Array) -> Array:
         """Return the change of the fields, and then the sine part of the longest wave of r."""
-        fields, speed, eta = self.split(unknowns)
-        if not 0 < eta < 2 * math.pi:
+        fields, speed, value = self.split(unknowns)
+        lowest, highest = self.parameter.limits
+        if not lowest < value < highest:
             return np.full(len(unknowns) - 1, np.nan)
-        return self.constrained(self.change(fields, speed, eta), fields)
+        return self.constrained(self.change(fields, speed, value), fields)
 
     def constrained(self, change: Array, fields: Array) -> Array:
         """Flatten a change of the fields, and add the conditions on the mean and phase of r.
@@ -104,11 +138,11 @@ class BandEquations(ABC):
         return residual
 
     def split(self, unknowns: Array) -> tuple[Array, float, float]:
-        """Return the fields, shaped (component, point), the speed and the noise."""
+        """Return the fields, shaped (component, point), the speed and the parameter's value."""
         return unknowns[:-2].reshape(-1, self.points), float(unknowns[-2]), float(unknowns[-1])
 
-    def speed_and_noise_columns(self, unknowns: Array) -> Array:
-        """Return the derivatives of `residual` by the speed and by the noise, as two columns."""
+    def last_columns(self, unknowns: Array) -> Array:
+        """Return the derivatives of `residual` by the speed and the parameter, as two columns."""
         columns = []
         for index in -2, -1:
             step = np.zeros_like(unknowns)
@@ -130,9 +164,9 @@ class BandEquations(ABC):
 
     def adopted(self, unknowns: Array, source: "BandEquations") -> Array:
         """Return the unknowns of the coarser equations `source`, interpolated to this grid."""
-        fields, speed, eta = source.split(unknowns)
+        fields, speed, value = source.split(unknowns)
         padded = np.pad(fields, ((0, self.components - source.components), (0, 0)))
-        return np.append(resampled(padded, self.points), [speed, eta])
+        return np.append(resampled(padded, self.points), [speed, value])
 
 
 def resampled(fields: Array, points: int) -> Array:

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..numerics.arrays import Array
 from ..numerics.checks import check_pair, check_positive
 
-Array = NDArray[np.float64]
 Boundary = Literal["inflow", "periodic", "reflecting"]
 BOUNDARIES: tuple[Boundary, ...] = get_args(Boundary)
 

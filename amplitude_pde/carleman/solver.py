@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..numerics.arrays import Array
 from ..numerics.checks import check_count, check_positive
-from ..numerics.fixed import FixedParameters
+from ..solver import BaseSolver
 from . import kernel
-from .problem import BOUNDARIES, Array, Carleman, density_and_current
+from .problem import BOUNDARIES, Carleman, density_and_current
 
 __all__ = ["CarlemanSolver"]
 
@@ -19,7 +20,7 @@ FEWEST_CELLS = 8
 BATCH = 2**16
 
 
-class CarlemanSolver(FixedParameters):
+class CarlemanSolver(BaseSolver):
     """A second-order solver of the Carleman system, along its characteristics.
 
     Time is in crossings of the segment, and a time step is 1/`cells`.
@@ -52,11 +53,6 @@ class CarlemanSolver(FixedParameters):
         1.687
     """
 
-    problem: Carleman
-    cells: int
-    amplitude: float
-    x: Array
-
     def __init__(
         self,
         problem: Carleman,
@@ -77,7 +73,9 @@ class CarlemanSolver(FixedParameters):
         check_positive(amplitude=amplitude)
         if tick is not None:
             check_positive(tick=tick)
-        self._fix(problem=problem, cells=cells, amplitude=amplitude, x=np.linspace(0, 1, cells + 1))
+        self.problem, self.cells, self.amplitude = problem, cells, amplitude
+        self.x = np.linspace(0, 1, cells + 1)
+        self._fix("x", *vars(problem))
         self._ticks = 0
         # Through its decimal form, so that 0.05 is a whole number of steps of 1/200.
         self._steps_per_tick = Fraction(f"{tick * cells:.15g}") if tick else Fraction(1)
@@ -171,7 +169,7 @@ class CarlemanSolver(FixedParameters):
             self.advance(every)
             if state.counts[2]:
                 break
-            values[rows], stretching[rows] = self._observe()
+            values[rows], stretching[rows] = self._at_present()
             peaks[rows], count[rows] = state.peaks, state.counts[1]
             rows += 1
         zeta = self.amplitude * values[:rows]
@@ -197,13 +195,13 @@ class CarlemanSolver(FixedParameters):
         steps, remainder = divmod(self._ticks * numerator, denominator)
         return steps, remainder / denominator
 
-    def _observe(self) -> tuple[Array, Array]:
+    def _at_present(self) -> tuple[Array, Array]:
         """Return (p, m) at the nodes at the present time, and the tangent vectors' stretching."""
         return kernel.observe(self._state, self._lattice, self._time_in_steps()[1])
 
     def snapshot(self) -> dict[str, Array]:
         """Return `zeta_plus`, `zeta_minus`, `r` and `w` at the nodes `x`, both ends included."""
-        plus, minus = self.amplitude * self._observe()[0]
+        plus, minus = self.amplitude * self._at_present()[0]
         r, w = density_and_current(plus, minus)
         return {"zeta_plus": plus, "zeta_minus": minus, "r": r, "w": w}
 
@@ -212,21 +210,7 @@ class CarlemanSolver(FixedParameters):
         arrays = {name: array.copy() for name, array in self._state._asdict().items()}
         return arrays | {"ticks": np.array(self._ticks)}
 
-    def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
-        """Continue from a state that was saved earlier.
-
-        Args:
-            state: The result of `state()`, from a solver built with the same arguments.
-
-        Raises:
-            ValueError: If the state's arrays have another shape.
-        """
-        arrays = self._state._asdict()
-        if any(np.shape(state.get(name, ())) != array.shape for name, array in arrays.items()):
-            raise ValueError(
-                "this state comes from another model, or has other numbers of cells, "
-                "exponents or peaks"
-            )
-        for name, array in arrays.items():
+    def _restore(self, state: Mapping[str, NDArray[Any]]) -> None:
+        for name, array in self._state._asdict().items():
             array[...] = state[name]
         self._ticks = int(state["ticks"])

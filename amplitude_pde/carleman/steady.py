@@ -10,8 +10,9 @@ import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
 from numpy.typing import NDArray
 
+from ..numerics.arrays import Array
 from ..numerics.checks import check_count, check_finite
-from .problem import Array, Carleman
+from .problem import Carleman
 
 # Chebyshev degrees, tried in turn until two in a row agree this closely.
 DEGREES = (20, 28, 40, 56, 80, 112, 160)

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..equations.problem import Problem, kept_coefficients
+from ..numerics.arrays import Complex
 from ..numerics.compiled import cached, lean
 from ..series import BUDGET_TERMS
-from .grid import Grid
-from .lattice import FourierArray, Lattice
+from .grid import Grid, Lattice
 
 # Modes beyond this share of the highest wave number, along either axis, make up the tail.
 OUTER = 0.8
@@ -51,7 +51,7 @@ class Observer:
             [c.growth, c.coupling, -c.saturation, -c.cubic, c.compression - c.advection]
         )
 
-    def observe(self, spectrum: FourierArray) -> dict[str, Any] | None:
+    def observe(self, spectrum: Complex) -> dict[str, Any] | None:
         """The value of each series by name, or None if the solution has diverged."""
         lattice, grid, rho0 = self._lattice, self._grid, self._rho0
         r2, energy, tail = _moments(spectrum, self._weight, self._outer)
@@ -77,7 +77,7 @@ class Observer:
 
 
 @lean
-def _moments(spectrum: FourierArray, weight: NDArray, outer: NDArray) -> tuple[float, float, float]:
+def _moments(spectrum: Complex, weight: NDArray, outer: NDArray) -> tuple[float, float, float]:
     """⟨r²⟩, the energy of the fluctuations, and the part of that energy in the `outer` modes."""
     r2 = energy = tail = 0.0
     for i in range(len(weight)):
@@ -105,7 +105,7 @@ def _areas(
 
 
 @cached()
-def _pick(spectrum: FourierArray, index: NDArray, conjugate: NDArray) -> FourierArray:
+def _pick(spectrum: Complex, index: NDArray, conjugate: NDArray) -> Complex:
     """The density's modes at `index`, conjugated where asked; 0 for an index of −1."""
     rho_k = np.zeros(len(index), np.complex128)
     for i in range(len(index)):
@@ -115,7 +115,7 @@ def _pick(spectrum: FourierArray, index: NDArray, conjugate: NDArray) -> Fourier
 
 
 @cached()
-def _with_divergence(spectrum: FourierArray, kx: NDArray, ky: NDArray, out: FourierArray) -> None:
+def _with_divergence(spectrum: Complex, kx: NDArray, ky: NDArray, out: Complex) -> None:
     """Write the spectra of r, wx, wy and ∇·w to `out`."""
     for i in range(len(kx)):
         r, wx, wy = spectrum[0, i], spectrum[1, i], spectrum[2, i]

@@ -1,4 +1,4 @@
-"""Transforms between spectra and a finer grid, on which products of the fields do not alias."""
+"""A grid's wave vectors, and the transforms to a finer grid on which products do not alias."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,9 +10,10 @@ import pyfftw
 from numpy.typing import NDArray
 
 from ..equations.defaults import fast_length
-from ..numerics.compiled import inlined, lean
-from ..numerics.threads import Share, alone
-from .lattice import FourierArray, Lattice
+from ..flock import Flock
+from ..initial import Fields, Resolution, highest_mode
+from ..numerics.arrays import Complex
+from ..numerics.compiled import Share, alone, inlined, lean
 from .twins import Twins, clear, conjugate, load, store
 
 # With fewer points than this, a thread costs about as much as it gains.
@@ -21,11 +22,46 @@ POINTS_PER_THREAD = 100_000
 Factors = tuple[complex, complex, complex, complex]
 
 
+class Lattice:
+    """The wave vectors k = 2π(n/Lx, m/Ly) of a grid, on the half plane n ≥ 0.
+
+    A spectrum holds Fourier-series coefficients, shaped (field, mode). Along its second axis n
+    runs fastest, from 0 to `n_max`, and m runs from −`m_max` to `m_max`. The arrays `kx`, `ky` and
+    `k` are in radians per step length, and `origin` is the index of k = 0.
+    """
+
+    def __init__(self, flock: Flock, resolution: Resolution) -> None:
+        self.resolution = resolution
+        self.n_max, self.m_max = map(highest_mode, resolution)
+        m, n = np.mgrid[-self.m_max : self.m_max + 1, : self.n_max + 1]
+        self.n, self.m, self.shape, self.size = n.ravel(), m.ravel(), n.shape, n.size
+        self.kx = 2 * np.pi * flock.v0 / flock.Lx * self.n
+        self.ky = 2 * np.pi * flock.v0 / flock.Ly * self.m
+        self.k = np.hypot(self.kx, self.ky)
+        self.origin = self.m_max * (self.n_max + 1)
+
+    def spectrum(self, fields: Fields) -> Complex:
+        """Return the spectrum of r, wx and wy, which must be on this lattice's grid."""
+        full = np.fft.rfft2([fields.r, fields.wx, fields.wy], norm="forward")
+        spectrum = np.ascontiguousarray(full[:, self.m, self.n])
+        # Make the fields exactly real: λ would amplify an imaginary part, which nothing saturates.
+        axis = self.n == 0
+        spectrum[:, axis] = (spectrum[:, axis] + spectrum[:, axis][:, ::-1].conj()) / 2
+        return spectrum
+
+    def fields(self, spectrum: Complex) -> Fields:
+        """Return r, wx and wy on the grid, from their spectrum."""
+        nx, ny = self.resolution
+        full = np.zeros((3, ny, nx // 2 + 1), complex)
+        full[:, self.m, self.n] = spectrum
+        return Fields(*np.fft.irfft2(full, s=(ny, nx), norm="forward"))
+
+
 class Packed(NamedTuple):
     """The FFT buffers, and the sizes that give the index of each Fourier mode in them."""
 
-    buffers: FourierArray  # (modes or half-way, field, row, column)
-    factors: FourierArray  # (n, 4): for a mode and its mirror image, to pack and to unpack
+    buffers: Complex  # (modes or half-way, field, row, column)
+    factors: Complex  # (n, 4): for a mode and its mirror image, to pack and to unpack
     rows: int
     columns: int
     m_max: int
@@ -81,26 +117,26 @@ class Grid:
                 for blocks in (along_y, along_x)
             ]
 
-    def load(self, spectrum: FourierArray) -> None:
+    def load(self, spectrum: Complex) -> None:
         """Transform the first `count` fields of a spectrum to the grid, into `values`."""
         _pack(spectrum, self.packed)
         for plans in self.backward:
             for plan in plans:
                 plan.execute()
 
-    def spectrum(self) -> FourierArray:
+    def spectrum(self) -> Complex:
         """Transform `values` from the grid, which overwrites them, and return their spectrum."""
         for plans in self.forward:
             for plan in plans:
                 plan.execute()
         return self._unpacked(len(self.values), 1.0)
 
-    def waiting_spectrum(self, count: int) -> FourierArray:
+    def waiting_spectrum(self, count: int) -> Complex:
         """Return the spectrum of the first `count` fields that await the transforms to the grid."""
         # Unpacking divides by the factor that the transforms there and back would have given.
         return self._unpacked(count, self.points / 2)
 
-    def _unpacked(self, count: int, scale: float) -> FourierArray:
+    def _unpacked(self, count: int, scale: float) -> Complex:
         """The modes of the first `count` fields in the FFT buffers, times `scale`."""
         spectrum = np.empty((count, self._modes), complex)
         _unpack(*self.packed, scale, spectrum)
@@ -191,7 +227,7 @@ def in_spectrum(grid: Packed, field: int, m: int, n: int) -> tuple[int, int]:
 
 
 @lean
-def _pack(spectrum: FourierArray, grid: Packed) -> None:
+def _pack(spectrum: Complex, grid: Packed) -> None:
     """Copy a spectrum into the FFT buffers, and zero their padding."""
     for m in range(grid.m_max + 1):
         pad(grid, m)
@@ -203,13 +239,13 @@ def _pack(spectrum: FourierArray, grid: Packed) -> None:
 
 @lean
 def _unpack(
-    buffers: FourierArray,
-    packing: FourierArray,
+    buffers: Complex,
+    packing: Complex,
     rows: int,
     columns: int,
     m_max: int,
     scale: float,
-    spectrum: FourierArray,
+    spectrum: Complex,
 ) -> None:
     """Copy modes from the FFT buffers into `spectrum`, and multiply them by `scale`."""
     grid = Packed(buffers, packing, rows, columns, m_max)  # numba is slow to take one from Python

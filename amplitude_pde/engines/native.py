@@ -1,27 +1,35 @@
 """The native engine: exponential time differencing, FFTW and numba.
 
 Its variables are r and the longitudinal and transverse parts of the current, l = i k̂·w and
-t = i k̂×w. Then ∇·w = k l and ∇×w = k t, and sound, diffusion, growth and a user's linear terms
-form a real matrix for each wavenumber k, which the time step integrates exactly. Without a user's
-other terms, a stage takes five transforms to the grid and five back, and allocates no array.
+t = i k̂×w. Then ∇·w = k l and ∇×w = k t, and sound, diffusion, growth and any added linear terms
+form a real matrix for each wavenumber k, which the time step integrates exactly. Without other
+added terms, a stage takes five transforms to the grid and five back, and allocates no array.
 """
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from math import cos
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..equations.linearised import added_linear_rates
-from ..equations.problem import degree, has_added_terms, has_explicit_terms, kept_coefficients
+from ..equations.linearised import matrices
+from ..equations.problem import (
+    added_linear_terms,
+    degree,
+    has_added_terms,
+    has_explicit_terms,
+    kept_coefficients,
+)
+from ..flock import Flock
 from ..numerics import etd
-from ..numerics.threads import Share, alone, bound, team
+from ..numerics.arrays import Complex
+from ..numerics.compiled import Share, alone, bound, team
 from .added_terms import AddedTerms
-from .grid import Grid, transforms
-from .lattice import FourierArray
+from .grid import Grid, Lattice, transforms
 from .native_kernels import ENTRIES, UNCOUPLED_ENTRIES, begin, expand, finish_stage
-from .native_space import NativeSpace
 from .products import product_constants, products
 from .solver import Solver
 
@@ -30,8 +38,8 @@ class NativeSolver(Solver):
     """Solves the amplitude equations on one machine, several times as fast as `DedalusSolver`.
 
     It integrates by exponential time differencing: ETDRK2 or, as its high-order method, ETDRK4.
-    A large grid is shared between numba's threads, whose number changes no bit. Raises
-    `ValueError` for arguments that cannot be used.
+    A large grid is shared between numba's threads, whose number changes no bit. `Solver` lists the
+    series that it records. Raises `ValueError` for arguments that cannot be used.
 
     Args:
         problem: The flock, its coefficients and the terms that take part.
@@ -56,9 +64,13 @@ class NativeSolver(Solver):
         array([0.337, 0.337])
     """
 
+    _WORK_SPACE = (
+        *("_observer", "_grid", "_xi_grid", "_space", "_added_terms", "_calls"),
+        *("_weights", "_terms", "_work", "_noise", "_xi", "_added"),  # only to save room
+    )
     _packed: bool  # whether the FFT buffers hold the solution, ready for the next step
 
-    def _start(self, spectrum: FourierArray) -> None:
+    def _start(self, spectrum: Complex) -> None:
         lattice, k = self._lattice, self._lattice.k
         # Any direction will do for k = 0.
         unit = np.divide([lattice.kx, lattice.ky], k, where=k > 0, out=np.outer([1, 0], k + 1))
@@ -91,7 +103,7 @@ class NativeSolver(Solver):
         self._weights = self._stage_weights()
         self._noise = self._noise_at(lattice.n, lattice.m)
         self._xi = self._noise.values if self._noise else np.zeros((2, lattice.size), complex)
-        # The spectrum that joins the slopes: the noise, and some of the user's terms.
+        # The spectrum that joins the slopes: the noise, and some of the added terms.
         self._added_terms, self._added = None, self._xi
         if has_explicit_terms(problem):
             self._space = self._space or NativeSpace(problem.flock, lattice, degree(problem))
@@ -108,7 +120,8 @@ class NativeSolver(Solver):
         if has_added_terms(self.problem):
             # The added linear terms are isotropic too. For k along x, l = i wx and t = i wy.
             phases = np.array([1, 1j, 1j])
-            L += (added_linear_rates(self.problem, k / c.v0) * np.outer(phases, phases.conj())).real
+            added = matrices(partial(added_linear_terms, self.problem), k / c.v0)
+            L += (added * np.outer(phases, phases.conj())).real
         return L
 
     def _stage_weights(self) -> list[NDArray]:
@@ -117,8 +130,8 @@ class NativeSolver(Solver):
         is_coupled = linear[:, *ENTRIES[UNCOUPLED_ENTRIES:].T].any()
         rows, columns = ENTRIES[: None if is_coupled else UNCOUPLED_ENTRIES].T
         return [
-            matrices[..., rows, columns].swapaxes(0, 1).take(self._wavenumber_index, axis=0)
-            for matrices in etd.stage_weights(self._tableau, linear, self.dt)
+            weights[..., rows, columns].swapaxes(0, 1).take(self._wavenumber_index, axis=0)
+            for weights in etd.stage_weights(self._tableau, linear, self.dt)
         ]
 
     def _stage_calls(self, share: Share) -> list[list[Callable[[], object]]]:
@@ -150,7 +163,7 @@ class NativeSolver(Solver):
         to_grid: Iterable[Callable[[], object]],
         on_grid: Iterable[Callable[[], object]],
     ) -> None:
-        """Make a stage's calls `to_grid` and `on_grid`, and add the user's terms to their result.
+        """Make a stage's calls `to_grid` and `on_grid`, and join the added terms to their result.
 
         The stage lies at the fraction `start` of the step. Each group of calls overwrites the
         fields that it reads, so the terms take their inputs first.
@@ -169,21 +182,20 @@ class NativeSolver(Solver):
         if source is not None:
             self._added[2] = source.ravel()
 
-    def advance(self, steps: int) -> None:
-        """Move the solution on, without recording.
+    @contextmanager
+    def _threads(self) -> Iterator[None]:
+        if self._grid.useful_threads < 2:
+            yield
+            return
+        with team(self._grid.useful_threads) as share:
+            self._calls = self._stage_calls(share)
+            yield
 
-        Args:
-            steps: The number of time steps, each of length `dt`.
-        """
+    def _advance(self, steps: int) -> None:
         if not self._packed:
             begin(self._grid.packed, self._geometry, self._terms)
         self._packed = False  # if a step is interrupted
-        if self._grid.useful_threads < 2:
-            super().advance(steps)
-        else:
-            with team(self._grid.useful_threads) as share:
-                self._calls = self._stage_calls(share)
-                super().advance(steps)
+        super()._advance(steps)
         self._packed = True
 
     def _step(self) -> None:
@@ -201,7 +213,7 @@ class NativeSolver(Solver):
             for call in calls:
                 call()
 
-    def _spectrum(self) -> FourierArray:
+    def _spectrum(self) -> Complex:
         expand(self._grid.packed, self._geometry, self._terms, self._work)
         return self._work
 
@@ -213,3 +225,41 @@ class NativeSolver(Solver):
     def _load(self, u: NDArray) -> None:
         self._terms[:, 0] = u[:, self._twins].transpose(1, 0, 2)
         self._packed = False
+
+
+class NativeSpace:
+    """The `Space` of the native engine. Modes are shaped (..., m, n), and values (..., y, x)."""
+
+    def __init__(self, flock: Flock, lattice: Lattice, degree: int) -> None:
+        self._lattice, self._degree = lattice, degree
+        self._grids: dict[int, Grid] = {}
+        ny, nx = self._grid_for(()).planes.shape[1:]
+        self.x = flock.Lx / nx * np.arange(nx)[None, :]
+        self.y = flock.Ly / ny * np.arange(ny)[:, None]
+        k = np.reshape([lattice.kx, lattice.ky], (2, *lattice.shape)) / flock.v0
+        self._ik, self.k2 = 1j * k, (k**2).sum(axis=0)
+
+    def derivative(self, modes: NDArray, axis: int) -> NDArray:
+        """Return the modes of the derivative per unit length, along x if `axis` is 0, else y."""
+        return self._ik[axis] * modes
+
+    def to_grid(self, modes: NDArray) -> NDArray:
+        """Return a new array of the values on the grid."""
+        indices = modes.shape[:-2]
+        grid = self._grid_for(indices)
+        grid.load(np.ascontiguousarray(modes).reshape(-1, self._lattice.size))
+        return grid.planes.copy().reshape(indices + grid.planes.shape[1:])
+
+    def to_modes(self, values: NDArray) -> NDArray:
+        """Return a new array of the modes of `values`, which broadcast to the grid."""
+        indices = values.shape[:-2]
+        grid = self._grid_for(indices)
+        grid.planes.reshape(indices + grid.planes.shape[1:])[...] = values
+        return grid.spectrum().reshape(indices + self._lattice.shape)
+
+    def _grid_for(self, indices: tuple[int, ...]) -> Grid:
+        """The grid with one field for each component of a tensor whose indices have these sizes."""
+        count = math.prod(indices)
+        if count not in self._grids:
+            self._grids[count] = Grid(self._lattice, count, self._degree)
+        return self._grids[count]

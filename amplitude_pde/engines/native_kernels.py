@@ -7,26 +7,26 @@ holds the solution and then the slope of each stage, shaped (mode, term, compone
 import numpy as np
 from numpy.typing import NDArray
 
+from ..numerics.arrays import Complex
 from ..numerics.compiled import inlined, lean
 from .grid import Packed, factors_of, in_spectrum, pad, put, take
-from .lattice import FourierArray
 from .twins import Twins, load, odd, over_i, store, times_i
 
-# The order in which the entries of a matrix on (r, l, t) are kept. The built-in linear terms do
-# not couple t to r or l, so without a user's terms only the first five entries are needed.
+# The order in which the entries of a matrix on (r, l, t) are kept. The tuned linear terms do
+# not couple t to r or l, so without added terms only the first five entries are needed.
 ENTRIES = np.array([(0, 0), (0, 1), (1, 0), (1, 1), (2, 2), (0, 2), (1, 2), (2, 0), (2, 1)])
 UNCOUPLED_ENTRIES = 5
 
 
 @inlined
-def _term(terms: FourierArray, mode: int, term: int) -> tuple[Twins, Twins, Twins]:
+def _term(terms: Complex, mode: int, term: int) -> tuple[Twins, Twins, Twins]:
     """Read a mode's (r, l, t): of the solution if `term` is 0, else of that stage's slope."""
     i = 6 * (mode * terms.shape[1] + term)
     return load(terms, i, i + 1), load(terms, i + 2, i + 3), load(terms, i + 4, i + 5)
 
 
 @inlined
-def _set_term(terms: FourierArray, mode: int, term: int, r: Twins, l: Twins, t: Twins) -> None:
+def _set_term(terms: Complex, mode: int, term: int, r: Twins, l: Twins, t: Twins) -> None:
     """Write a mode's (r, l, t) where `_term` reads it."""
     i = 6 * (mode * terms.shape[1] + term)
     store(terms, i, i + 1, r)
@@ -53,7 +53,7 @@ def _put_fields(grid: Packed, m: int, n: int, shape: NDArray, r: Twins, l: Twins
 
 
 @lean
-def begin(grid: Packed, geometry: NDArray, terms: FourierArray) -> None:
+def begin(grid: Packed, geometry: NDArray, terms: Complex) -> None:
     """Write the solution to the FFT buffers. From then on, each stage does so for the next."""
     for m in range(grid.m_max + 1):
         pad(grid, m)
@@ -64,7 +64,7 @@ def begin(grid: Packed, geometry: NDArray, terms: FourierArray) -> None:
 
 
 @lean
-def expand(grid: Packed, geometry: NDArray, terms: FourierArray, out: FourierArray) -> None:
+def expand(grid: Packed, geometry: NDArray, terms: Complex, out: Complex) -> None:
     """Write the solution's spectrum of r, wx and wy to `out`."""
     for m in range(grid.m_max + 1):
         for n in range(len(grid.factors)):
@@ -79,11 +79,11 @@ def expand(grid: Packed, geometry: NDArray, terms: FourierArray, out: FourierArr
 @lean
 def finish_stage(
     geometry: NDArray,
-    terms: FourierArray,
+    terms: Complex,
     weights: NDArray,
-    added: FourierArray,
-    buffers: FourierArray,
-    packing: FourierArray,
+    added: Complex,
+    buffers: Complex,
+    packing: Complex,
     rows: int,
     columns: int,
     m_max: int,

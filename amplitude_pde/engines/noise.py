@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..equations.problem import Problem
+from ..numerics.arrays import Complex
 from ..numerics.compiled import cached, lean
-from .lattice import FourierArray
 
 Words = NDArray[np.uint64]
 
@@ -38,7 +38,7 @@ class Noise:
         self._key = stream_key(seed, replica)
         self._scratch, self.values = np.zeros((2, n.size)), np.zeros((2, n.size), complex)
 
-    def draw(self, step: int) -> FourierArray:
+    def draw(self, step: int) -> Complex:
         """The noise during time step number `step`, shaped (2, mode). The array is reused."""
         _draw(self._key, step, self._labels, self._scale, _PHASES, self._scratch, self.values)
         return self.values
@@ -64,9 +64,9 @@ def _draw(
     step: int,
     labels: Words,
     scale: NDArray,
-    phases: FourierArray,
+    phases: Complex,
     scratch: NDArray,
-    out: FourierArray,
+    out: Complex,
 ) -> None:
     """Fill `out` with complex Gaussians, each hashed from the key, the step and its label."""
     step_key = mix(key[0] + np.uint64(step))

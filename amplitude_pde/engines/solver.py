@@ -1,28 +1,44 @@
-"""What the engines share: their arguments, and how a run is advanced and recorded."""
+"""What the engines share: their arguments, their series, and changing their equations."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..equations.coefficients import Coefficients
 from ..equations.defaults import default_resolution, default_step
 from ..equations.problem import Problem, degree
 from ..equations.terms import TERMS
+from ..flock import Flock
 from ..initial import Fields, Resolution, disordered
+from ..numerics.arrays import Complex
 from ..numerics.checks import check_count, check_resolution, checked_modes
-from ..numerics.fixed import FixedParameters
-from ..series import amplitude_series, tabulate
+from ..series import Series, amplitude_series
+from ..solver import FlockSolver
 from .diagnostics import IN_BUDGET, Observer
-from .lattice import FourierArray, Lattice
+from .grid import Lattice
 from .noise import Noise
 
 
-class Solver(FixedParameters, ABC):
+class Solver(FlockSolver):
     """The base of both engines: a pseudo-spectral, fully dealiased solution of a `Problem`.
+
+    `record` returns these series:
+
+        Zx, Zy, W      the mean heading ⟨w⟩/ρ0, and its length, the polarisation
+        r2             the variance ⟨r²⟩ of the density
+        rho_k          the density's Fourier coefficients at `modes`, (sample, mode)
+        tail           the share of r²/2 + |w − ⟨w⟩|² in the outer fifth of the modes
+        negative_area  the share of the box where the density is negative
+        elliptic_area  the share where the speed of sound is imaginary, so waves grow
+
+    With `budget` there are also w2 = ⟨|w|²⟩, and budget_linear, budget_rw, budget_r2w,
+    budget_cubic and budget_compression. These five, and with fluctuations the Itô term
+    ρ0/(2 Lx Ly), add up to the expected rate of change of |⟨w⟩|²/2.
 
     Args:
         problem: The flock, its coefficients and the terms that take part.
@@ -39,9 +55,7 @@ class Solver(FixedParameters, ABC):
             only without fluctuations, since noise would waste the extra stages.
     """
 
-    problem: Problem
-    resolution: Resolution
-    dt: float
+    _WORK_SPACE: tuple[str, ...] = ("_observer",)
 
     def __init__(
         self,
@@ -65,7 +79,9 @@ class Solver(FixedParameters, ABC):
         dt = default_step(problem, resolution) if dt is None else dt
         if not 0 < dt < math.inf:
             raise ValueError(f"dt must be positive and finite, and is {dt:g}")
-        self._fix(problem=problem, resolution=resolution, dt=float(dt))
+        self._problem, self._flock = problem, problem.flock
+        self.resolution, self.dt = resolution, float(dt)
+        self._fix(*TERMS, *(each.name for each in (*fields(Problem), *fields(Coefficients))))
         self.steps = 0
         self._seed, self._replica = seed, replica
         self._modes = checked_modes(modes)
@@ -82,22 +98,18 @@ class Solver(FixedParameters, ABC):
             if abs(mean_r) > 1e-6 * problem.flock.rho0:
                 raise ValueError(f"the initial r must have mean 0, and has {mean_r:g}")
             spectrum[0, self._lattice.origin] = 0
+        self._observer: Observer | None = None  # made for the first sample
         self._start(spectrum)
+
+    @property
+    def problem(self) -> Problem:
+        """The equations that are being solved."""
+        return self._problem
 
     @property
     def time(self) -> float:
         """The time reached, in Vicsek steps."""
         return self.steps * self.dt
-
-    def advance(self, steps: int) -> None:
-        """Move the solution on, without recording.
-
-        Args:
-            steps: The number of time steps, each of length `dt`.
-        """
-        for _ in range(steps):
-            self._step()
-            self.steps += 1
 
     def change(self, problem: Problem) -> None:
         """Carry on from the present fields and time with other coefficients, as after a quench.
@@ -118,8 +130,8 @@ class Solver(FixedParameters, ABC):
                 raise ValueError(f"a solver cannot change {name}, from {value} to {wanted[name]}")
         _check_budget(problem, self._budget)
         same_grids = _grids_needed(problem) == _grids_needed(self.problem)
-        vars(self)["problem"] = problem  # assignment is refused
-        if "_observer" in vars(self):
+        self._problem, self._flock = problem, problem.flock
+        if self._observer:
             self._observer.set_coefficients(problem)
         if same_grids:
             self._set_coefficients()
@@ -127,34 +139,6 @@ class Solver(FixedParameters, ABC):
             solution = self._save()
             self._start(self._spectrum())
             self._load(solution)
-
-    def record(self, samples: int, every: int) -> dict[str, NDArray]:
-        """Move the solution on, and record it at even intervals.
-
-        Args:
-            samples: The number of samples to record.
-            every: The number of time steps before each. `record(1, 0)` observes the present.
-
-        Returns:
-            These series by name. They have fewer than `samples` rows if the solution diverged.
-
-                Zx, Zy, W      the mean heading ⟨w⟩/ρ0, and its length, the polarisation
-                r2             the variance ⟨r²⟩ of the density
-                rho_k          the density's Fourier coefficients at `modes`, (sample, mode)
-                tail           the share of r²/2 + |w − ⟨w⟩|² in the outer fifth of the modes
-                negative_area  the share of the box where the density is negative
-                elliptic_area  the share where the speed of sound is imaginary, so waves grow
-
-            With `budget` there are also w2 = ⟨|w|²⟩, and budget_linear, budget_rw, budget_r2w,
-            budget_cubic and budget_compression. These five, and with fluctuations the Itô term
-            ρ0/(2 Lx Ly), add up to the expected rate of change of |⟨w⟩|²/2.
-        """
-
-        def next_sample() -> dict[str, Any] | None:
-            self.advance(every)
-            return self._observe()
-
-        return tabulate(amplitude_series(len(self._modes), self._budget), samples, next_sample)
 
     def snapshot(self) -> dict[str, NDArray]:
         """The arrays `r`, `wx` and `wy`, shaped (ny, nx). They can start another solver."""
@@ -164,32 +148,45 @@ class Solver(FixedParameters, ABC):
         """A checkpoint: the arrays that `restore` needs to carry on bit for bit."""
         return {"steps": np.array(self.steps), "u": self._save()}
 
-    def restore(self, state: Mapping[str, NDArray]) -> None:
-        """Carry on from a checkpoint. Raises `ValueError` if it does not fit this solver.
-
-        Args:
-            state: What `state()` gave, of a solver that was built with the same arguments.
-        """
-        u, expected = np.asarray(state["u"]), self._save()
-        if (u.shape, u.dtype) != (expected.shape, expected.dtype):
-            raise ValueError("this state comes from another engine or another resolution")
+    def _restore(self, state: Mapping[str, NDArray]) -> None:
         self.steps = int(state["steps"])
-        self._load(u)
+        self._load(np.asarray(state["u"]))
+
+    def _rebuild(self) -> None:
+        self._observer = None
+        self._start(np.zeros((3, self._lattice.size), complex))
+
+    def _change_noise(self, flock: Flock) -> None:
+        if not callable(self.problem.coefficients):
+            raise ValueError(
+                "these coefficients are numbers for one noise: give the Problem a function of "
+                "eta instead, or pass a new Problem to change()"
+            )
+        self.change(replace(self.problem, flock=flock))
+
+    def _advance(self, steps: int) -> None:
+        for _ in range(steps):
+            self._step()
+            self.steps += 1
+
+    def _series(self) -> list[Series]:
+        return amplitude_series(len(self._modes), self._budget)
 
     def _noise_at(self, n: NDArray, m: NDArray) -> Noise | None:
         if not self.problem.fluctuations:
             return None
         return Noise(self.problem, n, m, self.dt, self._seed, self._replica)
 
-    @cached_property
-    def _observer(self) -> Observer:
-        return Observer(self.problem, self._lattice, self._modes, self._budget)
-
     def _observe(self) -> dict[str, Any] | None:
-        return self._observer.observe(self._spectrum())
+        return self._sample_of(self._spectrum())
+
+    def _sample_of(self, spectrum: Complex) -> dict[str, Any] | None:
+        if not self._observer:
+            self._observer = Observer(self.problem, self._lattice, self._modes, self._budget)
+        return self._observer.observe(spectrum)
 
     @abstractmethod
-    def _start(self, spectrum: FourierArray) -> None:
+    def _start(self, spectrum: Complex) -> None:
         """Set up the engine, from the initial spectrum of r, wx and wy."""
 
     @abstractmethod
@@ -201,7 +198,7 @@ class Solver(FixedParameters, ABC):
         """Advance the solution from `time` to `time + dt`."""
 
     @abstractmethod
-    def _spectrum(self) -> FourierArray:
+    def _spectrum(self) -> Complex:
         """The present spectrum of r, wx and wy, valid until the next step."""
 
     @abstractmethod

@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from ..doubts import Doubt
 from ..flock import Flock
 from ..initial import Resolution, highest_mode
 from ..numerics import etd
@@ -86,11 +87,12 @@ def _wave_warnings(problem: Problem, waves: _Waves, dt: float, engine: str) -> l
     if not len(spoiled.k):
         return []
     longest = abs(spoiled.k).argmin()
-    return [
+    text = (
         f"dt = {dt:g} is too long for the terms: mode ({spoiled.n[longest]}, "
         f"{spoiled.m[longest]}), the longest wave affected, is off by over {LARGE_STEP_ERROR:.0%} "
         f"within a few steps; {_advice_on_step(problem, spoiled, dt, engine)}"
-    ]
+    )
+    return [Doubt("stiff terms", text)]
 
 
 def step_matrices(rates: Rates, dt: float, fluctuations: bool, engine: str) -> NDArray:
@@ -187,12 +189,13 @@ def _advice_on_step(problem: Problem, waves: _Waves, dt: float, engine: str) -> 
 
 def _profile_warnings(problem: Problem, resolution: Resolution) -> list[str]:
     """Return a warning for each equation with a function of x and y that the grid cannot hold."""
-    warnings = []
+    warnings: list[str] = []
     for field, formula in problem.parsed_terms().items():
         faults = (_fault(profile, problem.flock, resolution) for profile in _profiles(formula))
         first = next(filter(None, faults), None)
         if first:
-            warnings.append(f"the term in {field} has a function of x and y {first}")
+            text = f"the term in {field} has a function of x and y {first}"
+            warnings.append(Doubt(f"rough function of position in {field}", text))
     return warnings
 
 

@@ -1,11 +1,14 @@
-"""Three derived sets of coefficients for the amplitude equations (43–44)."""
+"""Three derived sets of coefficients for the paper's equations (43–44), and their general form."""
 
 import math
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from math import pi
+
+import scipy  # loads each submodule at its first use, which keeps start-up quick
 
 from ..flock import Flock, interaction_radius
 from ..kinetic import enskog
@@ -70,6 +73,8 @@ class Coefficients:
 
 
 AnyCoefficients = Coefficients | GeneralCoefficients
+# The coefficients as a function of the noise η. Solvers and continuation take them in this form.
+Family = Callable[[float], GeneralCoefficients]
 
 
 def general_form(
@@ -203,6 +208,37 @@ COEFFICIENT_SETS = {
     "exact": exact_coefficients,
     "local": local_coefficients,
 }
+
+
+def derived_family(flock: Flock, name: str) -> tuple[Family, float]:
+    """Return one of the `COEFFICIENT_SETS` as a function of the noise, and its critical noise.
+
+    Raises `ValueError` if the flock has no such set.
+    """
+    derive = partial(COEFFICIENT_SETS[name], flock.M, flock.rho0, noise=flock.noise, v0=flock.v0)
+    return lambda eta: general_form(derive(eta)), derive().eta_c
+
+
+def extended_family(
+    coefficients: GeneralCoefficients, eta: float, noise: NoiseLaw
+) -> tuple[Family, float]:
+    """Return coefficients that hold at `eta` as a function of the noise, and their critical noise.
+
+    Whatever the rule, each step's noise multiplies the mean heading by its first harmonic g_1(η).
+    So `growth` is shifted by ln(g_1(η)/g_1(`eta`)), and all others are held, which is a guess away
+    from `eta`. Raises `ValueError` if `growth` never changes sign.
+    """
+
+    def family(at: float) -> GeneralCoefficients:
+        shift = math.log(noise.harmonic(1, at) / noise.harmonic(1, eta))
+        return replace(coefficients, growth=coefficients.growth + shift)
+
+    ends = 0, 2 * pi - 1e-9
+    if not family(ends[0]).growth > 0 > family(ends[1]).growth:
+        raise ValueError(
+            f"with growth = {coefficients.growth:g} at η = {eta:g}, no noise is critical"
+        )
+    return family, scipy.optimize.brentq(lambda at: family(at).growth, *ends, xtol=1e-14)
 
 
 def check_derived_for(coefficients: Coefficients, flock: Flock) -> None:

@@ -2,11 +2,17 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 from math import pi
 
+import numpy as np
+
 from ..flock import Flock
-from ..initial import Resolution, Wave, highest_mode
-from .problem import Problem
+from ..initial import Fields, Resolution, Wave, highest_mode
+from ..numerics.formulas import Term
+from .linearised import matrices
+from .problem import Problem, kept_coefficients
+from .terms import summands
 
 LONGEST_STEP = 0.25
 
@@ -55,15 +61,45 @@ def default_step(problem: Problem, resolution: Resolution, interval: float = 1.0
     if forcing:
         rates += [abs(forcing.h), abs(forcing.omega)]
     if problem.equations == "full":
-        rates.append(abs(general.growth))
+        rates += [abs(general.growth), _untuned_rate(problem, 0.0, 0.0, 0.0)]
         # Stability, at |w| = ρ0: transport is explicit, and diffusion tames only that of w.
         speed_r, speed_w = flock.rho0 * abs(general.mobility), flock.rho0 * abs(general.advection)
         tamed = speed_w**2 / (2 * problem.diffusion) if general.diffusion else math.inf
-        fastest = max(speed_r * k_max / 1.6, min(speed_w * k_max, tamed))
+        untuned = _untuned_rate(problem, k_max / flock.v0, flock.rho0, flock.rho0)
+        fastest = max(speed_r * k_max / 1.6, min(speed_w * k_max, tamed), untuned / 1.6)
     else:
         fastest = 2 * k_max  # nothing damps the shortest waves, so they must be accurate too
     steps = interval * max(1 / LONGEST_STEP, max(rates) / 0.3, fastest)
     return interval / math.ceil(steps * (1 - 1e-12))
+
+
+def step_divisor(problem: Problem, fields: Fields, dt: float) -> int:
+    """Return the number of parts into which a default time step must be cut, for these fields.
+
+    The default suits a current up to ρ0. A stronger one is carried faster and damped harder.
+    """
+    c, r, w2 = kept_coefficients(problem), fields.r, fields.wx**2 + fields.wy**2
+    growth = abs(c.coupling * r) + abs(c.saturation) * r**2
+    damping = 3 * abs(c.cubic) * w2 + 5 * abs(c.quintic) * w2**2
+    transport = math.sqrt(w2.max()) / problem.flock.rho0 if c.advection or c.mobility else 0
+    untuned = _untuned_rate(problem, 0.0, abs(r).max(), math.sqrt(w2.max()))
+    return math.ceil(max(1, dt * (np.max(growth + damping) + untuned), transport) - 1e-6)
+
+
+def _untuned_rate(problem: Problem, k: float, r: float, current: float) -> float:
+    """The fastest rate, per step, of the table's terms that the engines solve from their formulas.
+
+    It is that of waves along either axis on a uniform state. Linear terms are integrated
+    implicitly or exactly, so they count only at k = 0, and the others at the wavenumber `k`.
+    """
+    kept = kept_coefficients(problem)
+
+    def terms(linear: bool, field: str) -> list[tuple[float, Term]]:
+        return [pair for pair in summands(kept, field, tuned=False) if pair[1].linear == linear]
+
+    implicit = matrices(partial(terms, True), np.zeros(1))
+    explicit = matrices(partial(terms, False), np.array([k, 1j * k]), r, current)
+    return float(abs(implicit).max() + abs(explicit).max())
 
 
 def fast_length(least: int) -> int:

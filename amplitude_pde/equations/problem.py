@@ -1,7 +1,7 @@
 """What an engine solves: a flock, its coefficients, and which terms take part."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, get_args
@@ -24,7 +24,8 @@ class Problem:
     Attributes:
         flock: The box, the mean density ρ0 and the step length.
         coefficients: A set derived for that flock, such as `exact_coefficients` gives, or
-            `GeneralCoefficients`.
+            `GeneralCoefficients`. Or a function that gives either at any noise η, such as
+            `partial(exact_coefficients, M, rho0)`, with which a solver can `change_eta`.
         equations: "full" for every term (eqs. 43–44). "hyperbolic" keeps only sound and the
             coupling r w (eqs. 51–52). "linear" also replaces w in that coupling by the initial
             mean current (eqs. 57–58).
@@ -50,7 +51,7 @@ class Problem:
     """
 
     flock: Flock
-    coefficients: AnyCoefficients
+    coefficients: AnyCoefficients | Callable[[float], AnyCoefficients]
     equations: Equations = "full"
     fluctuations: bool = False
     smoothing: float = 1.0
@@ -66,18 +67,19 @@ class Problem:
                 f"the {self.equations} equations have no damping to balance fluctuations: "
                 "use the full equations, or no fluctuations"
             )
-        if self.coefficients.v0 != self.flock.v0:
+        given = self._given
+        if given.v0 != self.flock.v0:
             raise ValueError(
                 f"the flock has v0 = {self.flock.v0:g}, and the coefficients are for "
-                f"v0 = {self.coefficients.v0:g}; give both the same"
+                f"v0 = {given.v0:g}; give both the same"
             )
         if not 0 < self.smoothing < math.inf:
             raise ValueError(f"smoothing must be positive, and is {self.smoothing:g}")
-        if isinstance(self.coefficients, Coefficients):
-            check_derived_for(self.coefficients, self.flock)
+        if isinstance(given, Coefficients):
+            check_derived_for(given, self.flock)
         elif self.smoothing != 1:
             raise ValueError("general coefficients have their own noise_length, and no smoothing")
-        elif self.fluctuations and not self.coefficients.noise_length:
+        elif self.fluctuations and not given.noise_length:
             raise ValueError("fluctuations need coefficients with a positive noise_length")
         for name in self.parameters:
             check_parameter(name)
@@ -96,15 +98,21 @@ class Problem:
             return {}
         of_flock = {name: getattr(self.flock, name) for name in ("rho0", "Lx", "Ly", "eta")}
         numbers = {"pi": math.pi} | of_flock | vars(self.general)
-        if isinstance(derived := self.coefficients, Coefficients):
+        if isinstance(derived := self._given, Coefficients):
             numbers |= vars(derived) | {name: getattr(derived, name) for name in "ABC"}
         numbers |= self.parameters
         return {name: parse(text, name, numbers) for name, text in self.terms.items()}
 
     @cached_property
+    def _given(self) -> AnyCoefficients:
+        """The coefficients at the flock's noise, in the notation in which they were given."""
+        given = self.coefficients
+        return given(self.flock.eta) if callable(given) else given
+
+    @cached_property
     def general(self) -> GeneralCoefficients:
         """The coefficients in the general form, with the strength and length of the noise."""
-        return general_form(self.coefficients, self.flock.rho0 / 2, self.smoothing * self.flock.R0)
+        return general_form(self._given, self.flock.rho0 / 2, self.smoothing * self.flock.R0)
 
     @property
     def noise_length(self) -> float:

@@ -5,6 +5,7 @@ The fit regresses on these terms, and the tests hold both engines to them. A sca
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -76,3 +77,22 @@ def right_side(
         for field, like in (("r", r), ("w", w))
     )
     return dr_dt, dw_dt + (1 + coefficients.noise_slope * r) * xi
+
+
+def chiral_terms(flock: Flock, coefficients: GeneralCoefficients) -> list[str]:
+    """Name the terms, of those that are not 0, that act otherwise on a flock's mirror image."""
+
+    def mirrored(field: Array) -> Array:
+        # Swapping x and y is a reflection, which a square box allows.
+        return field.T if field.ndim == 2 else field[::-1].swapaxes(1, 2)
+
+    fields = np.random.default_rng(0).random((3, 3, 3))
+    r, w, box = fields[0], fields[1:], replace(flock, Lx=1.0, Ly=1.0)
+    plain, in_mirror = (
+        evaluator(Derivatives(box, r.shape), *pair) for pair in ((r, w), map(mirrored, (r, w)))
+    )
+    present = (name for name, term in TERMS.items() if term.formula and getattr(coefficients, name))
+    formulas = {name: TERMS[name].parsed(1.0) for name in present}
+    return [
+        name for name, f in formulas.items() if not np.allclose(mirrored(plain(f)), in_mirror(f))
+    ]

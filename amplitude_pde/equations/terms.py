@@ -269,4 +269,9 @@ def summands(
     return found
 
 
+def highest_derivative(coefficients: GeneralCoefficients) -> int:
+    """Return the highest number of derivatives that any term takes of a field."""
+    return max(term.derivatives for field in FIELDS for _, term in summands(coefficients, field))
+
+
 from .formulas import check_parameter as check_parameter  # noqa: E402  # MOVED

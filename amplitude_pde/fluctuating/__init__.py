@@ -1,4 +1,4 @@
-"""The kinetic equation with the particles' shot noise. docs/fluctuating.md gives the method."""
+"""The kinetic equation with the particles' shot noise. Its method is in the manual."""
 
 from .solver import FluctuatingKinetic
 

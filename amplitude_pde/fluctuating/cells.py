@@ -1,12 +1,14 @@
-"""The grid of cells: how fine it must be, and the interaction disc drawn on it."""
+"""The grid of cells: how fine it must be, the interaction disc on it, and the range tested."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..doubts import Doubt
 from ..flock import Flock
-from ..initial import Array, Resolution, highest_mode
+from ..initial import Resolution, highest_mode
+from ..numerics.arrays import Array
 
 # The default number of cells to one R0. In this range `missed_share` has its first minimum, and
 # only grids finer than 2.4 cells do as well.
@@ -107,3 +109,42 @@ def _area_within(radius: float, x: Array, y: Array) -> Array:
     a, b = (np.minimum(abs(side) / radius, 1) for side in (x, y))
     straight = np.minimum(a, np.sqrt(1 - b * b))
     return radius**2 * np.sign(x * y) * (straight * b + under_arc(a) - under_arc(straight))
+
+
+def doubts(flock: Flock, resolution: Resolution) -> list[str]:
+    """Return a warning for each way in which the flock or the grid is outside the tested range.
+
+    docs/models/fluctuating.md has the evidence.
+    """
+    M, speed = flock.M, flock.v0 / flock.R0
+    (nx, ny), default = resolution, default_resolution(flock)
+    cells_per_radius = nx * flock.R0 / flock.Lx, ny * flock.R0 / flock.Ly
+    reasons = {}
+    if M < 5.999:
+        reasons["few neighbours"] = (
+            f"M = {M:.3g} is under 6, where W comes out too low, by 0.04 at M = 2"
+        )
+    if M > 100.001:
+        reasons["many neighbours"] = f"M = {M:.3g} is over 100"
+    if flock.noise.width * flock.eta * math.sqrt(M) < 4.3:
+        reasons["weak noise"] = (
+            "the noise is so weak that the spectrum of W(t) may be several dB off, though its mean "
+            "holds"
+        )
+    if speed < 0.149:
+        reasons["slow particles"] = (
+            f"v0/R0 = {speed:.3g} is under 0.15, where it can be far off or blow up"
+        )
+    if speed > 7:
+        reasons["fast particles"] = f"v0/R0 = {speed:.3g} is over 7"
+    if flock.N / M > 600:
+        reasons["large box"] = (
+            "the box is large enough for bands, where W may be off by 0.03 and its spectrum by 3 dB"
+        )
+    if resolution != default and not all(1.45 < cells < 1.8 for cells in cells_per_radius):
+        reasons["unusual cells"] = (
+            f"resolution {list(resolution)} can move W by 0.025 or more; the default is "
+            f"{list(default)}"
+        )
+    start = "outside the range where the fluctuating kinetic equation is known to hold: "
+    return [Doubt(kind, start + reason) for kind, reason in reasons.items()]

@@ -13,12 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ..engines.lattice import FourierArray
 from ..engines.noise import mix
 from ..flock import Flock
-from ..initial import Array
+from ..kinetic import enskog
+from ..numerics.arrays import Array, Complex
 from ..numerics.compiled import cached
-from . import headings
 from .cells import missed_share
 
 # The tables of the means and of the noise divide s/(1 + s), from 0 to 1, into so many intervals.
@@ -35,7 +34,7 @@ class Tables(NamedTuple):
     """The constants of `collide`.
 
     Attributes:
-        added: The variance v that is added to S, from `headings.added_variance`.
+        added: The variance v that is added to S, from `added_variance`.
         missed: The share b of the disc's shot noise that the grid misses, from `missed_share`.
         shot: 1/(πR0² dA) for cells of area dA. Times D, it is the variance of a cell's density.
         means: The mean harmonics j = 1…J of one particle, at the ends of the intervals of
@@ -59,7 +58,7 @@ def draws(J: int) -> int:
 def tables(flock: Flock, disc: Array, J: int) -> Tables:
     """Build the tables for the harmonics up to `J`, on the grid whose `disc_spectrum` is `disc`."""
     return Tables(
-        added=headings.added_variance(flock.M),
+        added=added_variance(flock.M),
         missed=missed_share(flock, disc),
         shot=disc.size / (flock.area * disc[0, 0]),
         means=mean_table(flock, J),
@@ -70,27 +69,27 @@ def tables(flock: Flock, disc: Array, J: int) -> Tables:
 def mean_table(flock: Flock, J: int) -> Array:
     """Return `Tables.means`, the mean harmonics 1 to J of a heading, for the flock's noise."""
     aligned, _ = _alignments(J)
-    return np.ascontiguousarray(headings.with_noise(flock, aligned)[:, 1:])
+    return np.ascontiguousarray(with_noise(flock, aligned)[:, 1:])
 
 
 def noise_table(flock: Flock, J: int) -> NDArray[np.float32]:
     """Return `Tables.noise`, the random vectors of the shot noise, for the flock's noise."""
     _, aligned = _alignments(J)
-    covariances = headings.covariances(headings.with_noise(flock, aligned))
+    matrices = covariances(with_noise(flock, aligned))
     # Narrow distributions have covariances that are singular to round-off.
-    factors = np.linalg.cholesky(covariances + 1e-12 * np.eye(J))
+    factors = np.linalg.cholesky(matrices + 1e-12 * np.eye(J))
     return (_whitened_gaussians(draws(J), J) @ factors.swapaxes(-1, -2)).astype(np.float32)
 
 
 @lru_cache(maxsize=4)
 def _alignments(J: int) -> tuple[Array, Array]:
-    """Return `headings.alignment` at the rows of the table of means, and of the table of noise.
+    """Return `alignment` at the rows of the table of means, and of the table of noise.
 
     The first has the harmonics up to J, and the second those up to 2J. Neither depends on η.
     """
     ends, middles = np.arange(ROWS) / ROWS, (np.arange(NOISE_ROWS) + 0.5) / NOISE_ROWS
-    at_ends = headings.alignment(np.append(ends / (1 - ends), np.inf), J)
-    return at_ends, headings.alignment(middles / (1 - middles), 2 * J)
+    at_ends = alignment(np.append(ends / (1 - ends), np.inf), J)
+    return at_ends, alignment(middles / (1 - middles), 2 * J)
 
 
 @lru_cache(maxsize=4)
@@ -111,8 +110,8 @@ def collide(
     step: int,
     turn: complex,
     nematic: complex,
-    fields: FourierArray,
-    m: FourierArray,
+    fields: Complex,
+    m: Complex,
     scratch: Array,
     low: int,
     high: int,
@@ -166,3 +165,41 @@ def collide(
                     mean + along * alpha[j], across * beta[j]
                 )
                 phase *= direction
+
+
+def added_variance(M: float) -> float:
+    """Return the variance v to add to the neighbours' summed headings, for M neighbours.
+
+    With v added, a Gaussian sum amplifies a weak current exactly as the Enskog operator does.
+    """
+    return math.pi * (M + 1) ** 2 / (4 * enskog.multiplier(1, M, 0) ** 2) - M
+
+
+def alignment(s: Array, highest: int) -> Array:
+    """Return H_j = ⟨cos j Arg(s + z)⟩ for j up to `highest`, shaped (s, j ≥ 0).
+
+    These are the harmonics of the direction of a real vector s, blurred by a complex Gaussian z
+    with ⟨|z|²⟩ = 1.
+    """
+    j, s = np.arange(highest + 1), s[:, None]
+    finite = np.where(np.isinf(s), 0, s)
+    bessels = sum(special.ive(abs(j + side) / 2, finite**2 / 2) for side in (-1, 1))
+    return np.where((j == 0) | np.isinf(s), 1, math.sqrt(math.pi) / 2 * finite * bessels)
+
+
+def covariances(c: Array) -> Array:
+    """Return the covariance matrices of cos jθ and of sin jθ for j = 1…J, shaped (2, ..., J, J).
+
+    `c` holds ⟨cos jθ⟩ of a symmetric distribution for j = 0…2J, along its last axis.
+    """
+    l = np.arange(1, c.shape[-1] // 2 + 1, dtype=np.int64)
+    j = l[:, None]
+    difference, total = c.take(np.abs(j - l), -1), c.take(j + l, -1)
+    return np.array(
+        [(difference + total) / 2 - c[..., j] * c[..., None, l], (difference - total) / 2]
+    )
+
+
+def with_noise(flock: Flock, aligned: Array) -> Array:
+    """Return ⟨cos jθ⟩ after the flock's noise, from the harmonics (s, j ≥ 0) of `alignment`."""
+    return aligned * flock.noise.harmonic(np.arange(aligned.shape[-1]), flock.eta)

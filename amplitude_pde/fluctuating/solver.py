@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -11,21 +11,29 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..engines.noise import stream_key
 from ..flock import Flock, Forcing
-from ..initial import Array, Fields, Resolution, from_waves
-from ..kinetic.start import initial_harmonics
+from ..initial import Fields, Resolution, from_waves
 from ..noise_laws import angular_law
+from ..numerics.arrays import Array
 from ..numerics.checks import check_count, check_positive, check_resolution, checked_modes
-from ..numerics.fixed import FixedParameters
-from ..profiles import within_bounds
-from ..series import fluctuating_series, tabulate
+from ..profiles import initial_harmonics, within_bounds
+from ..series import Series, fluctuating_series
+from ..solver import FlockSolver
 from . import cells, streaming
 from .step import Step
 
 
-class FluctuatingKinetic(FixedParameters):
+class FluctuatingKinetic(FlockSolver):
     """A solver for the particles' density and current with shot noise, one Vicsek step at a time.
 
     Of the continuum models, this one follows the particles most closely. It has no free parameter.
+    After `change_eta` the mean collision takes the new noise exactly. The covariances of its shot
+    noise are costly to tabulate, and take it to three significant digits.
+
+    `record` returns the mean heading `Zx` and `Zy`, and its length `W`. `rho_k` holds the density's
+    Fourier-series coefficients at `modes`, shaped (sample, mode); as for particles, each includes
+    shot noise of power ρ0/(Lx Ly). `r2` is the variance of the density, less the mean shot noise on
+    this grid. One sample may be negative, and all are until the shot noise of a smooth start has
+    built up.
 
     Args:
         flock: The parameters and the box, whose sides must be at least 2 R0.
@@ -54,8 +62,7 @@ class FluctuatingKinetic(FixedParameters):
         0.8
     """
 
-    flock: Flock
-    resolution: Resolution
+    _WORK_SPACE = ("_step",)
 
     def __init__(
         self,
@@ -76,9 +83,11 @@ class FluctuatingKinetic(FixedParameters):
         resolution = resolution or cells.default_resolution(flock)
         check_resolution(resolution)
         cells.check_resolution(flock, resolution)
-        self._fix(flock=flock, resolution=resolution)
+        self._flock, self.resolution = flock, resolution
+        self._fix()
         self.steps, self._forcing, self._diverged = 0, forcing, False
-        self._step = Step(flock, resolution, stream_key(seed, replica)[0])
+        self._first_flock, self._key = flock, stream_key(seed, replica)[0]
+        self._step = Step(flock, resolution, self._key)
         # Bounds on ⟨ρ² + |w|²⟩ and |⟨w⟩| that particles could not reach, even all in one cell.
         self._most_squares = 8 * math.prod(resolution) * flock.rho0**2
         self._most_current = (1.2 + 4 / math.sqrt(flock.N)) * flock.rho0
@@ -100,57 +109,6 @@ class FluctuatingKinetic(FixedParameters):
             harmonics = initial_harmonics(within_bounds(start, flock.rho0), flock.rho0, 2)
             self._step.nematic = complex(harmonics[2].mean()) / flock.rho0
 
-    def advance(self, steps: int) -> None:
-        """Take steps without recording, and stop early if the solution diverges.
-
-        Args:
-            steps: The number of Vicsek steps.
-        """
-        check_count(0, steps=steps)
-        with self._step.on_threads():
-            self._advance(steps)
-
-    def change_eta(self, eta: float) -> None:
-        """Change the strength of the noise from the next step on.
-
-        The mean collision takes `eta` exactly. The covariances of its shot noise are costly to
-        tabulate, and take `eta` to three significant digits. A checkpoint does not hold the noise.
-
-        Args:
-            eta: The new strength of the noise, in radians.
-
-        Raises:
-            ValueError: If `eta` is not from 0 to 2π.
-        """
-        angular_law(self.flock.noise, eta)
-        vars(self)["flock"] = replace(self.flock, eta=eta)  # assignment is refused
-        self._step.change_noise(self.flock)
-
-    def record(self, samples: int, every: int) -> dict[str, NDArray[Any]]:
-        """Advance the solution, and take samples on the way.
-
-        Args:
-            samples: The number of samples.
-            every: The number of steps before each sample. With 0, the present state is sampled.
-
-        Returns:
-            Arrays with a row for each sample, or fewer rows if the solution diverged. `Zx` and `Zy`
-            are the mean heading, and `W` its length. `rho_k` holds the density's Fourier-series
-            coefficients at `modes`, shaped (sample, mode); as for particles, each includes shot
-            noise of power ρ0/(Lx Ly).
-
-            `r2` is the variance of the density, less the mean shot noise on this grid. One sample
-            may be negative, and all are until the shot noise of a smooth start has built up.
-        """
-        check_count(0, samples=samples, every=every)
-
-        def next_sample() -> dict[str, Any] | None:
-            self._advance(every)
-            return None if self._diverged else self._observe()
-
-        with self._step.on_threads():
-            return tabulate(fluctuating_series(len(self._held)), samples, next_sample)
-
     def snapshot(self) -> dict[str, Array]:
         """Return the density less its mean, `r`, and the current `wx`, `wy`, each shaped (y, x).
 
@@ -165,23 +123,25 @@ class FluctuatingKinetic(FixedParameters):
         state = {"steps": self.steps, "spectrum": step.spectrum, "nematic": step.nematic}
         return {name: np.array(value) for name, value in state.items()}
 
-    def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
-        """Continue from a state that was saved earlier.
-
-        Args:
-            state: The result of `state()`, from a solver built with the same arguments.
-
-        Raises:
-            ValueError: If the state's arrays have another shape.
-        """
-        if np.shape(state.get("spectrum", ())) != self._step.spectrum.shape:
-            raise ValueError("this state comes from another model or another resolution")
+    def _restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         self.steps, self._step.spectrum[:] = int(state["steps"]), state["spectrum"]
         self._step.nematic = complex(state["nematic"])
         self._note_divergence(np.sum(abs(state["spectrum"]) ** 2))
 
+    def _rebuild(self) -> None:
+        self._step = Step(self._first_flock, self.resolution, self._key)
+        self._step.change_noise(self.flock)
+
+    def _change_noise(self, flock: Flock) -> None:
+        self._step.change_noise(flock)
+
+    def _threads(self) -> AbstractContextManager[None]:
+        return self._step.on_threads()
+
+    def _series(self) -> list[Series]:
+        return fluctuating_series(len(self._held))
+
     def _advance(self, steps: int) -> None:
-        """Take up to `steps` steps, on the threads that the caller has started."""
         forcing, end = self._forcing, self.steps + steps
         while not self._diverged and self.steps < end:
             angle = forcing.h * math.cos(forcing.omega * self.steps) if forcing else 0.0
@@ -194,8 +154,9 @@ class FluctuatingKinetic(FixedParameters):
         current = abs(self._step.spectrum[1, 0, 0])
         self._diverged = not (squares < self._most_squares and current < self._most_current)
 
-    def _observe(self) -> dict[str, Any]:
-        """Return the present value of each series that `record` lists."""
+    def _observe(self) -> dict[str, Any] | None:
+        if self._diverged:
+            return None
         rho0, rho = self.flock.rho0, self._step.spectrum[0]
         Z = complex(self._step.spectrum[1, 0, 0]) / rho0
         real_and_imaginary = rho.view(float)

@@ -9,10 +9,10 @@ import numpy as np
 import pyfftw
 
 from ..engines.grid import no_wisdom
-from ..engines.lattice import FourierArray
 from ..flock import Flock
 from ..initial import Resolution
-from ..numerics.threads import Share, alone, team
+from ..numerics.arrays import Complex
+from ..numerics.compiled import Share, alone, team
 from . import cells, collision, streaming
 
 # With fewer cells than this, a thread costs about as much as it gains.
@@ -54,7 +54,7 @@ class Step:
         )
         self.spectrum = self._state.reshape(2, ny, stride)[..., :nx]
 
-        def plans(fields: FourierArray, direction: str) -> list[Callable[[], None]]:
+        def plans(fields: Complex, direction: str) -> list[Callable[[], None]]:
             # A measured plan depends on timing, and the last bits of a result on the plan.
             grids = fields.reshape(-1, ny, stride)[..., :nx]
             return [pyfftw.FFTW(a, a, (0, 1), direction, ("FFTW_ESTIMATE",)).execute for a in grids]

@@ -8,9 +8,9 @@ import math
 import numpy as np
 from scipy import special
 
-from ..engines.lattice import FourierArray
 from ..flock import Flock
-from ..initial import Array, Resolution
+from ..initial import Resolution
+from ..numerics.arrays import Array, Complex
 from .cells import holds, mode_numbers
 from .collision import kernel
 
@@ -26,7 +26,7 @@ def highest_harmonic(flock: Flock, resolution: Resolution) -> int:
     return math.floor(math.pi * flock.v0 * cells_per_length) + 2
 
 
-def couplings(flock: Flock, resolution: Resolution, J: int) -> FourierArray:
+def couplings(flock: Flock, resolution: Resolution, J: int) -> Complex:
     """Return the factors T_d by which streaming takes m_j to Σ_d T_d m_{j+d}, shaped (d, y, x).
 
     T_d = (−i)^d J_d(v0 |k|) exp(−idψ) for d = 0…J + 1, where ψ is the direction of the wave vector
@@ -41,11 +41,11 @@ def couplings(flock: Flock, resolution: Resolution, J: int) -> FourierArray:
 
 @kernel
 def gather(
-    T: FourierArray,
+    T: Complex,
     cells: int,
-    rho: FourierArray,
-    m: FourierArray,
-    sums: FourierArray,
+    rho: Complex,
+    m: Complex,
+    sums: Complex,
     low: int,
     high: int,
 ) -> None:
@@ -68,7 +68,7 @@ def gather(
 
 
 @kernel
-def combine(sums: FourierArray, opposite: np.ndarray, scale: Array, state: FourierArray) -> float:
+def combine(sums: Complex, opposite: np.ndarray, scale: Array, state: Complex) -> float:
     """Write the streamed ρ and w to `state` from the sums of `gather`, and return ⟨ρ² + |w|²⟩.
 
     The negative harmonics follow from m_{−l}(k) = conj m_l(−k); `opposite` is the index of −k.

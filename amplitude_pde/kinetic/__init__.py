@@ -3,7 +3,6 @@
 Its time stepper, which needs numba, is `amplitude_pde.kinetic.solver.Kinetic`.
 """
 
-from .multipliers import growth_rates
-from .uniform import FixedPoint, fixed_point
+from .uniform import FixedPoint, fixed_point, growth_rates
 
 __all__ = ["FixedPoint", "fixed_point", "growth_rates"]

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Array
-from ..numerics.compiled import cached
-from ..numerics.threads import team
+from ..numerics.compiled import cached, team
 from .collision import Collision, Complex, radial_rule
 
 BLOCK = 64

@@ -11,24 +11,30 @@ from scipy import fft
 
 from ..flock import Flock, Forcing
 from ..initial import Fields, highest_mode
-from ..noise_laws import angular_law
 from ..numerics.arrays import Array
-from ..numerics.checks import check_count, checked_modes
-from ..numerics.fixed import FixedParameters
-from ..series import kinetic_series, tabulate
+from ..numerics.checks import checked_modes
+from ..profiles import initial_harmonics
+from ..series import Series, kinetic_series
+from ..solver import FlockSolver
 from . import kernel
 from .collision import Collision, Complex, Kind, Truncation
 from .enskog import disc_average
-from .start import initial_harmonics
 
 __all__ = ["Kinetic"]
 
 
-class Kinetic(FixedParameters):
+class Kinetic(FlockSolver):
     """A solver of the kinetic equation (eq. 8), without shot noise, one Vicsek step at a time.
 
     It evolves the angular harmonics m_j = ∫ f exp(ijθ) dθ of the distribution f of positions and
-    headings θ. m_0 is the density, and m_1 = wx + i wy is the current.
+    headings θ. m_0 is the density, and m_1 = wx + i wy is the current. Weaker noise needs
+    more harmonics, so before `change_eta` build the solver with the lowest noise that it will meet.
+
+    `record` returns the mean heading `Zx` and `Zy`, its length `W`, and the variance `r2` of the
+    density. `rho_k` holds the density's Fourier-series coefficients at `modes`, shaped (sample,
+    mode). Two series measure the truncation. `angular_error` estimates the error of one collision,
+    relative to the density, where the flock is most ordered. `grid_tail` is the largest Fourier
+    coefficient of the density or current in the top third of the modes, over ρ0.
 
     Args:
         flock: The parameters and the box.
@@ -56,9 +62,6 @@ class Kinetic(FixedParameters):
         [0.48]
     """
 
-    flock: Flock
-    truncation: Truncation
-
     def __init__(
         self,
         flock: Flock,
@@ -71,8 +74,8 @@ class Kinetic(FixedParameters):
         modes: ArrayLike = (),
     ) -> None:
         usual = Truncation.choose(flock.M, flock.eta, refinement, flock.noise)
-        self._fix(flock=flock, truncation=usual)
-        self._forcing = forcing
+        self._flock, self._forcing, self.truncation = flock, forcing, usual
+        self._fix("truncation")
         finer = replace(
             usual, cutoff=1.25 * usual.cutoff, radii=7 * usual.radii // 4, angles=usual.angles + 6
         )
@@ -85,60 +88,6 @@ class Kinetic(FixedParameters):
         self._steps = 0
         start = initial_harmonics(initial, flock.rho0, usual.harmonics, harmonics)
         self._modal = self._kept * fft.fft2(start)
-
-    def advance(self, steps: int) -> None:
-        """Take steps without recording, and stop early if the solution is no longer finite.
-
-        Args:
-            steps: The number of Vicsek steps.
-        """
-        check_count(0, steps=steps)
-        with np.errstate(invalid="ignore", over="ignore"):
-            for _ in range(steps):
-                if not self._finite:
-                    return
-                self._take_step()
-
-    def change_eta(self, eta: float) -> None:
-        """Change the strength of the noise from the next step on.
-
-        The truncation stays, and weaker noise needs a finer one. So build the solver with the
-        lowest noise that it will meet. A checkpoint does not hold the noise.
-
-        Args:
-            eta: The new strength of the noise, in radians.
-
-        Raises:
-            ValueError: If `eta` is not from 0 to 2π.
-        """
-        harmonics = angular_law(self.flock.noise, eta).harmonic(self._j, eta)
-        vars(self)["flock"] = replace(self.flock, eta=eta)  # assignment is refused
-        self._tables = self._tables._replace(noise=harmonics)
-        self._finer_tables = self._finer_tables._replace(noise=harmonics)
-
-    def record(self, samples: int, every: int) -> dict[str, NDArray[Any]]:
-        """Advance the solution, and take samples on the way.
-
-        Args:
-            samples: The number of samples.
-            every: The number of steps before each sample. With 0, the present state is sampled.
-
-        Returns:
-            Arrays with a row for each sample, or fewer rows if the solution diverged. `Zx` and `Zy`
-            are the mean heading, `W` its length, and `r2` the variance of the density. `rho_k`
-            holds the density's Fourier-series coefficients at `modes`, shaped (sample, mode).
-
-            Two series measure the truncation. `angular_error` estimates the error of one collision,
-            relative to the density, where the flock is most ordered. `grid_tail` is the largest
-            Fourier coefficient of the density or current in the top third of the modes, over ρ0.
-        """
-        check_count(0, samples=samples, every=every)
-
-        def next_sample() -> dict[str, Any] | None:
-            self.advance(every)
-            return self._observe() if self._finite else None
-
-        return tabulate(kinetic_series(len(self._modes)), samples, next_sample)
 
     @property
     def harmonics(self) -> Complex:
@@ -154,21 +103,23 @@ class Kinetic(FixedParameters):
         """Return a copy of the arrays from which `restore` continues the run bit for bit."""
         return {"step": np.array(self._steps), "modal": self._modal.copy()}
 
-    def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
-        """Continue from a state that was saved earlier.
-
-        Args:
-            state: The result of `state()`, from a solver with the same grid and harmonics.
-
-        Raises:
-            ValueError: If the state's arrays have another shape.
-        """
-        if state["modal"].shape != self._modal.shape:
-            raise ValueError(
-                f"the state is shaped {state['modal'].shape} in (harmonic, y, x), "
-                f"and this solver {self._modal.shape}"
-            )
+    def _restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         self._steps, self._modal = int(state["step"]), np.array(state["modal"], complex)
+
+    def _change_noise(self, flock: Flock) -> None:
+        harmonics = flock.noise.harmonic(self._j, flock.eta)
+        self._tables = self._tables._replace(noise=harmonics)
+        self._finer_tables = self._finer_tables._replace(noise=harmonics)
+
+    def _advance(self, steps: int) -> None:
+        with np.errstate(invalid="ignore", over="ignore"):
+            for _ in range(steps):
+                if not self._finite:
+                    return
+                self._take_step()
+
+    def _series(self) -> list[Series]:
+        return kinetic_series(len(self._modes))
 
     def _prepare_grid(self, nx: int, ny: int) -> None:
         """Tabulate the masks, the disc's transform and the streaming phases for this grid."""
@@ -221,8 +172,9 @@ class Kinetic(FixedParameters):
         """Whether the density and the current are still finite, and small enough to square."""
         return bool(abs(self._modal[:2]).max() < 1e100)
 
-    def _observe(self) -> dict[str, Any]:
-        """Return the present value of each series that `record` lists."""
+    def _observe(self) -> dict[str, Any] | None:
+        if not self._finite:
+            return None
         rho0 = self.flock.rho0
         coefficients = self._modal[:2] / self._disc.size
         rho, Z = coefficients[0], coefficients[1, 0, 0] / rho0

@@ -1,12 +1,24 @@
-"""Compiling with numba, with a cache that is renewed whenever any file of the package changes."""
+"""Compiling with numba, and sharing the work of a step between threads.
+
+The cache of machine code is renewed whenever any file of the package changes. The threads are
+Python's. Unlike those of numba's `prange`, they leave a process safe to fork.
+"""
 
 import hashlib
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
 from importlib.resources import files
 from typing import Any
 
+import numba
 from numba import njit
 from numba.extending import register_jitable
+
+# A function share(task, *arguments) that calls task(*arguments, part, parts) for every part from 0
+# to parts − 1, each on its own thread, and waits for them all.
+Share = Callable[..., None]
 
 
 def _sources(folder: Any) -> Iterator[bytes]:
@@ -39,3 +51,34 @@ def cached(**options: Any) -> Callable[[Callable], Any]:
 lean = cached(_nrt=False, nogil=True, error_model="numpy")
 # Marks a helper that is compiled into each of its callers.
 inlined = register_jitable(forceinline=True, _nrt=False, error_model="numpy")
+
+
+def alone(task: Callable[..., None], *arguments: Any) -> None:
+    """Run the whole task on the calling thread, as part 0 of 1. This is the serial `Share`."""
+    task(*arguments, 0, 1)
+
+
+def bound(share: Share, task: Callable[..., None], *arguments: Any) -> Callable[[], None]:
+    """Return a function without arguments that calls `share(task, *arguments)`."""
+    return partial(task, *arguments, 0, 1) if share is alone else partial(share, task, *arguments)
+
+
+@contextmanager
+def team(useful: int) -> Iterator[Share]:
+    """Start threads, and yield a `Share` that splits a task between them.
+
+    There are as many threads as numba may use, and at most `useful`. Tasks must release the GIL.
+    """
+    parts = min(useful, numba.get_num_threads()) if useful > 1 else 1
+    if parts < 2:
+        yield alone
+        return
+
+    def share(task: Callable[..., None], *arguments: Any) -> None:
+        futures = [pool.submit(task, *arguments, part, parts) for part in range(1, parts)]
+        task(*arguments, 0, parts)
+        for future in futures:
+            future.result()
+
+    with ThreadPoolExecutor(parts - 1) as pool:
+        yield share

@@ -12,7 +12,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import Any, NoReturn
 
 import numpy as np
@@ -243,6 +243,8 @@ class _Reader:
             case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
                 factor = Term(-1.0 if isinstance(sign, ast.USub) else 1.0)
                 return self.arithmetic(node, "mul", factor, read(operand))
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                return self.sum(node, read)
             case ast.BinOp(left, sign, right) if type(sign) in _ARITHMETIC:
                 return self.arithmetic(node, _ARITHMETIC[type(sign)], read(left), read(right))
             case ast.BinOp(op=ast.BitXor()):
@@ -256,6 +258,25 @@ class _Reader:
         self.refuse(
             node, f"a formula may hold only numbers, names, + - * / ** and {', '.join(self.calls)}"
         )
+
+    def sum(self, node: ast.expr, read: Callable[[ast.expr], Term]) -> Term:
+        """Return the `Term` for a row of sums and differences, whose length is no nesting.
+
+        Python's tree is as deep as the row is long, so a long row is added up in groups.
+        """
+        first, links = node, []
+        while isinstance(first, ast.BinOp) and isinstance(first.op, ast.Add | ast.Sub):
+            links.append(first)
+            first = first.left
+        groups = [read(first)]
+        for count, link in enumerate(reversed(links), 1):
+            name, summand = _ARITHMETIC[type(link.op)], read(link.right)
+            if count % (MOST_DEPTH + 1):
+                groups[-1] = self.arithmetic(link, name, groups[-1], summand)
+            else:
+                sign = Term(1.0 if name == "add" else -1.0)
+                groups.append(self.arithmetic(link, "mul", sign, summand))
+        return reduce(partial(self.arithmetic, node, "add"), groups)
 
     def number(self, node: ast.expr, function: Callable[..., Any], *values: Any) -> Term:
         """Return `function(*values)` as a constant `Term`, unless it is not real and finite."""

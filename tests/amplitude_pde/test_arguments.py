@@ -124,7 +124,7 @@ def test_time_cannot_run_backwards(solver, arguments):
 
 def test_a_carleman_state_must_fit_its_solver():
     one_exponent = CarlemanSolver(Carleman(1), 8, exponents=1).state()
-    with pytest.raises(ValueError, match="exponents"):
+    with pytest.raises(ValueError, match=r"needs fields, shaped \(2, 4, 9\)"):
         CarlemanSolver(Carleman(1), 8).restore(one_exponent)
 
 

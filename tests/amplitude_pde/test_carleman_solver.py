@@ -68,7 +68,7 @@ def test_second_order_against_the_exact_steady_state():
 @pytest.mark.slow
 @pytest.mark.dedalus
 def test_second_order_against_a_chebyshev_solution():
-    from amplitude_pde.engines.dedalus.solver import _import_dedalus
+    from amplitude_pde.engines.dedalus import _import_dedalus
 
     d3 = _import_dedalus()  # a plain import would turn on debug logging for every later test
 

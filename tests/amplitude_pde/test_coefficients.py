@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from amplitude_pde import exact_coefficients, paper_coefficients
+from amplitude_pde import Flock, GeneralCoefficients, exact_coefficients, paper_coefficients
+from amplitude_pde.equations.coefficients import derived_family, extended_family
 from amplitude_pde.kinetic import enskog
 
 NAMES = ("eta_c", "Q_eta", "gamma1", "gamma2", "gamma3", "mu", "delta", "beta")
@@ -56,3 +57,14 @@ def test_sets_refuse_where_they_do_not_exist():
         paper_coefficients(1.2, 5)
     with pytest.raises(ValueError, match="2π"):
         exact_coefficients(7, 5, 2 * math.pi)
+
+
+@pytest.mark.parametrize(("noise", "eta"), [("uniform", 3.5), ("gaussian", 1.0)])
+def test_extending_the_exact_set_from_one_noise_gives_it_at_every_noise(noise, eta):
+    flock = Flock(7, 5, eta, 10, 10, noise)
+    exact, eta_c = derived_family(flock, "exact")
+    extended, found = extended_family(exact(eta), eta, flock.noise)
+    assert found == pytest.approx(eta_c, abs=1e-9)
+    assert vars(extended(eta / 2)) == pytest.approx(vars(exact(eta / 2)))
+    with pytest.raises(ValueError, match="no noise is critical"):
+        extended_family(GeneralCoefficients(growth=-3), eta, flock.noise)

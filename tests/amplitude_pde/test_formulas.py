@@ -2,8 +2,10 @@
 
 import builtins
 import math
+import pickle
 import random
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -123,6 +125,15 @@ def test_damaged_formulas_are_read_or_refused_and_never_run(monkeypatch):
             except ValueError:
                 outcomes.append("refused")
     assert set(outcomes) == {formulas.VECTOR, "refused"}
+
+
+@pytest.mark.parametrize("count", [41, 42, 45, 250])
+def test_a_long_flat_sum_is_no_nesting(count):
+    signs = np.random.default_rng(count).choice([1, -1], count - 1)
+    text = "x" + "".join("+x" if sign > 0 else "-x" for sign in signs)
+    term = formulas.parse(text, formulas.COORDINATES, {})
+    assert formulas.evaluate(term, x=2.0) == 2 * (1 + signs.sum())
+    assert pickle.loads(pickle.dumps(term)).variables == {"x"}
 
 
 def random_arithmetic(rng, depth):

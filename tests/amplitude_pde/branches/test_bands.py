@@ -9,12 +9,14 @@ import pytest
 
 from amplitude_pde import Flock, Problem, exact_coefficients, ordered
 from amplitude_pde.branches import starts
-from amplitude_pde.branches.amplitude_bands import AmplitudeBands, derived_family
+from amplitude_pde.branches.amplitude_bands import AmplitudeBands
 from amplitude_pde.branches.bands import band_branch
 from amplitude_pde.branches.binodals import binodals
-from amplitude_pde.branches.hopf import hopf_noises
 from amplitude_pde.branches.kinetic_bands import KineticBands
+from amplitude_pde.branches.tracing import hopf_values
+from amplitude_pde.branches.travelling import Parameter
 from amplitude_pde.engines import DedalusSolver, NativeSolver
+from amplitude_pde.equations.coefficients import derived_family
 from amplitude_pde.initial import Fields
 from amplitude_pde.kinetic.solver import Kinetic
 
@@ -69,7 +71,7 @@ def growth_of_bends(solver, settle, span):
     ],
 )
 def test_hopf_points(L, expected):
-    noises = hopf_noises(AmplitudeBands.derived(flock(L), "exact"))
+    noises = hopf_values(AmplitudeBands.derived(flock(L), "exact"))
     assert noises == pytest.approx(expected, abs=1e-6)
 
 
@@ -128,6 +130,47 @@ def test_binodals_do_not_depend_on_the_unit_of_length():
         assert [a.eta, 10 * a.speed, a.r_min] == pytest.approx([b.eta, b.speed, 100 * b.r_min])
 
 
+def test_binodals_take_further_terms_from_the_table(further_term):
+    family, eta_c = derived_family(flock(1), "exact")
+    further_term("grad(div(w)) - dot(w, w)*w/10")  # along x, a diffusion and a cubic damping
+
+    def with_further(eta):
+        return replace(family(eta), rotation=0.1)
+
+    def with_equal(eta):
+        c = family(eta)
+        return replace(c, diffusion=c.diffusion + 0.1, cubic=c.cubic + 0.01)
+
+    found, expected = ([b.eta for b in binodals(f, eta_c)] for f in (with_further, with_equal))
+    assert len(found) == 2
+    assert found == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_flock_that_turns_has_no_bands():
+    turning = replace(problem(32, 4.22).general, rotation=0.01)
+    with pytest.raises(ValueError, match="rotation turns the current; set rotation to 0"):
+        starts.general_band(flock(32), turning, (64, 2))
+
+
+@pytest.mark.slow
+def test_a_band_with_further_terms_travels_and_bends_as_in_time_stepping(further_term):
+    further_term("r*lap(w) + grad(div(w)) - lap(lap(w))")
+    family, eta_c = derived_family(flock(24), "exact")
+
+    def further(eta):
+        return replace(family(eta), rotation=0.02)
+
+    found = band_branch(AmplitudeBands(flock(24), further, Parameter.noise(flock(24), eta_c)))
+    start, lap = fields_of(found.band, (64, 4)), 24 / found.band.speed
+    wide = Problem(flock(24, Ly=2 * np.pi / found.bending.fastest_wavenumber), further)
+    solver = NativeSolver(wide, start, dt=lap / 400)
+    solver.advance(400)
+    assert np.ptp(start.r) > 0.5
+    assert solver.snapshot()["r"] == pytest.approx(start.r, abs=1e-5)
+    solver = NativeSolver(wide, bent(start), dt=0.25)
+    assert growth_of_bends(solver, 600, 50) == pytest.approx(found.bending.fastest_rate, abs=1e-6)
+
+
 def test_a_box_has_bands_only_if_the_uniform_flock_can_break_up_in_it():
     def critical_size(eta):
         coefficients = exact_coefficients(7, 5, eta)
@@ -135,7 +178,7 @@ def test_a_box_has_bands_only_if_the_uniform_flock_can_break_up_in_it():
 
     assert (branch(8).points, branch(8).complete) == ([], True)
     assert "no band branches off" in branch(8).warnings[0]
-    for eta in hopf_noises(AmplitudeBands.derived(flock(12.5), "exact")):
+    for eta in hopf_values(AmplitudeBands.derived(flock(12.5), "exact")):
         assert critical_size(eta) == pytest.approx(12.5, rel=1e-4)
 
 
@@ -147,7 +190,7 @@ def test_what_was_found_is_kept_when_newtons_method_fails():
         def change(self, fields, speed, eta):
             return super().change(fields, speed, eta) * (1 if eta > 4.235 else np.nan)
 
-    found = band_branch(Walled(flock(16), family, eta_c, points=45))
+    found = band_branch(Walled(flock(16), family, Parameter.noise(flock(16), eta_c), points=45))
     assert not found.complete
     assert len(found.folds) == 1
     assert found.points[-1].eta == pytest.approx(4.235, abs=1e-4)
@@ -157,9 +200,10 @@ def test_what_was_found_is_kept_when_newtons_method_fails():
 @pytest.mark.slow
 def test_too_coarse_a_grid_is_refined_or_else_warned_of():
     family, eta_c = derived_family(flock(32), "exact")
-    coarse = AmplitudeBands(flock(32, math.nan), family, eta_c, points=15)
+    noise = Parameter.noise(flock(32, math.nan), eta_c)
+    coarse = AmplitudeBands(flock(32, math.nan), family, noise, points=15)
     assert band_branch(coarse).folds[0].eta == pytest.approx(4.282988, abs=1e-6)
-    stuck = AmplitudeBands(flock(16, math.nan), family, eta_c, points=9)
+    stuck = AmplitudeBands(flock(16, math.nan), family, noise, points=9)
     stuck.most_points = 9
     assert "under-resolved" in band_branch(stuck).warnings[0]
 
@@ -213,8 +257,10 @@ def test_general_coefficients_give_the_band_of_the_set_that_they_equal():
     general = problem(32, 4.22).general
     expected = fields_of(branch(32).band, (64, 2))
     assert starts.general_band(flock(32), general, (64, 2)).r == pytest.approx(expected.r, abs=1e-6)
-    with pytest.raises(ValueError, match="no stable band was found for these coefficients"):
+    with pytest.raises(ValueError, match="longest wave decays at every growth"):
         starts.general_band(flock(32), replace(general, coupling=0), (64, 2))
+    with pytest.raises(ValueError, match=r"no stable band at growth = 0.3; .* growth = -0.01"):
+        starts.general_band(flock(32), replace(general, growth=0.3), (64, 2))
 
 
 @pytest.mark.slow

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from amplitude_pde import Flock, Problem, exact_coefficients
-from amplitude_pde.engines import DedalusSolver
-from amplitude_pde.engines.dedalus import transforms
-from amplitude_pde.engines.dedalus.solver import PRINTED, _import_dedalus
-from amplitude_pde.engines.dedalus.transforms import MOST_FOR_MATRIX
+from amplitude_pde.engines import DedalusSolver, dedalus_space
+from amplitude_pde.engines.dedalus import PRINTED, _import_dedalus
+from amplitude_pde.engines.dedalus_space import MOST_FOR_MATRIX
 from amplitude_pde.initial import Fields
 
 pytestmark = pytest.mark.dedalus
@@ -37,7 +36,9 @@ def plain_script(problem, u, dt, steps):
 # Each axis is transformed once by a matrix, and once by an FFT.
 @pytest.mark.parametrize("shape", [(6, MOST_FOR_MATRIX + 2), (MOST_FOR_MATRIX + 2, 6)], ids=str)
 def test_the_engine_equals_the_printed_equations(fields_at, monkeypatch, shape):
-    monkeypatch.setattr(transforms, "POINTS_PER_BLOCK", 700)  # several blocks, the last one short
+    monkeypatch.setattr(
+        dedalus_space, "POINTS_PER_BLOCK", 700
+    )  # several blocks, the last one short
     problem = Problem(Flock(7, 5, 3.9, 19, 17, v0=0.5), exact_coefficients(7, 5, 3.9, v0=0.5))
     rough = np.random.default_rng(0).normal(size=(3, *shape))
     rough[0] -= rough[0].mean()

@@ -1,4 +1,4 @@
-"""Both engines and the linear theory against the right side in NumPy, with every term in play."""
+"""Both engines and the linear theory against the table of terms, with every term in play."""
 
 import warnings
 from dataclasses import replace
@@ -16,7 +16,10 @@ from amplitude_pde import (
     ordered,
     paper_coefficients,
 )
+from amplitude_pde.engines import NativeSolver
+from amplitude_pde.equations.defaults import default_step
 from amplitude_pde.equations.right_side import right_side
+from amplitude_pde.equations.terms import TERMS
 from amplitude_pde.initial import Fields, Wave, from_waves
 
 FLOCK = Flock(7, 5, 3.5, 9, 7, v0=0.7)
@@ -32,6 +35,7 @@ GENERAL = GeneralCoefficients(
     advection=0.065,
     compression=-0.036,
     diffusion=0.14,
+    rotation=0.21,
     mobility=0.03,
     noise=2.9,
     noise_length=0.8,
@@ -60,7 +64,14 @@ def rough():
     return on_grid(u, GRID)
 
 
-def test_an_engine_follows_the_right_side(engine, rough, fields_at):
+def test_every_tuned_term_is_in_play():
+    assert [name for name, term in TERMS.items() if term.tuned and not getattr(GENERAL, name)] == []
+
+
+@pytest.mark.parametrize("further", ["skew(w)", "r*lap(w)/9", "grad(div(w))", "curl(w)*w*r**2/9"])
+def test_an_engine_follows_the_right_side(engine, rough, fields_at, further_term, further):
+    further_term(further)
+
     def flat_rate(_, u):
         return rate(u.reshape(rough.shape)).ravel()
 
@@ -91,8 +102,19 @@ def test_terms_may_be_switched_off(engine, rough, fields_at):
     np.testing.assert_allclose(slope, rate(rough, only_sound), atol=1e-4)
 
 
-@pytest.mark.parametrize("change", [{}, {"growth": -0.01, "cubic": -0.03}])
-def test_the_linear_theory_is_the_derivative_of_the_right_side(change):
+@pytest.mark.parametrize(
+    ("further", "change"),
+    [
+        ("skew(w)", {"rotation": 0}),
+        ("skew(w)", {"rotation": 0, "growth": -0.01, "cubic": -0.03}),
+        ("grad(div(w)) - lap(lap(w)) + dot(w, w)*lap(w)", {}),
+        ("curl(w)*w", {}),
+        ("-dot(w, w)**3*w/9", {}),
+        ("w/(1 + dot(w, w) + r)", {"growth": -0.01}),
+    ],
+)
+def test_the_linear_theory_is_the_derivative_of_the_right_side(further_term, further, change):
+    further_term(further)
     coefficients = replace(GENERAL, **change)
     uniform = (FLOCK.rho0 * ordered.pitchfork(FLOCK, coefficients), 0)
     assert uniform[0] > 1
@@ -117,6 +139,50 @@ def test_coefficients_of_another_flock_are_warned_of(derive):
             Problem(flock, derive(M, rho0, 3.9))
     with warnings.catch_warnings(action="error"):
         Problem(flock, replace(derive(7, 5, 3.9), mu=3, gamma3=0.1, delta=0.3))
+
+
+def test_rotation_turns_a_uniform_current_anticlockwise_while_it_saturates(engine):
+    c, t = replace(GENERAL, quintic=0), 6
+    solver = engine(Problem(FLOCK, c), from_waves((4, 4), (0.5, 0)), dt=0.02)
+    found = solver.record(1, 300)
+    saturated = c.growth / c.cubic
+    size = np.sqrt(saturated / (1 + (saturated / 0.5**2 - 1) * np.exp(-2 * c.growth * t)))
+    expected = size / FLOCK.rho0 * np.exp(1j * c.rotation * t)
+    assert found["Zx"] + 1j * found["Zy"] == pytest.approx([expected], abs=1e-7)
+    assert ordered.pitchfork(FLOCK, c) == pytest.approx(np.sqrt(saturated) / FLOCK.rho0)
+
+
+def test_rotation_makes_poincare_waves_of_sound(engine, fields_at):
+    """As in rotating shallow water, ω² = rotation² + c²k², and a part of r stays in balance."""
+    c, k, t = GeneralCoefficients(rotation=-0.4, sound=0.56, v0=0.7), FLOCK.wave_vector(1, 2), 5
+    omega = np.sqrt(c.rotation**2 + c.sound * abs(c.v0 * k) ** 2)
+    rates = ordered.growth_rates(c, k.real, k.imag)
+    np.testing.assert_allclose(np.sort_complex(1j * rates).real, [-omega, 0, omega], atol=1e-12)
+
+    start = from_waves(GRID, waves=[Wave("r", 1, 2, cos=1)])
+    r = fields_at(engine(Problem(FLOCK, c), start, dt=0.01), t)[0]
+    balanced = (c.rotation / omega) ** 2
+    np.testing.assert_allclose(
+        r, (balanced + (1 - balanced) * np.cos(omega * t)) * start.r, atol=1e-6
+    )
+
+
+def test_a_flock_that_turns_has_no_growth_rates_and_no_budget():
+    with pytest.raises(ValueError, match=r"turns by 0\.21 radians a step"):
+        ordered.growth_rates(GENERAL, 0.1, 0)
+    with pytest.raises(ValueError, match="no term for quintic or rotation or noise_slope"):
+        NativeSolver(Problem(FLOCK, GENERAL), budget=True)
+
+
+def test_the_default_step_follows_a_fast_rotation_and_a_stiff_further_term(further_term):
+    plain = replace(GENERAL, rotation=0)
+    assert default_step(Problem(FLOCK, plain), GRID) == 0.25
+    assert default_step(Problem(FLOCK, replace(plain, rotation=3)), GRID) == 0.1
+    further_term("dot(w, w)*lap(w)")
+    problem, start = Problem(FLOCK, GENERAL), from_waves((16, 16), (2, 0), [Wave("r", 1, 1, 0.5)])
+    assert len(NativeSolver(problem, start, dt=0.25).record(1, 40)["W"]) == 0
+    solver = NativeSolver(problem, start)
+    assert solver.record(1, round(10 / solver.dt))["W"] == pytest.approx([0.37], abs=0.03)
 
 
 def test_impossible_coefficients_are_refused():

@@ -228,5 +228,5 @@ def test_bad_arguments_are_refused(problem, start):
         NativeSolver(problem(), resolution=24)
     with pytest.raises(ValueError, match="mean 0"):
         NativeSolver(problem(), Fields(*np.ones((3, 4, 4))))
-    with pytest.raises(ValueError, match="another resolution"):
+    with pytest.raises(ValueError, match="another model, engine or resolution"):
         NativeSolver(problem(), start()).restore(NativeSolver(problem()).state())

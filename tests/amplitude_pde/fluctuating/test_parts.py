@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from amplitude_pde import Flock
-from amplitude_pde.fluctuating import cells, collision, headings, streaming
+from amplitude_pde.fluctuating import cells, collision, streaming
 from amplitude_pde.kinetic import enskog
 
 FLOCK = Flock.square(1000, 7, 5, 3.0)
@@ -24,7 +24,7 @@ def heading_weights(s):
 def test_harmonics_and_covariances_against_quadrature(s):
     j, (x, w) = np.arange(1, 7), np.polynomial.legendre.leggauss(40)
     assert_allclose(
-        headings.alignment(np.array([s]), 6)[0, 1:],
+        collision.alignment(np.array([s]), 6)[0, 1:],
         np.cos(np.outer(j, THETA)) @ heading_weights(s),
         atol=1e-12,
     )
@@ -33,8 +33,8 @@ def test_harmonics_and_covariances_against_quadrature(s):
     expected = [
         np.cov(f(np.outer(j, angles)), aweights=weights.clip(0), ddof=0) for f in (np.cos, np.sin)
     ]
-    aligned = headings.alignment(np.array([s]), 12)
-    found = headings.covariances(headings.with_noise(FLOCK, aligned))[:, 0]
+    aligned = collision.alignment(np.array([s]), 12)
+    found = collision.covariances(collision.with_noise(FLOCK, aligned))[:, 0]
     assert_allclose(found, expected, atol=1e-12)
 
 
@@ -44,7 +44,7 @@ def test_the_disc_on_the_usual_grid():
     assert disc[0, 0] == pytest.approx(np.pi * FLOCK.R0**2, rel=1e-12)
     assert disc.sum() / FLOCK.area == pytest.approx(1.059, abs=1e-3)  # κ(0)
     assert cells.missed_share(FLOCK, disc) == pytest.approx(0.158, abs=1e-3)
-    added = [headings.added_variance(M) for M in (4, 7, 12)]
+    added = [collision.added_variance(M) for M in (4, 7, 12)]
     assert added == pytest.approx([1.0717, 1.0948, 1.1076], abs=1e-4)
 
 
@@ -78,13 +78,13 @@ def collided(flock, rho, D, S, nematic=0j, **changed):
 def test_a_cell_has_the_mean_and_the_covariances_of_its_particles():
     same, turn = np.ones(400_000), np.exp(0.7j)
     t, m = collided(FLOCK, 5 * same, 7 * same, 2 * turn * same)
-    aligned = headings.alignment(np.array([2 / np.sqrt(t.added + 7 * t.missed)]), 6)
-    c = headings.with_noise(FLOCK, aligned)
+    aligned = collision.alignment(np.array([2 / np.sqrt(t.added + 7 * t.missed)]), 6)
+    c = collision.with_noise(FLOCK, aligned)
     noise = (m / turn ** np.c_[1:4] - 5 * c[:, 1:4].T) / np.sqrt(7 * t.shot)
     error = 4 / np.sqrt(len(same))
     assert_allclose(noise.mean(axis=1), 0, atol=error)
     found = np.cov([*noise.real, *noise.imag])
-    assert_allclose([found[:3, :3], found[3:, 3:]], headings.covariances(c)[:, 0], atol=error)
+    assert_allclose([found[:3, :3], found[3:, 3:]], collision.covariances(c)[:, 0], atol=error)
     assert_allclose(found[:3, 3:], 0, atol=error)
     assert abs(np.mean(noise[0, 1:] * noise[0, :-1].conj())) < error
 
