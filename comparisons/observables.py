@@ -5,7 +5,7 @@ and in `summary.json`, a curve along a sweep, a warning if it drifts, and a part
 resolution and convergence.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -118,7 +118,7 @@ OBSERVABLES = [
         "⟨r²⟩",
         r"$\langle r^2\rangle$",
         lambda run, _: run.series.get("r2"),
-        meaning="⟨r²⟩ is the variance of a field's density, on all the scales that it has.",
+        meaning="⟨r²⟩ is the variance of a field's density, without any unfiltered shot noise.",
         is_variance=True,
     ),
     Observable(
@@ -134,6 +134,8 @@ OBSERVABLES = [
         has_ratio=True,
     ),
 ]
+
+NEGATIVE_VARIANCE = "A negative variance means a density more even than that of random positions."
 
 # Several studies ask for a run's means, and its series may have to be read from a file.
 _MEASURED: WeakKeyDictionary[Record, dict[Scales, dict[str, Estimate]]] = WeakKeyDictionary()
@@ -155,3 +157,19 @@ def means(records: Iterable[Record]) -> dict[Record, dict[str, Estimate]]:
                 if (series := observable.measure(record, scales)) is not None
             }
     return {record: _MEASURED[record][scales] for record in usable}
+
+
+def explanations(entries: Mapping[Record, Mapping[str, Any]]) -> list[str]:
+    """Return the sentences that explain a table of means, given each run's means by their keys."""
+    shown = [
+        (observable, entry[observable.key])
+        for observable in OBSERVABLES
+        for entry in entries.values()
+        if entry.get(observable.key)
+    ]
+    sentences = [*dict.fromkeys(observable.meaning for observable, _ in shown)]
+    if any(observable.is_variance and value.mean < 0 for observable, value in shown):
+        sentences.append(NEGATIVE_VARIANCE)
+    if common_filter(entries):
+        sentences += [filter_note(entries), "Only the whole ⟨r²⟩ is each field's own."]
+    return [*filter(None, sentences)]

@@ -11,11 +11,11 @@ from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy
 
 from amplitude_pde import Flock
 
-from ..fields import Frame, frames, on_a_grid
+from ..fields import frames
+from ..grids import Frame, on_a_grid, smoothed
 from ..observables import common_filter, filter_note
 from ..records import FlockRecord, Record, has_flock
 from ..stats.means import Array
@@ -164,10 +164,7 @@ def view(record: FlockRecord, frame: Frame, filter_length: float) -> View:
     flock, fields = record.flock, on_a_grid(record.flock, frame)
     _, ny, nx = fields.shape
     length = max(filter_length, flock.R0 if record.traits.shot_noise else 0)
-    if length > record.filter_length:
-        width = math.sqrt(length**2 - record.filter_length**2)
-        widths = 0, width * ny / flock.Ly, width * nx / flock.Lx
-        fields = scipy.ndimage.gaussian_filter(fields, widths, mode="wrap")
+    fields = smoothed(flock, fields, math.sqrt(length**2 - record.filter_length**2))
     if "theta" in frame and len(frame["theta"]) <= MOST_ARROWS:
         theta = frame["theta"]
         return fields[0], [frame["x"], frame["y"], np.cos(theta), np.sin(theta)]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..judgement import Pairs, comparison_row, notes_on_the_rule, verdict_sentences
-from ..observables import OBSERVABLES, filter_note
+from ..observables import OBSERVABLES, explanations
 from ..page.sections import Overview, Section, Table
 from ..pairs import RULE, compare_with_references
 from ..records import Record, describe_physics, held_noise, why_not_stationary
@@ -28,7 +28,6 @@ CARLEMAN_SYMBOLS = (
     "density disturbance r and the current w. A positive Lyapunov exponent means chaos."
 )
 WAVE = "Wave ω is the frequency of the spectral peak of the longest density wave."
-NEGATIVE_VARIANCE = "A negative variance means a density more even than that of random positions."
 
 # Each record's entry in the summary.
 Entries = Mapping[Record, Mapping[str, Any]]
@@ -168,19 +167,8 @@ def _short_name(record: Record) -> str:
 
 def _key_to(entries: Entries) -> str:
     """Return sentences that explain the columns which the runs fill, and any filter."""
-    shown = [
-        (observable, entry[observable.key])
-        for observable in OBSERVABLES
-        for entry in entries.values()
-        if entry.get(observable.key)
-    ]
-    sentences = [*dict.fromkeys(observable.meaning for observable, _ in shown)]
-    if any(observable.is_variance and value.mean < 0 for observable, value in shown):
-        sentences.append(NEGATIVE_VARIANCE)
-    sentences.append(filter_note(entries))
-    if any(entry.get("peak_omega") for entry in entries.values()):
-        sentences.append(WAVE)
-    return " ".join(filter(None, sentences))
+    has_wave = any(entry.get("peak_omega") for entry in entries.values())
+    return " ".join([*explanations(entries), *([WAVE] if has_wave else [])])
 
 
 def _model_table(entries: Entries, pairs: Pairs) -> Table:

@@ -292,3 +292,16 @@ def test_a_model_keeps_its_colour_and_marker_in_all_its_curves():
     looks = [(to_hex(line.get_color()), line.get_marker()) for line in lines]
     assert looks[0] == looks[1] != looks[2] == looks[3]
     assert lines[0].get_linestyle() != lines[1].get_linestyle()
+
+
+def test_the_lead_spectra_have_their_bands_and_r2_is_drawn_whole_with_its_mean(ar1):
+    W, r2, wave = 2 + 0.1 * ar1(0.5, (3, 1, 9000))
+    series = {"W": W / 4, "r2": r2, "rho_k": wave[..., None]}
+    record = replace(flock_run("a", W[0]), series=series, modes=np.array([(1, 0)]), burn_in=500)
+    report = Report("", [record])
+    for ax in report.figure("spectra").axes:
+        band = ax.collections[0].get_paths()[0]
+        assert band.contains_points(ax.lines[0].get_xydata()[1:-1]).all()
+    trace, mean = report.figure("r2-series").axes[0].lines
+    assert (trace.get_xdata()[-1], trace.get_ydata().max()) == (8999, r2.max())
+    assert mean.get_xydata().tolist() == [[500, record.r2.mean], [8999, record.r2.mean]]

@@ -3,15 +3,18 @@
 import csv
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from playwright.sync_api import sync_playwright
 
 import runs
 from comparisons import Record, compare
+from comparisons.report import Report
 from comparisons.studies.agreement import agreement_section
 from comparisons.studies.density import shells
 from comparisons.studies.sweep import sweep_section
@@ -213,3 +216,26 @@ def test_the_slider_moves_particles_and_fields(scenario, store, nearflock, brows
     assert page.inner_text("#movie output") == "t = 8"
     assert (len({*first, *last}), pictures(1)) == (4, first)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("models", "extra", "figures"),
+    [
+        (("vicsek", "native"), "sweep: {flock.eta: [3.3, 3.9, 4.5]}", {"transition", "shift"}),
+        (("vicsek",), "modes: 3\nsnapshot_every: 10", {"density-spectra", "structure", "budget"}),
+        (
+            ("vicsek",),
+            "forcing: {h: 0.1, omega: 1}\nsweep: {forcing.omega: [0.37, 0.52, 0.74, 1.05]}",
+            {"resonance"},
+        ),
+    ],
+)
+def test_no_figure_cites_the_paper_without_claims(scenario, store, here, models, extra, figures):
+    store(scenario(*models, extra=f"duration: 1500\n{extra}"), here / "out")
+    report = Report("", Results("out").records)
+    assert figures <= report.plots.keys()
+    for name, plot in report.plots.items():
+        if name == plot.name:  # the others repeat it at further points
+            texts = [plot.caption, *(text.get_text() for text in report.figure(name).findobj(Text))]
+            assert not re.findall(r".*(?:paper|\beqs?\. ?\d|Fig\.).*", "\n".join(texts)), name

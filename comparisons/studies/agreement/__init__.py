@@ -16,6 +16,7 @@ from comparisons.observables import (
     OBSERVABLES,
     Scales,
     common_filter,
+    explanations,
     filter_gain,
     filter_note,
     means,
@@ -55,6 +56,7 @@ COLUMNS_DRAWN = 600
 DEPTH = 1e-4
 # They show at least this many frequencies, however slow the longest wave is.
 FEWEST_FREQUENCIES = 30
+_BAND_IN_LEGEND = {"color": "0.8", "lw": 0, "label": "95% confidence"}
 
 
 def means_section(records: Sequence[Record]) -> Section | None:
@@ -78,8 +80,7 @@ def means_section(records: Sequence[Record]) -> Section | None:
             section.runs[record] = entry
             rows.append(row)
     section.tables.append(Table.of("Means after the burn-in", rows))
-    meanings = [item.meaning for item in OBSERVABLES if any(row[item.label] for row in rows)]
-    section.method = " ".join(filter(None, [*meanings, filter_note(records)]))
+    section.method = " ".join(explanations(section.runs))
     return section if rows else None
 
 
@@ -171,7 +172,7 @@ def _plots(point: list[Record]) -> Iterator[Plot]:
         )
         yield plot("snapshots", caption, side_by_side, pictured)
     if any("r2" in record.series for record in point):
-        caption = "The box average of r² in the first replica, on all the scales that a field has."
+        caption = "The box average of r² in the first replica, and its mean after the burn-in."
         yield plot("r2-series", caption, traces, point, "r2", r"$\langle r^2\rangle$")
 
 
@@ -193,8 +194,8 @@ def traces(records: Sequence[Record], name: str, axis_label: str, samples: int =
         _plot_under_title(ax, record, *(curve if samples else _envelope(*curve)), lw=0.7)
         mean = getattr(record, name)
         if mean:
-            look = {"color": style.THEORY, "ls": "--", "lw": 0.8, "label": "mean after the burn-in"}
-            ax.plot([max(burn_in, record.t[0]), curve[0][-1]], [mean.mean] * 2, **look)
+            span = max(burn_in, record.t[0]), curve[0][-1]
+            ax.plot(span, [mean.mean] * 2, "--k", lw=0.9, gapcolor="white", label="mean of the run")
         ax.axvspan(record.t[0], burn_in, color="0.92", lw=0, zorder=0, label="burn-in")
         ax.set(ylabel=axis_label, xmargin=0)
     top = max(ax.get_ylim()[1] for ax in axes.flat)
@@ -249,7 +250,9 @@ def W_and_density_spectra(records: Sequence[Record]) -> Figure:
                 _plot_spectrum(ax, record, spectrum, shown)
         ax.set_yscale("log")
         ax.axvline(sound, ls="--", lw=0.8, color=style.THEORY, label=r"sound, $v_0 k/\sqrt{2}$")
-        ax.set(xlabel=style.OMEGA, xmargin=0, ylim=(max(ax.get_ylim()[0], DEPTH * top), 2 * top))
+        ax.set(xlabel=style.OMEGA, xmargin=0)
+        ax.set_ylim(max(ax.get_ylim()[0], DEPTH * top), max(2 * top, 1.2 * ax.dataLim.y1))
+    of_density.fill_between([], [], **_BAND_IN_LEGEND)
     of_W.set(ylabel=r"spectrum $S_W(\omega)$", title="polarisation")
     of_density.set(ylabel=r"spectrum $S_\rho(k, \omega)$", title=f"density, mode {wave.mode}")
     style.legend_above(fig)
@@ -263,6 +266,7 @@ def spectra(records: Sequence[Record]) -> Figure:
     fig, ((ax, *ratios),) = style.figure(1, 2 if len(comparable) > 1 else 1, height=2.7)
     for record, spectrum in spectrum_of.items():
         _plot_spectrum(ax, record, spectrum, np.s_[1:-1], ls=style.dash(style.number(record)))
+    ax.fill_between([], [], **_BAND_IN_LEGEND)
     ax.set(xscale="log", yscale="log", xlabel=style.OMEGA, ylabel=r"spectrum $S_W(\omega)$")
     # A nearly steady W falls to round-off, which would flatten the rest.
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-7 * ax.dataLim.y1), top=2 * ax.dataLim.y1)
@@ -304,7 +308,6 @@ def _plot_spectrum(ax: Any, record: Record, spectrum: Spectrum, shown: Any, ls: 
     ax.plot(omega, spectrum.density[shown], ls=ls, lw=0.8, **look)
     band = {"color": look["color"], "alpha": 0.2, "lw": 0, "gid": f"{look['label']}, 95%"}
     ax.fill_between(omega, low[shown], high[shown], **band)
-    ax.fill_between([], [], color="0.8", lw=0, label="95% confidence")
 
 
 def _plot_under_title(ax: Any, record: Record, x: Array, y: Array, lw: float) -> None:
@@ -319,4 +322,5 @@ def _envelope(x: Array, y: Array) -> tuple[Array, Array]:
         return x, y
     starts = np.arange(0, len(x), len(x) // COLUMNS_DRAWN + 1)
     extremes = np.column_stack([np.maximum.reduceat(y, starts), np.minimum.reduceat(y, starts)])
-    return x[starts].repeat(2), extremes.ravel()
+    ends = np.append(starts[1:], len(x)) - 1
+    return x[np.column_stack([starts, ends])].ravel(), extremes.ravel()

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from amplitude_pde import Flock
+from amplitude_pde.doubts import Doubt
 from amplitude_pde.series import half_plane
 from comparisons import Record
 from comparisons.report import Report
@@ -48,6 +49,25 @@ def test_noise_alone_seldom_counts_and_a_change_beyond_it_does(ar1):
     trials = 200
     assert sum(moves(0) for _ in range(trials)) <= FALSE_ALARM * trials + 3  # three sigma
     assert moves(0.07)  # six standard errors
+
+
+def test_a_noisy_run_that_scatters_or_drifts_leaves_the_check_undecided(ar1):
+    def outcome(scatter, drift, shift):
+        coarse, fine = (
+            run(W + drift * T + scatter * ar1(0.5, T.shape), 1, True) for W in (0.3, 0.3 + shift)
+        )
+        return check_of(coarse, fine)[0]["outcome"]
+
+    assert [outcome(0.001, 0, shift) for shift in (0, 0.01)] == ["within the limit", "moves"]
+    assert [outcome(0.1, 0, 0), outcome(0.001, 1e-5, 0), outcome(0.001, 1e-5, 0.01)] == [
+        "undecided"
+    ] * 3
+
+
+def test_a_warning_of_the_repeat_is_given_only_if_it_is_of_a_new_kind():
+    coarse = run(0.3, 1, warnings=(Doubt("negative density", "in 2% of the box"),))
+    fine = run(0.3, 1, warnings=(Doubt("negative density", "in other words"), "stiff"))
+    assert check_of(coarse, fine)[1].warnings[1:] == ["m: at twice the resolution, stiff"]
 
 
 def test_the_peak_frequency_is_compared(ar1):
