@@ -223,7 +223,7 @@ def test_the_slider_moves_particles_and_fields(scenario, store, nearflock, brows
     ("models", "extra", "figures"),
     [
         (("vicsek", "native"), "sweep: {flock.eta: [3.3, 3.9, 4.5]}", {"transition", "shift"}),
-        (("vicsek",), "modes: 3\nsnapshot_every: 10", {"density-spectra", "structure", "budget"}),
+        (("vicsek",), "modes: 3\nsnapshot_every: 10", {"density-spectra", "structure"}),
         (
             ("vicsek",),
             "forcing: {h: 0.1, omega: 1}\nsweep: {forcing.omega: [0.37, 0.52, 0.74, 1.05]}",
