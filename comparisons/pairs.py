@@ -11,12 +11,9 @@ from .stats.estimate import Estimate
 from .stats.means import CONSTANT_BELOW
 from .stats.spectra import BAND_EDGES, Distance, distance
 from .sweeps import AnyRecord, by_point, without
-from .verdicts import AGREEMENT, MARGINS, Check, Judgement, Limits, Verdict
-from .verdicts import RELATIVE_W_LIMIT as RELATIVE_W_LIMIT  # MOVED
-from .verdicts import SIGMAS as SIGMAS  # MOVED
+from .verdicts import AGREEMENT, MARGINS, Check, Judgement, Limits
 
 RULE = f"Two models agree if {AGREEMENT}. {MARGINS}"
-W_LIMIT, DISTANCE_LIMIT = AGREEMENT.W, AGREEMENT.spectrum  # MOVED
 
 
 @dataclass(frozen=True)
@@ -124,26 +121,6 @@ def compare(a: Record, b: Record) -> Comparison:
     difference = a.W - b.W if a.W and b.W else None
     spectral_distance = distance(a.spectrum, b.spectrum) if a.spectrum and b.spectrum else None
     return Comparison(a, b, difference, spectral_distance, _mismatches(a, b))
-
-
-def W_limit(base: Record) -> float:  # MOVED
-    """See `Limits.W_limit`."""
-    return AGREEMENT.W_limit(base.W.mean if base.W else 1)
-
-
-def _judged(gap: Estimate | None, apart: Distance | None, base: Record) -> Judgement:  # MOVED
-    checks = Check.of("W", gap, W_limit(base)), Check.of_spectra(apart, AGREEMENT.spectrum)
-    return Judgement(checks, gap.doubt if gap else "")
-
-
-def limits_exceeded(gap: Estimate, apart: Distance | None, base: Record) -> list[str]:  # MOVED
-    """See `Comparison.judged`."""
-    return _judged(gap, apart, base).names(Verdict.FAILS)
-
-
-def agreement(gap: Estimate | None, apart: Distance | None, base: Record) -> str:  # MOVED
-    """See `Comparison.judged`."""
-    return _judged(gap, apart, base).verdict.worded("agree", "disagree")
 
 
 def reference(records: Sequence[AnyRecord]) -> AnyRecord:

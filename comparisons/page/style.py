@@ -254,12 +254,6 @@ def legend_above(fig: Figure, *extra_artists: Any, title: str | None = None) -> 
     fig.legend([*entries.values()], [*entries], title=title, **placement)
 
 
-def mark_frequencies(ax: Any, frequencies: Iterable[float]) -> None:
-    """Draw a grey vertical line at each of the given Klein–Gordon frequencies (eq. 73)."""
-    for omega in frequencies:
-        ax.axvline(omega, color="0.8", lw=0.6, zorder=0, label="Klein–Gordon frequencies (eq. 73)")
-
-
 def flock_title(flock: Flock) -> str:
     """Return a typeset title with M and ρ0, the speed unless it is 1, and N if it is finite."""
     size = f", $N = {flock.N:.0f}$" if math.isfinite(flock.N) else ""
