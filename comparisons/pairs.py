@@ -220,7 +220,7 @@ def _known_parameters(record: Record) -> dict[str, float]:
     one that it holds after the burn-in, and is left out if there is none.
     """
     parameters = {"sample_every": record.interval} if len(record.t) > 1 else {}
-    if record.kind == "trajectory" and record.flock:
+    if record.traits.external and record.flock:
         parameters |= {key: getattr(record.flock, key) for key in ("rho0", "Lx", "Ly")}
     elif record.flock:
         parameters |= without(vars(record.flock), "noise")

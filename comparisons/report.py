@@ -166,7 +166,7 @@ class Report:
     def gist(self, announced: Iterable[str] = ()) -> Gist:
         """Return what the terminal prints, without the kinds of warning that were `announced`."""
         known = set(map(kind_of, announced))
-        groups = merged([warning for warning in self.warnings if kind_of(warning) not in known])
+        groups = families((text for text in self.warnings if kind_of(text) not in known), kind_of)
         lines = [
             f"warning: {first}" + (f" (and {len(alike)} more like it)" if alike else "")
             for first, *alike in groups[:MOST_WARNINGS]
@@ -226,7 +226,7 @@ class Report:
             report=self,
             shown=shown,
             key=next(iter(shown), None),
-            warnings=merged(self.warnings),
+            warnings=families(self.warnings, kind_of),
             equations=[[*map(_mathml, sides)] for sides in self.overview.equations],
             paper=PAPER,
             movie=partial(movie, self._with_data),
@@ -242,11 +242,6 @@ def _fitted(table: Table) -> Table:
     ends = accumulate(max(map(len, column)) + 2 for column in zip(header, *rows, strict=True))
     count = max(2, sum(end - 2 <= LINE for end in ends))
     return Table(table.caption, header[:count], [row[:count] for row in rows])
-
-
-def merged(warnings: Sequence[str]) -> list[list[str]]:
-    """Group the warnings by their kind."""
-    return families(warnings, kind_of)
 
 
 def _plots_by_file_name(sections: Sequence[Section]) -> dict[str, Plot]:

@@ -11,12 +11,10 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from math import inf
 
-from .stats.estimate import Estimate
+from .stats.estimate import FALSE_ALARM, Estimate
 from .stats.means import CONSTANT_BELOW
 from .stats.spectra import Distance
 
-# The chance of a wrong verdict on a claim, or of a false line, over all that one test tries.
-FALSE_ALARM = 0.01
 # A verdict on a difference between two runs needs this many standard errors to spare.
 SIGMAS = 2
 CONFIDENCE = math.erf(SIGMAS / math.sqrt(2))

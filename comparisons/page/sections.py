@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..pairs import Comparison
 from ..records import Record
 from ..stats.estimate import Estimate
 from ..stats.spectra import Distance
@@ -168,3 +169,16 @@ def distance_cells(distance: Distance | None) -> tuple[str | None, str | None]:
 def percent(share: Estimate | None) -> str | None:
     """Return a fraction and its error as text in per cent; None if there is no estimate."""
     return f"{100 * share}%" if share else None
+
+
+def comparison_row(pair: Comparison) -> dict[str, Any]:
+    """Return the cells of a table that give a verdict, its limits, and the differences."""
+    distance, chance = distance_cells(pair.distance)
+    return {
+        "verdict": pair.verdict,
+        "limits": pair.judged().limits_text,
+        "difference in W": pair.W_difference,
+        "spectra (dB)": distance,
+        "by chance": chance,
+        "relative in W": percent(pair.W_relative_difference),
+    }

@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+# The chance of a wrong verdict on a claim, or of a false line, over all that one test tries.
+FALSE_ALARM = 0.01
+
 
 @dataclass(frozen=True)
 class Estimate:

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import fdtrc
 
-from .estimate import Estimate
+from .estimate import FALSE_ALARM, Estimate
 from .means import Array
-from .verdicts import FALSE_ALARM
 
 HARMONICS = 12  # how many multiples of the forcing frequency are measured
 # The response counts the lowest harmonics only. Higher ones fold to low frequencies at some ω,

@@ -139,7 +139,7 @@ def convergence_section(records: Sequence[Record]) -> Section | None:
     if not studied:
         return None
     section = Section("Convergence", [*map(_finding, studied)], METHOD)
-    rows, section.summary["convergence"] = [], []
+    rows: list[dict[str, Any]] = []
     for refinement in studied:
         coarser: dict[Record, dict[str, Any]] = {
             run: {"model": run.name} for run in refinement.runs[:-1]
@@ -156,7 +156,7 @@ def convergence_section(records: Sequence[Record]) -> Section | None:
                 coarser[run][observable.label] = gap
             entry[f"{key}_order"] = refinement.order(key)
         rows += coarser.values()
-        section.summary["convergence"].append(entry)
+        section.summary.setdefault("convergence", []).append(entry)
     section.tables.append(Table.of("Distances from the finest run", rows))
     for same_key in families(studied, lambda refinement: refinement.key):
         caption = f"How far each run's means are from those at the finest {same_key[0].key}."

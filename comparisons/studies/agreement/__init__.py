@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from amplitude_pde.doubts import TOO_SHORT, Doubt
-from comparisons.judgement import comparison_row
 from comparisons.observables import (
     OBSERVABLES,
     Scales,
@@ -22,7 +21,7 @@ from comparisons.observables import (
     means,
 )
 from comparisons.page import style
-from comparisons.page.sections import Plot, Section, Table, strict_json
+from comparisons.page.sections import Plot, Section, Table, comparison_row, strict_json
 from comparisons.page.snapshots import side_by_side
 from comparisons.pairs import compare_all, compare_with_references, reference, reference_last
 from comparisons.records import Record, has_flock, why_not_stationary
@@ -190,11 +189,13 @@ def traces(records: Sequence[Record], name: str, axis_label: str, samples: int =
     )
     for ax, record in zip(axes.flat, with_series, strict=True):
         shown, burn_in = record.t <= end, min(record.burn_in, record.t[-1])
-        curve = record.t[shown], record.series[name][0, shown]
-        _plot_under_title(ax, record, *(curve if samples else _envelope(*curve)), lw=0.7)
+        t, values = record.t[shown], record.series[name][0, shown]
+        if not samples:
+            t, values = _envelope(t, values)
+        _plot_under_title(ax, record, t, values, lw=0.7)
         mean = getattr(record, name)
         if mean:
-            span = max(burn_in, record.t[0]), curve[0][-1]
+            span = max(burn_in, record.t[0]), t[-1]
             ax.plot(span, [mean.mean] * 2, "--k", lw=0.9, gapcolor="white", label="mean of the run")
         ax.axvspan(record.t[0], burn_in, color="0.92", lw=0, zorder=0, label="burn-in")
         ax.set(ylabel=axis_label, xmargin=0)
