@@ -17,7 +17,7 @@ from .jobs.run import Job
 from .options import BranchOptions, FitOptions, ReadOptions, RunOptions
 from .results import BandResults, CycleResults, FitResults, Results, branch_results, open_results
 from .scenario.document import as_yaml
-from .scenario.start_arrays import SetAside, set_aside
+from .scenario.inputs import SetAside, set_aside
 
 Columns = str | Sequence[str | int] | Mapping[str, str | int]
 

@@ -20,6 +20,11 @@ def option(name: str) -> str:
     return _ARGUMENTS.get(name, f"{name}=")
 
 
+def is_command_line() -> bool:
+    """Whether this process is the command, and not a user's own program."""
+    return _on_command_line
+
+
 @contextmanager
 def command_line() -> Iterator[None]:
     """Within the block, messages name options by their flags."""

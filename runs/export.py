@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from comparisons.page.movie import MOST_PANELS
+from comparisons.page.snapshots import MOST_PANELS
 from comparisons.records import Record, has_flock
 
 from . import terminal

@@ -202,6 +202,13 @@ class Results(Reported):
             [run for run in self.summary["runs"] if run["model"] in (models or known)]
         )
 
+    @property
+    def figures(self) -> list[str]:
+        """The names of the report's figures, as their files in figures/ have them."""
+        if self._manifest.runs:
+            return super().figures
+        return [*dict.fromkeys(Path(file).stem for file in self.summary.get("figures", ()))]
+
     @cached_property
     def _report(self) -> "Report":
         from .reporting import report_on

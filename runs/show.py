@@ -15,6 +15,7 @@ from .formats.any_file import read_record
 from .formats.trajectories import is_trajectory
 from .options import ReadOptions
 from .run import Run
+from .store import REPLACEMENT
 from .store.branches import read_branch
 from .store.folder import (
     REPORT,
@@ -26,7 +27,7 @@ from .store.folder import (
     report_files,
 )
 from .store.load import load_record
-from .store.output import REPLACEMENT, drafting, opened, refuse_foreign
+from .store.output import drafting, opened, refuse_foreign
 from .store.parts import find_replica, read_progress
 
 MOST_FINDINGS = 6
@@ -93,6 +94,7 @@ def _folder_facts(folder: Path, manifest: Manifest) -> Facts:
         from .jobs.branch import branch_report
 
         summary = branch_report(*read_branch(folder)).summary
+        facts["title"] = summary["title"]
     if manifest.runs:
         runs = [_run_facts(folder / run.file, run) for run in manifest.runs if not run.check_of]
         if any(run["status"] == "unfinished" for run in runs):

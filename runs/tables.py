@@ -100,7 +100,7 @@ def _swept_value(key: str, value: Any) -> Any:
     """A swept value as one cell: an angle with a unit in radians, a mapping or list as JSON."""
     if isinstance(value, dict | list):
         return json.dumps(value, ensure_ascii=False)
-    if isinstance(value, str) and key.endswith("flock.eta"):
+    if isinstance(value, str) and "eta" in key.split("."):
         with suppress(ValueError):
             return angle(value)
     return value

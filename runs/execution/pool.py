@@ -1,6 +1,7 @@
 """Executors for work on this machine: in the calling process, or in worker processes."""
 
 import multiprocessing
+import os
 import signal
 import subprocess
 import sys
@@ -185,6 +186,32 @@ class _Worker:
             self.process.kill()
 
 
+@contextmanager
+def last_words() -> Iterator[None]:
+    """Have stderr say why, if this process is killed while it computes within the block.
+
+    A process cannot answer SIGKILL. So a shell waits on a pipe, and speaks if the pipe closes
+    without the line that ends the block.
+    """
+    message = f"nearflock: the run died: {_killed(jobs=1)}"
+    script = 'exec 3<&0; (read line <&3 || printf "%s\\n" "$0" >&2) &'
+    reading, writing = os.pipe()
+    with open(writing, "wb", buffering=0) as pipe, open(reading, "rb") as far_end:
+        with suppress(OSError):
+            command = ["/bin/sh", "-c", script, message]
+            subprocess.run(
+                command, stdin=far_end, stdout=subprocess.DEVNULL, start_new_session=True
+            )
+        try:
+            yield
+        finally:
+            pipe.write(b"\n")
+
+
+def _killed(jobs: int) -> str:
+    return f"it was killed, as happens when memory runs out. If that is why, {memory_advice(jobs)}"
+
+
 def memory_advice(jobs: int) -> str:
     """What to do after running out of memory. With one job, resuming would run out again."""
     remedy = f"use fewer {option('jobs')}" if jobs > 1 else "make the run smaller"
@@ -196,9 +223,6 @@ def _explain_death(exit_code: int, jobs: int) -> Failure:
     if HALT.requested or exit_code in (worker.TOLD_TO_STOP, -signal.SIGTERM):
         return Interrupted("interrupted")
     if exit_code == -signal.SIGKILL:
-        return WorkerDied(
-            "a worker process died: it was killed, as happens when memory runs out. If that is "
-            f"why, {memory_advice(jobs)}"
-        )
+        return WorkerDied(f"a worker process died: {_killed(jobs)}")
     cause = signal.Signals(-exit_code).name if exit_code < 0 else f"exit status {exit_code}"
     return WorkerDied(f"a worker process died with {cause}; any message above is from it")

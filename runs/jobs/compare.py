@@ -72,7 +72,7 @@ def compared_records(folder: Path, manifest: Manifest) -> list[Record]:
     """
     sources = manifest.request.get("sources")
     if not sources:
-        raise BadInput(f"{folder}: does not say which files were compared")
+        raise BadInput(f"{folder}: does not hold the places of the two files")
     paths = [Path(os.path.normpath(folder.resolve() / source["path"])) for source in sources]
     records = read_both(paths, [ReadOptions(**source["options"]) for source in sources])
     for path, record, source in zip(paths, records, sources, strict=True):

@@ -13,10 +13,12 @@ from ..errors import BadInput, Diverged, Failure, option
 from ..execution import mpi
 from ..options import RunOptions
 from ..resources import available_cores
+from ..run import Run
 from ..scenario import limits
 from ..scenario.document import as_yaml
+from ..scenario.inputs import SetAside
 from ..scenario.plan import Plan, bundled, load_plan, locate
-from ..scenario.start_arrays import SetAside
+from ..store import REPLACEMENT
 
 # The store and the analysis are imported late, so that a faulty scenario is answered at once.
 if TYPE_CHECKING:
@@ -63,9 +65,11 @@ class Job:
             source = locate(self.scenario)
             if source != bundled().get(self.scenario, source):
                 terminal.remark(f"running {source}, and not the bundled scenario of that name")
-        needs = limits.ResourceEstimate(self.folder, ranks.machines if ranks else 1)
-        overrides = self.options.overrides
-        plan = load_plan(source, overrides, needs.admit, self._stored_values(), self.arrays)
+        # Results that are to be replaced keep their space until the new ones are finished.
+        place = self.folder / REPLACEMENT if self.options.force else self.folder
+        needs = limits.ResourceEstimate(place, ranks.machines if ranks else 1)
+        overrides, resumed = self.options.overrides, self._stored_runs()
+        plan = load_plan(source, overrides, needs.admit, arrays=self.arrays, resumed=resumed)
         from comparisons.records import describe_physics
 
         flocks = [run.setting.flock for run in plan.runs if run.model.needs_flock]
@@ -73,14 +77,13 @@ class Job:
             terminal.remark(note)
         return plan, needs
 
-    def _stored_values(self) -> set[float]:
-        """The swept numbers of the runs to be resumed, which must keep any round-off they have."""
+    def _stored_runs(self) -> list[Run]:
+        """The runs that `resume` may continue: the folder's, and those that are to replace them."""
         if not self.options.resume:
-            return set()
+            return []
         from ..store.folder import planned_runs
 
-        points = [run.point for run in planned_runs(self.folder)]
-        return {value for point in points for value in point.values() if isinstance(value, float)}
+        return [*planned_runs(self.folder / REPLACEMENT), *planned_runs(self.folder)]
 
     def run(self) -> "Report | None":
         """Compute and store the runs, write their report, and return it.
@@ -117,7 +120,7 @@ class Job:
         from ..store import output
         from ..store.folder import read_manifest
 
-        folder, beside = self.folder, self.folder / output.REPLACEMENT
+        folder, beside = self.folder, self.folder / REPLACEMENT
         earlier = output.claim(folder, "run", [run.file for run in plan.runs])
         if not earlier:
             return folder
@@ -187,10 +190,14 @@ def show_plan(job: Job) -> None:
     """
     with mpi.joined() as (leads, ranks):
         if leads:
-            _print_plan(*job.plan(ranks), ranks.comm.size if ranks else job.options.jobs)
+            _print_plan(
+                job.folder, *job.plan(ranks), ranks.comm.size if ranks else job.options.jobs
+            )
 
 
-def _print_plan(plan: Plan, needed: limits.ResourceEstimate, jobs: int | None) -> None:
+def _print_plan(
+    folder: Path, plan: Plan, needed: limits.ResourceEstimate, jobs: int | None
+) -> None:
     """Print each model's keys over the sweep, and the memory, disk space and time needed."""
     by_model: dict[str, list[dict[str, Any]]] = {}
     for run in plan.runs:
@@ -209,7 +216,7 @@ def _print_plan(plan: Plan, needed: limits.ResourceEstimate, jobs: int | None) -
             for key in points[0]
         ]
         terminal.print_table((name, f"{len(points)} points" if len(points) > 1 else ""), rows)
-    print(f"runs: {len(plan.runs)}, into {needed.folder}")
+    print(f"runs: {len(plan.runs)}, into {folder}")
     print(f"memory: about {limits.size(needed.memory)} a process")
     is_compressed = any(run.setting.store_digits for run in plan.runs)
     remark = ", before store_digits compresses the files" if is_compressed else ""

@@ -16,8 +16,7 @@ from amplitude_pde.noise_laws import NOISE_LAWS
 from comparisons.page.sections import strict_json
 
 from ..errors import BadInput
-from .files import GENERATOR, creating, reading, write_bytes
-from .folder import BRANCH
+from .files import BRANCH, GENERATOR, creating, reading, write_bytes
 
 ARRAYS, POINTS, PROFILES = "branch.h5", "branch.csv", "profiles.csv"
 BAND_COLUMNS = ("eta", "W", "speed", "r_min", "r_max", "stable", "growth_rate")

@@ -17,12 +17,13 @@ TEMPORARY = ".nearflock-*.tmp"
 # The subfolder in which a command's results are written until they are finished.
 DRAFT = ".nearflock-draft"
 # How each kind of file that nearflock writes shows its maker. A branch's tables have no room for a
-# mark, and are known by their first column.
+# mark, and are known by their first column and by the `BRANCH` beside them.
+BRANCH = "branch.json"
 _MARKS = {
     ".json": f'"generator": "{GENERATOR}"',
     ".html": f'name="generator" content="{GENERATOR}"',
-    ".png": GENERATOR,
-    ".pdf": GENERATOR,
+    ".png": f"Software\0{GENERATOR}",
+    ".pdf": f"/Creator ({GENERATOR})",
     ".yaml": f"# Written by {GENERATOR}",
     ".tex": f"% Written by {GENERATOR}",
     ".csv": "point,",
@@ -69,7 +70,7 @@ def is_ours(path: Path) -> bool:
                 return True
         except BadInput as error:
             return not isinstance(error, Foreign)
-    if path.suffix not in _MARKS:
+    if path.suffix not in _MARKS or (path.suffix == ".csv" and not is_ours(path.parent / BRANCH)):
         return False
     mark = _MARKS[path.suffix].encode()
     with path.open("rb") as file:

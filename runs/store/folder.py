@@ -13,13 +13,12 @@ from comparisons.studies.fit.measure import Fit
 
 from ..errors import BadInput
 from ..run import NewerRun, Run
-from .files import FORMAT_VERSION, GENERATOR, is_ours, write_bytes
+from .files import BRANCH, FORMAT_VERSION, GENERATOR, is_ours, write_bytes
 from .fits import with_held_back
 from .load import load_record, read_run
 from .parts import is_assembled
 
 MANIFEST, SUMMARY, REPORT, FIGURES = "nearflock.json", "summary.json", "report.html", "figures"
-BRANCH = "branch.json"
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ def read_manifest(folder: Path) -> Manifest | None:
     """The folder's manifest, or None if it has none. Raises `BadInput` if it is unreadable."""
     path = folder / MANIFEST
     if not path.exists():
-        # The first release of `branch` wrote no manifest.
+        # Up to the release f3d8caf, `branch` and `compare` wrote no manifest.
         return Manifest("A branch", [], command="branch") if is_ours(folder / BRANCH) else None
     try:
         content = json.loads(path.read_bytes())
@@ -92,7 +91,7 @@ def contents(folder: Path) -> Manifest:
         return manifest
     paths = sorted([*folder.glob("*.h5"), *folder.glob("*=*/*.h5")])
     if not paths and (summary := read_summary(folder)):
-        return Manifest(summary["title"], [], command="compare")  # which once wrote no manifest
+        return Manifest(summary["title"], [], command="compare")
     if not paths:
         raise BadInput(f"{folder}: holds no nearflock runs")
     runs = [replace(read_run(p), file=p.relative_to(folder).as_posix()) for p in paths]

@@ -14,10 +14,9 @@ from pathlib import Path
 
 from .. import terminal
 from ..errors import BadInput, option
-from . import branches, fits
-from .files import DRAFT, TEMPORARY, is_ours, write_bytes
+from . import REPLACEMENT, branches, fits
+from .files import BRANCH, DRAFT, TEMPORARY, is_ours, write_bytes
 from .folder import (
-    BRANCH,
     FIGURES,
     MANIFEST,
     REPORT,
@@ -29,14 +28,13 @@ from .folder import (
     report_files,
     stays_inside,
 )
+from .load import read_run
 from .lock import locked
 from .parts import parts_folder
 
 FINISHED = ".nearflock-finished"
 # In `FINISHED`, the list of the earlier files that have yet to be removed.
 OBSOLETE = ".nearflock-obsolete"
-# The draft of `run --force`. It is a results folder itself, which can be watched and resumed.
-REPLACEMENT = "nearflock-replacement"
 
 # The figures that a command also leaves at the top of its folder, by their names in the report.
 TOP_FIGURES = {
@@ -88,9 +86,14 @@ def claim(folder: Path, command: str, run_files: Sequence[str] = ()) -> list[Pat
     wanted += [folder / file for file in run_files]
     refuse_foreign(wanted)
     stored = [run.file for run in planned_runs(folder)]
-    for parts in (parts_folder(folder / file) for file in {*run_files} - {*stored}):
-        if parts.exists():
-            raise _not_ours(parts)
+    for unlisted in (folder / file for file in {*run_files} - {*stored}):
+        if parts_folder(unlisted).exists() and not unlisted.exists():
+            raise _not_ours(parts_folder(unlisted))
+        try:
+            with suppress(FileNotFoundError):
+                read_run(unlisted)
+        except BadInput:
+            raise _not_ours(unlisted) from None
     if stored and command not in ("run", "fit"):
         raise BadInput(
             f"{folder}: holds a scenario's results; choose another folder with {option('output')}"
@@ -165,7 +168,7 @@ def drafting(
 
 def adopt_replacement(folder: Path) -> None:
     """Put the finished results of `run --force` in place of the folder's earlier ones."""
-    with _moving_lock(folder), _moving_lock(folder / REPLACEMENT):
+    with _moving_lock(folder):
         new = folder / REPLACEMENT
         _commit(folder, new, [path for path in results_files(folder) if new not in path.parents])
 
@@ -173,7 +176,7 @@ def adopt_replacement(folder: Path) -> None:
 def remove(folder: Path, paths: Iterable[Path]) -> None:
     """Remove files and `.parts` folders, and the subfolders of `folder` that this leaves empty."""
     for path in paths:
-        if path.is_dir():
+        if path.suffix == ".parts" and path.is_dir():
             shutil.rmtree(path)
         else:
             path.unlink(missing_ok=True)

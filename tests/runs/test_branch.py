@@ -1,6 +1,7 @@
 """`nearflock branch`, its files, and runs that start on the band."""
 
 import json
+import pickle
 
 import h5py
 import numpy as np
@@ -8,8 +9,9 @@ import pandas as pd
 import pytest
 
 import nearflock as package
-from amplitude_pde.branches import arclength
+from amplitude_pde.branches import BandBranch, arclength
 
+REPORT = "nearflock.json", "summary.json", "report.html"
 SMALL = "--M", 7, "--rho0", 5, "--L", 16
 CYCLES = "--model", "carleman", "--from", 1.4, "--to", 1.12
 
@@ -43,14 +45,24 @@ def test_the_json_and_the_files_hold_the_same_bands(nearflock, here):
         assert file["profiles/r"][:].ravel() == pytest.approx(profiles.r.to_numpy())
         assert json.loads(file["branch"][()]) == printed
     stored = json.loads((here / "out/branch.json").read_text())
-    assert sorted(stored["files"]) == sorted(path.name for path in (here / "out").iterdir())
+    assert {*stored["files"], *REPORT, "figures"} == {p.name for p in (here / "out").iterdir()}
+    assert "4.243158" in (here / "out/report.html").read_text()
+
+    loaded = package.load("out")
+    assert loaded.summary["branch"] == printed
+    pd.testing.assert_frame_equal(loaded.table(), table.set_index("point"))
+    assert loaded.band.r.max() == pytest.approx(printed["band"]["r_max"], rel=0.01)
+    assert {"fold", "uniform flock, stable"} <= {*loaded.data("bifurcation").curve}
+    assert len(loaded.figure("stability").axes) == 3
     assert len(stored["files"]) == 12
 
-    assert "holds a branch; use --force" in nearflock("branch", *SMALL, "-o", "out").err
+    assert "replace them with --force" in nearflock("branch", *SMALL, "-o", "out").err
     assert "holds a branch of exact solutions" in nearflock("show", "out/branch.h5").err
     # A box without bands leaves none of the earlier files.
     outcome = nearflock("branch", *SMALL[:-1], 5, "-o", "out", "--force")
-    assert (outcome.status, [p.name for p in (here / "out").iterdir()]) == (0, ["branch.json"])
+    assert outcome.status == 0
+    assert {path.name for path in (here / "out").iterdir()} == {"branch.json", *REPORT}
+    assert package.load("out").table().empty
     assert "no band branches off the uniform flock" in outcome.err
 
 
@@ -64,6 +76,7 @@ def test_cycles_are_printed_and_stored(nearflock, here):
     assert [doubling["knudsen"], doubling["period"]] == pytest.approx([1.145, 2.305], abs=2e-3)
     assert pd.read_csv("out/branch.csv").kind.value_counts()["doubling"] == 1
     assert (here / "out/branch-bifurcation.png").exists()
+    assert package.load("out").summary["branch"] | {"files": stored["files"]} == stored
 
 
 def test_a_range_without_a_hopf_point_has_no_cycles(nearflock):
@@ -116,10 +129,17 @@ def test_faulty_options(nearflock, here, arguments, message):
 
 @pytest.mark.slow
 def test_python_names_its_own_arguments():
-    with pytest.raises(package.BadInput, match=r"^rho0: expected a number"):
+    with pytest.raises(package.BadInput, match=r"^rho0=: expected a number"):
         package.branch(7, "5", 16)
     with pytest.warns(UserWarning, match="no stable band was found at η = 3; they lie from"):
-        assert package.branch(7, 5, 14, 3).band is None
+        found = package.branch(7, 5, 14, 3)
+    assert isinstance(found, BandBranch)
+    assert (found.band, found.folder) == (None, None)
+    assert found.table().eta.tolist() == [point.eta for point in found.points]
+    assert found.figures == ["bifurcation", "profiles", "stability", "coexistence"]
+    copy = pickle.loads(pickle.dumps(found))
+    assert (repr(copy), copy.summary) == (repr(found), found.summary)
+    assert repr(found).startswith(f"<BandBranch of {len(found.points)} points, stable from η = 4.")
 
 
 @pytest.mark.slow

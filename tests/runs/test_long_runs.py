@@ -151,6 +151,7 @@ def test_a_signal_makes_a_checkpoint_at_once(endless, assert_on_course, send, nu
     _, err = process.communicate(timeout=60)
     assert process.returncode == 130
     assert "--resume" in err
+    assert "killed" not in err
     assert "Traceback" not in err
     assert_all_gone(workers)
     assert_on_course(jobs)
@@ -166,6 +167,13 @@ def test_a_dead_worker_ends_the_run_and_leaves_no_other(endless, assert_on_cours
     assert "Traceback" not in err
     assert_all_gone(workers)
     assert_on_course()
+
+
+@pytest.mark.slow
+def test_a_killed_run_of_one_job_says_what_may_be_why(endless):
+    process, _ = endless(jobs=1)
+    process.kill()
+    assert "killed, as happens when memory runs out" in process.communicate(timeout=60)[1]
 
 
 @pytest.mark.slow

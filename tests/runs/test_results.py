@@ -70,6 +70,32 @@ def test_a_swept_angle_is_a_number_but_keeps_its_folder(here):
     assert (here / "out/flock.eta=90deg/m.h5").exists()
 
 
+def test_an_angle_swept_in_a_schedule_is_in_radians():
+    results = run({"schedule.eta.0.1": ["0.3 turns", "90 deg", 1.0]}, schedule={"eta": [[4, 2]]})
+    assert [*results.table()["schedule.eta.0.1"]] == pytest.approx([0.6 * math.pi, math.pi / 2, 1])
+
+
+def test_a_record_is_chosen_by_its_model_and_point():
+    models = {"m": PARTICLES, "once": PARTICLES | {"sweep": {}}}
+    results = run({"flock.eta": ["90 deg", 0.3], "seed": [1, 2]}, models=models)
+    assert repr(results) == "<Results in 'out': m, once; 5 runs over flock.eta, seed>"
+    assert ([*results], "once" in results, results["once"].flock.eta) == (["m", "once"], True, 1)
+    for eta, radians in ("90 deg", math.pi / 2), (math.pi / 2, math.pi / 2), (0.1 + 0.2, 0.3):
+        record = results["m", {"eta": eta, "seed": 2}]
+        assert (record.flock.eta, record.seed) == (radians, 2)
+    for key, said in [
+        ("pde", "there is no model 'pde'; there are m, once"),
+        ("m", "4 runs of m fit; choose the point, as in results['m', {'flock.eta': '90 deg', 'se"),
+        (("m", {"flock.eta": 2}), "no run at flock.eta = 2; it has '90 deg', 0.3"),
+        (("m", {"N": 2}), "'N' does not name a key that m sweeps"),
+        (("m", 0.3), "a point is a dict"),
+    ]:
+        with pytest.raises(KeyError) as caught:
+            results[key]
+        assert isinstance(caught.value, nf.BadInput)
+        assert said in str(caught.value)
+
+
 def test_only_round_off_is_removed_from_swept_values():
     forced = {"forcing": {"h": 1, "omega": 1}}
     plan = load_plan(keys({"forcing.h": np.arange(-0.3, 0.25, 0.1)}, **forced))

@@ -3,6 +3,8 @@ import json
 import pytest
 from PIL import Image
 
+import nearflock as package
+
 FLOCK = ("theory", "--M", 7, "--rho0", 5)
 
 
@@ -92,3 +94,8 @@ def test_it_draws_four_figures(nearflock, here):
     pictures = sorted((here / "figures").glob("*.png"))
     assert len(pictures) == len(list((here / "figures").glob("*.pdf"))) == 4
     assert all(Image.open(path).width > 600 for path in pictures)
+    results = package.load("figures")
+    assert results.summary["theory"] == strict(outcome.out)
+    assert results.table().exact["mu"] == strict(outcome.out)["exact"]["mu"]
+    assert sorted(results.figures) == [path.stem for path in pictures]
+    assert not results.data("dispersion").empty

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from amplitude_pde.branches import Band, BandBranch, Bending, CycleBranches
 
 from ...page.sections import Overview, Section, Table
-from .band_figures import band_plots
-from .cycle_figures import cycle_plots
+from .figures import band_plots, cycle_plots
 
 FEIGENBAUM = 4.669
 METHOD = (

@@ -1,19 +1,23 @@
-"""The figures of a branch of travelling bands."""
+"""The figures of a branch: solid where its solutions are stable, and dashed where they are not."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from amplitude_pde.branches import Band, BandBranch
+from amplitude_pde.branches import Band, BandBranch, Cycle, CycleBranches
 from amplitude_pde.branches.binodals import binodals_against_neighbours
-from comparisons.page import style
-from comparisons.page.sections import Plot
+from amplitude_pde.carleman import Carleman, steady_states
+from amplitude_pde.numerics.arrays import Array
 
-from .curves import FOLD, HOPF, plot_branch
+from ...page import style
+from ...page.sections import Plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,6 +25,35 @@ if TYPE_CHECKING:
 BAND, UNIFORM, COEXISTENCE = style.colour(1), style.colour(0), "#F6D9C3"
 # Without a requested noise, the profiles of this many stable bands are drawn.
 PROFILES = 3
+KNUDSEN = style.key_label("knudsen")
+_MARK: dict[str, Any] = {"ls": "", "mec": "black", "mew": 0.8, "ms": 4.5, "zorder": 3}
+HOPF = _MARK | {"marker": "o", "mfc": "white", "label": "Hopf point"}
+FOLD = _MARK | {"marker": "o", "mfc": "black", "ms": 3.5, "label": "fold"}
+DOUBLING = _MARK | {"marker": "D", "mfc": "white", "ms": 3.2, "label": "period doubling"}
+
+
+def plot_branch(
+    ax: Any,
+    x: ArrayLike,
+    y: ArrayLike,
+    stable: Sequence[bool],
+    name: str,
+    colour: str,
+    brief: bool = False,
+) -> None:
+    """Join the points (x, y) in order. A segment is solid if either of its ends is stable.
+
+    A bifurcation counts as unstable, so a solid stretch reaches it exactly. With `brief`, the
+    legend gets only the name, beside the solid line.
+    """
+    x, y = np.asarray(x), np.asarray(y)
+    for solid, stretch in groupby(range(len(x) - 1), lambda i: stable[i] or stable[i + 1]):
+        segments = list(stretch)
+        shown = slice(segments[0], segments[-1] + 2)
+        look = {"ls": "-", "lw": 1.3} if solid else {"ls": "--", "lw": 0.8}
+        label = f"{name}, {'stable' if solid else 'unstable'}"
+        entry = label if not brief else name if solid else "_unstable"
+        ax.plot(x[shown], y[shown], color=colour, label=entry, gid=label, **look)
 
 
 def band_plots(branch: BandBranch, set_name: str, kinetic: bool) -> list[Plot]:
@@ -29,7 +62,7 @@ def band_plots(branch: BandBranch, set_name: str, kinetic: bool) -> list[Plot]:
         Plot(
             "bifurcation",
             "The polarisation of each state along the noise, and the range of a band's density.",
-            partial(bifurcation_diagram, branch),
+            partial(band_diagram, branch),
         ),
         Plot(
             "profiles",
@@ -39,7 +72,7 @@ def band_plots(branch: BandBranch, set_name: str, kinetic: bool) -> list[Plot]:
         Plot(
             "stability",
             "The bands' speed, and the growth rate of their fastest disturbance.",
-            partial(stability, branch),
+            partial(band_stability, branch),
         ),
         Plot(
             "coexistence",
@@ -49,7 +82,7 @@ def band_plots(branch: BandBranch, set_name: str, kinetic: bool) -> list[Plot]:
     ]
 
 
-def bifurcation_diagram(branch: BandBranch) -> Figure:
+def band_diagram(branch: BandBranch) -> Figure:
     """Draw W, and the range of the density, of disorder, the uniform flock and the band along η."""
     fig, ((order, density),) = style.figure(1, 2, height=3.0, sharex=True)
     eta, W, rate = branch.uniform.T
@@ -97,7 +130,7 @@ def profiles(branch: BandBranch) -> Figure:
     return fig
 
 
-def stability(branch: BandBranch) -> Figure:
+def band_stability(branch: BandBranch) -> Figure:
     """Draw the bands' speed and leading growth rate along η, and the requested band's bending."""
     fig, axes = style.panels(3 if branch.bending else 2, height=2.4)
     _plot_bands(axes[0], branch, "speed")
@@ -164,3 +197,117 @@ def _plot_bands(ax: Any, branch: BandBranch, quantity: str) -> None:
 def _title(branch: BandBranch) -> str:
     """Return a typeset title with the flock's parameters and the length of its box."""
     return f"{style.flock_title(replace(branch.flock, Ly=np.inf))}, $L = {branch.flock.Lx:.4g}$"
+
+
+def cycle_plots(branches: CycleBranches) -> list[Plot]:
+    """Return the figures of the branches of cycles."""
+    return [
+        Plot(
+            "bifurcation",
+            "The maxima of each cycle, over those that time stepping settles on.",
+            partial(cycle_diagram, branches),
+        ),
+        Plot(
+            "stability",
+            "The growth rate of each cycle's fastest disturbance, and its period.",
+            partial(cycle_stability, branches),
+        ),
+    ]
+
+
+def cycle_diagram(branches: CycleBranches) -> Figure:
+    """Draw the maxima of each cycle over those that time stepping finds.
+
+    With three doublings or more, a second panel enlarges the cascade.
+    """
+    from amplitude_pde.branches.cycles import attractor
+
+    stepped = attractor(branches)
+    doublings = [cycle.knudsen for cycle in branches.period_doublings]
+    fig, axes = style.figure(2 if len(doublings) > 2 else 1, height=2.9)
+    for ax in axes.flat:
+        dots = {"ls": "", "marker": "o", "ms": 1.2, "mew": 0, "color": "0.65", "rasterized": True}
+        ax.plot(*stepped.T, label="time stepping", **dots)
+        _plot_steady_state(ax, branches)
+        _plot_cycles(ax, branches, lambda cycle: np.sort(cycle.maxima))
+        ax.set(
+            xlabel=KNUDSEN, ylabel=r"maxima of $\langle p\rangle$", xlim=sorted(branches.knudsen)
+        )
+    if len(doublings) > 2:
+        _enlarge(axes[1, 0], branches)
+    _legend(fig)
+    return fig
+
+
+def cycle_stability(branches: CycleBranches) -> Figure:
+    """Draw each cycle's leading Floquet exponent, and its period over 2 to the doublings."""
+    fig, ((exponent, period),) = style.figure(1, 2, height=2.7, sharex=True)
+    exponent.axhline(0, color=style.THEORY, lw=0.5, zorder=0)
+    _plot_cycles(exponent, branches, lambda c: np.log(abs(c.multipliers[:1])) / c.period)
+    _plot_cycles(period, branches, lambda c: np.array([c.period / 2**c.doublings]))
+    exponent.set(xlabel=KNUDSEN, ylabel="leading Floquet exponent")
+    period.set(xlabel=KNUDSEN, ylabel="period of the $n$-cycle, over $n$")
+    _legend(fig)
+    return fig
+
+
+def _legend(fig: Figure) -> None:
+    """Put a legend above the panels, with one entry for each branch and one for the dashes."""
+    from matplotlib.lines import Line2D
+
+    style.legend_above(fig, Line2D([], [], color="black", ls="--", lw=0.8, label="unstable"))
+
+
+def _by_branch(branches: CycleBranches) -> Iterator[tuple[int, list[Cycle]]]:
+    """Yield the number of doublings before each branch, and the branch's cycles."""
+    for level, cycles in groupby(branches.points, lambda cycle: cycle.doublings):
+        yield level, list(cycles)
+
+
+def _plot_cycles(ax: Any, branches: CycleBranches, values: Callable[[Cycle], Array]) -> None:
+    """Plot a curve against Kn for each of the sorted `values` of a cycle, and mark bifurcations."""
+    for level, cycles in _by_branch(branches):
+        curves = [(cycle.knudsen, values(cycle), cycle.stable) for cycle in cycles]
+        if level:
+            # Each value of the parent splits in two.
+            parent = branches.period_doublings[level - 1]
+            copies = 2 if len(curves[0][1]) > len(values(parent)) else 1
+            curves.insert(0, (parent.knudsen, values(parent).repeat(copies), False))
+        # A cycle may gain or lose a maximum along its branch.
+        for _, stretch in groupby(curves, lambda curve: len(curve[1])):
+            knudsen, heights, stable = zip(*stretch, strict=True)
+            for curve in np.transpose(heights):
+                plot_branch(
+                    ax, knudsen, curve, stable, f"{2**level}-cycle", style.colour(level), True
+                )
+    special = (branches.hopf_points, HOPF), (branches.period_doublings, DOUBLING)
+    for cycles, look in (*special, (branches.folds, FOLD)):
+        marks = [(cycle.knudsen, value) for cycle in cycles for value in values(cycle)]
+        if marks:
+            ax.plot(*np.transpose(marks), **look)
+
+
+def _plot_steady_state(ax: Any, branches: CycleBranches) -> None:
+    """Plot the mean of p in the steady state that has the Hopf point, on both sides of it."""
+    (hopf,) = branches.hopf_points
+    for end in branches.knudsen:
+        knudsens, means, stable = [hopf.knudsen], [hopf.maxima[0]], [False]
+        for knudsen in np.linspace(hopf.knudsen, end, 20)[1:]:
+            states = steady_states(Carleman(knudsen, branches.inflow))
+            state = min(states, key=lambda state: abs(state.means[0] - means[-1]))
+            knudsens.append(knudsen)
+            means.append(state.means[0])
+            stable.append(not np.any(state.eigenvalues(2).real > 0))
+        plot_branch(ax, knudsens, means, stable, "steady state", "black", True)
+
+
+def _enlarge(ax: Any, branches: CycleBranches) -> None:
+    """Limit a panel to the cascade from the second doubling on, around the highest maximum."""
+    second, *later = branches.period_doublings[1:]
+    width = later[-1].knudsen - second.knudsen
+    ax.set_xlim(sorted((second.knudsen - 0.2 * width, second.knudsen + 1.6 * width)))
+    # Half of the last cycle's maxima descend from the highest one of the second doubling.
+    last = later[-1].maxima
+    nearest = last[np.argsort(abs(last - second.maxima.max()))[: max(2, len(last) // 2)]]
+    low, high = min(*nearest, second.maxima.max()), max(*nearest, second.maxima.max())
+    ax.set_ylim(low - 0.5 * (high - low), high + 0.5 * (high - low))
