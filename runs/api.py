@@ -127,6 +127,8 @@ def fit(
         The `Results` of the runs that test the fit, which also have its `verdict` ("meets",
         "undecided", "misses" or "blows up"), a `verdict_table()` and a `coefficient_table()`. Their
         `coefficients` can be given to `run` and `branch`, and are stored in coefficients.yaml.
+        For a trajectory, the verdict is that of a fit to two thirds against the last third, and the
+        coefficients were then matched to all of it.
 
     Raises:
         BadInput: If the source is faulty, too short or still drifting, or the folder holds other
@@ -160,7 +162,7 @@ def branch(
     model: str = "amplitude",
     v0: float | None = None,
     noise: str | None = None,
-    coefficients: str | None = None,
+    coefficients: str | Mapping[str, Any] | None = None,
     knudsen: Sequence[float] | None = None,
     inflow: Sequence[float] | None = None,
     cells: int | None = None,
@@ -183,6 +185,8 @@ def branch(
         v0: The distance that a particle moves in a step; by default 1.
         noise: The distribution of the noise: "uniform", the default, or "gaussian".
         coefficients: The set of the amplitude equations: "exact", the default, "local" or "paper".
+            Or the `coefficients` of a fit, whose flock then supplies the other arguments. They hold
+            at one noise, so only `growth` is varied with it, and a warning says how.
         knudsen: For cycles, the two ends of the range of Kn, which must hold a Hopf point.
         inflow: For cycles, the inflows p(0) and m(1); by default (1, 0.9).
         cells: For cycles, the number of cells along the segment; by default 100.

@@ -6,6 +6,7 @@ A field has the name of its Python argument, from which `errors.option` makes it
 import math
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -103,15 +104,16 @@ def _between(low: float, high: float, noun: str = "number") -> WrapValidator:
     return WrapValidator(check)
 
 
-def _one_of(choices: Collection[str]) -> BeforeValidator:
-    """A validator of a word among `choices`, in any case of letters."""
+def _word(choices: Collection[str], value: Any) -> str:
+    """One of `choices`, typed in any case of letters."""
+    if str(value).lower() not in choices:
+        raise ValueError(f"expected {' or '.join(choices)}, not {_shown(value)}")
+    return str(value).lower()
 
-    def check(value: Any) -> str:
-        if str(value).lower() not in choices:
-            raise ValueError(f"expected {' or '.join(choices)}, not {_shown(value)}")
-        return str(value).lower()
 
-    return BeforeValidator(check)
+def _set_or_values(value: Any) -> Any:
+    """The name of a derived set of coefficients, or a mapping with those of the general form."""
+    return dict(value) if isinstance(value, Mapping) else _word(COEFFICIENT_SETS, value)
 
 
 def _shown(value: Any) -> str:
@@ -147,7 +149,7 @@ NonNegative = Annotated[float, Field(strict=True, ge=0), must_be("a number, 0 or
 Sides = Annotated[tuple[Positive, Positive], BeforeValidator(_sides)]
 Switch = Annotated[bool, BeforeValidator(bool)]
 Noise = Annotated[float, BeforeValidator(_noise)]
-Law = Annotated[str, _one_of(NOISE_LAWS), AfterValidator(_angular_law)]
+Law = Annotated[str, BeforeValidator(partial(_word, NOISE_LAWS)), AfterValidator(_angular_law)]
 Knudsen = Annotated[float, _between(1e-6, 1e6)]
 Inflow = Annotated[float, _between(-1e6, 1e6)]
 
@@ -254,34 +256,30 @@ BRANCH_MODELS = {
 class BranchOptions(OutputOptions):
     """The options of `branch`, which `nearflock.branch` explains."""
 
-    model: Annotated[str, _one_of(BRANCH_MODELS)] = "amplitude"
+    model: Annotated[str, BeforeValidator(partial(_word, BRANCH_MODELS))] = "amplitude"
     M: Annotated[Number, _between(0.01, 200)] | None = None
     rho0: Annotated[Number, _between(1e-12, 1e12)] | None = None
     L: Annotated[Number, _between(1e-12, 1e12)] | None = None
     eta: Noise | None = None
     v0: Annotated[Number, _between(1e-12, 1e12)] = 1.0
     noise: Law = "uniform"
-    coefficients: Annotated[str, _one_of(COEFFICIENT_SETS)] = "exact"
+    coefficients: Annotated[str | dict[str, Any], BeforeValidator(_set_or_values)] = "exact"
     knudsen: Annotated[tuple[Knudsen, Knudsen], BeforeValidator(_two_numbers)] | None = None
     inflow: Annotated[tuple[Inflow, Inflow], BeforeValidator(_two_numbers)] | None = None
     cells: Annotated[int, _between(32, 1000, "whole number")] = 100
 
     def model_post_init(self, _: Any) -> None:
-        """Refuse an option of another model, and ask for those that this one needs."""
+        """Refuse an option of another model, and one that leaves nothing to follow."""
         for name in sorted(self.model_fields_set):
             takers = [model for model, names in BRANCH_MODELS.items() if name in names]
             if takers and self.model not in takers:
                 cause = f"is for {' and '.join(takers)}, and the model is {self.model}"
                 raise bad_option(name, cause)
-        if self.model != "carleman":
-            for name in "M", "rho0", "L":
-                if getattr(self, name) is None:
-                    raise bad_option(name, f"is needed for the {self.model} model")
-            if self.eta == 0:
-                raise bad_option("eta", "a band needs some noise, and this is 0")
-        elif not self.knudsen:
+        if self.eta == 0:
+            raise bad_option("eta", "a band needs some noise, and this is 0")
+        if self.model == "carleman" and not self.knudsen:
             raise bad_option("knudsen", "the range of Kn is needed, such as from 1.4 to 1.05")
-        elif self.knudsen[0] == self.knudsen[1]:
+        if self.knudsen and self.knudsen[0] == self.knudsen[1]:
             raise bad_option("knudsen", "expected two different Knudsen numbers")
 
 

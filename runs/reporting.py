@@ -9,9 +9,9 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-from comparisons.fit_report import FitReport
 from comparisons.records import Record
 from comparisons.report import Report
+from comparisons.studies.fit import fit_report
 
 from . import terminal
 from .execution.worker import follow_parent
@@ -29,7 +29,8 @@ _inherited_report: Report
 def report_on(manifest: Manifest, records: Sequence[Record]) -> Report:
     """Analyse the records of a folder with this manifest, which may be that of a fit."""
     if manifest.fit:
-        return FitReport(manifest.title, records, manifest.fit)
+        section, opening = fit_report(manifest.fit, records)
+        return Report(manifest.title, records, sections=[section], opening=opening)
     return Report(manifest.title, records, manifest.claims)
 
 

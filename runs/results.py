@@ -245,7 +245,7 @@ class FitResults(Results):
         """
         fit = self._manifest.fit
         assert fit
-        about = {"filter_length": fit.filter_length, "flock": dict(fit.flock)}
+        about = {"filter_length": fit.filter_length, "flock": fit.holds_for}
         return {**fit.coefficients, **about, "verdict": self.verdict}
 
     def verdict_table(self) -> "pandas.DataFrame":

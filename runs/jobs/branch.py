@@ -4,25 +4,32 @@ import json
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 from amplitude_pde import Flock
 from amplitude_pde.branches import BandBranch
 from amplitude_pde.branches.amplitude_bands import AmplitudeBands
 from amplitude_pde.branches.bands import band_branch
-from amplitude_pde.branches.binodals import binodals
-from amplitude_pde.branches.travelling import BandEquations
+from amplitude_pde.branches.travelling import BandEquations, Parameter
 from amplitude_pde.carleman import Carleman
+from amplitude_pde.equations.coefficients import extended_family
+from amplitude_pde.equations.terms import TERMS, GeneralCoefficients
+from amplitude_pde.flock import mean_neighbours
 from amplitude_pde.noise_laws import NOISE_LAWS
+from amplitude_pde.stability import critical_noise
+from comparisons.page.sections import strict_json
 from comparisons.report import Report
 from comparisons.studies.branch import describe_branch
 
 from .. import terminal
 from ..errors import Diverged, bad_option
+from ..models.coefficients import FittedFlock, GeneralKeys
 from ..options import BranchOptions
 from ..reporting import print_gist, write_report
+from ..scenario.schema import validate
 from ..store.branches import Branch, Equations, as_json, write_branch
 from ..store.folder import Manifest, write_manifest
 from ..store.output import TOP_FIGURES, writing
@@ -35,9 +42,9 @@ Progress = Callable[[str], None]
 
 def branch(options: BranchOptions) -> tuple[Branch, Equations]:
     """Compute a branch while showing the progress, and store it if a folder is given."""
-    equations = options.model_dump(include={"model", "coefficients"})
-    if options.model != "amplitude":
-        del equations["coefficients"]
+    equations: dict[str, Any] = {"model": options.model}
+    if options.model == "amplitude":
+        equations["coefficients"] = strict_json(options.coefficients)
     if not options.output:
         with _progress() as show:
             return _compute(options, show), equations
@@ -91,7 +98,7 @@ def _compute(options: BranchOptions, progress: Progress) -> Branch:
 
         inflow = options.inflow or Carleman.inflow
         return cycle_branches(options.knudsen, inflow, options.cells, progress)
-    equations = _band_equations(options)
+    equations, assumptions = _band_equations(options)
     if equations.points > equations.most_points:
         longest = equations.flock.Lx * equations.most_points / equations.points
         raise bad_option(
@@ -100,32 +107,84 @@ def _compute(options: BranchOptions, progress: Progress) -> Branch:
             f"points; the longest for this flock is about {0.9 * longest:.2g}",
         )
     found = band_branch(equations, progress)
-    if not isinstance(equations, AmplitudeBands):
-        return found
-    limits = binodals(equations.family, equations.eta_c)
-    warnings = [*found.warnings]
-    for name in ("upper", "lower")[len(limits) :]:
-        warnings.append(f"the {name} binodal of the infinite box was not found")
-    if any(limit.r_min < -found.flock.rho0 for limit in limits):
-        warnings.append("at the lower binodal, the disordered phase has a negative density")
-    return replace(found, binodals=limits, warnings=warnings)
+    return replace(found, warnings=[*assumptions, *found.warnings])
 
 
-def _band_equations(options: BranchOptions) -> BandEquations:
-    """Return the model's equations for a band. The flock's noise is NaN if none was given."""
-    assert options.M
-    assert options.rho0
-    assert options.L
-    eta, law = options.eta or math.nan, NOISE_LAWS[options.noise]
-    flock = Flock(options.M, options.rho0, eta, options.L, options.L, law, options.v0)
+def _band_equations(options: BranchOptions) -> tuple[BandEquations, list[str]]:
+    """Return the model's equations for a band, and sentences on what they assume."""
     if options.model == "kinetic":
         from amplitude_pde.branches.kinetic_bands import KineticBands
 
-        return KineticBands(flock)
+        return KineticBands(_flock(options)), []
     try:
-        return AmplitudeBands.derived(flock, options.coefficients)
+        if isinstance(options.coefficients, str):
+            return AmplitudeBands.derived(_flock(options), options.coefficients), []
+        return _given_equations(options, options.coefficients)
     except ValueError as error:
         raise bad_option("coefficients", str(error)) from None
+
+
+def _given_equations(
+    options: BranchOptions, values: dict[str, Any]
+) -> tuple[BandEquations, list[str]]:
+    """Return the equations along the noise, for coefficients that hold at one, such as a fit's.
+
+    The flock that they were fitted to supplies the options that are not given.
+    """
+
+    def refuse(key: Sequence[str], cause: str) -> None:
+        raise ValueError(f"{'.'.join(key)}: {cause}")
+
+    keys = validate(GeneralKeys, values, refuse)
+    assert keys
+    if not (keys.sound and keys.diffusion):
+        raise ValueError("a band needs sound and diffusion")
+    fitted = keys.flock or FittedFlock()
+    is_angle = any(law.angular and name == fitted.noise for name, law in NOISE_LAWS.items())
+    M = fitted.rho0 and fitted.R0 and mean_neighbours(fitted.R0, fitted.rho0)
+    own = {"M": fitted.M or M or fitted.neighbours, "rho0": fitted.rho0, "v0": fitted.v0}
+    own |= {"noise": fitted.noise, "eta": fitted.eta} if is_angle else {}
+    flock = _flock(options, **own, L=fitted.L and fitted.L[0])
+    terms = keys.model_dump(include={*TERMS}, exclude_none=True)
+    given = GeneralCoefficients(**terms, v0=flock.v0)
+
+    if is_angle and fitted.eta is not None:
+        anchor, at = given, fitted.eta
+        origin = f"The coefficients hold at η = {at:g} alone"
+    else:
+        anchor, at = replace(given, growth=0.0), critical_noise(flock.M, flock.noise)
+        origin = (
+            f"The coefficients have growth = {given.growth:g} at a noise that is not known, so η "
+            "is only a label here: growth is taken to vanish at kinetic theory's η_c"
+        )
+    family, eta_c = extended_family(anchor, at, flock.noise)
+    notes = [
+        "only growth is varied along this branch, as ln⟨cos ξ⟩ of the noise ξ plus a constant; all "
+        f"other coefficients are held fixed. {origin}"
+    ]
+    if given.noise:
+        notes.append(
+            "the coefficients are bare: they describe the particles only together with their noise "
+            "term, which a branch leaves out. Its onset and folds are not those of the particles"
+        )
+    for name in "rho0", "v0":
+        then, now = getattr(fitted, name), getattr(flock, name)
+        if then and not math.isclose(then, now, rel_tol=0.01):
+            notes.append(f"the coefficients were fitted at {name} = {then:g}, not {now:g}")
+    if keys.verdict not in (None, "meets"):
+        notes.append(f"the verdict of the fit's own test is {keys.verdict}")
+    return AmplitudeBands(flock, family, Parameter.noise(flock, eta_c)), notes
+
+
+def _flock(options: BranchOptions, **defaults: Any) -> Flock:
+    """The flock in a square box, from the options or else `defaults`. Its noise may be NaN."""
+    keys = dict(options) | {name: value for name, value in defaults.items() if value}
+    keys |= options.model_dump(exclude_unset=True)
+    for name in "M", "rho0", "L":
+        if keys[name] is None:
+            raise bad_option(name, f"is needed for the {options.model} model")
+    eta, law = keys["eta"] or math.nan, NOISE_LAWS[keys["noise"]]
+    return Flock(keys["M"], keys["rho0"], eta, keys["L"], keys["L"], law, keys["v0"])
 
 
 @contextmanager

@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from comparisons.report import Report
 
 
+# What a record is called in the report.
+NAMES = "model", "label", "file"
+
+
 def compare(
     paths: Sequence[Path], reading: Sequence[ReadOptions], options: OutputOptions
 ) -> tuple[Path, "Report"]:
@@ -48,8 +52,7 @@ def compare(
                 "path": os.path.relpath(path.resolve(), folder.resolve()),
                 "options": each.model_dump(exclude_defaults=True),
                 "checksum": _checksum(record),
-                "model": record.model,
-                "label": record.label,
+                "names": {key: getattr(record, key) for key in NAMES},
             }
             for path, each, record in zip(paths, reading, records, strict=True)
         ]
@@ -79,7 +82,7 @@ def compared_records(folder: Path, manifest: Manifest) -> list[Record]:
         if _checksum(record) != source["checksum"]:
             raise BadInput(f"{path}: has changed since it was compared")
     return [
-        replace(record, model=source["model"], point={}, label=source["label"])
+        replace(record, point={}, **{key: source["names"][key] for key in NAMES})
         for record, source in zip(records, sources, strict=True)
     ]
 

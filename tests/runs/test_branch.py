@@ -10,6 +10,7 @@ import pytest
 
 import nearflock as package
 from amplitude_pde.branches import BandBranch, arclength
+from amplitude_pde.equations.terms import TERMS
 
 REPORT = "nearflock.json", "summary.json", "report.html"
 SMALL = "--M", 7, "--rho0", 5, "--L", 16
@@ -203,3 +204,40 @@ def test_the_bundled_sweep_jumps_at_the_folds(here):
         if record.series["r2"][0, -1] > 0.01:
             banded[record.point["direction"]].append(record.point["flock.eta"])
     assert banded == {"down": [4.2, 4.05, 4.02], "up": [4.2, 4.25, 4.28]}
+
+
+def exact_as_if_fitted(eta, **more):
+    flock = package.Flock(7, 5, eta, 14, 14)
+    general = package.Problem(flock, package.exact_coefficients(7, 5, eta)).general
+    return {name: getattr(general, name) for name in TERMS} | more
+
+
+@pytest.mark.slow
+def test_coefficients_of_one_noise_give_the_derived_band_there(here):
+    keys = {"rho0": 5, "M": 7, "L": [14, 14], "v0": 1, "eta": 4.2, "noise": "uniform"}
+    derived = package.branch(7, 5, 14, 4.2)
+    with pytest.warns(UserWarning, match="only growth is varied|are bare") as caught:
+        given = package.branch(
+            coefficients=exact_as_if_fitted(4.2, flock=keys, noise=1), output="out"
+        )
+    assert len(caught) == 2
+    # The derived growth is ln Q_1, and Q_1 depends on η through the noise's harmonic alone.
+    assert given.eta_c == pytest.approx(derived.eta_c, abs=1e-9)
+    assert [given.band.W, given.band.speed] == pytest.approx([derived.band.W, derived.band.speed])
+    assert package.load("out").figures == given.figures == derived.figures[:3]
+    assert "hold at η = 4.2 alone" in (here / "out/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("more", "arguments", "message"),
+    [
+        ({}, (), "M=: is needed"),
+        ({"grwth": 1}, (7, 5, 14), "coefficients=: grwth: unknown key; did you mean growth"),
+        ({"rotation": 0.1}, (7, 5, 14), "set rotation to 0"),
+        ({"diffusion": 0}, (7, 5, 14), "a band needs sound and diffusion"),
+    ],
+)
+def test_faulty_coefficients(more, arguments, message):
+    with pytest.raises(package.BadInput, match=message) as caught:
+        package.branch(*arguments, coefficients=exact_as_if_fitted(4.2, **more))
+    assert caught.value.option == ("coefficients" if more else "M")

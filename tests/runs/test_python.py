@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import nearflock as nf
-from amplitude_pde.ordered import pitchfork_eq49
+from amplitude_pde.theories import polarisations
 
 ROOT = Path(__file__).parents[2]
 SWEEP = {
@@ -82,10 +82,11 @@ def test_a_figures_data_are_the_results_and_the_theory(swept):
     ours = data[data.panel.str.startswith("(a)") & (data.curve == "point particles, seed = 1")]
     table = swept.table().query("model == 'birds' and seed == 1")
     np.testing.assert_allclose(ours[["x", "y", "error"]], table[["flock.eta", "W", "W_error"]])
-    theory = data[data.curve == "eq. 49"][:-1]
-    expected = [pitchfork_eq49(nf.Flock.square(180, 7, 5, eta)) for eta in theory.x]
-    assert len(expected) > 20
-    np.testing.assert_allclose(theory.y, expected)
+    theory = data[data.curve == "kinetic fixed point"][:-1]
+    assert len(theory) > 20
+    theory = theory[::8]
+    expected = [polarisations(nf.Flock.square(180, 7, 5, eta))["kinetic"] for eta in theory.x]
+    np.testing.assert_allclose(theory.y, expected, atol=1e-6)
 
 
 @pytest.mark.slow

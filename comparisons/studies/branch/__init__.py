@@ -1,7 +1,8 @@
 """What `nearflock branch` reports: the special points of a branch, their meaning, and figures."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from amplitude_pde.branches import Band, BandBranch, Bending, CycleBranches
 
@@ -9,6 +10,7 @@ from ...page.sections import Overview, Section, Table
 from .figures import band_plots, cycle_plots
 
 FEIGENBAUM = 4.669
+ASSUMED = "These hold at one noise, and only their growth rate is varied: see the warnings."
 METHOD = (
     "Newton's method finds each solution, stable or not, and follows it along the branch. In the "
     "figures, solid lines are stable and dashed ones unstable."
@@ -16,15 +18,16 @@ METHOD = (
 
 
 def describe_branch(
-    branch: BandBranch | CycleBranches, model: str, coefficients: str = "exact"
+    branch: BandBranch | CycleBranches, model: str, coefficients: str | Mapping[str, Any] = "exact"
 ) -> tuple[str, Overview, Section]:
     """Return the title of a branch's report, its first screen, and its section of figures.
 
     Args:
         branch: The bands or the cycles.
         model: The equations that they solve: "amplitude", "kinetic" or "carleman".
-        coefficients: The name of the amplitude equations' set.
+        coefficients: The name of the amplitude equations' set, or the values that were given.
     """
+    assumed = [] if isinstance(coefficients, str) else [ASSUMED]
     if isinstance(branch, BandBranch):
         flock, is_kinetic = branch.flock, model == "kinetic"
         title = f"Travelling bands of the {model} equation{'' if is_kinetic else 's'}"
@@ -32,9 +35,10 @@ def describe_branch(
             f"M = {flock.M:g}, ρ0 = {flock.rho0:g}, v0 = {flock.v0:g}, {flock.noise.name} noise, "
             f"in a periodic box of length {flock.Lx:g}"
         )
-        setting += "." if is_kinetic else f", with the {coefficients} coefficients."
+        set_name = coefficients if isinstance(coefficients, str) else None
+        setting += "." if is_kinetic else f", with the {set_name or 'given'} coefficients."
         table, sentences = _band_table(branch), _band_sentences(branch)
-        plots = band_plots(branch, coefficients, is_kinetic)
+        plots = band_plots(branch, set_name, is_kinetic)
     else:
         title, (p, m) = "Cycles of the Carleman system", branch.inflow
         setting = (
@@ -42,7 +46,7 @@ def describe_branch(
         )
         table, sentences = _cycle_table(branch), _cycle_sentences(branch)
         plots = cycle_plots(branch)
-    opening = Overview(setting=[setting], verdicts=[*sentences], table=table)
+    opening = Overview(setting=[setting, *assumed], verdicts=[*sentences], table=table)
     plots = plots if branch.points else []
     return title, opening, Section("The branch", [], METHOD, plots=plots, warnings=branch.warnings)
 

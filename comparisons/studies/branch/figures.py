@@ -56,9 +56,12 @@ def plot_branch(
         ax.plot(x[shown], y[shown], color=colour, label=entry, gid=label, **look)
 
 
-def band_plots(branch: BandBranch, set_name: str, kinetic: bool) -> list[Plot]:
-    """Return the figures of a branch of bands. `coexistence` explains the other arguments."""
-    return [
+def band_plots(branch: BandBranch, set_name: str | None, kinetic: bool) -> list[Plot]:
+    """Return the figures of a branch of bands. `coexistence` explains the other arguments.
+
+    Coefficients that are no derived set do not depend on M, and so have no figure of coexistence.
+    """
+    plots = [
         Plot(
             "bifurcation",
             "The polarisation of each state along the noise, and the range of a band's density.",
@@ -74,12 +77,13 @@ def band_plots(branch: BandBranch, set_name: str, kinetic: bool) -> list[Plot]:
             "The bands' speed, and the growth rate of their fastest disturbance.",
             partial(band_stability, branch),
         ),
-        Plot(
-            "coexistence",
-            "Where bands coexist with disorder in an infinite box, by the amplitude equations.",
-            partial(coexistence, branch, set_name, kinetic),
-        ),
     ]
+    if set_name:
+        caption = (
+            "Where bands coexist with disorder in an infinite box, by the amplitude equations."
+        )
+        plots.append(Plot("coexistence", caption, partial(coexistence, branch, set_name, kinetic)))
+    return plots
 
 
 def band_diagram(branch: BandBranch) -> Figure:
