@@ -3,6 +3,10 @@
 Eight consecutive sorted particles, a group, are treated at once. A first pass over the cells around
 the group finds each particle's distance to its k-th nearest. A second pass adds up the headings
 within that distance.
+
+The functions share these arguments. `ordered` holds the sorted particles' x, y, ux and uy, shaped
+(4, N + padding), and `identity` their original numbers, (N,). `start` is the index at which each
+cell begins, (cells + 1,). A value of the type `Lanes` has one number for each of a group's eight.
 """
 
 import math

@@ -7,6 +7,10 @@ plain grid would hold two such lattices that never meet, and give every Lyapunov
 Fields are indexed (p or m, vector, site), an order in which the loops vectorise. Vector 0 is the
 solution and the rest are tangent vectors. They are kept just after a collision; the value at a
 node is half a collision earlier. Without fast-math, no bit depends on the vector width.
+
+The functions share these arrays. `fields` is at the nodes, shaped (2, vector, cells + 1). `centres`
+is work space at the cell centres, with a ghost cell at either end, (2, vector, cells + 2). `slopes`
+is work space too, (2, cells + 1), and `stretching` has a number for each tangent vector.
 """
 
 import math
@@ -75,7 +79,7 @@ def _transfer_share(a: float) -> float:
 
 @compiled
 def collide(p: np.ndarray, m: np.ndarray, rate: float) -> np.ndarray:
-    """Return p and m after a collision, shaped (2, site).
+    """Return p and m, each shaped (site,), after a collision, as one array shaped (2, site).
 
     A collision keeps p + m, and multiplies p − m by exp(rate (p + m)). Half the rate gives half
     a collision, and a negative rate undoes one.
@@ -94,7 +98,7 @@ def _stream_and_collide(
 ) -> bool:
     """Take half a step from `old` to `new`, and return whether |p| or |m| passed the ceiling.
 
-    The half step goes from the nodes to the cell centres, or back. `slopes` is work space for the
+    The half step goes from `fields` to `centres`, or back. `slopes` is work space for the
     collision's derivatives, which advance the tangent vectors.
     """
     sites, first = old.shape[2] - 1, 1 if to_centres else 0

@@ -333,7 +333,11 @@ def _signed(k: NDArray, index: int) -> float:
 
 @lean
 def _fill_stack(r: NDArray, w: NDArray, kx: NDArray, ky: NDArray, stack: NDArray) -> None:
-    """Write the coefficients of r, wx, wy, ∇·w and ∇×w to `stack`."""
+    """Write the coefficients of r, wx, wy, ∇·w and ∇×w to `stack`, shaped (5, row, column).
+
+    `r` is shaped (row, column) and `w` (2, row, column). `kx` has a wavenumber for each pair of
+    rows, and `ky` for each pair of columns.
+    """
     for i in range(r.shape[0]):
         d_dx = _signed(kx, i)
         for j in range(r.shape[1]):
@@ -345,7 +349,10 @@ def _fill_stack(r: NDArray, w: NDArray, kx: NDArray, ky: NDArray, stack: NDArray
 
 @lean
 def _fill_slopes(stack: NDArray, noise: NDArray, kx: NDArray, ky: NDArray, out: NDArray) -> None:
-    """Write −∇·flux and force − ∇pressure + noise to `out`, from the transformed `products`."""
+    """Write −∇·flux and force − ∇pressure + noise to `out`, from the transformed `products`.
+
+    `stack`, `noise` and `out` hold 5, 2 and 3 fields, laid out as in `_fill_stack`.
+    """
     for i in range(out.shape[1]):
         d_dx = _signed(kx, i)
         for j in range(out.shape[2]):

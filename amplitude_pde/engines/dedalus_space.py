@@ -1,8 +1,11 @@
 """Dedalus's grid and coefficients: this rank's share, their transforms, and the implicit solve.
 
 Along each axis Dedalus interleaves the real coefficients of cos and −sin, and x comes before y.
-It may pass the same memory as a transform's input and output. Neither library of transforms times
-its plans, which would change the last bits of a result.
+So modes are shaped (..., 2(n_max + 1), 2(m_max + 1)), and values on the grid (..., x, y), with the
+tensor's indices first. A rank holds some rows of the modes, and some columns of the values.
+
+Dedalus may pass the same memory as a transform's input and output. Neither library of transforms
+times its plans, which would change the last bits of a result.
 """
 
 from collections.abc import Iterator
@@ -75,9 +78,10 @@ class DedalusSpace:
 
 @lean
 def to_real(c: Complex, n: NDArray, out: NDArray) -> None:
-    """Convert complex Fourier coefficients, (field, m, n), to Dedalus's real ones, (field, x, y).
+    """Convert complex Fourier coefficients to Dedalus's real ones, and write them to `out`.
 
-    `n` holds the mode numbers along the last axis of `c`. The result is written to `out`.
+    `c` is shaped (field, 2 m_max + 1, len(n)), with m from −m_max, and `n` holds the mode numbers
+    along its last axis. `out` is shaped (field, 2 len(n), 2(m_max + 1)).
     """
     m_max = c.shape[1] // 2
     for field in range(len(c)):
@@ -91,7 +95,7 @@ def to_real(c: Complex, n: NDArray, out: NDArray) -> None:
 
 
 def to_complex(u: NDArray) -> Complex:
-    """Convert Dedalus's real Fourier coefficients to complex ones, shaped (field, m, n)."""
+    """Undo `to_real` for all modes: `u` is shaped as its `out`, and the result as its `c`."""
     along_x = (u[:, ::2] + 1j * u[:, 1::2]) / 4
     along_x[:, 0] *= 2
     cos, sin = along_x[..., ::2], 1j * along_x[..., 1::2]

@@ -1,4 +1,7 @@
-"""The built-in nonlinear terms on the grid, which both engines evaluate in one pass."""
+"""The table's `tuned` nonlinear terms on the grid, which both engines evaluate in one pass.
+
+A term that is added here must be marked `tuned` in the table, or it would be counted twice.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,7 +29,8 @@ def product_constants(problem: Problem, initial_current: ArrayLike) -> NDArray:
 def products(values: NDArray, constants: NDArray, part: int, parts: int) -> None:
     """Evaluate the nonlinear terms, as ∂t r = −∇·flux and ∂t w = force − ∇pressure.
 
-    `values` holds r, wx, wy, ∇·w and ∇×w on the grid, and gets flux, force and pressure instead.
+    `values`, shaped (5, point), holds r, wx, wy, ∇·w and ∇×w on the grid, and gets flux, force and
+    pressure instead. Only the share `part` of `parts` of the points is treated.
     (w·∇)w = ½∇|w|² + (∇×w)(−wy, wx) spares two transforms.
     """
     coupling, saturation, cubic, quintic, compression = constants[:5]

@@ -1,4 +1,4 @@
-"""The kinetic equation with the particles' shot noise. Its method is in the manual."""
+"""The kinetic equation with the particles' shot noise."""
 
 from .solver import FluctuatingKinetic
 
