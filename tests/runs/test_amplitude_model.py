@@ -1,5 +1,7 @@
 import importlib.util
 import json
+import os
+import sys
 
 import numpy as np
 import pytest
@@ -85,6 +87,52 @@ def test_auto_says_which_engine_it_takes(monkeypatch, installed, chosen):
     assert note.lower().startswith(f"using the {chosen} engine")
 
 
+@pytest.mark.slow
+@pytest.mark.dedalus
+@pytest.mark.parametrize(
+    ("code", "cause", "status"),
+    [
+        ("import a_library_that_is_gone", "No module named 'a_library_that_is_gone'", 2),
+        ("", "Dedalus is version 3.9.0, and nearflock is tested with", 0),
+    ],
+)
+def test_auto_avoids_a_broken_or_untried_dedalus(scenario, launch, here, code, cause, status):
+    (here / "site/dedalus").mkdir(parents=True)
+    (here / "site/dedalus/__init__.py").write_text("__version__ = '3.9.0'")
+    (here / "site/dedalus/public.py").write_text(code)
+    env = {"PYTHONPATH": os.pathsep.join([str(here / "site"), *sys.path])}
+    for engine, expected in ("auto", 0), ("dedalus", status):
+        path = scenario(pde=f"{{kind: amplitude, engine: {engine}}}")
+        process = launch("run", path, "--dry-run", env=env)
+        err = process.communicate()[1]
+        assert (process.returncode, cause in err) == (expected, True), err
+        assert ("using the native engine" in err) == (engine == "auto")
+
+
+@pytest.mark.parametrize("more", ["", ", check_resolution: true"])
+@pytest.mark.parametrize(
+    ("term", "words"), [("lap(lap(w))", "ill-posed"), ("-900*sin(r)*ex - 900*w*cos(r)", "too long")]
+)
+def test_a_fault_of_the_terms_is_said_once(scenario, nearflock, term, words, more):
+    keys = f"{{kind: amplitude, engine: native, resolution: 8, terms: {{w: '{term}'}}{more}}}"
+    outcome = nearflock("run", scenario(m=keys), "--no-report")
+    assert (outcome.out + outcome.err).count(words) == 1, outcome.err
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        "kind: amplitude, engine: native, terms: {w: 'cos(2*pi*x/Lx)*ex'}",
+        "kind: amplitude, engine: native, initial: band",
+        "kind: kinetic, initial: {w: [1, 0]}",
+        "kind: kinetic, initial: {wx: '1'}",
+    ],
+)
+def test_a_huge_grid_is_refused_before_it_is_built(scenario, nearflock, keys):
+    outcome = nearflock("run", scenario(m=f"{{{keys}, resolution: 100000}}"), "--dry-run")
+    assert (outcome.status, "of memory" in outcome.err) == (2, True)
+
+
 def test_terms_need_no_dedalus(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     quintic = {"terms": {"w": "-kappa*dot(w, w)**2*w"}, "parameters": {"kappa": 0.01}}
@@ -96,7 +144,8 @@ def test_terms_need_no_dedalus(monkeypatch):
 
 
 def test_the_step_is_checked_for_the_chosen_engine():
-    assert not model(terms={"w": "30*skew(w)"}).notes(setting())  # which Dedalus would get wrong
+    resolved = model(terms={"w": "30*skew(w)"}).resolved(setting())
+    assert not resolved.resolved_notes(setting())  # which Dedalus would get wrong
 
 
 def test_a_term_that_loses_its_value_is_suspected():
@@ -169,6 +218,6 @@ def test_a_diverged_run_says_when_and_what_to_try():
 )
 def test_faulty_terms_are_noted_and_stored(scenario, store, here, term, said):
     keys = {"engine": "dedalus", "resolution": 4, "fluctuations": True, "terms": {"r": term}}
-    assert said in model(**keys).notes(setting())[0]
+    assert said in model(**keys).resolved(setting()).resolved_notes(setting())[0]
     folder = store(scenario(m=json.dumps({"kind": "amplitude"} | keys)), here / "out")
     assert said in runs.load(folder / "m.h5").warnings[0]

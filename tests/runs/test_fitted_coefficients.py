@@ -1,11 +1,17 @@
 """`coefficients: {from: ...}` in a scenario."""
 
 import json
+import shutil
+from pathlib import Path
 
 import pytest
 
 import nearflock as nf
+from amplitude_pde.doubts import kind_of
+from amplitude_pde.equations.terms import TERMS
+from runs.scenario.plan import load_plan
 
+RELEASE = Path(__file__).parent / "release"
 FILE = """
 verdict: meets
 growth: 0.12
@@ -18,6 +24,12 @@ diffusion: 0.14
 noise: 2.9
 noise_length: 0.9
 noise_slope: 0.1
+saturation: 0
+pressure_r2: 0
+pressure_w2: 0
+compression: 0
+mobility: 0
+filter_length: 1.25
 flock: {N: 1000, rho0: 5, R0: 0.667558, v0: 1, eta: 3.7, noise: uniform}
 """
 
@@ -41,7 +53,106 @@ def test_the_run_stores_the_values_and_outlives_the_file(scenario, store, here, 
     record = nf.load("out/m.h5")
     assert (record.coefficients.growth, record.coefficients.quintic) == (0.2, 0.001)
     assert (record.coefficients.mobility, record.status) == (0, "done")
-    assert not [text for text in record.warnings if "fitted" in text]
+    assert record.filter_length == 1.25
+    assert not [text for text in record.warnings if "fitted" in text or "c.yaml" in text]
+
+
+def test_a_run_holds_no_path_and_resumes_anywhere_without_the_file(
+    scenario, nearflock, assert_same, here
+):
+    path = scenario(m=model(), extra="sweep: {models.m.coefficients.growth: [0.1, 0.2]}")
+    assert nearflock("run", path, "-o", "whole", "--set", "duration=50", "--no-report").status == 0
+    assert nearflock("run", path, "-o", "out", "--no-report").status == 0
+    for stored in filter(Path.is_file, (here / "out").rglob("*")):
+        assert str(here).encode() not in stored.read_bytes(), stored
+    (here / "elsewhere").mkdir()
+    path, folder = (shutil.move(each, "elsewhere") for each in (path, "out"))
+    flags = "-o", folder, "--set", "duration=50", "--no-report"
+    resumed = nearflock("run", path, *flags, "--resume")
+    assert (resumed.status, "the stored run gives the coefficients" in resumed.err) == (0, True)
+    for record in nf.load(folder).records:
+        assert_same(Path(folder, record.file), here / "whole" / record.file)
+        assert record.filter_length == 1.25
+    misspelt = nearflock("run", path, *flags, "--resume", "--set=models.m.coefficients.from=d.yaml")
+    assert "d.yaml: No such file" in misspelt.err
+    assert "c.yaml: No such file" in nearflock("run", path, *flags, "--force").err
+
+
+def test_a_swept_file_is_not_stood_in_for_by_another(scenario, store, here):
+    path = scenario(m=model(), extra="sweep: {models.m.coefficients.from: [fit/c.yaml]}")
+    stored = load_plan(path).runs
+    with pytest.raises(nf.BadInput, match=r"other/c\.yaml: No such file"):
+        load_plan(path, ["sweep={models.m.coefficients.from: [other/c.yaml]}"], resumed=stored)
+
+
+def test_a_run_of_a_release_resumes_without_the_file(nearflock, here):
+    shutil.copytree(RELEASE / "f3d8caf", "old", ignore=shutil.ignore_patterns("coefficients.yaml"))
+    shutil.move("old/scenario.yaml", "scenario.yaml")
+    resumed = nearflock("run", "scenario.yaml", "-o", "old", "--resume", "--no-report")
+    assert resumed.status == 0, resumed.err
+    records = [record for record in nf.load("old").records if record.model == "fitted"]
+    assert {record.status for record in records} == {"done"}
+    assert '"from": "/' not in (here / "old/nearflock.json").read_text()
+
+
+def test_a_run_that_stores_no_filter_takes_that_of_its_fit(here):
+    folder = Path(shutil.copytree(RELEASE / "f3d8caf-fit", "old"))
+    text = (folder / "coefficients.yaml").read_text()
+    (folder / "coefficients.yaml").write_text(text.replace("1.545096808092758", "2.5"))
+    filters = {record.model: record.filter_length for record in nf.load(folder).records}
+    assert {name for name in filters if filters[name]} == {"regressed", "fitted", "fitted-4N"}
+    assert {*filters.values()} == {0, 2.5}
+
+    # The file of another fit says nothing, and the default filter is assumed.
+    (folder / "coefficients.yaml").write_text(FILE)
+    stored = (folder / "fitted.h5").read_bytes()
+    Path("old/alone.h5").write_bytes(stored.replace(b"f3d8caf-fit/", b"nowhere-fit/"))
+    record = nf.load("old/alone.h5")
+    assert record.filter_length == pytest.approx(1.5 * record.flock.R0)
+    assert [*map(kind_of, record.warnings)] == ["filter unknown"]
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_each_term_can_be_typed_and_is_missed_in_a_file(scenario, file, name):
+    (run,) = load_plan(
+        scenario(m=f"{{kind: amplitude, engine: native, coefficients: {{{name}: 0.25}}}}")
+    ).runs
+    assert run.coefficients == nf.GeneralCoefficients(**{name: 0.25})
+    assert (run.model.filter_length, run.warnings) == (0, ())
+
+    file.write_text("\n".join(line for line in FILE.split("\n") if not line.startswith(name + ":")))
+    try:
+        said = str(load_plan(scenario(m=model())).runs[0].warnings)
+    except nf.BadInput as error:
+        said = str(error)
+    assert (f"no line for {name};" in said or f"no {name}" in said) == (f"{name}:" in FILE)
+
+
+@pytest.mark.parametrize(
+    ("fitted", "particles", "words"),
+    [
+        ("neighbours: 4", "", "with neighbours: 4, and this scenario's have alignment within R0"),
+        (
+            "neighbours: 4",
+            "neighbours: 5",
+            "with neighbours: 4, and this scenario's have neighbours: 5",
+        ),
+        (
+            "eta: 3.7",
+            "neighbours: 5",
+            "with alignment within R0, and this scenario's have neighbours",
+        ),
+        ("update: forward", "update: backward", "with update: forward, and"),
+        ("neighbours: 4", "neighbours: 4", ""),
+        ("eta: 3.7", "update: backward", ""),  # the file does not say
+        ("rho0: 5", "neighbours: 5", ""),  # the rule of a trajectory is unknown
+    ],
+)
+def test_particles_of_another_rule_are_warned_of(scenario, file, fitted, particles, words):
+    file.write_text(FILE.partition("flock:")[0] + f"flock: {{{fitted}}}")
+    plan = load_plan(scenario(m=model(), p=f"{{kind: vicsek, {particles}}}"))
+    assert [words in text for text in plan.runs[0].warnings] == [True] * bool(words)
+    assert [words in note for note in plan.notes] == [True] * bool(words)
 
 
 def test_a_changed_file_cannot_resume_a_run(scenario, store, here, file):

@@ -202,7 +202,7 @@ def test_arrays_and_numbers_can_be_swept(here, no_studies):
 def test_a_run_does_not_depend_on_its_file_once_it_is_planned(here, scenario, store):
     path = scenario(m="{kind: vicsek, initial: {from: start.npz}}")
     np.savez("start.npz", wx=5)
-    (run,) = prepare(here / "out", load_plan(path), resume=False, force=False)
+    (run,) = prepare(here / "out", load_plan(path))
     np.savez("start.npz", wx=-5)
     run_replica(here / "out", run, 0, 1e9)
     with pytest.raises(runs.BadInput, match=r"cannot resume: models.m.initial.wx was array"):
@@ -308,3 +308,15 @@ def test_a_warning_is_printed_once_and_kept_for_the_report(scenario, nearflock, 
     path = scenario(m="{kind: amplitude, engine: native, initial: {r: heaviside(x - 3)}}")
     for command in ("run", path, "-o", "out"), ("report", "out"):
         assert nearflock(*command).err.count("of the initial fields' rms variation") == 1
+
+
+@pytest.mark.parametrize(
+    ("corner", "side", "warned"), [(0, 1, True), (-0.5, 1, True), (4, 1, False), (0, 10, False)]
+)
+def test_positions_that_seem_scaled_are_warned_of(here, corner, side, warned):
+    x, y = corner + side * np.random.default_rng(0).random((2, 2000))
+    np.savez("start.npz", x=x, y=y, theta=0 * x)
+    flock = {"N": 2000, "L": 10, "R0": 1, "eta": 3}
+    models = {"p": {"kind": "vicsek", "initial": {"from": "start.npz"}}}
+    (run,) = load_plan({"flock": flock, "duration": 1, "models": models}).runs
+    assert ["fill 1% of the box" in text for text in run.warnings] == [True] * warned

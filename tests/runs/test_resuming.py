@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 
 import runs
+from amplitude_pde.doubts import kind_of
 from amplitude_pde.equations.coefficients import COEFFICIENT_SETS
 from runs import api
+from runs.store.folder import planned_runs
 
 pytestmark = pytest.mark.usefixtures("no_studies")
 
@@ -88,6 +90,40 @@ def test_warnings_about_a_start_are_stored_and_reported(scenario, nearflock, her
         assert json.loads(file.attrs["warnings"]) == [warning]
     assert f"m: {warning}" in json.loads((here / "out/summary.json").read_text())["warnings"]
     assert warning in (here / "out/report.html").read_text()
+
+
+def test_a_start_that_was_read_as_heading_along_x_stays_so(scenario, nearflock, assert_same, here):
+    """Releases differ in the headings that they give to several frames of positions alone."""
+
+    def write(*shifts):
+        with gsd.hoomd.open("start.gsd", "w") as file:
+            for step, shift in enumerate(shifts):
+                frame = gsd.hoomd.Frame()
+                frame.configuration.box, frame.configuration.step = [6, 6, 0, 0, 0, 0], step
+                frame.particles.N = 180
+                xy = np.random.default_rng(0).uniform(-2, 2, (180, 3)) * [1, 1, 0]
+                frame.particles.position = xy + np.array([0, shift, 0])
+                file.append(frame)
+
+    path = scenario(m="{kind: vicsek, initial: {from: start.gsd}}")
+    more = "--no-report", "--set", "duration=50", "--set", "replicas=2"
+    write(0.5)  # one frame has no motion, so all head along x
+    nearflock("run", path, "-o", "out", "--no-report")
+    nearflock("run", path, "-o", "whole", *more)
+    write(0, 0.6)
+    assert "holds another state" in nearflock("run", path, "-o", "out", "--resume", *more).err
+    write(0, 0.5)
+    assert nearflock("run", path, "-o", "out", "--resume", *more).status == 0
+    assert_same(here / "out/m.h5", here / "whole/m.h5")
+
+
+def test_the_kinds_of_warnings_are_stored(scenario, store, here):
+    keys = "fluctuations: true, resolution: 4, terms: {w: '0*w'}, parameters: {unused: 1}"
+    store(scenario(m=f"{{kind: amplitude, engine: native, {keys}}}"), here / "out")
+    (planned,) = planned_runs(here / "out")
+    assert [*map(kind_of, planned.warnings)] == ["unused parameter"]
+    kinds = [*map(kind_of, runs.load("out/m.h5").warnings)]
+    assert kinds[:2] == ["unused parameter", "under-resolved"]
 
 
 @pytest.mark.parametrize(

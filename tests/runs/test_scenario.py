@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
 from runs import BadInput
-from runs.commands.scenarios import TEMPLATE
+from runs.cli import TEMPLATE
 from runs.scenario.limits import ResourceEstimate
 from runs.scenario.plan import bundled, load_plan
 
@@ -391,3 +391,16 @@ def test_neighbours_selects_the_topological_rule():
     assert (run.model.solver(run.setting, 0, None).record(9, 1)["W"] == expected).all()
     with pytest.raises(BadInput, match=r"neighbours: is 50, and each of 50 particles has only 49"):
         load_plan(keys | {"models": {"p": {"kind": "vicsek", "neighbours": 50}}})
+
+
+def test_too_many_neighbours_are_blamed_on_their_key():
+    keys = {"flock": {"N": 20000, "rho0": 2, "eta": 2}, "duration": 1}
+    with pytest.raises(BadInput, match=r"^scenario: models\.p\.neighbours: is over the limit"):
+        load_plan(keys | {"models": {"p": {"kind": "vicsek", "neighbours": 10001}}})
+
+
+def test_every_key_of_the_schema_is_described():
+    schema = json_schema()
+    for group in (schema, *schema["$defs"].values()):
+        for key, rule in group.get("properties", {}).items():
+            assert rule.get("description", "").endswith("."), (group["title"], key)

@@ -1,0 +1,132 @@
+"""Every command and every model gives a result or a clear refusal, for flocks drawn at random."""
+
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import nearflock as nf
+from tests.runs.test_fit import hasty  # noqa: F401
+
+pytestmark = pytest.mark.slow
+
+# Three flocks in a row have each law of noise, and every second one has a long box.
+SEEDS = range(3)
+# The range of each law's noise that spans the transition.
+NOISES = {"uniform": (1.5, 5.5), "gaussian": (0.4, 1.8), "vectorial": (0.3, 0.8)}
+AMPLITUDE = {"kind": "amplitude", "engine": "native"}
+GENERAL = {"growth": 0.1, "cubic": 0.05, "diffusion": 0.3, "noise": 0.2, "noise_length": 1}
+MODELS = {
+    "particles": {"kind": "vicsek"},
+    "topological": {"kind": "vicsek", "neighbours": 5, "update": "backward"},
+    "exact": AMPLITUDE | {"fluctuations": True},
+    "local": AMPLITUDE | {"coefficients": "local", "initial": "ordered"},
+    "paper": AMPLITUDE | {"coefficients": "paper"},
+    "general": AMPLITUDE | {"coefficients": GENERAL, "fluctuations": True, "initial": "ordered"},
+    "kinetic": {"kind": "kinetic", "initial": "ordered", "resolution": [8, 4]},
+    "fluctuating": {"kind": "kinetic", "fluctuations": True},
+}
+
+
+@dataclass
+class Drawn:
+    """A flock's scenario keys, and the same as flags."""
+
+    keys: dict
+
+    def flags(self, *names):
+        values = ((name, value) for name in names for value in np.atleast_1d(self.keys[name]))
+        return [word for name, value in values for word in (f"--{name}", value)]
+
+    def scenario(self, models, **keys):
+        Path("s.yaml").write_text(json.dumps({"flock": self.keys, "models": models} | keys))
+        return "s.yaml"
+
+
+@pytest.fixture(params=SEEDS)
+def flock(request):
+    random, noise = np.random.default_rng([31, request.param]), [*NOISES][request.param % 3]
+    M, speed, rho0 = np.exp(random.uniform(*np.log([[2, 0.05, 0.5], [30, 3, 10]]))).tolist()
+    R0 = math.sqrt(M / (math.pi * rho0))
+    width, aspect = random.uniform(8, 12) * R0, random.uniform(2, 4) if request.param % 2 else 1
+    keys = {"M": M, "rho0": rho0, "v0": speed * R0, "L": [aspect * width, width], "noise": noise}
+    print(keys := keys | {"eta": random.uniform(*NOISES[noise])})
+    return Drawn(keys)
+
+
+@pytest.fixture
+def succeeds(nearflock):
+    """Runs a command, and says if it gave a result. Anything but a refusal fails the test."""
+
+    def call(*arguments):
+        outcome = nearflock(*arguments)
+        if outcome.status == 0:
+            assert " nan" not in outcome.out
+            return True
+        cause = outcome.err.splitlines()[-1]
+        assert (outcome.status, cause.startswith("nearflock: ")) in [(2, True), (3, True)], cause
+        return outcome.status == 3  # a run that diverges says so, and its data are a result
+
+    return call
+
+
+def summary_of(folder):
+    def refuse(constant):
+        pytest.fail(f"summary.json holds {constant}")
+
+    assert Path(folder, "report.html").exists()
+    return json.loads(Path(folder, "summary.json").read_text(), parse_constant=refuse)
+
+
+def test_run_show_compare_and_export(flock, succeeds):
+    times = {"duration": 120, "snapshot_every": 10}
+    accepted = {
+        name: keys
+        for name, keys in MODELS.items()
+        if succeeds("run", flock.scenario({name: keys}, **times), "--dry-run")
+    }
+    assert accepted.keys() >= {"particles", "topological", "general"}
+    assert succeeds("run", flock.scenario(accepted, **times), "-o", "out")
+    assert [run["model"] for run in summary_of("out")["runs"]] == [*accepted]
+    assert succeeds("show", "out")
+
+    for record in nf.load("out").records:
+        file = f"out/{record.file}"
+        assert record.status in ("done", "diverged")
+        assert succeeds("show", file)
+        assert succeeds("export", file, "-o", f"{record.model}.csv")
+        if record.status == "done":
+            assert np.isfinite(record.series["W"]).all()
+            assert float(record.fields().r.mean()) == pytest.approx(0, abs=1e-9)
+    assert succeeds("export", "out/particles.h5", "-o", "particles.gsd")
+    assert succeeds("compare", "particles.gsd", "out/general.h5", "-o", "compared")
+    assert summary_of("compared")["comparisons"]
+
+
+def test_theory(flock, succeeds):
+    flags = flock.flags("M", "rho0", "v0", "L", "noise", "eta")
+    has_theory = flock.keys["noise"] != "vectorial"
+    assert succeeds("theory", *flags, "--json") == has_theory
+    assert succeeds("theory", *flags, "-o", "out") == has_theory
+
+
+@pytest.mark.parametrize("model", ["amplitude", "kinetic"])
+def test_branch(flock, succeeds, model):
+    flags = *flock.flags("M", "rho0", "v0", "noise"), "--L", 24 * flock.keys["v0"]
+    if succeeds("branch", "--model", model, *flags, "-o", "out"):
+        assert summary_of("out")
+        assert succeeds("show", "out")
+
+
+@pytest.mark.usefixtures("hasty")
+def test_fit(flock, succeeds):
+    source = flock.scenario({"particles": {"kind": "vicsek", "initial": "ordered"}}, duration=700)
+    if succeeds("fit", source, "-o", "out", "--jobs", 1, "--no-report"):
+        fitted = AMPLITUDE | {
+            "fluctuations": True,
+            "coefficients": {"from": "out/coefficients.yaml"},
+        }
+        assert succeeds("run", flock.scenario({"m": fitted}, duration=5), "--no-report")
