@@ -13,6 +13,7 @@ TABLES = re.compile(r"(?<=<!-- tables from the schema -->\n).*(?=<!-- end of tab
 Rule = dict[str, Any]
 Row = tuple[str, str]  # a dotted key and its meaning
 SCHEMA = json_schema()
+SOURCES = "set", "from", "filter_length", "flock", "verdict"  # the other keys under `coefficients`
 
 
 def alternatives(rule: Rule) -> Iterator[Rule]:
@@ -31,9 +32,15 @@ def rows(keys: dict[str, Rule], prefix: str = "") -> Iterator[Row]:
             meaning += " One of " + ", ".join(f"`{word}`" for word in words) + "."
         if meaning and rule.get("default") not in (None, [], {}):
             meaning += " By default `{}`.".format(json.dumps(rule["default"]).strip('"'))
+        inner = {key: each for form in forms for key, each in form.get("properties", {}).items()}
+        if name == "coefficients":
+            # The pages on the equations say what each single coefficient means.
+            meaning += (
+                " Values: " + ", ".join(f"`{key}`" for key in inner if key not in SOURCES) + "."
+            )
+            inner = {key: inner[key] | {"anyOf": []} for key in SOURCES}
         yield prefix + name, meaning.strip()
-        for form in forms:
-            yield from rows(form.get("properties", {}), f"{prefix}{name}.")
+        yield from rows(inner, f"{prefix}{name}.")
 
 
 def table(heading: str, found: Iterable[Row]) -> str:

@@ -53,8 +53,7 @@ def flock(request):
     R0 = math.sqrt(M / (math.pi * rho0))
     width, aspect = random.uniform(8, 12) * R0, random.uniform(2, 4) if request.param % 2 else 1
     keys = {"M": M, "rho0": rho0, "v0": speed * R0, "L": [aspect * width, width], "noise": noise}
-    print(keys := keys | {"eta": random.uniform(*NOISES[noise])})
-    return Drawn(keys)
+    return Drawn(keys | {"eta": random.uniform(*NOISES[noise])})
 
 
 @pytest.fixture
@@ -125,8 +124,5 @@ def test_branch(flock, succeeds, model):
 def test_fit(flock, succeeds):
     source = flock.scenario({"particles": {"kind": "vicsek", "initial": "ordered"}}, duration=700)
     if succeeds("fit", source, "-o", "out", "--jobs", 1, "--no-report"):
-        fitted = AMPLITUDE | {
-            "fluctuations": True,
-            "coefficients": {"from": "out/coefficients.yaml"},
-        }
+        fitted = MODELS["exact"] | {"coefficients": {"from": "out/coefficients.yaml"}}
         assert succeeds("run", flock.scenario({"m": fitted}, duration=5), "--no-report")

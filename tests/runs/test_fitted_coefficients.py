@@ -86,7 +86,7 @@ def test_a_swept_file_is_not_stood_in_for_by_another(scenario, store, here):
 
 
 def test_a_run_of_a_release_resumes_without_the_file(nearflock, here):
-    shutil.copytree(RELEASE / "f3d8caf", "old", ignore=shutil.ignore_patterns("coefficients.yaml"))
+    shutil.copytree(RELEASE / "f3d8caf", "old", ignore=shutil.ignore_patterns("fitted.yaml"))
     shutil.move("old/scenario.yaml", "scenario.yaml")
     resumed = nearflock("run", "scenario.yaml", "-o", "old", "--resume", "--no-report")
     assert resumed.status == 0, resumed.err
@@ -125,7 +125,8 @@ def test_each_term_can_be_typed_and_is_missed_in_a_file(scenario, file, name):
         said = str(load_plan(scenario(m=model())).runs[0].warnings)
     except nf.BadInput as error:
         said = str(error)
-    assert (f"no line for {name};" in said or f"no {name}" in said) == (f"{name}:" in FILE)
+    named = [f"{words} {name}" in said for words in ("no line for", "no", "a positive")]
+    assert any(named) == (f"{name}:" in FILE)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from runs import BadInput
 from runs.cli import TEMPLATE
 from runs.scenario.limits import ResourceEstimate
 from runs.scenario.plan import bundled, load_plan
+from runs.scenario.schema import json_schema
 
 TEXT = """\
 flock:
