@@ -35,9 +35,6 @@ def rows(keys: dict[str, Rule], prefix: str = "") -> Iterator[Row]:
         inner = {key: each for form in forms for key, each in form.get("properties", {}).items()}
         if name == "coefficients":
             # The pages on the equations say what each single coefficient means.
-            meaning += (
-                " Values: " + ", ".join(f"`{key}`" for key in inner if key not in SOURCES) + "."
-            )
             inner = {key: inner[key] | {"anyOf": []} for key in SOURCES}
         yield prefix + name, meaning.strip()
         yield from rows(inner, f"{prefix}{name}.")

@@ -68,7 +68,7 @@ class AmplitudeModel(FieldModel):
     """auto is Dedalus where it works; native is much faster on one machine."""
     coefficients: SetName | CoefficientKeys = "exact"
     """exact is derived at finite M and at onset, local at the actual eta; paper is as printed.
-    Keys give a fit's file, the general form, or single values in either kind."""
+    Or keys: those below, and the general form's names, such as growth."""
     equations: Annotated[Equations, Word] = "full"
     """The full equations (43–44), their hyperbolic limit (51–52), or its linear form (57–58)."""
     fluctuations: Flag = False

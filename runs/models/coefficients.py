@@ -73,7 +73,7 @@ class CoefficientKeys(GeneralKeys):
     """A derived set, a fit's file or the general form, with single values under its own names."""
 
     set: SetName | None = None
-    """The derived set in which single values are replaced; exact by default."""
+    """The set, exact by default, in which gamma1…gamma4, mu, delta, beta or lambda is replaced."""
     file: ReadFile | None = Field(default=None, alias="from")
     """The coefficients.yaml of a fit, relative to the scenario."""
     gamma1: Number | None = None
