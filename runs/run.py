@@ -136,7 +136,7 @@ class Run:
         if isinstance(model, AmplitudeModel):
             # A term that was added to the equations since then has its default.
             model = model.with_resolved_coefficients()
-            form = GeneralCoefficients if model.is_general else Coefficients
+            form = GeneralCoefficients if model.coefficient_keys.is_general else Coefficients
             coefficients = form(**stored["coefficients"])
         plain = {key: stored[key] for key in _PLAIN_ATTRIBUTES if key in stored}
         warnings = stored_warnings(stored.get("warnings", ()), stored.get("warning_kinds"))

@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, field_validator
 
 from amplitude_pde import Flock, Forcing
-from amplitude_pde.flock import mean_neighbours
+from amplitude_pde.flock import Schedule, mean_neighbours
 from amplitude_pde.noise_laws import NOISE_LAWS, UNIFORM, NoiseLaw
-from amplitude_pde.schedule import Schedule
 from amplitude_pde.series import half_plane
 
 from . import values

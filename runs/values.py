@@ -61,6 +61,8 @@ def blaming(key: str) -> Iterator[None]:
     """Turn a `ValueError` raised in the block into an `Invalid` that blames the scenario `key`."""
     try:
         yield
+    except Invalid:
+        raise
     except ValueError as error:
         raise Invalid(key, str(error)) from None
 

@@ -5,13 +5,14 @@ import re
 import unicodedata
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 from amplitude_pde import Flock
 from amplitude_pde.doubts import Doubt
 from amplitude_pde.equations.checks import term_warnings
 from amplitude_pde.equations.coefficients import AnyCoefficients
-from amplitude_pde.equations.defaults import default_resolution, default_step
+from amplitude_pde.equations.defaults import default_resolution, default_step, step_divisor
 from amplitude_pde.equations.formulas import check_parameter
 from amplitude_pde.equations.problem import (
     Equations,
@@ -21,7 +22,6 @@ from amplitude_pde.equations.problem import (
 )
 from amplitude_pde.initial import Fields, Resolution
 from amplitude_pde.ordered import pitchfork, uniform_flock
-from amplitude_pde.profiles import step_divisor
 from amplitude_pde.series import Series, amplitude_series
 from amplitude_pde.traits import Traits
 
@@ -131,42 +131,28 @@ class AmplitudeModel(FieldModel):
     def resolved(self, setting: Setting) -> Self:
         """Return a copy with the engine, resolution and dt filled in, or raise `Invalid`."""
         model = self.with_resolved_coefficients()
-        if not self.is_general:
-            self.check_noise_law(setting.flock)
-        self._check_terms(setting.flock)
-        self._check_schedule(setting)
-        engine = self._chosen_engine()
-        if self.is_general and self.smoothing != 1:
-            raise Invalid(
-                "smoothing", "is for a derived set; set coefficients.noise_length instead"
-            )
-        if self.is_general and self.budget:
-            raise Invalid("budget", "true is for derived coefficients, and these are fitted")
+        self._check_keys(setting.flock)
+        self._check_terms(setting)
         problem = self.problem(setting)
-        if self.initial == "ordered" and max(problem.general.cubic, problem.general.quintic) <= 0:
-            damping = "cubic or quintic" if self.is_general else "mu"
-            raise Invalid("initial", f"there is no ordered state unless {damping} is positive")
         if self.initial == "ordered":
             with values.blaming("initial"):
-                pitchfork(problem.flock, problem.coefficients)
-        if self.budget and self.equations != "full":
-            raise Invalid("budget", "true requires equations: full")
+                pitchfork(problem.flock, problem.general)
         problems = self._scheduled_problems(setting)
+        if setting.schedule:
+            self._check_dependence_on_eta(problems[0], problems[-1])
         nx, ny = map(max, zip(*map(default_resolution, problems), strict=True))
         resolution = self.chosen_resolution(setting.flock, (nx, ny))
         dt = self.dt or self._default_step(problems, resolution, setting.sample_every)
-        model = model.model_copy(update={"engine": engine, "resolution": resolution, "dt": dt})
+        chosen = {"engine": self._chosen_engine(), "resolution": resolution, "dt": dt}
+        model = model.model_copy(update=chosen)
         model.steps_per_sample(setting)
         return model
 
     def with_resolved_coefficients(self) -> Self:
         """Return a copy with the defaults under `coefficients` filled in, or raise `Invalid`."""
-        keys = self.coefficients
-        return (
-            self
-            if isinstance(keys, str)
-            else self.model_copy(update={"coefficients": keys.resolved()})
-        )
+        if isinstance(self.coefficients, str):
+            return self
+        return self.model_copy(update={"coefficients": self.coefficients.resolved()})
 
     def _default_step(
         self, problems: list[Problem], resolution: Resolution, interval: float
@@ -183,46 +169,55 @@ class AmplitudeModel(FieldModel):
             raise Invalid("initial", f"{cause}; give dt, or weaken the start")
         return dt / parts
 
-    def _check_terms(self, flock: Flock) -> None:
-        """Raise `Invalid` for a faulty term or parameter, or a key that cannot go with terms."""
+    def _check_keys(self, flock: Flock) -> None:
+        """Raise `Invalid` for keys that cannot go together."""
+        is_general = self.coefficient_keys.is_general
+        if not is_general:
+            self.check_noise_law(flock)
+        elif self.smoothing != 1:
+            cause = "is for a derived set; set coefficients.noise_length instead"
+            raise Invalid("smoothing", cause)
+        for excluded, cause in (
+            (is_general, "is for derived coefficients, and not for the general form"),
+            (self.term_formulas, "is for eqs. 43–44 alone, and this model adds terms"),
+            (self.equations != "full", "requires equations: full"),
+        ):
+            if self.budget and excluded:
+                raise Invalid("budget", f"true {cause}")
+
+    def _check_terms(self, setting: Setting) -> None:
+        """Raise `Invalid` for a faulty term or parameter."""
         for name in self.parameters or ():
             with values.blaming(f"parameters.{name}"):
                 check_parameter(name)
         for field, text in self.term_formulas.items():
-            without_terms = Problem(flock, self._coefficients_for(flock))
+            without_terms = Problem(setting.flock, self.coefficient_set(setting))
             with values.blaming(f"terms.{field}"):
                 replace(without_terms, terms={field: text}, parameters=self.parameters or {})
         if self.parameters and not self.term_formulas:
             raise Invalid("parameters", "are for terms, and this model has none")
-        if self.term_formulas and self.budget:
-            raise Invalid("budget", "true is for eqs. 43–44 alone, and this model adds terms")
 
-    def _check_schedule(self, setting: Setting) -> None:
-        """Raise `Invalid` if the equations do not depend on η, or fail at a scheduled η."""
-        if not setting.schedule:
-            return
-        opt_out = "; to run this model at a constant noise, give it schedule: null"
-        if self.is_general:
-            raise Invalid("schedule", "fitted coefficients hold at one eta only" + opt_out)
-        self.problem(setting)  # so that a fault at flock.eta is not blamed on the schedule
-        flocks = scheduled_flocks(setting)
-        for flock in flocks:
-            try:
-                self._check_terms(flock)
-                self._coefficients_for(flock)
-            except Invalid as fault:
-                raise Invalid("schedule", f"at eta = {flock.eta:g}, {fault}") from None
-        lowest, *_, highest = self._scheduled_problems(setting)
+    def _check_dependence_on_eta(self, lowest: Problem, highest: Problem) -> None:
+        """Raise `Invalid` if the equations are the same at both ends of a schedule's range."""
         same_terms = lowest.parsed_terms() == highest.parsed_terms()
         if same_terms and kept_coefficients(lowest) == kept_coefficients(highest):
-            cause = f"the {self.equations} equations do not depend on eta"
-            if self.equations == "full":
-                cause = "with coefficients.lambda set by hand, nothing depends on eta"
-            raise Invalid("schedule", cause + opt_out)
+            cause = "with coefficients.lambda set by hand, nothing depends on eta"
+            if self.coefficient_keys.is_general:
+                cause = "fitted coefficients hold at one eta only"
+            elif self.equations != "full":
+                cause = f"the {self.equations} equations do not depend on eta"
+            opt_out = "to run this model at a constant noise, give it schedule: null"
+            raise Invalid("schedule", f"{cause}; {opt_out}")
 
     def _scheduled_problems(self, setting: Setting) -> list[Problem]:
-        """Return the equations at noises that span the schedule; without one, at `flock.eta`."""
-        return [self.problem(setting, flock) for flock in scheduled_flocks(setting)]
+        """Return the equations at each of the `scheduled_flocks`, or raise `Invalid`."""
+        problem, problems = self.problem(setting), []
+        for flock in scheduled_flocks(setting):
+            try:
+                problems.append(replace(problem, flock=flock))
+            except ValueError as fault:
+                raise Invalid("schedule", f"at eta = {flock.eta:g}, {fault}") from None
+        return problems
 
     def _chosen_engine(self) -> str:
         """Return "dedalus" or "native". Raises `Invalid` if Dedalus is needed and cannot run."""
@@ -235,29 +230,16 @@ class AmplitudeModel(FieldModel):
             raise Invalid("engine", ". ".join((*obstacle, "Or set engine: native")))
         return "dedalus"
 
-    @property
-    def is_general(self) -> bool:
-        """Whether the coefficients are those of the general form, which assume no law of noise."""
-        return self.coefficient_keys.is_general
-
     def coefficient_set(self, setting: Setting) -> AnyCoefficients:
         """Return the derived or fitted coefficients for this flock, with the user's changes."""
-        return self._coefficients_for(setting.flock)
+        return self.coefficient_keys.at(setting.flock, setting.flock.eta)
 
-    def _coefficients_for(self, flock: Flock) -> AnyCoefficients:
-        return self.coefficient_keys.build(flock)
-
-    def problem(self, setting: Setting, flock: Flock | None = None) -> Problem:
-        """Return the equations in the form that the engines take.
-
-        They are for the setting's flock, unless `flock` gives that flock at another noise.
-        """
-        flock = flock or setting.flock
-        coefficients = self._coefficients_for(flock)
+    def problem(self, setting: Setting) -> Problem:
+        """Return the equations in the form that the engines take, as a function of the noise."""
         with values.blaming("fluctuations"):
             return Problem(
-                flock,
-                coefficients,
+                setting.flock,
+                partial(self.coefficient_keys.at, setting.flock),
                 equations=self.equations,
                 fluctuations=self.fluctuations,
                 smoothing=self.smoothing,
@@ -315,11 +297,7 @@ class AmplitudeModel(FieldModel):
             if self.engine == "dedalus"
             else NativeSolver(problem, fields, **options)
         )
-
-        def set_eta(eta: float) -> None:
-            engine.change(self.problem(setting, replace(problem.flock, eta=eta)))
-
-        return following_schedule(engine, setting, self.steps_per_sample(setting), set_eta)
+        return following_schedule(engine, setting, self.steps_per_sample(setting))
 
     @property
     def spreads_over_ranks(self) -> bool:
@@ -387,9 +365,11 @@ class AmplitudeModel(FieldModel):
             warnings.append(Doubt("negative density", text))
         area = 100 * settled["elliptic_area"].mean()
         if area and self.equations == "full" and not self.term_formulas:
-            region = "the density takes values" if self.is_general else "|r| > 2π/γ3,"
-            text = f"{region} where the equations are not hyperbolic, in {area:.2g}% of the box"
-            warnings.append(Doubt("not hyperbolic", f"{text}, on average"))
+            text = (
+                "the density takes values where the equations are not hyperbolic, in "
+                f"{area:.2g}% of the box, on average"
+            )
+            warnings.append(Doubt("not hyperbolic", text))
         if setting.forcing and abs(setting.forcing.h) > LARGE_TURN:
             text = (
                 f"the forcing h = {setting.forcing.h:g} is large: the amplitude equations hold it "

@@ -9,7 +9,8 @@ from pydantic import BeforeValidator, Field
 
 from amplitude_pde.carleman import Carleman, knudsen_number, steady_states
 from amplitude_pde.carleman import problem as segment
-from amplitude_pde.carleman.problem import Array, Boundary, given_profile, polyline
+from amplitude_pde.carleman.problem import Boundary, given_profile, polyline
+from amplitude_pde.numerics.arrays import Array
 from amplitude_pde.series import Series, carleman_series
 from amplitude_pde.traits import Traits
 

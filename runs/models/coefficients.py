@@ -121,11 +121,11 @@ class CoefficientKeys(GeneralKeys):
         defaults = {name: term.default for name, term in TERMS.items()}
         return self.model_copy(update=defaults | self._values())
 
-    def build(self, flock: Flock) -> AnyCoefficients:
-        """Return the coefficients for this flock. A file's values must have been filled in."""
+    def at(self, flock: Flock, eta: float) -> AnyCoefficients:
+        """Return the coefficients for this flock at any noise. A file must have been read."""
         with blaming("coefficients"):
             if self.is_general:
                 return GeneralCoefficients(**self._values(), v0=flock.v0)
             derive = COEFFICIENT_SETS[self.set or "exact"]
-            derived = derive(flock.M, flock.rho0, flock.eta, flock.noise, flock.v0)
+            derived = derive(flock.M, flock.rho0, eta, flock.noise, flock.v0)
         return dataclasses.replace(derived, **self.model_dump(exclude={"set"}, exclude_none=True))

@@ -97,10 +97,8 @@ class KineticModel(FieldModel):
             return  # shot noise may exceed the limit
         fields = self.given_fields(setting, 0, start)
         if fields:
-            from amplitude_pde.kinetic.start import initial_harmonics
-
             with blaming("initial"):
-                initial_harmonics(fields, setting.flock.rho0, 1)
+                profiles.initial_harmonics(fields, setting.flock.rho0, 1)
 
     def own_fields(self, flock: Flock) -> Fields:
         """Return the user's fields on the grid, cut off where its ripples make |w| exceed ρ."""
@@ -124,9 +122,7 @@ class KineticModel(FieldModel):
         """Build one replica's `Kinetic` solver, or with fluctuations its `FluctuatingKinetic`."""
         build = self._fluctuating_solver if self.fluctuations else self._plain_solver
         kinetic = build(setting, replica, start)
-        return following_schedule(
-            kinetic, setting, self.steps_per_sample(setting), kinetic.change_eta
-        )
+        return following_schedule(kinetic, setting, self.steps_per_sample(setting))
 
     def _fluctuating_solver(self, setting: Setting, replica: int, start: Start | None) -> Any:
         from amplitude_pde.fluctuating import FluctuatingKinetic
@@ -165,7 +161,7 @@ class KineticModel(FieldModel):
 
         The harmonics are known for the ordered state, the band, and a kinetic run on the same grid.
         """
-        from amplitude_pde.kinetic.start import ordered_harmonics
+        from amplitude_pde.kinetic.uniform import ordered_harmonics
 
         flock, fields = setting.flock, self.given_fields(setting, replica, start)
         if fields and not start and self.initial == "band":
@@ -238,7 +234,7 @@ class KineticModel(FieldModel):
         With fluctuations, warn instead of a flock outside the range where that model holds.
         """
         if self.fluctuations:
-            from amplitude_pde.fluctuating.limits import doubts
+            from amplitude_pde.fluctuating.cells import doubts
 
             return doubts(scheduled_flocks(setting)[0], self.grid)
         warnings = []

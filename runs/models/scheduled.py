@@ -1,9 +1,8 @@
 """Making a flock's solver follow the scenario's `schedule` of noise."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,13 +15,16 @@ from .base import Arrays, Solver
 _MOST_HELD_SAMPLES = 10**12
 
 
-def following_schedule(
-    solver: Solver, setting: Setting, steps_per_sample: int, set_eta: Callable[[float], None]
-) -> Solver:
-    """Return a solver that calls `set_eta` as the schedule asks; without one, `solver` itself."""
-    if not setting.schedule:
-        return solver
-    return _ScheduledSolver(solver, setting, steps_per_sample, set_eta)
+class FlockSolver(Solver, Protocol):
+    """A solver whose noise can change between steps."""
+
+    def change_eta(self, eta: float) -> None:
+        """Change the strength of the noise from the next step on."""
+
+
+def following_schedule(solver: FlockSolver, setting: Setting, steps_per_sample: int) -> Solver:
+    """Return a solver whose noise follows the schedule; without one, `solver` itself."""
+    return _ScheduledSolver(solver, setting, steps_per_sample) if setting.schedule else solver
 
 
 def scheduled_flocks(setting: Setting) -> list[Flock]:
@@ -61,15 +63,9 @@ class _ScheduledSolver:
     η goes to the wrapped solver in one call. Other attributes are the wrapped solver's.
     """
 
-    def __init__(
-        self,
-        solver: Solver,
-        setting: Setting,
-        steps_per_sample: int,
-        set_eta: Callable[[float], None],
-    ) -> None:
+    def __init__(self, solver: FlockSolver, setting: Setting, steps_per_sample: int) -> None:
         assert setting.schedule
-        self._solver, self._set_eta = solver, set_eta
+        self._solver = solver
         self._setting, self._schedule = setting, setting.schedule
         self._steps, self._steps_per_sample = 0, steps_per_sample
         self._eta = math.nan
@@ -120,7 +116,7 @@ class _ScheduledSolver:
         t = float(self._setting.times(sample))
         eta = self._schedule.eta_at(t)
         if eta != self._eta:
-            self._set_eta(eta)
+            self._solver.change_eta(eta)
             self._eta = eta
         held_samples = (self._schedule.held_until(t) - t) / self._setting.sample_every
         next_change = sample + max(1, math.floor(min(held_samples, _MOST_HELD_SAMPLES)))

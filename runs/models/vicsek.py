@@ -1,7 +1,6 @@
 """The scenario keys of the particle model, `kind: vicsek`."""
 
 import math
-from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -106,8 +105,7 @@ class VicsekModel(Model):
             positions=positions,
             headings=headings,
         )
-        set_eta = partial(setattr, particles, "eta")
-        return following_schedule(particles, setting, self.steps_per_sample(setting), set_eta)
+        return following_schedule(particles, setting, self.steps_per_sample(setting))
 
     def _initial_state(
         self, setting: Setting, replica: int, start: Start | None

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import nearflock as nf
+from runs.scenario.plan import load_plan
 from tests.runs.test_fit import hasty  # noqa: F401
 
 pytestmark = pytest.mark.slow
@@ -88,6 +89,10 @@ def test_run_show_compare_and_export(flock, succeeds):
         if succeeds("run", flock.scenario({name: keys}, **times), "--dry-run")
     }
     assert accepted.keys() >= {"particles", "topological", "general"}
+    # The default grid of a slow flock is very fine.
+    for run in load_plan(Path(flock.scenario(accepted, **times))).runs:
+        if run.model.kind == "amplitude" and run.seconds > 1:
+            accepted[run.name] = accepted[run.name] | {"resolution": 12}
     assert succeeds("run", flock.scenario(accepted, **times), "-o", "out")
     assert [run["model"] for run in summary_of("out")["runs"]] == [*accepted]
     assert succeeds("show", "out")
