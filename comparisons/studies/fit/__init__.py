@@ -16,8 +16,9 @@ from .measure import ALL, BLOWS_UP, LARGER, MEETS, MISSES, UNDECIDED, Fit, Trial
 RULE = (
     f"Equations meet the particles if {FIT}; if the power of the longest density waves is within "
     f"{measure.WAVES_LIMIT:g} dB; and if the rates at which the flocks turn differ by less than "
-    f"{measure.LEAST_TURNING_LIMIT:g} rad a step, or {measure.TURNING_SHARE:.0%} of the rate at "
-    "which the particles' heading turns or is forgotten. In the larger box the first limits are "
+    f"{measure.TURNING_SHARE:.0%}, or {measure.LEAST_TURNING_LIMIT:g} rad a step, or "
+    f"{measure.UNSEEN_ANGLE:g} rad in the time in which the particles forget their heading. In the "
+    "larger box the first limits are "
     f"{FIT_IN_LARGER_BOX.W:g}, {FIT_IN_LARGER_BOX.spectrum:g} dB and "
     f"{measure.WAVES_LIMIT_IN_LARGER_BOX:g} dB. {MARGINS}"
 )

@@ -14,7 +14,7 @@ from comparisons.pairs import Comparison, compare
 from comparisons.records import Record, has_flock
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import mean_with_error
-from comparisons.verdicts import FIT, FIT_IN_LARGER_BOX, Check, Judgement, Verdict
+from comparisons.verdicts import FIT, FIT_IN_LARGER_BOX, Check, Judgement
 
 # The two longest kinds of density wave, each in its two directions.
 LONG_WAVES = (((1, 0), (0, 1)), ((1, 1), (1, -1)))
@@ -28,10 +28,10 @@ MEETS, UNDECIDED, MISSES, BLOWS_UP = VERDICTS = "meets", "undecided", "misses", 
 # quarter, and in the larger box their power to a factor of two. These limits are wider than those
 # of the spectra, since the power of a weakly damped wave goes as one over its damping.
 WAVES_LIMIT, WAVES_LIMIT_IN_LARGER_BOX = 2.0, 3.0
-# The limit on the rate of turning is this share of the rate at which the particles' heading turns
-# or is forgotten. It is never below the rate, in radians a step, that adds up to one radian in the
-# longest period at which spectra are compared.
-TURNING_SHARE, LEAST_TURNING_LIMIT = 0.1, 0.003
+# The limit on the rate of turning is a share of the particles' own. It is never below the rate, in
+# radians a step, that adds up to a radian in the longest period at which spectra are compared; nor
+# below that which adds up to UNSEEN_ANGLE before the flock has forgotten its heading.
+TURNING_SHARE, LEAST_TURNING_LIMIT, UNSEEN_ANGLE = 0.1, 0.003, 0.25
 
 # In the match: beside the data's own errors, what the equations cannot be expected to meet, in mean
 # W, in the speed of the density waves, and as a fraction of a power. A tighter speed gives too much
@@ -124,8 +124,9 @@ class Trial:
             limits, waves_limit = FIT_IN_LARGER_BOX, WAVES_LIMIT_IN_LARGER_BOX
         checks = [Check.of("density_waves", self.density_db, waves_limit, "dB")]
         if self.turning:
-            rate = abs(np.log(_heading_gains(self.pair.b).mean()))
-            limit = max(LEAST_TURNING_LIMIT, TURNING_SHARE * float(rate))
+            rate = complex(np.log(_heading_gains(self.pair.b).mean()))
+            turns, forgets = abs(rate.imag), -rate.real
+            limit = max(TURNING_SHARE * turns, LEAST_TURNING_LIMIT, UNSEEN_ANGLE * forgets)
             checks.append(Check.of("turning", self.turning_difference, limit, "rad"))
         return self.pair.judged(limits, *checks)
 
@@ -138,7 +139,7 @@ class Trial:
 
     @property
     def shortfall(self) -> float:
-        """How many times as long the runs must be, if good equations are to be shown to meet.
+        """How many times as long the runs must be, for errors that are small beside the limits.
 
         Each error must fall to a third of its limit, and the distance by chance to a half. This
         looks at the errors alone, and so favours no verdict.
@@ -186,9 +187,10 @@ def frames_needed(fit: Fit, all_trials: Mapping[str, Trial]) -> int | None:
     held_back = all_trials.get(FITTED)
     if not (fit.frames and held_back and held_back.verdict in (UNDECIDED, MISSES)):
         return None
-    if held_back.judgement.verdict is Verdict.FAILS and held_back.shortfall <= 1:
+    if held_back.verdict == MISSES and held_back.shortfall <= 1:
         return None
-    return int(float(f"{fit.frames * max(2, held_back.shortfall):.2g}"))
+    # Twice the shortfall, since the two thirds that are fitted add an error of their own.
+    return int(float(f"{2 * max(1, held_back.shortfall) * fit.frames:.2g}"))
 
 
 def targets(record: Record, r2: Estimate, filter_length: float) -> list[Target] | None:
@@ -248,7 +250,7 @@ def turning_rate(record: Record) -> Estimate:
 
 
 def _heading_gains(record: Record) -> np.ndarray:
-    """Z̄(t) Z(t + 1)/⟨|Z|²⟩. The logarithm of its mean is i·(turning) − (loss) of the heading."""
+    """Z̄(t) Z(t + 1)/⟨|Z|²⟩. The logarithm of its mean is i (turning) − (forgetting), as rates."""
     Z = record.settled("Zx") + 1j * record.settled("Zy")
     return Z[:, :-1].conj() * Z[:, 1:] / np.mean(abs(Z) ** 2)
 
