@@ -170,6 +170,7 @@ def explanations(entries: Mapping[Record, Mapping[str, Any]]) -> list[str]:
     sentences = [*dict.fromkeys(observable.meaning for observable, _ in shown)]
     if any(observable.is_variance and value.mean < 0 for observable, value in shown):
         sentences.append(NEGATIVE_VARIANCE)
-    if common_filter(entries):
-        sentences += [filter_note(entries), "Only the whole ⟨r²⟩ is each field's own."]
+    note = filter_note(record for record in entries if record.usable)
+    if note:
+        sentences += [note, "Only the whole ⟨r²⟩ is each field's own."]
     return [*filter(None, sentences)]
