@@ -127,7 +127,7 @@ class Report:
         self.title, self.records, self.claims = title, records, claims
         self._with_data = [record for record in records if len(record.t)]
         if sections is None:
-            with style.citing(claims):
+            with style.for_report(records, claims):
                 found = {study: _apply(study, self._with_data) for study in STUDIES}
             on_claims, applied = found.get(claims_section), [*filter(None, found.values())]
         else:
@@ -199,7 +199,7 @@ class Report:
 
         `width` is in inches; by default each figure has its own.
         """
-        with style.colours_of(self.records), style.at_width(width), style.citing(self.claims):
+        with style.for_report(self.records, self.claims, width):
             return self.plots[name].figure
 
     def images(self, name: str) -> dict[str, bytes] | str:

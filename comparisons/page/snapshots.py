@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 from textwrap import fill
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +21,6 @@ from ..records import FlockRecord, Record, has_flock
 from ..stats.means import Array
 from ..sweeps import at_point, by_point
 from . import style
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # With more particles than this, their arrows would hide the density.
 MOST_ARROWS = 1000
@@ -40,7 +37,7 @@ _SYMBOLS = {"zeta_plus": r"$\zeta_+$", "zeta_minus": r"$\zeta_-$"}
 View = tuple[Array, list[Array]]
 
 
-def side_by_side(records: Sequence[FlockRecord]) -> Figure:
+def side_by_side(records: Sequence[FlockRecord]) -> style.Figure:
     """Draw the last snapshot of each flock in a panel of its own, on one colour scale."""
     length = common_filter(records)
     views = [view(record, next(frames(record, [-1])), length) for record in records]
@@ -83,7 +80,7 @@ def animation(*records: Record) -> bytes:
     return buffer.getvalue()
 
 
-def _draw_profiles(stacks: Mapping[str, Array], frame: int, t: float) -> Figure:
+def _draw_profiles(stacks: Mapping[str, Array], frame: int, t: float) -> style.Figure:
     """Draw one frame of each one-dimensional field, on axes that fit all the frames."""
     fig, (ax,) = style.panels(1, 2.5)
     for i, (name, stack) in enumerate(stacks.items()):
@@ -107,7 +104,7 @@ def aspect_ratio(flock: Flock) -> float:
 
 def _draw_boxes(
     records: Sequence[FlockRecord], views: Sequence[View], times: Sequence[float], limit: float
-) -> Figure:
+) -> style.Figure:
     """Draw a panel for each record's view, with the density coloured from −limit to limit."""
     shape = max(aspect_ratio(record.flock) for record in records)
     columns = np.clip(style.columns_for(len(records)), 2.2, 3)

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,14 +35,6 @@ FILLINGS = ("none", "left", "bottom", "right", "top")
 THEORY = "0.45"  # the grey of theoretical curves
 OMEGA = r"frequency $\omega$ (rad/step)"
 NOISE = r"noise $\eta$"
-# Within `colours_of`, the number from 1 of each model that is not drawn in black.
-_MODELS = ContextVar[Mapping[str, int]]("models")
-# Within `colours_of`, whether the noise of every flock is an angle.
-_NOISE_IS_ANGLE = ContextVar("noise_is_angle", default=False)
-# Within `at_width`, the width in inches that every figure is to have.
-_WIDTH = ContextVar[float | None]("width", default=None)
-# Within `citing`, whether the text of figures may refer to the paper.
-_CITING = ContextVar("citing", default=False)
 _SYMBOLS = {
     "rho0": r"density $\rho_0$",
     "N": "particles $N$",
@@ -68,11 +60,28 @@ _SYMBOLS = {
 }
 
 
-@contextmanager
-def colours_of(records: Sequence[Record]) -> Iterator[None]:
-    """Give each of the records' models one colour for all figures drawn within the block.
+class _Context(NamedTuple):
+    """What all the figures of one report share; see `for_report`."""
 
-    The particles that serve as the reference are black.
+    numbers: Mapping[str, int] = {}  # from 1, of each model that is not drawn in black
+    noise_is_angle: bool = False
+    claims: bool = False
+    width: float | None = None
+
+
+_OUTSIDE_A_REPORT = _Context()
+_CONTEXT = ContextVar("figures", default=_OUTSIDE_A_REPORT)
+
+
+@contextmanager
+def for_report(
+    records: Sequence[Record], claims: bool, width: float | None = None
+) -> Iterator[None]:
+    """Make the figures and captions within the block those of a report on these records.
+
+    Each model then has one colour, and the particles that serve as the reference are black. The
+    paper is cited only with `claims`, since other figures go into the user's own paper. With a
+    `width`, every figure is that many inches wide.
     """
     # Of two kinds of particles in one figure, only the reference, or the unforced one, is black.
     black = {record.model for record in records if record.traits.particles}
@@ -84,51 +93,28 @@ def colours_of(records: Sequence[Record]) -> Iterator[None]:
     runs = Counter(record.model for record in records if record.model in black)
     black = {model for model, _ in runs.most_common(1)}
     others = dict.fromkeys(record.model for record in records if record.model not in black)
-    token = _MODELS.set({model: i for i, model in enumerate(others, 1)})
-    angular = _NOISE_IS_ANGLE.set(all(run.flock.noise.angular for run in records if run.flock))
+    numbers = {model: i for i, model in enumerate(others, 1)}
+    noise_is_angle = all(run.flock.noise.angular for run in records if run.flock)
+    token = _CONTEXT.set(_Context(numbers, noise_is_angle, claims, width))
     try:
         yield
     finally:
-        _MODELS.reset(token)
-        _NOISE_IS_ANGLE.reset(angular)
-
-
-@contextmanager
-def at_width(width: float | None) -> Iterator[None]:
-    """Make the figures within the block `width` inches wide; None leaves each its own width."""
-    token = _WIDTH.set(width)
-    try:
-        yield
-    finally:
-        _WIDTH.reset(token)
-
-
-@contextmanager
-def citing(claims: bool) -> Iterator[None]:
-    """Let legends, labels and captions that are made within the block cite the paper, or not.
-
-    They do so only in a report on its claims, since other figures go into the user's own paper.
-    """
-    token = _CITING.set(claims)
-    try:
-        yield
-    finally:
-        _CITING.reset(token)
+        _CONTEXT.reset(token)
 
 
 def cites_paper() -> bool:
-    """Whether the text of a figure may say "the paper"; see `citing`."""
-    return _CITING.get()
+    """Whether the text of a figure may say "the paper", as in a report on its claims."""
+    return _CONTEXT.get().claims
 
 
 def cite(place: str) -> str:
-    """Return a place in the paper to append to a label, as " (eq. 73)"; empty unless `citing`."""
+    """Return a place in the paper to end a label with, as " (eq. 73)", if `cites_paper`."""
     return f" ({place})" if cites_paper() else ""
 
 
 def number(record: Record) -> int:
     """Return the number that picks a model's colour and marker; 0 for the reference particles."""
-    return _MODELS.get({}).get(record.model, 0)
+    return _CONTEXT.get().numbers.get(record.model, 0)
 
 
 def look(record: Record, name: str = "") -> dict[str, Any]:
@@ -152,7 +138,7 @@ def looks(curves: Mapping[str, Record]) -> dict[str, dict[str, Any]]:
         rank = sum(curves[earlier].model == record.model for earlier in by_name)
         by_name[name] = look(record, name) | {"marker": marker(number(record))}
         if rank and is_one_model:
-            unused = len(_MODELS.get({})) + rank
+            unused = len(_CONTEXT.get().numbers) + rank
             by_name[name] |= {"color": colour(unused - 1), "marker": marker(unused)}
         elif rank:
             by_name[name] |= {"ls": dash(rank), "fillstyle": FILLINGS[(rank - 1) % len(FILLINGS)]}
@@ -169,7 +155,7 @@ def figure(
     """
     from .canvas import Canvas
 
-    wanted = _WIDTH.get() or width
+    wanted = _CONTEXT.get().width or width
     # The type keeps its size, so the height changes less than the width.
     fig = Canvas(figsize=(wanted, height * rows * (wanted / width) ** 0.25))
     return fig, np.asarray(fig.subplots(rows, columns, squeeze=False, **sharing))
@@ -268,7 +254,7 @@ def label(text: str) -> str:
 
 def noise_label() -> str:
     """Return the axis label for the noise, with its unit if it is known to be an angle."""
-    return f"{NOISE} (rad)" if _NOISE_IS_ANGLE.get() else NOISE
+    return f"{NOISE} (rad)" if _CONTEXT.get().noise_is_angle else NOISE
 
 
 def key_label(key: str) -> str:

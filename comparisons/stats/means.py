@@ -1,4 +1,4 @@
-"""Means of correlated series, with standard errors."""
+"""Means of correlated series, with standard errors, and the tests that find a drift in them."""
 
 import math
 from dataclasses import replace
@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
+from scipy.special import fdtrc
 
 from amplitude_pde.doubts import DRIFTING, SHORT_OR_DRIFTING, TOO_SHORT, Doubt, kind_of
 
-from . import trends
 from .estimate import Estimate
 
 Array = NDArray[np.float64]
@@ -29,6 +29,13 @@ CONSTANT_BELOW = 1e-6
 FEWEST_TO_BE_STATIONARY, FEWEST_IN_A_REPLICA = 10, 5
 # A series of order one has settled if it stays within this range, plus this share of its mean.
 SETTLED_RANGE, SETTLED_SHARE = 1e-4, 1e-3
+# Tests for a slow change that need no correlation time cut a series into this many blocks.
+BLOCKS = 10
+# A slope or a first block counts if it is this many standard errors out. If the blocks are
+# independent, a steady series shows one or the other about once in a thousand times.
+TREND_SIGMAS = 6
+# At most this share of steady series are said to have replicas that move together.
+FALSE_COMMON_MOTION = 5e-4
 
 
 def is_constant(series: ArrayLike) -> bool:
@@ -109,6 +116,16 @@ def mean_with_error(series: ArrayLike) -> Estimate:
     return replace(mean, doubt=_doubt_about(x, mean.error, window))
 
 
+def ratio_of_means(numerator: ArrayLike, denominator: Array) -> Estimate:
+    """Return the mean of one series over that of another, allowing for their correlation.
+
+    Both are shaped (time,) or (replica, time); `numerator` may also be a constant.
+    """
+    ratio = float(np.mean(np.asarray(numerator)) / denominator.mean())
+    residual = (numerator - ratio * denominator) / denominator.mean()
+    return replace(mean_with_error(residual), mean=ratio)
+
+
 def is_drifting(x: Array) -> bool:
     """Whether any test finds a slow change in a series, shaped (replica, time).
 
@@ -117,8 +134,8 @@ def is_drifting(x: Array) -> bool:
     """
     if is_constant(x):
         return False
-    means = trends.block_means(x)
-    tests = trends.has_slope, trends.begins_apart, trends.replicas_move_together
+    means = block_means(x)
+    tests = _has_slope, _begins_apart, _replicas_move_together
     if any(test(means) for test in tests):
         return True
     return kind_of(mean_with_error(x).doubt) == DRIFTING
@@ -129,7 +146,7 @@ def is_stationary(x: Array) -> bool:
 
     The series is dimensionless and of order one, and is shaped (replica, time).
     """
-    if x.shape[1] < trends.BLOCKS:
+    if x.shape[1] < BLOCKS:
         return False
     if np.ptp(x, axis=1).max() < SETTLED_RANGE + SETTLED_SHARE * abs(x.mean()):
         return True
@@ -176,8 +193,8 @@ def _doubt_about(x: Array, error: float, window: int) -> str:
     independent = x.var(ddof=1) / error**2
     if independent < FEWEST_INDEPENDENT or _is_slow(window, x.shape[1]):
         # A drift inflates the errors of the two halves, and so can hide from their comparison.
-        means = trends.block_means(x)
-        if trends.has_slope(means) or trends.replicas_move_together(means):
+        means = block_means(x)
+        if _has_slope(means) or _replicas_move_together(means):
             spread = np.ptp(means.mean(axis=0))
             return _doubt(
                 DRIFTING, f"it ranges over {spread:.2g} in the course of the run; lengthen burn_in"
@@ -194,3 +211,44 @@ def _doubt_about(x: Array, error: float, window: int) -> str:
 def _doubt(kind: str, evidence: str) -> Doubt:
     """Return a doubt that completes the sentence "The series is ..."."""
     return Doubt(kind, f"{kind}: {evidence}")
+
+
+def block_means(x: Array, blocks: int = BLOCKS) -> Array:
+    """Return the means of `x`, shaped (replica, time), over nearly equal blocks of time.
+
+    The result is shaped (replica, block). With fewer samples than `blocks`, each sample is a block.
+    """
+    samples = x.shape[1]
+    blocks = min(blocks, samples)
+    edges = np.arange(blocks + 1) * samples // blocks
+    return np.add.reduceat(x, edges[:-1], axis=1) / np.diff(edges)
+
+
+def _has_slope(means: Array) -> bool:
+    """Whether a straight line through the block means, averaged over replicas, rises or falls."""
+    (slope, _), covariance = np.polyfit(np.arange(means.shape[1]), means.mean(axis=0), 1, cov=True)
+    return bool(abs(slope) > TREND_SIGMAS * np.sqrt(covariance[0, 0]))
+
+
+def _begins_apart(means: Array) -> bool:
+    """Whether the first block mean, averaged over replicas, lies far outside the later ones."""
+    first, *later = means.mean(axis=0)
+    return bool(abs(first - np.mean(later)) > TREND_SIGMAS * np.std(later, ddof=1))
+
+
+def _replicas_move_together(means: Array) -> bool:
+    """Whether the block means change in time in the same way in all replicas, whatever the shape.
+
+    This is an analysis of variance with the fewest degrees of freedom that any correlation between
+    blocks can leave (Greenhouse and Geisser's bound). It is false for a single replica, and for
+    replicas that are copies of each other.
+    """
+    replicas = len(means)
+    if replicas < 2:
+        return False
+    changes = means - means.mean(axis=1, keepdims=True)
+    common = replicas * np.mean(changes.mean(axis=0) ** 2)
+    scatter = changes.var(axis=0, ddof=1).mean()
+    if scatter <= np.finfo(float).eps * common:
+        return False
+    return bool(fdtrc(1, replicas - 1, common / scatter) < FALSE_COMMON_MOTION)

@@ -8,8 +8,7 @@ from scipy.ndimage import median_filter
 from scipy.special import stdtrit
 
 from .estimate import Estimate
-from .means import Array
-from .trends import block_means
+from .means import Array, block_means
 
 # Curves are compared by their means over at most this many equal windows of time. A small gap that
 # lasts shows better in a few wide ones.

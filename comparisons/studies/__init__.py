@@ -1,5 +1,5 @@
-"""The studies of a report, one for each topic.
+"""The studies of a report.
 
-In each study, `measure` turns records into numbers, `figures` draws the numbers, and `section` puts
-them into words. A study may import another study's `measure`, and none of its other modules.
+A study is one module, whose `X_section` turns records into a `Section`, or into None if it does not
+apply. A long one is a package, with its numbers in `measure`.
 """

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -18,9 +18,6 @@ from ..page.sections import Plot, Section, Table
 from ..records import Record, describe
 from ..stats.estimate import Estimate
 from ..sweeps import distinct, families, group, swept_keys
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 KEYS = "dt", "resolution"
 # A distance below this share of the value itself is round-off.
@@ -186,7 +183,7 @@ def _brief(distance: Estimate) -> str:
     return str(distance) if distance.error else f"{distance.mean:.1e}".replace("-", "−")
 
 
-def distances_from_finest(refinements: list[Refinement]) -> Figure:
+def distances_from_finest(refinements: list[Refinement]) -> style.Figure:
     """Draw the distances in each observable against the refined key, on logarithmic axes.
 
     A distance of exactly zero is left out. The title of a single curve gives its observed order.

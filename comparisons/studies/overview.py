@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from amplitude_pde.doubts import kind_of
@@ -59,7 +59,8 @@ def overview(entries: Entries, sections: Sequence[Section], shown: Sequence[Sect
     if not pairs:
         verdicts += [_mean_sentence(run) for run in records if run.W and not run.point]
     symbols = (CARLEMAN_SYMBOLS if run.traits.one_dimensional else FLOCK_SYMBOLS for run in records)
-    first_screen = Overview(
+    first_screen = partial(
+        Overview,
         setting=_flock_sentences(records),
         models={_heading(runs[0]): _describe_model(runs) for runs in runs_by_model.values()},
         symbols=" ".join(dict.fromkeys(symbols)),
@@ -68,8 +69,23 @@ def overview(entries: Entries, sections: Sequence[Section], shown: Sequence[Sect
         rule=RULE if pairs else "",
     )
     if len(entries) > MOST_ROWS:
-        return replace(first_screen, table=_model_table(entries, pairs))
-    return replace(first_screen, **_run_tables(entries, pairs))
+        return first_screen(table=_model_table(entries, pairs))
+    rows = {
+        run: _run_row(run, entries[run], bool(copies))
+        for run, *copies in families(entries, fingerprint)
+    }
+    judged = {run: comparison_row(pair) for run, pair in pairs.items()}
+    if pairs and len(rows) > FEW_ROWS:
+        columns = ["model", "status", "mean W", *judged[next(iter(pairs))]]
+        both = (row | judged.get(run, {}) for run, row in rows.items())
+        return first_screen(table=Table.of("Results", both, {name: name for name in columns}))
+    against = "against " + " or ".join(dict.fromkeys(pair.b.model for pair in pairs.values()))
+    has_wave = any(entry.get("peak_omega") for entry in entries.values())
+    return first_screen(
+        table=Table.of("Results", rows.values()),
+        key=" ".join([*explanations(entries), *([WAVE] if has_wave else [])]),
+        verdict_table=Table.of("Verdicts", ({against: _short_name(r)} | judged[r] for r in judged)),
+    )
 
 
 def _failure_counts(records: Sequence[Record]) -> list[str]:
@@ -132,33 +148,12 @@ def _describe_model(runs: Sequence[Record]) -> str:
     return first + start + columns + ("; other points of the sweep differ." if others else ".")
 
 
-def _run_tables(entries: Entries, pairs: Pairs) -> dict[str, Any]:
-    """Return the parts of an `Overview` that give the results and the verdict of each run."""
-    rows = {}
-    for record, *copies in families(entries, fingerprint):
-        name = sweep_label(record) if copies else _short_name(record)
-        rows[record] = {"model": name} | _run_row(record, entries[record])
-    if pairs and len(rows) > FEW_ROWS:
-        judged = [
-            {heading: row[heading] for heading in ("model", "status", "mean W")}
-            | (comparison_row(pairs[record]) if record in pairs else {})
-            for record, row in rows.items()
-        ]
-        return {"table": Table.of("Results", judged)}
-    against = "against " + " or ".join(dict.fromkeys(pair.b.model for pair in pairs.values()))
-    judged = [{against: _short_name(run)} | comparison_row(pair) for run, pair in pairs.items()]
-    return {
-        "table": Table.of("Results", rows.values()),
-        "key": _key_to(entries),
-        "verdict_table": Table.of("Verdicts", judged),
-    }
-
-
-def _run_row(record: Record, entry: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a run's main results by the headings of their columns."""
+def _run_row(record: Record, entry: Mapping[str, Any], is_shared: bool) -> dict[str, Any]:
+    """Return a run's main results by heading. One that points of a sweep share names no point."""
     status = None if record.status in ("done", entry.get("regime")) else record.status
     transient = entry.get("transient", {})
     return {
+        "model": sweep_label(record) if is_shared else _short_name(record),
         "status": status or ("not stationary" if why_not_stationary(record) else None),
         "W at the end": transient.get("W_end"),
         "parts at t": transient.get("parts_at"),
@@ -175,12 +170,6 @@ def _run_row(record: Record, entry: Mapping[str, Any]) -> dict[str, Any]:
 def _short_name(record: Record) -> str:
     """Return the model's name and the run's point of the sweep, short enough for a table."""
     return f"{record.model} at {brief(record.point)}" if record.point else record.model
-
-
-def _key_to(entries: Entries) -> str:
-    """Return sentences that explain the columns which the runs fill, and any filter."""
-    has_wave = any(entry.get("peak_omega") for entry in entries.values())
-    return " ".join([*explanations(entries), *([WAVE] if has_wave else [])])
 
 
 def _model_table(entries: Entries, pairs: Pairs) -> Table:
@@ -206,28 +195,21 @@ def _model_table(entries: Entries, pairs: Pairs) -> Table:
     return Table.of("Results", rows)
 
 
-def _notes_on_the_rule(records: Sequence[Record]) -> list[str]:
-    """Return a sentence on the derived models that are held against particles of another rule.
-
-    The list is empty if there are none.
-    """
+def _notes_on_the_rule(records: Sequence[Record]) -> Iterator[str]:
+    """Yield a sentence on the derived models that are held against particles of another rule."""
     references = {
-        record.model: (reference(point).model, reference(point).traits.description)
+        record.model: (base.model, base.traits.description)
         for point in by_point(records)
+        if (base := reference(point)).traits.particles and not base.traits.metric
         for record in point
-        if record.traits.derived and _has_another_rule(reference(point))
+        if record.traits.derived
     }
-    return [
-        f"{' and '.join(models)} {'were' if models[1:] else 'was'} derived for another rule: "
-        f"alignment within R0, while {name} has {description}. "
-        "The command nearflock fit finds equations for that rule."
-        for (name, description), models in group(references, references.__getitem__).items()
-    ]
-
-
-def _has_another_rule(record: Record) -> bool:
-    """Whether a run is of particles that do not simply align within R0."""
-    return record.traits.particles and not record.traits.metric
+    for (name, description), models in group(references, references.__getitem__).items():
+        yield (
+            f"{' and '.join(models)} {'were' if models[1:] else 'was'} derived for another rule: "
+            f"alignment within R0, while {name} has {description}. "
+            "The command nearflock fit finds equations for that rule."
+        )
 
 
 def _verdicts(pairs: Pairs) -> Iterator[str]:

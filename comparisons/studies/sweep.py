@@ -4,30 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..observables import OBSERVABLES, filter_note, means
 from ..page import style
 from ..page.sections import Plot, Section
-from ..pairs import Comparison, compare_all, reference
+from ..pairs import compare_all, reference_last
 from ..records import Record, describe
 from ..stats.estimate import Estimate, as_arrays
-from ..sweeps import brief, by_point, distinct, families, group, without
+from ..sweeps import brief, by_point, distinct, group, without
 from ..verdicts import FALSE_ALARM, Verdict, within
 from .convergence import refined_key
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Runs without noise have no scatter, so a gap must also be this large to count.
 SMALL_LOOP = 0.001
 # With more curves than this, the other swept values each get a column, if they are few.
 MOST_CURVES, MOST_COLUMNS = 7, 4
 MOST_NAMED = 2  # models in a finding
-# The curves of a panel by their labels. A curve lists its runs, each with the plotted value.
-Curves = dict[str, list[tuple[Record, Estimate]]]
+
+
+class Mark(NamedTuple):
+    """A run's plotted value, with the name of its curve: that of its model, or of a pair."""
+
+    name: str
+    run: Record
+    value: Estimate
 
 
 def sweep_section(records: Sequence[Record]) -> Section | None:
@@ -42,28 +45,24 @@ def sweep_section(records: Sequence[Record]) -> Section | None:
         "Along the sweep", minor=not any("direction" in record.point for record in swept)
     )
     for keys, family in group(swept, lambda record: tuple(sorted(record.point))).items():
-        counts = {
-            name: len({str(run.point[name]) for run in family})
-            for name in keys
-            if name != "direction"
-        }
-        key = max((name for name in family[0].point if name in counts), key=counts.__getitem__)
+        counts = {name: len({str(run.point[name]) for run in family}) for name in keys}
+        key = max(without(family[0].point, "direction"), key=counts.__getitem__)
         # Without noise, the convergence study shows such a sweep better.
-        if counts[key] < 2 or (
-            refined_key(key) and all(run.traits.deterministic for run in family)
-        ):
+        is_refinement = refined_key(key) and all(run.traits.deterministic for run in family)
+        if counts[key] < 2 or is_refinement:
             continue
-        measured = {run: own for point in by_point(family) for run, own in means(point).items()}
-        measured = {run: measured[run] for run in family}  # in the order of the models
-        panels = {item.axis: _curves(measured, key, item.key) for item in OBSERVABLES}
+        mean = {run: own for point in by_point(family) for run, own in means(point).items()}
+        panels = {
+            item.axis: [Mark(run.model, run, mean[run][item.key]) for run in with_it]
+            for item in OBSERVABLES
+            if (with_it := [run for run in family if item.key in mean[run]])
+        }
         caption = f"Results against {key}, with standard errors. {filter_note(family)}".strip()
         section.plots.append(Plot("sweep", caption, partial(_draw, key, panels)))
-        distances = _distance_curves(compare_all(family), key)
+        distances = _distances(family)
         if distances:
+            figure = partial(_draw, key, {"distance of spectra (dB)": distances}, by_chance=True)
             caption = "The distance between spectra of W(t)."
-            figure = partial(
-                _draw, key, {"distance of spectra (dB)": distances}, errors_as_lines=True
-            )
             section.plots.append(Plot("sweep-distance", caption, figure))
         section.findings += (
             _hysteresis_findings(family) if "direction" in keys else _range_findings(family, key)
@@ -76,49 +75,19 @@ def _sweeps_noise(record: Record) -> bool:
     return any(key.endswith("flock.eta") for key in record.point)
 
 
-def _other_swept_values(record: Record, key: str) -> str:
-    """Return a run's swept values as text, except for `key` and the sweep's direction."""
-    return brief(without(record.point, key, "direction"))
+def _distances(family: list[Record]) -> list[Mark]:
+    """Return the distances between spectra in dB, with the distance by chance in place of an error.
 
-
-def _curve_label(name: str, record: Record, key: str) -> str:
-    """Return `name`, followed by any swept values of the run other than that of `key`."""
-    other_values = _other_swept_values(record, key)
-    return f"{name}, {other_values}" if other_values else name
-
-
-def _curves(measured: dict[Record, dict[str, Estimate]], key: str, quantity: str) -> Curves:
-    """Return the curves of one observable along `key`, for each model and other swept value."""
-    curves: Curves = {}
-    for record, own in measured.items():
-        if quantity in own:
-            label = _curve_label(record.model, record, key)
-            curves.setdefault(label, []).append((record, own[quantity]))
-    return curves
-
-
-def _distance_curves(pairs: list[Comparison], key: str) -> Curves:
-    """Return curves of the distance between spectra along `key`, one for each pair of models.
-
-    Only pairs of noisy runs count, and if some include the paper's particles, only those. Each
-    value is the distance in dB, with the distance by chance in place of an error.
+    Only pairs of noisy runs count, and if some include the paper's particles, only those.
     """
     # A run without noise is tens of dB from any other, which would flatten the curves that matter.
-    noisy = [
-        pair for pair in pairs if pair.distance and pair.a.traits.noisy and pair.b.traits.noisy
+    noisy = [*map(reference_last, compare_all(run for run in family if run.traits.noisy))]
+    with_particles = [pair for pair in noisy if pair.distance and pair.b.traits.papers_particles]
+    return [
+        Mark(f"{pair.a.model} against {pair.b.title}", pair.a, Estimate(apart.db, apart.chance))
+        for pair in with_particles or noisy
+        if (apart := pair.distance)
     ]
-    with_particles = [
-        pair for pair in noisy if pair.a.traits.papers_particles or pair.b.traits.papers_particles
-    ]
-    curves: Curves = {}
-    for pair in with_particles or noisy:
-        assert pair.distance
-        base = reference([pair.a, pair.b])
-        judged = pair.b if base is pair.a else pair.a
-        label = _curve_label(f"{judged.model} against {base.title}", judged, key)
-        value = Estimate(pair.distance.db, pair.distance.chance)
-        curves.setdefault(label, []).append((judged, value))
-    return curves
 
 
 def _range_findings(family: list[Record], key: str) -> list[str]:
@@ -139,14 +108,10 @@ def _range_findings(family: list[Record], key: str) -> list[str]:
 
 def _hysteresis_findings(family: list[Record]) -> list[str]:
     """Return a sentence for each model on how mean W differs between the sweeps up and down."""
-
-    def place(record: Record) -> str:
-        return describe(without(record.point, "direction"))
-
     findings = []
     for model, runs in group(family, lambda record: record.model).items():
         gaps = {}
-        for where, both_ways in group(runs, place).items():
+        for where, both_ways in group(runs, _place).items():
             W = {record.point["direction"]: record.W for record in both_ways}
             up, down = W.get("up"), W.get("down")
             if up and down:
@@ -164,93 +129,93 @@ def _hysteresis_findings(family: list[Record]) -> list[str]:
     return findings
 
 
+def _place(record: Record) -> str:
+    """Return a run's point of the sweep as text, whichever direction it was reached from."""
+    return describe(without(record.point, "direction"))
+
+
 def _shows_hysteresis(gap: Estimate, tries: int) -> bool:
     """Whether a gap in mean W exceeds `SMALL_LOOP`, and is significant among `tries` tests."""
     return gap.mean > SMALL_LOOP and within(gap, 0, tries=tries) is Verdict.HOLDS
 
 
-def _draw(key: str, panels: dict[str, Curves], errors_as_lines: bool = False) -> Figure:
-    """Draw each quantity of `panels`, which holds curves by axis label, against the swept key.
+def _draw(key: str, panels: dict[str, list[Mark]], by_chance: bool = False) -> style.Figure:
+    """Draw the marks of each panel, which are listed by axis label, against the swept key.
 
-    If there are many curves, the other swept values each get a column. With `errors_as_lines`, the
-    errors are drawn as dotted curves of their own, labelled "by chance", and not as bars.
+    Each set of the other swept values has its own curves, and its own column if the curves are
+    many. With `by_chance`, the errors are drawn as dotted curves of their own, and not as bars.
     """
-    panels = {name: curves for name, curves in panels.items() if curves}
-    first_runs = {
-        label: curve[0][0] for curves in panels.values() for label, curve in curves.items()
-    }
-    columns = [*dict.fromkeys(_other_swept_values(record, key) for record in first_runs.values())]
-    names = {label: label for label in first_runs}
-    in_columns = len(first_runs) > MOST_CURVES and 1 < len(columns) <= MOST_COLUMNS
+    marks = [mark for in_panel in panels.values() for mark in in_panel]
+    others = {run: brief(without(run.point, key, "direction")) for _, run, _ in marks}
+    columns = [*dict.fromkeys(others.values())]
+    count = len({(mark.name, others[mark.run]) for mark in marks})
+    in_columns = count > MOST_CURVES and 1 < len(columns) <= MOST_COLUMNS
     if in_columns:
-        names = {
-            label: label.removesuffix(f", {_other_swept_values(run, key)}")
-            for label, run in first_runs.items()
-        }
-        fig, axes = style.figure(len(panels), len(columns), height=2.4, sharex=True)
+        fig, rows = style.figure(len(panels), len(columns), height=2.4, sharex=True)
+        for ax, column in zip(rows[0], columns, strict=True):
+            ax.set_title(style.label(column))
     else:
-        fig, single = style.panels(len(panels), 2.8, width=style.PAGE)
-        axes = np.array([single])
-    looks = style.looks({names[label]: record for label, record in first_runs.items()})
-    for row, (name, curves) in zip(axes if in_columns else axes.T, panels.items(), strict=True):
-        for label, curve in curves.items():
-            ax = row[
-                columns.index(_other_swept_values(first_runs[label], key)) if in_columns else 0
-            ]
-            for branch in families(curve, lambda item: item[0].point.get("direction")):
-                _plot_branch(ax, key, branch, looks[names[label]].copy(), errors_as_lines)
-        row[0].set_ylabel(name)
-    for ax, column in zip(axes[0], columns if in_columns else (), strict=False):
-        ax.set_title(style.label(column))
-    for ax in axes[-1]:
+        fig, axes = style.panels(len(panels), 2.8, width=style.PAGE)
+        rows = np.array([axes]).T
+
+    def label(mark: Mark) -> str:
+        return (
+            mark.name if in_columns or not others[mark.run] else f"{mark.name}, {others[mark.run]}"
+        )
+
+    looks = style.looks({label(mark): mark.run for mark in marks})
+    for row, (axis_label, in_panel) in zip(rows, panels.items(), strict=True):
+        curves = group(in_panel, lambda m: (label(m), others[m.run], m.run.point.get("direction")))
+        for (name, column, _), curve in curves.items():
+            ax = row[columns.index(column) if in_columns else 0]
+            _plot_curve(ax, key, curve, looks[name].copy(), by_chance)
+        row[0].set_ylabel(axis_label)
+    for ax in rows[-1] if in_columns else rows.flat:
         ax.set_xlabel(style.key_label(key))
-    if errors_as_lines:
-        axes[-1, -1].plot([], [], ":", color=style.THEORY, lw=0.8, label="by chance")
+    if by_chance:
+        rows[-1, -1].plot([], [], ":", color=style.THEORY, lw=0.8, label="by chance")
     style.legend_above(fig)
     return fig
 
 
-def _plot_branch(
-    ax: Any,
-    key: str,
-    curve: list[tuple[Record, Estimate]],
-    look: dict[str, Any],
-    errors_as_lines: bool,
+def _swept_value(record: Record, key: str) -> Any:
+    """Return a run's place on the axis: a number, or else the text of a category."""
+    # The noise may be typed with a unit.
+    value = record.flock.eta if key == "flock.eta" and record.flock else record.point[key]
+    return brief(value) if isinstance(value, dict) else value
+
+
+def _plot_curve(
+    ax: Any, key: str, curve: list[Mark], look: dict[str, Any], by_chance: bool
 ) -> None:
     """Plot one curve against the swept key, or one direction of it in a hysteresis sweep.
 
     Numbers on the axis are sorted and joined by lines; other values are shown as categories. A run
     that all the points share is drawn once, as a horizontal line within a band of its error.
     """
-    if len(distinct(run for run, _ in curve)) == 1 < len(curve) and not errors_as_lines:
-        (_, shared), colour = curve[0], look["color"]
+    if len(distinct(mark.run for mark in curve)) == 1 < len(curve) and not by_chance:
+        shared, colour = curve[0].value, look["color"]
         ax.axhline(shared.mean, color=colour, label=look["label"])
         ax.axhspan(*shared.mean + shared.error * np.array([-1, 1]), color=colour, alpha=0.15, lw=0)
         return
-
-    def swept_value(record: Record) -> Any:
-        # The noise may be typed with a unit.
-        value = record.flock.eta if key == "flock.eta" and record.flock else record.point[key]
-        return brief(value) if isinstance(value, dict) else value
-
-    numeric = all(type(swept_value(record)) in (int, float) for record, _ in curve)
-    if numeric:
-        curve = sorted(curve, key=lambda item: swept_value(item[0]))
-    x: list[Any] = [
-        swept_value(run) if numeric else style.label(str(swept_value(run))) for run, _ in curve
-    ]
-    mean, error = as_arrays(value for _, value in curve)
-    direction = curve[0][0].point.get("direction", "")
-    if errors_as_lines:
-        ax.plot(x, error, ":", color=look["color"], lw=0.8, gid=f"{look['label']}, by chance")
-    if not numeric and sum(map(len, x)) > 40:  # too long to stand side by side
-        ax.tick_params("x", labelrotation=90, labelsize=7)
-        ax.figure.set_figheight(max(ax.figure.get_figheight(), 2.8 + 0.045 * max(map(len, x))))
-    if numeric and x[0] > 0 and x[-1] > 50 * x[0]:
-        ax.set_xscale("log")
-    look["ls"] = ("--" if direction == "down" else look.get("ls", "-")) if numeric else ""
+    direction = curve[0].run.point.get("direction")
     if direction:
-        look |= {"marker": ">"} if direction == "up" else {"marker": "<", "mfc": "white"}
+        look |= (
+            {"marker": ">"} if direction == "up" else {"marker": "<", "mfc": "white", "ls": "--"}
+        )
         look["label"] += f", going {direction}"
-    bars = 0 * error if errors_as_lines else error
-    style.errorbar(ax, x, map(Estimate, mean, bars), **look)
+    x = [_swept_value(mark.run, key) for mark in curve]
+    mean, error = as_arrays(mark.value for mark in curve)
+    if all(type(value) in (int, float) for value in x):
+        x, mean, error = sorted(x), mean[np.argsort(x)], error[np.argsort(x)]
+        if x[0] > 0 and x[-1] > 50 * x[0]:
+            ax.set_xscale("log")
+    else:
+        x, look["ls"] = [style.label(str(value)) for value in x], ""
+        if sum(map(len, x)) > 40:  # too long to stand side by side
+            ax.tick_params("x", labelrotation=90, labelsize=7)
+            height = 2.8 + 0.045 * max(map(len, x))
+            ax.figure.set_figheight(max(ax.figure.get_figheight(), height))
+    if by_chance:
+        ax.plot(x, error, ":", color=look["color"], lw=0.8, gid=f"{look['label']}, by chance")
+    ax.errorbar(x, mean, 0 * error if by_chance else error, **look)

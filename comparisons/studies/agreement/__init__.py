@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -31,9 +31,6 @@ from comparisons.stats.spectra import BAND_EDGES, Spectrum, band_ratios, dft_amp
 from comparisons.studies.density import shells
 from comparisons.sweeps import MOST_DETAILED_POINTS, at_point, by_point
 from comparisons.verdicts import Verdict, within
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 METHOD = (
     "W is the polarisation. Statistics leave out the burn-in and pool the replicas; each ± "
@@ -175,7 +172,7 @@ def _plots(point: list[Record]) -> Iterator[Plot]:
         yield plot("r2-series", caption, traces, point, "r2", r"$\langle r^2\rangle$")
 
 
-def traces(records: Sequence[Record], name: str, axis_label: str, samples: int = 0) -> Figure:
+def traces(records: Sequence[Record], name: str, axis_label: str, samples: int = 0) -> style.Figure:
     """Draw the first replica's series `name` and its mean against time, a panel for each record.
 
     The burn-in is shaded. Runs of over twice as many `samples` after it are cut to that number,
@@ -207,7 +204,7 @@ def traces(records: Sequence[Record], name: str, axis_label: str, samples: int =
     return fig
 
 
-def distribution(records: Sequence[Record]) -> Figure:
+def distribution(records: Sequence[Record]) -> style.Figure:
     """Draw each run's histogram of W, or a vertical line if its W hardly varies."""
     fig, ((ax,),) = style.figure(width=1.4 * style.COLUMN)
     samples = {record: record.settled("W").ravel() for record in records if record.usable}
@@ -223,7 +220,7 @@ def distribution(records: Sequence[Record]) -> Figure:
     return fig
 
 
-def W_and_density_spectra(records: Sequence[Record]) -> Figure:
+def W_and_density_spectra(records: Sequence[Record]) -> style.Figure:
     """Draw the spectra of W(t) beside those of the longest density wave, at the same frequencies.
 
     A spectrum that lies wholly below its panel, as that of a nearly steady run does, is left out.
@@ -260,7 +257,7 @@ def W_and_density_spectra(records: Sequence[Record]) -> Figure:
     return fig
 
 
-def spectra(records: Sequence[Record]) -> Figure:
+def spectra(records: Sequence[Record]) -> style.Figure:
     """Draw the spectra of W(t) and, if there are several, their ratios to the reference's."""
     spectrum_of = {record: spectrum for record in records if (spectrum := record.spectrum)}
     comparable = [record for record in spectrum_of if spectrum_of[record].bands()]
@@ -284,7 +281,7 @@ def spectra(records: Sequence[Record]) -> Figure:
     return fig
 
 
-def transforms(records: Sequence[Record]) -> Figure:
+def transforms(records: Sequence[Record]) -> style.Figure:
     """Draw the amplitudes of the discrete Fourier transform of each run's first W(t).
 
     All runs are cut to the duration of the shortest, so that their levels can be compared.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from comparisons.stats.means import correlation_time, is_stationary, mean_with_error
+from comparisons.stats.means import correlation_time, is_stationary, mean_with_error, ratio_of_means
 from comparisons.verdicts import Verdict, within
 
 
@@ -72,3 +72,12 @@ def test_a_steady_oscillation_is_stationary():
 def test_steady_series_are_rarely_said_to_drift(ar1, replicas, samples):
     """At a rate of 0.5%, over 4 of 200 would have a chance of 0.4%."""
     assert sum(not is_stationary(x) for x in ar1(0.9, (200, replicas, samples))) <= 4
+
+
+def test_the_error_of_a_ratio_allows_for_what_its_two_series_share(ar1):
+    shared, own = ar1(0.5, (2, 200, 1000))
+    ratios = [
+        ratio_of_means(2 * (10 + a) + 0.1 * b, 10 + a) for a, b in zip(shared, own, strict=True)
+    ]
+    pulls = [(ratio.mean - 2) / ratio.error for ratio in ratios]
+    assert np.std(pulls) == pytest.approx(1, abs=3 / np.sqrt(2 * len(pulls)))

@@ -1,3 +1,0 @@
-"""See `snapshots`."""
-
-from .snapshots import MOST_PANELS as MOST_PANELS  # MOVED
