@@ -385,21 +385,6 @@ def describe(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {text(value)}" for key, value in point.items())
 
 
-def is_particles(record: Record) -> bool:  # MOVED
-    """Use `record.traits.particles`."""
-    return record.traits.particles
-
-
-def is_noisy(record: Record) -> bool:  # MOVED
-    """Use `record.traits.noisy`."""
-    return record.traits.noisy
-
-
-def is_deterministic(record: Record) -> bool:  # MOVED
-    """Use `record.traits.deterministic`."""
-    return record.traits.deterministic
-
-
 def has_shot_noise(record: Record) -> bool:  # MOVED
     """Use `record.traits.shot_noise`."""
     return record.traits.shot_noise

@@ -110,6 +110,32 @@ class Cost:
     seconds: float
 
 
+class GivenStart(Strict):
+    """The keys under a model's `initial`, where that is not just the name of a start."""
+
+    file: str | None = Field(default=None, alias="from")
+    """A stored run; for a flock also an .npz file of arrays, and for particles a trajectory."""
+
+    @property
+    def frame_file(self) -> str | None:
+        """The path of the run or trajectory whose last frame is the start; else None."""
+        return self.file
+
+    @property
+    def is_own(self) -> bool:
+        """Whether the user gave the fields or particles at t = 0, so that a transient follows."""
+        return False
+
+    @property
+    def arrays(self) -> Arrays:
+        """The arrays that the user gave, by name. They are stored with the run."""
+        return {}
+
+    def notes(self, setting: Setting) -> list[str]:
+        """Return remarks and warnings on the start."""
+        return []
+
+
 class Model(Strict):
     """The scenario keys of one kind of model, and how they build its solver.
 
@@ -187,23 +213,19 @@ class Model(Strict):
         return frozenset(k for k, field in cls.model_fields.items() if NUMERICAL in field.metadata)
 
     @property
+    def given_start(self) -> GivenStart:
+        """The keys under `initial`; none if that only names a start, such as `ordered`."""
+        keys = getattr(self, "initial", None)
+        return keys if isinstance(keys, GivenStart) else GivenStart()
+
+    @property
     def start_file(self) -> str | None:
         """The path of the run or trajectory that `initial: {from: ...}` names, or else None."""
-        return None
-
-    @property
-    def has_own_start(self) -> bool:
-        """Whether the user gave the fields or particles at t = 0, so that a transient follows."""
-        return False
-
-    @property
-    def start_arrays(self) -> Arrays:
-        """The arrays that the user gave as the start, by name. They are stored with the run."""
-        return {}
+        return self.given_start.frame_file
 
     def resolved_notes(self, setting: Setting) -> list[str]:
         """Return further `notes`, which need the defaults or arrays of the size of the grid."""
-        return []
+        return self.given_start.notes(setting)
 
     def check_start(self, setting: Setting, start: Start) -> None:
         """Raise `Invalid` if this model cannot begin from the frame `start`."""

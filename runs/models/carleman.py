@@ -16,7 +16,7 @@ from amplitude_pde.traits import Traits
 
 from ..setting import AGREEMENT, Setting
 from ..values import AsInteger, Flag, Invalid, Number, Positive, Strict, Word
-from .base import Arrays, Cost, Model, Solver, Start
+from .base import Arrays, Cost, GivenStart, Model, Solver, Start
 
 # The most maxima that can be recorded per unit of time. A limit cycle has about 0.4.
 PEAK_RATE = 4
@@ -47,15 +47,13 @@ class Wave(Strict):
     """The amplitude of its sine."""
 
 
-class Profile(Strict):
+class Profile(GivenStart):
     """The Carleman system at t = 0: a stored run, a steady state, or given fields.
 
     With none of these, the profile is the straight line between the inflows. A field is one
     number, or values at evenly spaced points from x = 0 to 1 that are joined by straight lines.
     """
 
-    file: str | None = Field(None, alias="from")
-    """A stored Carleman run, relative to the scenario; its last snapshot is used."""
     steady: Annotated[int, Field(ge=1, le=3), AsInteger] | None = None
     """Which steady state to start on, counted from the lowest current."""
     p: Polyline | None = None
@@ -240,11 +238,6 @@ class CarlemanModel(Model):
             state=state,
             seconds=self.cells**2 * (3 + self.exponents) * 1.1e-9 + 4e-5 / setting.sample_every,
         )
-
-    @property
-    def start_file(self) -> str | None:
-        """The path given in `initial: {from: ...}`, or None."""
-        return self.initial.file if self.initial else None
 
     def check_start(self, setting: Setting, start: Start) -> None:
         """Raise `Invalid` unless `start` is a Carleman run whose fields the cells can follow."""

@@ -119,7 +119,7 @@ class FieldModel(Model):
                 return initial.disturbed(setting.flock, fields, setting.seed, replica)
             return fields
         if isinstance(self.initial, InitialFields):
-            if self.has_own_start:
+            if self.initial.is_own:
                 return self.own_fields(setting.flock)
             return self.initial.from_waves(self.grid)
         if self.initial == "band":
@@ -141,9 +141,9 @@ class FieldModel(Model):
 
     def resolved_notes(self, setting: Setting) -> list[str]:
         """Return remarks on the user's formulas or arrays, and a warning if the grid blurs them."""
-        if not (isinstance(self.initial, InitialFields) and self.has_own_start):
-            return []
-        notes = self.initial.notes(setting.flock)
+        notes = super().resolved_notes(setting)
+        if not (isinstance(self.initial, InitialFields) and self.initial.is_own):
+            return notes
         lost = profiles.lost_share(self.initial.fine_fields(setting.flock), self.grid)
         if lost > 2 * START_TOLERANCE:
             text = (
@@ -171,21 +171,6 @@ class FieldModel(Model):
         """Whether `initial` is the band or typed fields, which are the same for every replica."""
         typed = isinstance(self.initial, InitialFields) and not self.start_file
         return typed or self.initial == "band"
-
-    @property
-    def start_file(self) -> str | None:
-        """The path of the stored run that `initial: {from: ...}` names, or None."""
-        return self.initial.frame_file if isinstance(self.initial, InitialFields) else None
-
-    @property
-    def has_own_start(self) -> bool:
-        """Whether the fields at t = 0 are the user's formulas or arrays."""
-        return isinstance(self.initial, InitialFields) and bool(self.initial.profiles)
-
-    @property
-    def start_arrays(self) -> Arrays:
-        """The arrays among the fields at t = 0, by name."""
-        return self.initial.arrays if isinstance(self.initial, InitialFields) else {}
 
     def check_start(self, setting: Setting, start: Start) -> None:
         """Raise `Invalid` unless `start` holds r and w, in this box and at this mean density."""

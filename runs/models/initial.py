@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainSerializer, PlainValidator
+from pydantic import PlainSerializer, PlainValidator
 
 from amplitude_pde import Flock, initial, profiles
 from amplitude_pde.doubts import Doubt
@@ -17,7 +17,9 @@ from amplitude_pde.initial import Fields, Resolution
 from amplitude_pde.numerics import formulas
 from amplitude_pde.numerics.arrays import Array
 
+from ..setting import Setting
 from ..values import Integer, Invalid, Number, Strict, Word, blaming
+from .base import GivenStart
 
 FIELDS = ("r", "wx", "wy")
 PARTICLES = ("x", "y", "theta")
@@ -98,7 +100,7 @@ class FieldWave(Strict):
         return initial.Wave(self.field, self.n, self.m, self.cos, self.sin)
 
 
-class InitialFields(Strict):
+class InitialFields(GivenStart):
     """The fields at t = 0: formulas or arrays; a uniform current plus plane waves; or a file."""
 
     r: Profile | None = None
@@ -111,9 +113,6 @@ class InitialFields(Strict):
     """The uniform current, rho0 times Z."""
     modes: tuple[FieldWave, ...] = ()
     """Plane waves {field, n, m, cos, sin}, which are added to the uniform state."""
-    file: str | None = Field(default=None, alias="from")
-    """An .npz file of arrays, a stored run, or for particles a trajectory; relative to the
-    scenario."""
 
     @property
     def profiles(self) -> dict[str, str | GivenArray]:
@@ -131,6 +130,11 @@ class InitialFields(Strict):
     def frame_file(self) -> str | None:
         """The path of the run or trajectory whose last frame is the start; else None."""
         return None if self.profiles else self.file
+
+    @property
+    def is_own(self) -> bool:
+        """Whether the fields at t = 0 are the user's formulas or arrays."""
+        return bool(self.profiles)
 
     def check_one_kind(self) -> None:
         """Raise `Invalid` if keys of different kinds of start are given together."""
@@ -188,8 +192,9 @@ class InitialFields(Strict):
             removal = f", once the mean of r, {mean:.4g}, is removed" if mean else ""
             raise Invalid(key, f"{error}{removal}") from None
 
-    def notes(self, flock: Flock) -> list[str]:
+    def notes(self, setting: Setting) -> list[str]:
         """Return remarks on a mean of r that is removed, and on arrays that seem transposed."""
+        flock = setting.flock
         notes, mean = [], self._removed_mean(flock)
         if mean:
             notes.append(
@@ -243,6 +248,11 @@ class InitialParticles(InitialFields):
         """Whether the particles are given one by one."""
         return bool(self.profiles.keys() & {*PARTICLES})
 
+    @property
+    def is_own(self) -> bool:
+        """Whether the user gave the particles at t = 0, or the fields that they are drawn from."""
+        return not self.frame_file
+
     def listed_particles(self, flock: Flock, N: int) -> tuple[Array, Array]:
         """Return the positions (N, 2) and headings (N,). Raises `Invalid` if they are faulty."""
         arrays = self.arrays
@@ -259,14 +269,14 @@ class InitialParticles(InitialFields):
         headings = _values_of(self, "theta", flock.rho0, box, {"x": x, "y": y})
         return np.column_stack([x, y]), headings
 
-    def notes(self, flock: Flock) -> list[str]:
+    def notes(self, setting: Setting) -> list[str]:
         """Return the remarks on given fields, and warnings of particles in other units."""
-        notes = super().notes(flock)
+        notes = super().notes(setting)
         largest = abs(self.arrays.get("theta", np.zeros(1))).max()
         if largest > 2 * math.tau:
             text = f"initial.theta reaches {largest:.4g}, and is read in radians"
             notes.append(Doubt("headings in degrees", text))
-        return notes + (unit_warnings(self.arrays, flock) if self.lists_particles else [])
+        return notes + (unit_warnings(self.arrays, setting.flock) if self.lists_particles else [])
 
 
 def unit_warnings(particles: Mapping[str, Array], flock: Flock) -> list[str]:

@@ -83,7 +83,7 @@ class KineticModel(FieldModel):
     def check_own_start(self, setting: Setting) -> None:
         """Raise `Invalid` if there is no band, or no particles could have the plane waves."""
         super().check_own_start(setting)
-        if not (self.start_file or self.has_own_start or self.initial == "band"):
+        if not (self.start_file or self.given_start.is_own or self.initial == "band"):
             self._check_initial_current(setting, None)
 
     def check_start(self, setting: Setting, start: Start) -> None:

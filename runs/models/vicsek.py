@@ -11,7 +11,7 @@ from amplitude_pde.traits import Traits
 
 from ..setting import MOST_NEIGHBOURS, Setting
 from ..values import NUMERICAL, Count, Flag, Invalid, Word
-from .base import Arrays, Cost, Model, Solver, Start
+from .base import Cost, Model, Solver, Start
 from .initial import InitialParticles
 from .scheduled import following_schedule
 
@@ -131,26 +131,6 @@ class VicsekModel(Model):
         nanoseconds = 85 + 14 * self.neighbours if self.neighbours else 32 + 0.9 * setting.flock.M
         seconds = 3e-6 + N * nanoseconds * 1e-9
         return Cost(memory=100 * N, snapshot=32 * N, state=44 * N, seconds=seconds)
-
-    @property
-    def start_file(self) -> str | None:
-        """The path of the run or trajectory that `initial: {from: ...}` names, or None."""
-        return self.initial.frame_file if isinstance(self.initial, InitialParticles) else None
-
-    @property
-    def has_own_start(self) -> bool:
-        """Whether the user gave the particles at t = 0, or the fields that they are drawn from."""
-        return isinstance(self.initial, InitialParticles) and not self.start_file
-
-    @property
-    def start_arrays(self) -> Arrays:
-        """The arrays among the particles or fields at t = 0, by name."""
-        return self.initial.arrays if isinstance(self.initial, InitialParticles) else {}
-
-    def resolved_notes(self, setting: Setting) -> list[str]:
-        """Return remarks on the user's formulas or arrays."""
-        keys = self.initial
-        return keys.notes(setting.flock) if isinstance(keys, InitialParticles) else []
 
     def check_start(self, setting: Setting, start: Start) -> None:
         """Raise `Invalid` unless `start` holds as many particles as the flock, in the same box."""

@@ -64,7 +64,6 @@ def load_plan(
     source: Path | Mapping[str, Any],
     overrides: Iterable[str] = (),
     admit: Callable[[Run], None] = lambda run: None,
-    stored_values: Iterable[float] = (),
     arrays: SetAside | None = None,
     resumed: Sequence[Run] = (),
 ) -> Plan:
@@ -74,7 +73,6 @@ def load_plan(
         source: The path of a YAML file, or the same keys as a mapping.
         overrides: Assignments to dotted keys, such as `flock.eta=3.7`.
         admit: Is called with each run as it is made, and may raise to refuse a long sweep early.
-        stored_values: Swept numbers that stored runs have used, whose round-off is therefore kept.
         arrays: The arrays that `set_aside` took out of `source` and `overrides`.
         resumed: The stored runs that the plan is to continue. They stand in for a file of
             coefficients that has gone, and their swept numbers keep any round-off.
@@ -90,9 +88,7 @@ def load_plan(
     header_keys = {key: document.tree[key] for key in keys_of(Header) if key in document.tree}
     header = validate(Header, header_keys, document.fault) or Header()
 
-    stored_values = {v for run in resumed for v in run.point.values() if isinstance(v, float)} | {
-        *stored_values
-    }
+    stored_values = {v for run in resumed for v in run.point.values() if isinstance(v, float)}
     entries = [
         Entry(document, name, path.parent, arrays or {}, resumed) for name in _model_names(document)
     ]

@@ -20,7 +20,7 @@ from comparisons.records import Record
 
 from ..run import Run
 from .files import creating, reading
-from .load import Lazy
+from .load import Lazy, record_of
 from .parts import SNAPSHOT, Replica, find_replica, parts_folder, snapshot_names, whole_name
 
 _LIBRARIES = ("nearflock", "numpy", "scipy", "numba", "pyfftw", "dedalus", "h5py")
@@ -51,13 +51,15 @@ def assemble(folder: Path, run: Run) -> None:
         if "rho_k_real" in names:
             for name, column in zip(("mode_n", "mode_m"), setting.mode_list.T, strict=True):
                 axes.write(name, ("mode",), column)
-        file.update({f"start/{name}": array for name, array in run.model.start_arrays.items()})
+        file.update(
+            {f"start/{name}": array for name, array in run.model.given_start.arrays.items()}
+        )
         for i, replica in enumerate(replicas):
             assert replica.state_at
             with reading(replica.state_at[0]) as source:
                 source.copy(replica.state_at[1], file.require_group("state"), str(i))
 
-        record = _record_in(file, run, names, t[: min(counts)], status)
+        record = record_of(run, min(counts), _series_in(file, names, min(counts)), status=status)
         _write_spectrum(axes, record)
         warnings = [*run.warnings]
         if len(record.settled_t):
@@ -81,25 +83,15 @@ def assemble(folder: Path, run: Run) -> None:
     shutil.rmtree(parts_folder(path), ignore_errors=True)
 
 
-def _record_in(file: h5py.File, run: Run, names: list[str], t: NDArray[Any], status: str) -> Record:
-    """The series of the new file at the times `t`, with all that decides if they are stationary."""
+def _series_in(file: h5py.File, names: list[str], samples: int) -> Lazy:
+    """The first `samples` of each series in the new file, which stores them under these `names`."""
 
     def read(name: str) -> NDArray[Any]:
         if name in names:
-            return file[name][:, : len(t)]
+            return file[name][:, :samples]
         return read(f"{name}_real") + 1j * read(f"{name}_imag")
 
-    setting = run.setting
-    return Record(
-        run.name,
-        t,
-        Lazy(dict.fromkeys(map(whole_name, names)), read),
-        setting.settling_time,
-        flock=setting.flock if run.model.needs_flock else None,
-        status=status,
-        schedule=setting.schedule.knots if setting.schedule else (),
-        own_start=run.model.has_own_start and not run.after,
-    )
+    return Lazy(dict.fromkeys(map(whole_name, names)), read)
 
 
 class _Writer:

@@ -70,6 +70,32 @@ def read_run(path: Path) -> Run:
             raise BadInput(f"{path}: the file is damaged (its scenario cannot be read)") from None
 
 
+def record_of(run: Run, samples: int, series: Mapping[str, NDArray[Any]], **found: Any) -> Record:
+    """The record of `run`, given its series with so many `samples`, and what else was `found`."""
+    setting, model = run.setting, run.model
+    return Record(
+        model=run.name,
+        t=setting.times(np.arange(samples)),
+        series=series,
+        burn_in=setting.settling_time,
+        kind=model.kind,
+        flock=setting.flock if model.needs_flock else None,
+        forcing=setting.forcing,
+        schedule=setting.schedule.knots if setting.schedule else (),
+        own_start=model.given_start.is_own and not run.after,
+        coefficients=run.coefficients,
+        options=without(run.options, "kind", "label"),
+        label=model.label or "",
+        numerical_options=model.numerical_keys(),
+        point=run.point,
+        seed=setting.seed,
+        modes=setting.mode_list if "rho_k" in series else setting.mode_list[:0],
+        file=run.file,
+        declared=model.traits(),
+        **found,
+    )
+
+
 def load_record(path: Path, run: Run) -> Record | None:
     """The record of `run`, stored at `path`, up to its slowest started replica; None if no data."""
     return _retry_if_moved(lambda: _StoredRun(path.absolute(), run).record())
@@ -123,34 +149,18 @@ class _StoredRun:
                 f"over {filter_length:.3g}, as a fit does by default"
             )
             warnings.append(Doubt("filter unknown", text))
-        series = self.series()
         snapshot_samples, snapshots = self.snapshots()
-        return Record(
-            model=run.name,
-            t=setting.times(np.arange(self.count)),
-            series=series,
-            burn_in=setting.settling_time,
-            kind=run.model.kind,
-            flock=setting.flock if run.model.needs_flock else None,
-            forcing=setting.forcing,
-            schedule=setting.schedule.knots if setting.schedule else (),
-            own_start=run.model.has_own_start and not run.after,
-            coefficients=run.coefficients,
-            options=without(run.options, "kind", "label"),
-            label=run.model.label or "",
-            numerical_options=run.model.numerical_keys(),
-            point=run.point,
-            seed=setting.seed,
+        return record_of(
+            run,
+            self.count,
+            self.series(),
             status=status,
             stop=stops[0][1] if stops else {},
             warnings=tuple(warnings),
-            modes=setting.mode_list if "rho_k" in series else setting.mode_list[:0],
             snapshot_t=setting.times(snapshot_samples),
             snapshots=snapshots,
-            file=run.file,
             versions=versions,
             filter_length=filter_length,
-            declared=run.model.traits(),
         )
 
     def filter_of_fit(self) -> float | None:

@@ -57,6 +57,7 @@ def test_the_run_stores_the_values_and_outlives_the_file(scenario, store, here, 
     assert not [text for text in record.warnings if "fitted" in text or "c.yaml" in text]
 
 
+@pytest.mark.slow
 def test_a_run_holds_no_path_and_resumes_anywhere_without_the_file(
     scenario, nearflock, assert_same, here
 ):
@@ -85,6 +86,7 @@ def test_a_swept_file_is_not_stood_in_for_by_another(scenario, store, here):
         load_plan(path, ["sweep={models.m.coefficients.from: [other/c.yaml]}"], resumed=stored)
 
 
+@pytest.mark.slow
 def test_a_run_of_a_release_resumes_without_the_file(nearflock, here):
     shutil.copytree(RELEASE / "f3d8caf", "old", ignore=shutil.ignore_patterns("fitted.yaml"))
     shutil.move("old/scenario.yaml", "scenario.yaml")
