@@ -71,14 +71,7 @@ def run(
     if isinstance(source, Mapping) and not output and not force:
         resume = True
     with _without_traceback():
-        options = RunOptions(
-            output=output or None,
-            overrides=_assignments(set_aside(overrides, arrays)),
-            jobs=jobs,
-            resume=resume,
-            force=force,
-            report=bool(report),
-        )
+        options = RunOptions.among(locals(), overrides=_assignments(set_aside(overrides, arrays)))
         job = Job(source, options, arrays)
         if finished := job.run():
             for line in finished.gist(job.announced_warnings()).warnings:
@@ -137,17 +130,8 @@ def fit(
     from .jobs import fit as job
 
     with _without_traceback():
-        options = FitOptions(
-            output=output or None,
-            overrides=_assignments(overrides),
-            filter_length=filter_length,
-            seed=seed,
-            jobs=jobs,
-            force=force,
-            report=bool(report),
-        )
-        reading = ReadOptions(burn_in=burn_in, columns=columns, R0=R0, L=L)
-        folder, finished = job.fit(source, options, reading)
+        options = FitOptions.among(locals(), overrides=_assignments(overrides))
+        folder, finished = job.fit(source, options, ReadOptions.among(locals()))
     for line in finished.headline, *finished.gist().warnings:
         terminal.remark(line)
     return FitResults(folder)
@@ -210,21 +194,7 @@ def branch(
     from .jobs import branch as job
 
     with _without_traceback():
-        options = BranchOptions(
-            model=model,
-            M=M,
-            rho0=rho0,
-            L=L,
-            eta=eta,
-            v0=v0,
-            noise=noise,
-            coefficients=coefficients,
-            knudsen=knudsen,
-            inflow=inflow,
-            cells=cells,
-            output=output or None,
-            force=force,
-        )
+        options = BranchOptions.among(locals())
         found = branch_results(*job.branch(options), options.output)
     for warning in found.warnings:
         warnings.warn(warning, stacklevel=2)
@@ -278,9 +248,7 @@ def load(
     with _without_traceback():
         if not isinstance(path, str | os.PathLike):
             raise BadInput(f"path: expected the path of a file or a folder, not {path!r:.40}")
-        options = ReadOptions(
-            burn_in=burn_in, sample_every=sample_every, columns=columns, R0=R0, v0=v0, L=L
-        )
+        options = ReadOptions.among(locals())
         if os.path.isdir(path) and not is_trajectory(Path(path)):
             options.refuse_for_folder(Path(path))
             return open_results(Path(path))

@@ -111,15 +111,7 @@ def run(
     from .jobs.run import Job, run_and_print, show_plan
     from .options import RunOptions
 
-    options = RunOptions(
-        output=output,
-        overrides=overrides,
-        jobs=jobs,
-        resume=resume,
-        force=force,
-        report=not no_report,
-        checkpoint_every=checkpoint_every,
-    )
+    options = RunOptions.among(locals(), report=not no_report)
     (show_plan if dry_run else run_and_print)(Job(scenario, options))
 
 
@@ -133,7 +125,7 @@ def fit(
     ] = None,
     overrides: Overrides = None,
     R0: Radius = None,
-    sides: BoxSides = None,
+    L: BoxSides = None,
     burn_in: Annotated[
         float | None,
         Option(metavar="TIME", help="The start of a trajectory to leave out [default: a tenth]."),
@@ -160,16 +152,7 @@ def fit(
     from .reporting import print_gist
     from .store.fits import COEFFICIENTS
 
-    options = FitOptions(
-        output=output,
-        overrides=overrides,
-        filter_length=filter_length,
-        seed=seed,
-        jobs=jobs,
-        force=force,
-    )
-    reading = ReadOptions(burn_in=burn_in, columns=columns, R0=R0, L=sides or None)
-    folder, report = job.fit(source, options, reading)
+    folder, report = job.fit(source, FitOptions.among(locals()), ReadOptions.among(locals()))
     print_gist(folder, report)
     if report.summary["fit"]["verdict"] == BLOWS_UP:
         raise Diverged("the fitted equations blow up; the report has their coefficients")
@@ -202,7 +185,7 @@ def compare(
         float | None,
         Option(help="A trajectory's step length [default: the other run's; else measured]."),
     ] = None,
-    sides: BoxSides = None,
+    L: BoxSides = None,
     force: Force = False,
 ) -> None:
     """Compare two stored runs, or data of your own."""
@@ -211,14 +194,11 @@ def compare(
 
     if columns and len(columns) > 2:
         raise bad_option("columns", "give it once for both files, or twice: for A, then for B")
-    shared = {"burn_in": burn_in, "sample_every": sample_every, "R0": R0, "v0": v0}
-    of_each = (columns[0], columns[-1]) if columns else (None, None)
-    reading = [ReadOptions(**shared, L=sides or None, columns=each) for each in of_each]
-    folder, report = job.compare((a, b), reading, OutputOptions(output=output, force=force))
-
-    from .reporting import print_gist
-
-    print_gist(folder, report)
+    arguments = locals()
+    reading = [
+        ReadOptions.among(arguments, columns=columns[i] if columns else None) for i in (0, -1)
+    ]
+    job.compare((a, b), reading, OutputOptions.among(arguments))
 
 
 @app.command()
@@ -241,16 +221,13 @@ def show(
     sample_every: SampleEvery = 1,
     columns: Columns = None,
     R0: Radius = None,
-    sides: BoxSides = None,
+    L: BoxSides = None,
 ) -> None:
     """Say what a folder or a file holds, even while it is running."""
     from .options import ReadOptions
     from .show import show
 
-    options = ReadOptions(
-        burn_in=burn_in, sample_every=sample_every, columns=columns, R0=R0, L=sides or None
-    )
-    show(path, options, as_json)
+    show(path, ReadOptions.among(locals()), as_json)
 
 
 @app.command()
@@ -267,7 +244,7 @@ def theory(
     N: Annotated[
         float | None, Option("--N", help="The number of particles, in a square box.")
     ] = None,
-    sides: Annotated[
+    L: Annotated[
         list[float] | None, Option("--L", help="The side of a box; twice for Lx and Ly.")
     ] = None,
     heading: Annotated[float, Option(help="The flock's angle to the x axis, in radians.")] = 0,
@@ -279,8 +256,7 @@ def theory(
     from .jobs.theory import print_theory
     from .options import TheoryOptions
 
-    flock = {"M": M, "rho0": rho0, "eta": eta, "v0": v0, "noise": noise, "N": N, "L": sides or None}
-    print_theory(TheoryOptions(**flock, heading=heading, output=output, force=force), as_json)
+    print_theory(TheoryOptions.among(locals()), as_json)
 
 
 @app.command()
@@ -313,18 +289,8 @@ def branch(
     from .jobs import branch as job
     from .options import BranchOptions
 
-    flock = {"M": M, "rho0": rho0, "L": L, "eta": eta, "v0": v0, "noise": noise}
-    options = BranchOptions(
-        **flock,
-        model=model,
-        coefficients=coefficients,
-        knudsen=None if first is None and last is None else (first, last),
-        inflow=inflow,
-        cells=cells,
-        output=output,
-        force=force,
-    )
-    job.print_branch(options, as_json)
+    knudsen = None if first is None and last is None else (first, last)
+    job.print_branch(BranchOptions.among(locals(), knudsen=knudsen), as_json)
 
 
 @app.command("list")

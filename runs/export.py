@@ -1,6 +1,5 @@
 """`nearflock export`: a stored run or a results folder, in a format that other programs read."""
 
-import csv
 import os
 from pathlib import Path
 from typing import Any
@@ -26,12 +25,21 @@ def export_run(file: Path, output: Path, force: bool) -> None:
         raise BadInput(f"{output}: the name must end in {', '.join(_WRITERS)}")
     if os.path.lexists(output) and not (force and output.is_file()):
         raise BadInput(f"{output}: already exists; replace it with --force, or choose another name")
-    if file.is_dir() and suffix in trajectories.WRITERS:
+    if not file.is_dir():
+        write, content = _WRITERS[suffix], [_run_for(file, suffix)]
+    elif suffix == ".csv":
+        write, content = _write_table, _rows(file)
+    elif suffix == ".gif":
+        write, content = _write_gif, _flocks(file)
+    else:
         raise BadInput(f"{output}: a folder exports to .csv or .gif; for {suffix}, name one run")
-    if file.is_dir():
-        export_folder = _export_table if suffix == ".csv" else _export_movie
-        export_folder(file, output)
-        return
+    with replacing(output) as temporary:
+        write(temporary, *content)
+    print(output)
+
+
+def _run_for(file: Path, suffix: str) -> Record:
+    """The stored run. Raises `BadInput` if it lacks what a file with this suffix holds."""
     record = load_file(file)
     if suffix in trajectories.WRITERS and record.kind != "vicsek":
         raise BadInput(
@@ -41,29 +49,21 @@ def export_run(file: Path, output: Path, force: bool) -> None:
         raise BadInput(f"{file}: has no snapshots; set snapshot_every in the scenario")
     if suffix != ".csv" and len(record.snapshot_t) == 1:
         terminal.remark("the run has only its final snapshot; for more, set snapshot_every")
-    with replacing(output) as temporary:
-        _WRITERS[suffix](temporary, record)
-    print(output)
+    return record
 
 
-def _export_table(folder: Path, output: Path) -> None:
-    """Write a CSV table with a row for each run in the folder's summary.json."""
+def _rows(folder: Path) -> list[Any]:
+    """A row for each run in the folder's summary.json."""
     summary = read_summary(folder)
     if not summary:
         raise BadInput(f"{folder}: has no summary yet; make one with nearflock report")
-    rows = [_spreadsheet_row(run) for run in summary["runs"]]
-    if not rows:
+    if not summary["runs"]:
         raise BadInput(f"{folder}: holds no runs to make a table of; its numbers are in {SUMMARY}")
-    columns = dict.fromkeys(key for row in rows for key in row)
-    with replacing(output) as path, path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, [*columns], lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
-    print(output)
+    return [*map(_spreadsheet_row, summary["runs"])]
 
 
-def _export_movie(folder: Path, output: Path) -> None:
-    """Write a GIF that shows the snapshots of all the folder's flocks side by side."""
+def _flocks(folder: Path) -> list[Record]:
+    """The folder's flocks. Raises `BadInput` if their snapshots cannot be shown side by side."""
     flocks = [*filter(has_flock, Results(folder).records)]
     times = {tuple(record.snapshot_t) for record in flocks}
     if len(times) != 1 or len(*times) < 2 or len(flocks) > MOST_PANELS:
@@ -71,9 +71,13 @@ def _export_movie(folder: Path, output: Path) -> None:
             f"{folder}: side by side needs up to {MOST_PANELS} flocks with the same duration and "
             "snapshot_every; or name one run"
         )
-    with replacing(output) as temporary:
-        _write_gif(temporary, *flocks)
-    print(output)
+    return [*flocks]
+
+
+def _write_table(path: Path, *rows: dict[str, Any]) -> None:
+    import pandas
+
+    pandas.DataFrame(rows, dtype=object).to_csv(path, index=False)
 
 
 def _spreadsheet_row(run: dict[str, Any]) -> dict[str, Any]:
@@ -86,6 +90,8 @@ def _spreadsheet_row(run: dict[str, Any]) -> dict[str, Any]:
 
 def _write_csv(path: Path, record: Record) -> None:
     """Write all the series of a run with every digit, in a row for each replica and time."""
+    import pandas
+
     columns = {}
     for name in sorted(record.series, key=lambda name: (name != "W", name == "rho_k")):
         values = record.series[name]
@@ -97,12 +103,10 @@ def _write_csv(path: Path, record: Record) -> None:
         else:
             flat = values.reshape(*values.shape[:2], -1)
             columns |= {f"{name}_{i}": flat[:, :, i] for i in range(flat.shape[2])}
-    with path.open("w", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["t", "replica", *columns])
-        for replica, series in enumerate(zip(*columns.values(), strict=True)):
-            for t, *cells in zip(record.t, *series, strict=True):
-                writer.writerow([t, replica, *cells])
+    replicas = len(next(iter(columns.values())))
+    table = {"t": np.tile(record.t, replicas), "replica": np.arange(replicas).repeat(len(record.t))}
+    table |= {name: values.ravel() for name, values in columns.items()}
+    pandas.DataFrame(table).to_csv(path, index=False, na_rep="nan")
 
 
 def _write_gif(path: Path, *records: Record) -> None:

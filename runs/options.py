@@ -4,22 +4,15 @@ A field has the name of its Python argument, from which `errors.option` makes it
 """
 
 import math
+import os
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    WrapValidator,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator
 
 from amplitude_pde.equations.coefficients import COEFFICIENT_SETS
 from amplitude_pde.noise_laws import NOISE_LAWS, PARTICLES_ONLY
@@ -48,6 +41,11 @@ class Options(BaseModel):
             cause = first.get("ctx", {}).get("error", first["msg"])
             raise bad_option(str(first["loc"][0]), str(cause)) from None
 
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any], **changed: Any) -> Self:
+        """The options among a command's arguments, as `locals()` has them, with some `changed`."""
+        return cls(**{name: arguments.get(name) for name in cls.model_fields} | changed)
+
     @property
     def given(self) -> list[str]:
         """The names of the options that differ from their defaults."""
@@ -55,24 +53,34 @@ class Options(BaseModel):
         return [name for name, value in self if value != fields[name].default]
 
 
-def must_be(wording: str) -> WrapValidator:
-    """A validator that words every failure of a type in one way: "must be …, not …"."""
+def _must_be(wording: str, low: float = -math.inf, high: float = math.inf) -> WrapValidator:
+    """A validator that words every failure of a number in one way: "must be …, not …"."""
 
     def check(value: Any, validate: Any) -> Any:
-        try:
-            return validate(value)
-        except ValidationError:
-            raise ValueError(f"must be {wording}, not {_shown(value)}") from None
+        with suppress(ValidationError):
+            if low <= (number := validate(value)) <= high:
+                return number
+        raise ValueError(f"must be {wording}, not {_shown(value)}")
 
     return WrapValidator(check)
 
 
-def _sides(value: Any) -> tuple[Any, Any]:
-    """(Lx, Ly) from one side, or from a list of one or two."""
+def _between(low: float, high: float) -> WrapValidator:
+    return _must_be(f"a number from {low:g} to {high:g}", low, high)
+
+
+def _folder(value: Any) -> Any:
+    if value and not isinstance(value, str | os.PathLike):
+        raise ValueError(f"expected the path of a folder, not {_shown(value)}")
+    return value or None
+
+
+def _sides(value: Any) -> tuple[Any, Any] | None:
+    """(Lx, Ly) from one side, or from a list of up to two."""
     sides = list(value) if isinstance(value, list | tuple) or np.ndim(value) else [value]
-    if len(sides) not in (1, 2):
+    if len(sides) > 2:
         raise ValueError(f"expected the side of a square, or Lx and Ly, not {len(sides)} sides")
-    return sides[0], sides[-1]
+    return (sides[0], sides[-1]) if sides else None
 
 
 def _columns(value: Any) -> tuple[str, ...] | dict[str, str]:
@@ -92,18 +100,6 @@ def _columns(value: Any) -> tuple[str, ...] | dict[str, str]:
     )
 
 
-def _between(low: float, high: float, noun: str = "number") -> WrapValidator:
-    """A validator of a number from `low` to `high`."""
-
-    def check(value: Any, validate: Any) -> Any:
-        with suppress(ValidationError):
-            if low <= (number := validate(value)) <= high:
-                return number
-        raise ValueError(f"expected a {noun} from {low:g} to {high:g}, not {_shown(value)}")
-
-    return WrapValidator(check)
-
-
 def _word(choices: Collection[str], value: Any) -> str:
     """One of `choices`, typed in any case of letters."""
     if str(value).lower() not in choices:
@@ -120,8 +116,8 @@ def _shown(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else f"{value!r:.40}"
 
 
-def _angular_law(name: str) -> str:
-    if not NOISE_LAWS[name].angular:
+def _angular_law(value: Any) -> str:
+    if not NOISE_LAWS[name := _word(NOISE_LAWS, value)].angular:
         raise ValueError(PARTICLES_ONLY)
     return name
 
@@ -144,12 +140,12 @@ def _two_numbers(value: Any) -> tuple[float, float]:
 
 
 Number = Annotated[float, Field(strict=True)]
-Positive = Annotated[float, Field(strict=True, ge=1e-30, le=1e30), must_be("a positive number")]
-NonNegative = Annotated[float, Field(strict=True, ge=0), must_be("a number, 0 or more")]
-Sides = Annotated[tuple[Positive, Positive], BeforeValidator(_sides)]
+Positive = Annotated[Number, _must_be("a positive number", 1e-30, 1e30)]
+NonNegative = Annotated[Number, _must_be("a number, 0 or more", 0)]
+Sides = Annotated[tuple[Positive, Positive] | None, BeforeValidator(_sides)]
 Switch = Annotated[bool, BeforeValidator(bool)]
 Noise = Annotated[float, BeforeValidator(_noise)]
-Law = Annotated[str, BeforeValidator(partial(_word, NOISE_LAWS)), AfterValidator(_angular_law)]
+Law = Annotated[str, BeforeValidator(_angular_law)]
 Knudsen = Annotated[float, _between(1e-6, 1e6)]
 Inflow = Annotated[float, _between(-1e6, 1e6)]
 
@@ -172,7 +168,7 @@ class ReadOptions(Options):
     columns: Annotated[tuple[str, ...] | dict[str, str], BeforeValidator(_columns)] = ()
     R0: Positive | None = None
     v0: Positive | None = None
-    L: Sides | None = None
+    L: Sides = None
 
     def check_used(self, records: Sequence["Record"]) -> None:
         """Refuse an option that applies to none of the records that were read."""
@@ -196,7 +192,7 @@ class OutputOptions(Options):
         force: Whether to replace what nearflock wrote there before.
     """
 
-    output: Annotated[Path, must_be("the path of a folder")] | None = None
+    output: Annotated[Path | None, BeforeValidator(_folder)] = None
     force: Switch = False
 
 
@@ -210,7 +206,7 @@ class ScenarioOptions(OutputOptions):
     """
 
     overrides: tuple[str, ...] = ()
-    jobs: Annotated[int, Field(ge=1), must_be("a whole number, 1 or more")] | None = None
+    jobs: Annotated[int, _must_be("a whole number, 1 or more", 1)] | None = None
     report: Switch = True
 
 
@@ -241,7 +237,7 @@ class FitOptions(ScenarioOptions):
     """
 
     filter_length: Positive | None = None
-    seed: Annotated[int, Field(ge=0, lt=2**63), must_be("a whole number, 0 or more")] | None = None
+    seed: Annotated[int, _must_be("a whole number, 0 or more", 0, 2**63 - 1)] | None = None
 
 
 _OF_A_FLOCK = ("M", "rho0", "L", "eta", "v0", "noise")
@@ -266,7 +262,7 @@ class BranchOptions(OutputOptions):
     coefficients: Annotated[str | dict[str, Any], BeforeValidator(_set_or_values)] = "exact"
     knudsen: Annotated[tuple[Knudsen, Knudsen], BeforeValidator(_two_numbers)] | None = None
     inflow: Annotated[tuple[Inflow, Inflow], BeforeValidator(_two_numbers)] | None = None
-    cells: Annotated[int, _between(32, 1000, "whole number")] = 100
+    cells: Annotated[int, _must_be("a whole number from 32 to 1000", 32, 1000)] = 100
 
     def model_post_init(self, _: Any) -> None:
         """Refuse an option of another model, and one that leaves nothing to follow."""
@@ -303,8 +299,8 @@ class TheoryOptions(OutputOptions):
     v0: Positive = 1.0
     noise: Law = "uniform"
     N: Annotated[Number, _between(1, 1e30)] | None = None
-    L: Sides | None = None
-    heading: Annotated[float, Field(allow_inf_nan=False), must_be("an angle in radians")] = 0.0
+    L: Sides = None
+    heading: Annotated[Number, _must_be("an angle in radians", -1e30, 1e30)] = 0.0
 
     @property
     def box(self) -> tuple[float, float] | None:

@@ -16,9 +16,9 @@ from comparisons.studies.fit import fit_report
 from . import terminal
 from .execution.worker import follow_parent
 from .resources import default_jobs
-from .store.files import GENERATOR, write_bytes
+from .store.files import GENERATOR, destination, write_bytes
 from .store.folder import FIGURES, REPORT, SUMMARY, Manifest, report_files
-from .store.output import drafting
+from .store.output import drafting, is_blocked
 
 # A figure's bytes by file suffix; or, if it could not be drawn, a warning that says why.
 Images = dict[str, bytes] | str
@@ -52,8 +52,12 @@ def write_report(draft: Path, report: Report, draw: bool = True, jobs: int | Non
             report.warnings.append(images)
             continue
         for suffix, image in images.items():
-            names.append(f"{name}.{suffix}")
-            write_bytes(draft / FIGURES / names[-1], image)
+            path = draft / FIGURES / f"{name}.{suffix}"
+            if is_blocked(final := destination(path)):
+                terminal.remark(f"warning: {final} is not nearflock's, so that figure is not saved")
+            else:
+                write_bytes(path, image)
+                names.append(path.name)
         pngs[name] = images["png"]
     summary = {"generator": GENERATOR} | report.summary | {"figures": names}
     write_bytes(draft / SUMMARY, json.dumps(summary, indent=1, allow_nan=False).encode())

@@ -1,5 +1,6 @@
 """What each command leaves, as Python sees it: records, tables, arrays and figures."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from numbers import Real
@@ -27,12 +28,13 @@ if TYPE_CHECKING:
     from comparisons.report import Report
 
 
-class Reported:
+class Reported(ABC):
     """The base of every result: the figures of its report, and its first screen in a notebook."""
 
     @cached_property
+    @abstractmethod
     def _report(self) -> "Report":
-        raise NotImplementedError
+        """The report, which is made when it is first needed."""
 
     @property
     def figures(self) -> list[str]:

@@ -188,15 +188,15 @@ def _progress_text(run: Facts) -> str:
     return f"{'–'.join(reached)} of {run['duration']:g}"
 
 
-def _print_run(run: Facts) -> None:
+def _print_run(facts: Facts) -> None:
     """Print the facts of one run as a table of names and values, with its warnings last."""
-    scenario = dict(run["scenario"])
-    keys = scenario.pop("models")[run["model"]] | scenario
-    rows = {"status": run["status"], "time": _progress_text(run)} | keys
+    scenario = dict(facts["scenario"])
+    keys = scenario.pop("models")[facts["model"]] | scenario
+    rows = {"status": facts["status"], "time": _progress_text(facts)} | keys
     optional = "point", "W", "r2", "regime", "snapshots", "coefficients", "versions"
-    rows |= {key: run[key] for key in optional if run[key]}
-    rows["series"] = ", ".join(run["series"])
-    _print_pairs(("model", run["model"]), rows, run["warnings"])
+    rows |= {key: facts[key] for key in optional if facts[key]}
+    rows["series"] = ", ".join(facts["series"])
+    _print_pairs(("model", facts["model"]), rows, facts["warnings"])
 
 
 def _print_pairs(header: tuple[str, str], rows: Facts, warnings: Iterable[str]) -> None:

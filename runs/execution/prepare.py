@@ -23,9 +23,7 @@ MOST_OBSTACLES = 10
 ROUND_OFF = 1e-9
 
 
-def prepare(
-    folder: Path, plan: Plan, resume: bool = True, force: bool = False
-) -> list[Run]:  # MOVED: the flags
+def prepare(folder: Path, plan: Plan) -> list[Run]:
     """Write the plan's manifest to the folder, and return the runs that are not finished there.
 
     Raises `BadInput`, and changes nothing, if the folder has runs that the plan cannot continue.

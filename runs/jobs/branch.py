@@ -137,15 +137,19 @@ def _given_equations(
 
     keys = validate(GeneralKeys, values, refuse)
     assert keys
-    if not (keys.sound and keys.diffusion):
+    terms = keys.model_dump(include={*TERMS}, exclude_none=True)
+    if not (terms.get("sound") and terms.get("diffusion")):
         raise ValueError("a band needs sound and diffusion")
     fitted = keys.flock or FittedFlock()
     is_angle = any(law.angular and name == fitted.noise for name, law in NOISE_LAWS.items())
     M = fitted.rho0 and fitted.R0 and mean_neighbours(fitted.R0, fitted.rho0)
-    own = {"M": fitted.M or M or fitted.neighbours, "rho0": fitted.rho0, "v0": fitted.v0}
+    own: dict[str, Any] = {
+        "M": fitted.M or M or fitted.neighbours,
+        "rho0": fitted.rho0,
+        "v0": fitted.v0,
+    }
     own |= {"noise": fitted.noise, "eta": fitted.eta} if is_angle else {}
     flock = _flock(options, **own, L=fitted.L and fitted.L[0])
-    terms = keys.model_dump(include={*TERMS}, exclude_none=True)
     given = GeneralCoefficients(**terms, v0=flock.v0)
 
     if is_angle and fitted.eta is not None:

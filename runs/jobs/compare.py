@@ -5,29 +5,24 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from comparisons.records import Record
+from comparisons.report import Report
 
 from .. import terminal
 from ..errors import BadInput
 from ..formats.any_file import read_both
 from ..options import OutputOptions, ReadOptions
+from ..reporting import print_gist, write_report
 from ..store.folder import Manifest, write_manifest
 from ..store.output import writing
-
-if TYPE_CHECKING:
-    from comparisons.report import Report
-
 
 # What a record is called in the report.
 NAMES = "model", "label", "file"
 
 
-def compare(
-    paths: Sequence[Path], reading: Sequence[ReadOptions], options: OutputOptions
-) -> tuple[Path, "Report"]:
-    """Write the report that compares two files, and return it with its folder.
+def compare(paths: Sequence[Path], reading: Sequence[ReadOptions], options: OutputOptions) -> None:
+    """Write the report that compares two files, and print its first screen.
 
     Args:
         paths: The two files, A and B.
@@ -58,14 +53,9 @@ def compare(
         ]
         title = " against ".join(record.model for record in records)
         write_manifest(draft, Manifest(title, [], command="compare", request={"sources": sources}))
-
-        from comparisons.report import Report
-
-        from ..reporting import write_report
-
         report = Report(title, records)
         write_report(draft, report)
-    return folder, report
+    print_gist(folder, report)
 
 
 def compared_records(folder: Path, manifest: Manifest) -> list[Record]:

@@ -1,7 +1,5 @@
 """The files that hold a branch: JSON, HDF5, and two tables as CSV."""
 
-import csv
-import io
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -93,7 +91,9 @@ def _read_bands(content: dict[str, Any], arrays: Columns) -> BandBranch:
     profiles = zip(arrays.get("profiles/r", ()), arrays.get("profiles/w", ()), strict=True)
     points = [band(point, *rw) for point, rw in zip(content["points"], profiles, strict=True)]
     if bending:
-        curve = {name: arrays.get(f"bending/{name}", none) for name in ("wavenumbers", "rates")}
+        curve: dict[str, Any] = {
+            name: arrays.get(f"bending/{name}", none) for name in ("wavenumbers", "rates")
+        }
         bending = Bending(**_numbers(bending, math.inf), **curve)
     law, L = NOISE_LAWS[keys["noise"]], keys["L"]
     return BandBranch(
@@ -119,7 +119,7 @@ def _read_cycles(content: dict[str, Any], arrays: Columns) -> CycleBranches:
 
     profiles = zip(arrays.get("profiles/p", ()), arrays.get("profiles/m", ()), strict=True)
     points = [cycle(point, *pm) for point, pm in zip(content["points"], profiles, strict=True)]
-    special = {
+    special: dict[str, Any] = {
         name: [points[content["points"].index(keys)] for keys in content[name]]
         for name in ("hopf_points", "period_doublings", "folds")
     }
@@ -185,8 +185,6 @@ def _kinds(points: Sequence[Any], **special: Sequence[Any]) -> np.ndarray:
 
 def _csv(columns: Columns) -> bytes:
     """Return columns of equal length as CSV, with a header and every digit."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(zip(*(values.tolist() for values in columns.values()), strict=True))
-    return text.getvalue().encode()
+    import pandas
+
+    return pandas.DataFrame(columns).to_csv(index=False, na_rep="nan").encode()

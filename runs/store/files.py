@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import h5py
 
 from ..errors import BadInput, option
+from . import REPLACEMENT
 
 FORMAT_VERSION = 1
 GENERATOR = "nearflock"
@@ -57,7 +58,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def destination(path: Path) -> Path:
     """The path that a file will have once its draft is finished, which is how messages name it."""
-    return Path(*(part for part in path.parts if part != DRAFT))
+    return Path(*(part for part in path.parts if part not in (DRAFT, REPLACEMENT)))
 
 
 def is_ours(path: Path) -> bool:

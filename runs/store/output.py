@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
-from .. import terminal
 from ..errors import BadInput, option
 from . import REPLACEMENT, branches, fits
 from .files import BRANCH, DRAFT, TEMPORARY, is_ours, write_bytes
@@ -90,8 +89,8 @@ def claim(folder: Path, command: str, run_files: Sequence[str] = ()) -> list[Pat
         if parts_folder(unlisted).exists() and not unlisted.exists():
             raise _not_ours(parts_folder(unlisted))
         try:
-            with suppress(FileNotFoundError):
-                read_run(unlisted)
+            if unlisted.exists():
+                read_run(unlisted)  # a damaged file counts as ours only if the folder lists it
         except BadInput:
             raise _not_ours(unlisted) from None
     if stored and command not in ("run", "fit"):
@@ -113,15 +112,13 @@ def taken(folder: Path, can_resume: bool = False) -> BadInput:
 
 def refuse_foreign(paths: Iterable[Path]) -> None:
     """Raise `BadInput` if something that nearflock did not write is in the way of a file."""
-    for path in filter(_is_blocked, paths):
+    for path in filter(is_blocked, paths):
         raise _not_ours(path)
 
 
 def _not_ours(path: Path) -> BadInput:
-    """The error for a file that is in the way, and that nearflock did not write."""
-    return BadInput(
-        f"{path}: nearflock did not write this, so it is kept; move it, or use {option('output')}"
-    )
+    advice = f"move it, or use {option('output')}"
+    return BadInput(f"{path}: nearflock did not write this, so it is kept; {advice}")
 
 
 def results_files(folder: Path) -> list[Path]:
@@ -191,7 +188,7 @@ def _own_files(command: str) -> list[str]:
     return [*OWN_FILES.get(command, ()), *figures]
 
 
-def _is_blocked(path: Path) -> bool:
+def is_blocked(path: Path) -> bool:
     """Whether something that nearflock did not write has the name of a file or of its folder."""
     if os.path.lexists(path):
         return not is_ours(path)
@@ -205,14 +202,7 @@ def _moving_lock(folder: Path, wait: bool = True) -> AbstractContextManager[None
 
 def _commit(folder: Path, draft: Path, earlier: list[Path]) -> None:
     """Declare a draft finished, and move its files into the folder in place of `earlier` ones."""
-    for name in _files_in(draft):
-        if _is_blocked(folder / name):
-            if name.parts[0] != FIGURES:
-                raise _not_ours(folder / name)
-            terminal.remark(
-                f"warning: {folder / name} is not nearflock's; that figure is not saved"
-            )
-            (draft / name).unlink()
+    refuse_foreign(folder / name for name in _files_in(draft))
     obsolete = {path.relative_to(folder) for path in earlier} - {*_files_in(draft)}
     write_bytes(draft / OBSOLETE, json.dumps([*map(str, obsolete)]).encode())
     draft.rename(folder / FINISHED)

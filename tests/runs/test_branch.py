@@ -105,7 +105,7 @@ def test_a_file_of_the_users_is_never_replaced(nearflock, here):
     ("arguments", "message"),
     [
         (SMALL[:-2], "--L: is needed for the amplitude model"),
-        ((*SMALL, "--L", "nan"), "--L: expected a number from"),
+        ((*SMALL, "--L", "nan"), "--L: must be a number from"),
         ((*SMALL, "--L", 1e5), "--L: a box of 100000 needs more than"),
         ((*SMALL, "--eta", 7), "--eta: 7 is not between 0 and 2π"),
         ((*SMALL, "--eta", "loud"), "--eta: expected a number"),
@@ -119,7 +119,7 @@ def test_a_file_of_the_users_is_never_replaced(nearflock, here):
         (CYCLES[:4], "--from and --to: expected two finite numbers"),
         ((*CYCLES, "--to", 1.4), "expected two different Knudsen numbers"),
         ((*CYCLES, "--inflow", "1"), "--inflow: expected two finite numbers"),
-        ((*CYCLES, "--cells", 4), "--cells: expected a whole number from 32"),
+        ((*CYCLES, "--cells", 4), "--cells: must be a whole number from 32"),
     ],
 )
 def test_faulty_options(nearflock, here, arguments, message):
@@ -130,7 +130,7 @@ def test_faulty_options(nearflock, here, arguments, message):
 
 @pytest.mark.slow
 def test_python_names_its_own_arguments():
-    with pytest.raises(package.BadInput, match=r"^rho0=: expected a number"):
+    with pytest.raises(package.BadInput, match=r"^rho0=: must be a number"):
         package.branch(7, "5", 16)
     with pytest.warns(UserWarning, match="no stable band was found at η = 3; they lie from"):
         found = package.branch(7, 5, 14, 3)

@@ -82,7 +82,7 @@ def test_theory_as_json(nearflock):
         ("compare a b --L 0", "--L: must be a positive number, not 0"),
         ("compare a b --L 1 --L 2 --L 3", "--L: expected the side of a square, or Lx and Ly"),
         ("compare a b --v0 nan", "--v0: must be a positive number, not nan"),
-        ("theory --M nan --rho0 5", "--M: expected a number from 0.001 to 10000, not nan"),
+        ("theory --M nan --rho0 5", "--M: must be a number from 0.001 to 10000, not nan"),
         ("run demo --resume --force", "give one of the two"),
         ("run demo --jobs 0", "Invalid value for '--jobs'"),
         ("run demo -o /dev/null/out", "/dev/null/out: cannot write results there"),

@@ -1,3 +1,0 @@
-"""MOVED."""
-
-from ..cli import TEMPLATE  # noqa: F401  # MOVED
