@@ -71,7 +71,8 @@ def run(
     if isinstance(source, Mapping) and not output and not force:
         resume = True
     with _without_traceback():
-        options = RunOptions.among(locals(), overrides=_assignments(set_aside(overrides, arrays)))
+        assignments = _assignments(set_aside(overrides, arrays))
+        options = RunOptions.among(locals(), overrides=assignments, report=bool(report))
         job = Job(source, options, arrays)
         if finished := job.run():
             for line in finished.gist(job.announced_warnings()).warnings:
@@ -130,7 +131,7 @@ def fit(
     from .jobs import fit as job
 
     with _without_traceback():
-        options = FitOptions.among(locals(), overrides=_assignments(overrides))
+        options = FitOptions.among(locals(), overrides=_assignments(overrides), report=bool(report))
         folder, finished = job.fit(source, options, ReadOptions.among(locals()))
     for line in finished.headline, *finished.gist().warnings:
         terminal.remark(line)

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ..errors import BadInput, option
 from . import REPLACEMENT, branches, fits
-from .files import BRANCH, DRAFT, TEMPORARY, is_ours, write_bytes
+from .files import BRANCH, DRAFT, TEMPORARY, Foreign, is_ours, write_bytes
 from .folder import (
     FIGURES,
     MANIFEST,
@@ -83,16 +83,10 @@ def claim(folder: Path, command: str, run_files: Sequence[str] = ()) -> list[Pat
     _finish_interrupted_move(folder)
     wanted = [folder / name for name in (REPORT, SUMMARY, MANIFEST, *_own_files(command))]
     wanted += [folder / file for file in run_files]
-    refuse_foreign(wanted)
     stored = [run.file for run in planned_runs(folder)]
-    for unlisted in (folder / file for file in {*run_files} - {*stored}):
-        if parts_folder(unlisted).exists() and not unlisted.exists():
-            raise _not_ours(parts_folder(unlisted))
-        try:
-            if unlisted.exists():
-                read_run(unlisted)  # a damaged file counts as ours only if the folder lists it
-        except BadInput:
-            raise _not_ours(unlisted) from None
+    for file in run_files:
+        _check_run_file(folder / file, is_listed=file in stored)
+    refuse_foreign(wanted)
     if stored and command not in ("run", "fit"):
         raise BadInput(
             f"{folder}: holds a scenario's results; choose another folder with {option('output')}"
@@ -116,9 +110,21 @@ def refuse_foreign(paths: Iterable[Path]) -> None:
         raise _not_ours(path)
 
 
-def _not_ours(path: Path) -> BadInput:
+def _check_run_file(path: Path, is_listed: bool) -> None:
+    """Refuse what has a run's name and is no run. A damaged file is ours if the folder lists it."""
+    try:
+        if path.is_file():
+            read_run(path)
+    except BadInput as error:
+        if isinstance(error, Foreign) or not is_listed:
+            raise _not_ours(path, *error.args) from None
+    if parts_folder(path).exists() and not (is_listed or path.exists()):
+        raise _not_ours(parts_folder(path))
+
+
+def _not_ours(path: Path, *causes: str) -> BadInput:
     advice = f"move it, or use {option('output')}"
-    return BadInput(f"{path}: nearflock did not write this, so it is kept; {advice}")
+    return BadInput(*causes, f"{path}: nearflock did not write this, so it is kept; {advice}")
 
 
 def results_files(folder: Path) -> list[Path]:
