@@ -18,6 +18,26 @@ __all__ = ["Classification", "Verdict", "classify"]
 BLOCKS, FEWEST_BLOCKS = 16, 4
 SIGMAS = 3  # an exponent within this many standard errors of zero has no sign
 
+LONGEST_CYCLE = 64  # in maxima
+FEWEST_CYCLES = 8  # the repeats that prove a cycle
+# Maxima repeat if their heights agree to this share of the swing, and their spacings to this
+# share of the period.
+SAME_HEIGHT, SAME_SPACING = 1e-3, 1e-2
+
+REGIMES = ("steady", "periodic", "quasiperiodic", "chaotic", "blow-up", "undecided")
+# Chaos must stretch a disturbance by this many factors of e, over this many maxima: more than
+# leaving an unstable steady state does.
+CHAOS_FOLDS, CHAOS_MAXIMA = 20, 20
+# A change in the stretching by fewer factors of e than this may be the swing within one cycle.
+FEW_FOLDS = 3
+TORUS_MAXIMA = 100  # the fewest maxima that can show quasiperiodic motion
+# Two resolutions agree on a period, or on the time of a blow-up, within this relative tolerance.
+SAME_PERIOD = SAME_TIME = 0.05
+# A blow-up this many cells from an outflow may be a spike that would have left the segment.
+NEAR_THE_END = 2
+# The time for a disturbance to cross the segment and return.
+ROUND_TRIP = 2.0
+
 
 def lyapunov_exponents(t: Array, stretching: Array) -> list[Estimate]:
     """Return the Lyapunov exponents: the mean growth rate of each column of `stretching`.
@@ -63,13 +83,6 @@ def kaplan_yorke(exponents: Sequence[Estimate]) -> Estimate | None:
             return j - total / exponent
         total += exponent
     return None
-
-
-LONGEST_CYCLE = 64  # in maxima
-FEWEST_CYCLES = 8  # the repeats that prove a cycle
-# Maxima repeat if their heights agree to this share of the swing, and their spacings to this
-# share of the period.
-SAME_HEIGHT, SAME_SPACING = 1e-3, 1e-2
 
 
 @dataclass(frozen=True)
@@ -150,21 +163,6 @@ def maxima_of(record: Record) -> Maxima:
         new_counts[: overflows[-1]] = 0
     is_new = np.arange(slots) >= slots - new_counts[:, None]
     return Maxima(*(column[is_new] for column in columns))
-
-
-REGIMES = ("steady", "periodic", "quasiperiodic", "chaotic", "blow-up", "undecided")
-# Chaos must stretch a disturbance by this many factors of e, over this many maxima: more than
-# leaving an unstable steady state does.
-CHAOS_FOLDS, CHAOS_MAXIMA = 20, 20
-# A change in the stretching by fewer factors of e than this may be the swing within one cycle.
-FEW_FOLDS = 3
-TORUS_MAXIMA = 100  # the fewest maxima that can show quasiperiodic motion
-# Two resolutions agree on a period, or on the time of a blow-up, within this relative tolerance.
-SAME_PERIOD = SAME_TIME = 0.05
-# A blow-up this many cells from an outflow may be a spike that would have left the segment.
-NEAR_THE_END = 2
-# The time for a disturbance to cross the segment and return.
-ROUND_TRIP = 2.0
 
 
 @dataclass(frozen=True)

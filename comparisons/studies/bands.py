@@ -38,6 +38,23 @@ POINTS = 1024  # the least number of points in a profile
 
 Complex = NDArray[np.complex128]
 
+MOST_DRAWN = 4
+METHOD = (
+    "A band is a density pattern that depends on one coordinate and travels without changing: its "
+    f"mean profile holds over {LEAST_RIGID:.0%} of the variance after the burn-in, in the first "
+    "replica. The speed is that of a Fourier mode's phase. Its error is the scatter in time, and "
+    "leaves out that of the grid and the time step. The width is at half height above the trough."
+)
+WITH_NOISE = (
+    " With shot noise, the density is first averaged along the bands, over the longest "
+    "time in which they do not turn back. Each is centred on its own crest, in the snapshots with "
+    "the commonest number of bands. The mean profile must then hold "
+    f"{LEAST_RIGID_NOISY:.0%} of the variance above the shot noise, or {LEAST_RIGID_IN_GAS:.0%} if "
+    f"the trough is a gas, with under {GAS:.0%} of the crest's polarisation."
+)
+COLUMNS = {"model": "model", "mode": "along (n, m)", "count": "bands", "speed": "speed"}
+COLUMNS |= {"crest": "highest r", "trough": "lowest r", "width": "width"}
+
 
 @dataclass(frozen=True, eq=False)
 class Band:
@@ -263,24 +280,6 @@ def _phase_speed(
     speeds, weights = -np.angle(rotations) / (k * intervals), abs(rotations) / abs(rotations).mean()
     speed = float(np.mean(weights * speeds))
     return replace(mean_with_error(weights * (speeds - speed)), mean=speed)
-
-
-MOST_DRAWN = 4
-METHOD = (
-    "A band is a density pattern that depends on one coordinate and travels without changing: its "
-    f"mean profile holds over {LEAST_RIGID:.0%} of the variance after the burn-in, in the first "
-    "replica. The speed is that of a Fourier mode's phase. Its error is the scatter in time, and "
-    "leaves out that of the grid and the time step. The width is at half height above the trough."
-)
-WITH_NOISE = (
-    " With shot noise, the density is first averaged along the bands, over the longest "
-    "time in which they do not turn back. Each is centred on its own crest, in the snapshots with "
-    "the commonest number of bands. The mean profile must then hold "
-    f"{LEAST_RIGID_NOISY:.0%} of the variance above the shot noise, or {LEAST_RIGID_IN_GAS:.0%} if "
-    f"the trough is a gas, with under {GAS:.0%} of the crest's polarisation."
-)
-COLUMNS = {"model": "model", "mode": "along (n, m)", "count": "bands", "speed": "speed"}
-COLUMNS |= {"crest": "highest r", "trough": "lowest r", "width": "width"}
 
 
 def bands_section(records: Sequence[Record]) -> Section | None:

@@ -37,6 +37,26 @@ STEADY_TONE = 0.05
 # A finer spectrum has segments of this many steps, and needs a run that holds so many of them.
 LONG_SEGMENT, FEWEST_LONG_SEGMENTS = 4096, 5
 
+METHOD = (
+    "ρ_k is the Fourier-series coefficient of the density; modes that the box's symmetries make "
+    "alike are pooled, and their power includes any shot noise. A peak is fitted as a damped "
+    "oscillator on a flat floor, and its width is the full width at half height."
+)
+COLUMNS = {
+    "model": "model",
+    "mode": "mode",
+    "power": "⟨|ρ_k|²⟩",
+    "peak_omega": "peak ω",
+    "peak_width": "width",
+    "sound_omega": "sound, v0 k/√2",
+    "eq73_omega": "Klein–Gordon (eq. 73)",
+}
+
+SOUND = r"sound, $v_0 k/\sqrt{2}$"
+MOST_SHELLS_DRAWN = 3
+# A panel reaches down to this fraction of its highest peak.
+DEPTH = 1e-5
+
 
 @dataclass(frozen=True)
 class Shell:
@@ -180,22 +200,6 @@ def too_fast(record: Record, k: float) -> bool:
     return k * record.interval >= np.pi
 
 
-METHOD = (
-    "ρ_k is the Fourier-series coefficient of the density; modes that the box's symmetries make "
-    "alike are pooled, and their power includes any shot noise. A peak is fitted as a damped "
-    "oscillator on a flat floor, and its width is the full width at half height."
-)
-COLUMNS = {
-    "model": "model",
-    "mode": "mode",
-    "power": "⟨|ρ_k|²⟩",
-    "peak_omega": "peak ω",
-    "peak_width": "width",
-    "sound_omega": "sound, v0 k/√2",
-    "eq73_omega": "Klein–Gordon (eq. 73)",
-}
-
-
 def density_section(records: Sequence[Record]) -> Section | None:
     """Return the section on the density's modes; None if no run has them, or a variance."""
     points = by_point(filter(is_usable_flock, records))
@@ -317,12 +321,6 @@ def _on_variance(point: list[UsableFlock]) -> Iterator[str]:
         )
     elif fields:
         yield f"⟨r²⟩ is {', '.join(f'{record.r2} in {record.model}' for record in fields)}."
-
-
-SOUND = r"sound, $v_0 k/\sqrt{2}$"
-MOST_SHELLS_DRAWN = 3
-# A panel reaches down to this fraction of its highest peak.
-DEPTH = 1e-5
 
 
 def density_spectra(shells_of: dict[UsableFlock, list[Shell]], W: float | None) -> Figure:

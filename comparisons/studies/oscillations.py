@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
@@ -18,20 +17,13 @@ from amplitude_pde.stability import critical_noise
 from comparisons.observables import filter_note
 from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table
-from comparisons.records import (
-    Record,
-    UsableFlock,
-    describe_flock,
-    is_usable_flock,
-    sample_count,
-)
+from comparisons.records import Record, UsableFlock, describe_flock, is_usable_flock, sample_count
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import Array
-from comparisons.stats.peaks import FLANKS, NEAR, PEAK, peak_heights
-from comparisons.stats.spectra import NEIGHBOUR_CORRELATION, Spectrum
+from comparisons.stats.peaks import FLANKS, NEAR, peak_heights
+from comparisons.stats.spectra import Spectrum
 from comparisons.studies.density import SOUND, Shell, shells_at_one_filter
 from comparisons.sweeps import group
-from comparisons.verdicts import Verdict, all_within, combined, within
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,18 +35,26 @@ FAR_FROM_ONSET = 0.5
 FIG_3A, FIG_3C = 0.19, 0.87
 # Lines are looked for at this many Klein–Gordon frequencies: in a square, up to mode (3, 0).
 LINES = 7
-# The mound of W(t) about ω = 0 is nearly flat up to this frequency.
-MOUND_TOP = 0.02
-# The range of frequencies above which the mound must stand out.
-MOUND_FOOT = (0.08, 0.32)
-MOUND_RULE = (
-    f"that power is over {PEAK} times the power from ω = {MOUND_FOOT[0]} to {MOUND_FOOT[1]}, and "
-    f"no octave up to there has {PEAK} times that of the lowest frequency"
-)
 # A map of S(k, ω) needs the density modes up to at least this |n| or |m|.
 FEWEST_MODES = 3
 
 ModeNumbers = tuple[int, int]
+
+MOST_FIGURES = 3
+MOST_MAPS = 3
+PEAKS = (
+    "S(k, ω) is the spectrum of the density modes ρ_k(t), pooled over those of equal |k|. Its "
+    "peaks are held against sound, v0 k/√2; against the Klein–Gordon frequency (eq. 73) with "
+    "the measured W; and against the linear equations (eq. 59) "
+    "in a periodic box, for a wave along the flock (across it, that is "
+    "sound)."
+)
+LINE_HEIGHT = (
+    f" The height of a line in W(t) is the largest value of its spectrum within {NEAR:.0%} "
+    f"of the frequency, over the power law through the spectrum {FLANKS[0]:.0%} to {FLANKS[1]:.0%} "
+    "away: 1 is no line, and the largest of several values lies an error or so above that."
+)
+DECADES = 4  # of S(k, ω), in the colours of a map
 
 
 def near_onset(flock: Flock) -> bool:
@@ -164,31 +164,6 @@ def line_heights(
     return {mode: (omega, peak_heights(record.spectrum, omega)) for mode, omega in lowest}
 
 
-def mound_ratio(a: Record, b: Record) -> Estimate | None:
-    """Return the power of W(t) below ω = `MOUND_TOP` in `a` over that in `b`; None if unknown."""
-    top, bottom = (_band_power(record, 0, MOUND_TOP) for record in (a, b))
-    return top / bottom if top and bottom else None
-
-
-def mound_shape(record: Record) -> tuple[Verdict, str]:
-    """Judge whether the spectrum of W(t) is a mound about ω = 0, as `MOUND_RULE` defines it.
-
-    Returns:
-        The verdict, and the evidence in words.
-    """
-    top, foot = _band_power(record, 0, MOUND_TOP), _band_power(record, *MOUND_FOOT)
-    lowest = record.spectrum and _band_power(record, 0, record.spectrum.omega[1])
-    if not (top and foot and lowest):
-        return Verdict.UNDECIDED, "the samples do not resolve its shape"
-    edges = np.geomspace(MOUND_TOP / 2, MOUND_FOOT[1], 6)
-    rises = [power / lowest for span in pairwise(edges) if (power := _band_power(record, *span))]
-    return (
-        combined([within(top / foot, PEAK), all_within(rises, high=PEAK)], all),
-        f"it is {top / foot} times that from ω = {MOUND_FOOT[0]} to {MOUND_FOOT[1]}, and the "
-        f"strongest octave has {highest(rises)} times the power of the lowest frequency",
-    )
-
-
 def structure_factor(shells: Sequence[Shell]) -> tuple[Array, Array, Array] | None:
     """Return k, ω and the dynamic structure factor S(k, ω), which is shaped (ω, k).
 
@@ -205,44 +180,6 @@ def structure_factor(shells: Sequence[Shell]) -> tuple[Array, Array, Array] | No
         np.mean([spectrum.density for spectrum in same_k], axis=0) for same_k in spectra.values()
     ]
     return np.array([*spectra]), next(iter(spectra.values()))[0].omega, np.transpose(columns)
-
-
-def gap_growth(peaks: Sequence[Estimate], W: Sequence[Estimate]) -> Estimate:
-    """Return the change in a mode's ω² between two flocks, over the change that a gap predicts.
-
-    `peaks` holds the mode's frequency in each flock, and `W` their polarisations. The Klein–Gordon
-    gap (eq. 73) adds W²/8 to ω², so the result is 1 if the paper is right and 0 without a gap. A
-    single frequency cannot show the gap, since damping and the finite step lower it by as much.
-    """
-    return 8 * (peaks[1] ** 2 - peaks[0] ** 2) / (W[1] ** 2 - W[0] ** 2)
-
-
-def _band_power(record: Record, low: float, high: float) -> Estimate | None:
-    """Return the mean spectrum of W(t) over low < ω ≤ high; None if that is not resolved."""
-    spectrum = record.spectrum
-    if spectrum is None or spectrum.omega[1] > MOUND_TOP:
-        return None
-    density = spectrum.density[(spectrum.omega > low) & (spectrum.omega <= high)]
-    if not density.any():
-        return None
-    spread = density @ np.convolve(density, NEIGHBOUR_CORRELATION)[2:-2]
-    return Estimate(float(density.mean()), math.sqrt(2 / spectrum.dof * spread) / density.size)
-
-
-MOST_FIGURES = 3
-MOST_MAPS = 3
-PEAKS = (
-    "S(k, ω) is the spectrum of the density modes ρ_k(t), pooled over those of equal |k|. Its "
-    "peaks are held against sound, v0 k/√2; against the Klein–Gordon frequency (eq. 73) with "
-    "the measured W; and against the linear equations (eq. 59) "
-    "in a periodic box, for a wave along the flock (across it, that is "
-    "sound)."
-)
-LINE_HEIGHT = (
-    f" The height of a line in W(t) is the largest value of its spectrum within {NEAR:.0%} "
-    f"of the frequency, over the power law through the spectrum {FLANKS[0]:.0%} to {FLANKS[1]:.0%} "
-    "away: 1 is no line, and the largest of several values lies an error or so above that."
-)
 
 
 def oscillations_section(records: Sequence[Record]) -> Section | None:
@@ -314,9 +251,6 @@ def _finding(record: UsableFlock, run_shells: list[Shell]) -> str | None:
         f"The {len(k)} peaks of S(k, ω) in {record.name} "
         f"lie {sound} from sound, v0 k/√2, and {eq73} from the Klein–Gordon frequency (eq. 73)."
     )
-
-
-DECADES = 4
 
 
 def mark_frequencies(ax: Any, frequencies: Iterable[float]) -> None:

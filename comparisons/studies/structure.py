@@ -12,11 +12,7 @@ import numpy as np
 from scipy import fft, special
 
 from amplitude_pde import Flock
-from comparisons.fields import (
-    frames,
-    periodic_tree,
-    settled_snapshots,
-)
+from comparisons.fields import frames, periodic_tree, settled_snapshots
 from comparisons.grids import Frame, on_a_grid
 from comparisons.observables import common_filter, filter_gain, filter_note, shot_power
 from comparisons.page import style
@@ -37,6 +33,32 @@ MOST_DISCS = 4e5
 SHELLS, DISTANCES, WINDOWS = 24, 48, 8
 # Particles are counted in squares from this many R0 wide to this share of the shorter side.
 SMALLEST_WINDOW, LARGEST_WINDOW = 2, 0.25
+
+METHOD = (
+    "These come from the first replica's snapshots after the burn-in, with errors that allow for "
+    "the correlation between snapshots. The static structure factor S(k) is 1 for independent "
+    "particles; a model without shot noise gets theirs added. C(r) is the correlation of the "
+    "current about its mean over the box, over ρ0², and the correlation length is its first zero, "
+    f"which a small box limits. The number n is counted in squares from {SMALLEST_WINDOW} R0 to "
+    f"{LARGEST_WINDOW} of the shorter side, and its variance is divided by 1 − ⟨n⟩/N, since N is "
+    "fixed. Var n ∝ ⟨n⟩ for independent particles; an exponent above 1 over a wide range is known "
+    "as giant number fluctuations. A particle is not its own neighbour."
+)
+COLUMNS = {
+    "model": "model",
+    "number_exponent": "number exponent",
+    "number_range": "for ⟨n⟩ from",
+    "correlation_length": "correlation length",
+    "neighbours": "neighbours",
+    "isolated": "with none",
+}
+
+AXES = {
+    "factor": ("wavenumber $k$", "structure factor $S(k)$"),
+    "correlation": ("distance $r$", "correlation of the current $C(r)$"),
+    "variance": (r"mean number $\langle n\rangle$", r"variance of the number, Var $n$"),
+    "counts": ("neighbours within $R_0$", "share of the particles"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,26 +237,6 @@ def _neighbour_profile(shares: list[Array]) -> Profile:
     return Profile(np.arange(width, dtype=float), np.array(rows))
 
 
-METHOD = (
-    "These come from the first replica's snapshots after the burn-in, with errors that allow for "
-    "the correlation between snapshots. The static structure factor S(k) is 1 for independent "
-    "particles; a model without shot noise gets theirs added. C(r) is the correlation of the "
-    "current about its mean over the box, over ρ0², and the correlation length is its first zero, "
-    f"which a small box limits. The number n is counted in squares from {SMALLEST_WINDOW} R0 to "
-    f"{LARGEST_WINDOW} of the shorter side, and its variance is divided by 1 − ⟨n⟩/N, since N is "
-    "fixed. Var n ∝ ⟨n⟩ for independent particles; an exponent above 1 over a wide range is known "
-    "as giant number fluctuations. A particle is not its own neighbour."
-)
-COLUMNS = {
-    "model": "model",
-    "number_exponent": "number exponent",
-    "number_range": "for ⟨n⟩ from",
-    "correlation_length": "correlation length",
-    "neighbours": "neighbours",
-    "isolated": "with none",
-}
-
-
 def structure_section(records: Sequence[Record]) -> Section | None:
     """Return the section on the structure in the snapshots; None if no run has enough."""
     section, rows = Section("Structure in space", method=METHOD, minor=True), []
@@ -277,14 +279,6 @@ def _entry(measured: Structure) -> dict[str, Any]:
         "neighbours": counts and mean_with_error(counts.rows @ counts.x),
         "isolated": counts and mean_with_error(counts.rows[:, 0]),
     }
-
-
-AXES = {
-    "factor": ("wavenumber $k$", "structure factor $S(k)$"),
-    "correlation": ("distance $r$", "correlation of the current $C(r)$"),
-    "variance": (r"mean number $\langle n\rangle$", r"variance of the number, Var $n$"),
-    "counts": ("neighbours within $R_0$", "share of the particles"),
-}
 
 
 def structure_panels(structures: dict[UsableFlock, Structure]) -> Figure:

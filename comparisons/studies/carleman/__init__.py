@@ -8,7 +8,7 @@ from typing import Any
 from amplitude_pde.carleman import HopfPoint, SteadyState
 from amplitude_pde.doubts import Doubt, prefixed
 from comparisons.chaos import REGIMES, Classification, sign
-from comparisons.page.sections import Plot, Section, Table
+from comparisons.page.sections import Plot, Section, Table, cell_text
 from comparisons.records import Record
 
 from . import diagrams, figures
@@ -153,7 +153,7 @@ def _sweep_findings(lines: Sequence[SweepLine]) -> Iterator[str]:
         yield f"Along {line.symbol}: {'; '.join(words)}{ending}"
         for point in line.stability_changes:
             yield (
-                f"The steady state with p − m = {point.state.d:.4g} has a Hopf point at "
+                f"The steady state with p − m = {cell_text(point.state.d)} has a Hopf point at "
                 f"{line.symbol} = {point.value:.8g}, with ω = {point.omega:.7g}."
             )
     transients = sum(run.classified.transient is not None for run in runs)
@@ -251,21 +251,17 @@ def _sweep_plot(lines: Sequence[SweepLine]) -> Plot:
 
 def _regime_table(runs: Sequence[CarlemanRun]) -> Table:
     """Return a table of each run's regime and exponents, beside those with twice the cells."""
-    header = ("run", "regime", "Lyapunov exponents", "dimension", "with twice the cells", "its λ1")
-    rows = [
-        (
-            run.record.name,
-            _regime_phrase(run.classified, run.record),
-            ", ".join(map(str, run.classified.exponents)) or None,
-            run.classified.dimension if run.classified.regime == "chaotic" else None,
-            run.classified_doubled
-            and run.record.doubled
-            and _regime_phrase(run.classified_doubled, run.record.doubled),
-            run.classified_doubled and run.classified_doubled.lyapunov,
-        )
-        for run in runs
-    ]
-    return Table("Regimes, with the Kaplan–Yorke dimension of chaos", header, rows)
+    rows = []
+    for run in runs:
+        classified, doubled, record = run.classified, run.classified_doubled, run.record
+        row: dict[str, Any] = {"run": record.name, "regime": _regime_phrase(classified, record)}
+        row["Lyapunov exponents"] = ", ".join(map(str, classified.exponents)) or None
+        row["dimension"] = classified.dimension if classified.regime == "chaotic" else None
+        if doubled and record.doubled:
+            row["with twice the cells"] = _regime_phrase(doubled, record.doubled)
+            row["its λ1"] = doubled.lyapunov
+        rows.append(row)
+    return Table.of("Regimes, with the Kaplan–Yorke dimension of chaos", rows)
 
 
 def _steady_table(runs: Sequence[CarlemanRun]) -> Table:

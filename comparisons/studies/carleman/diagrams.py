@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from comparisons.chaos import Classification
 from comparisons.page import style
 from comparisons.stats.estimate import Estimate, as_arrays
 
@@ -79,7 +80,7 @@ def regime_map(lines: Sequence[SweepLine]) -> Figure:
     fig.legend(handles=handles, loc="outside lower center", ncols=4)
 
     largest = np.ma.masked_invalid(
-        [as_arrays(_exponent(run_or_none, 0) for run_or_none in row)[0] for row in grid]
+        [as_arrays(_exponent(run.classified if run else None, 0) for run in row)[0] for row in grid]
     )
     reach = max(0.1, np.abs(largest.filled(0)).max())
     right.set_facecolor(SHADES["blow-up"])
@@ -186,17 +187,9 @@ def _pieces(
     yield is_stable[-1], piece
 
 
-def _exponent(run: CarlemanRun | None, k: int, doubled: bool = False) -> Estimate | None:
-    """Return a run's Lyapunov exponent number `k`, from 0; None if it has no such exponent.
-
-    With `doubled`, the exponent is that of the same run with twice the cells.
-    """
-    classification = run and (run.classified_doubled if doubled else run.classified)
-    return (
-        classification.exponents[k]
-        if classification and k < len(classification.exponents)
-        else None
-    )
+def _exponent(classified: Classification | None, k: int) -> Estimate | None:
+    """Return the Lyapunov exponent number `k`, from 0; None if it was not measured."""
+    return classified.exponents[k] if classified and k < len(classified.exponents) else None
 
 
 def _plot_exponents(ax: Any, line: SweepLine) -> None:
@@ -209,7 +202,8 @@ def _plot_exponents(ax: Any, line: SweepLine) -> None:
         (0, False, r"$\lambda_1$", {"color": style.colour(1), "marker": "o", "ms": 2, "lw": 0.8}),
     )
     for k, doubled, label, look in curves:
-        mean, error = as_arrays(_exponent(run, k, doubled) for run in line.runs)
+        classified = (run.classified_doubled if doubled else run.classified for run in line.runs)
+        mean, error = as_arrays(_exponent(each, k) for each in classified)
         if np.isfinite(mean).any():
             ax.errorbar(line.values, mean, error, label=label, elinewidth=0.5, **look)
     handles, _ = ax.get_legend_handles_labels()

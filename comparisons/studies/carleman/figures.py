@@ -26,6 +26,8 @@ MOST_POINTS = 8000
 TIME = "time $t$ (crossings)"
 OVER_THE_PANEL = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
 
+FEWEST_CROSSINGS = 3
+
 
 def signal_label(run: CarlemanRun) -> str:
     """Return the typeset name of the signal whose maxima are recorded: ⟨ζ+⟩, or ζ+ at x = 1."""
@@ -188,9 +190,6 @@ def _plot_running_exponents(ax: Any, run: CarlemanRun) -> str | None:
         ax.plot(t[later], running, lw=0.9, label=rf"$\lambda_{k + 1}$" if k < 3 else None)
     _legend_above(ax)
     return None
-
-
-FEWEST_CROSSINGS = 3
 
 
 def has_section(run: CarlemanRun) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,19 +10,14 @@ from amplitude_pde.klein_gordon import frequency
 from comparisons.records import FlockRecord, Record, UsableFlock, sample_count
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.peaks import PEAK
-from comparisons.stats.spectra import dft_amplitudes
+from comparisons.stats.spectra import NEIGHBOUR_CORRELATION, dft_amplitudes
 from comparisons.studies.density import shells
 from comparisons.studies.oscillations import (
-    MOUND_RULE,
-    MOUND_TOP,
     ModeNumbers,
     differ_in_noise_only,
     far_and_near,
-    gap_growth,
     highest,
     line_heights,
-    mound_ratio,
-    mound_shape,
     near_onset,
     unforced_particles,
 )
@@ -38,6 +34,14 @@ LONGEST_WAVES = 3
 VISIBLE = 0.1
 # A transform falls as the run lengthens, and the paper does not say how long its runs are.
 SHORTEST_RUN = 1000
+# The mound of W(t) about ω = 0 is nearly flat up to this frequency.
+MOUND_TOP = 0.02
+# The range of frequencies above which the mound must stand out.
+MOUND_FOOT = (0.08, 0.32)
+MOUND_RULE = (
+    f"that power is over {PEAK} times the power from ω = {MOUND_FOOT[0]} to {MOUND_FOOT[1]}, and "
+    f"no octave up to there has {PEAK} times that of the lowest frequency"
+)
 FIG_4_MODES = ((1, 0), (1, 1), (2, 0), (2, 2), (3, 0))
 
 
@@ -59,10 +63,10 @@ def oscillation_claims(records: Sequence[Record]) -> Iterator[Claim]:
 
 def _mound(near: UsableFlock, far: UsableFlock) -> Iterator[Claim]:
     """Judge the claim that near onset, unlike far from it, W(t) has a spectral mound at ω = 0."""
-    ratio = mound_ratio(near, far)
+    ratio = _mound_ratio(near, far)
     if not ratio:
         return
-    shape, evidence = mound_shape(near)
+    shape, evidence = _mound_shape(near)
     yield Claim(
         "mound",
         "Near onset, the transform of W(t) has a mound about ω = 0 (Fig. 3c)",
@@ -71,6 +75,43 @@ def _mound(near: UsableFlock, far: UsableFlock) -> Iterator[Claim]:
         f"the ratio is above {PEAK}, {MOUND_RULE}",
         combined([within(ratio, PEAK), shape], all),
     ).unless(near.doubt, far.doubt)
+
+
+def _mound_ratio(a: Record, b: Record) -> Estimate | None:
+    """Return the power of W(t) below ω = `MOUND_TOP` in `a` over that in `b`; None if unknown."""
+    top, bottom = (_band_power(record, 0, MOUND_TOP) for record in (a, b))
+    return top / bottom if top and bottom else None
+
+
+def _mound_shape(record: Record) -> tuple[Verdict, str]:
+    """Judge whether the spectrum of W(t) is a mound about ω = 0, as `MOUND_RULE` defines it.
+
+    Returns:
+        The verdict, and the evidence in words.
+    """
+    top, foot = _band_power(record, 0, MOUND_TOP), _band_power(record, *MOUND_FOOT)
+    lowest = record.spectrum and _band_power(record, 0, record.spectrum.omega[1])
+    if not (top and foot and lowest):
+        return Verdict.UNDECIDED, "the samples do not resolve its shape"
+    edges = np.geomspace(MOUND_TOP / 2, MOUND_FOOT[1], 6)
+    rises = [power / lowest for span in pairwise(edges) if (power := _band_power(record, *span))]
+    return (
+        combined([within(top / foot, PEAK), all_within(rises, high=PEAK)], all),
+        f"it is {top / foot} times that from ω = {MOUND_FOOT[0]} to {MOUND_FOOT[1]}, and the "
+        f"strongest octave has {highest(rises)} times the power of the lowest frequency",
+    )
+
+
+def _band_power(record: Record, low: float, high: float) -> Estimate | None:
+    """Return the mean spectrum of W(t) over low < ω ≤ high; None if that is not resolved."""
+    spectrum = record.spectrum
+    if spectrum is None or spectrum.omega[1] > MOUND_TOP:
+        return None
+    density = spectrum.density[(spectrum.omega > low) & (spectrum.omega <= high)]
+    if not density.any():
+        return None
+    spread = density @ np.convolve(density, NEIGHBOUR_CORRELATION)[2:-2]
+    return Estimate(float(density.mean()), math.sqrt(2 / spectrum.dof * spread) / density.size)
 
 
 def _lines(near: UsableFlock) -> Iterator[Claim]:
@@ -115,10 +156,10 @@ def resonance_claims(scan: Scan) -> Iterator[Claim]:
 
 def _forced_mound(drive: Drive, control: Record, where: str) -> Iterator[Claim]:
     """Judge the claim that forcing at the lowest frequency raises the mound of W(t) at ω = 0."""
-    ratio = mound_ratio(drive.record, control)
+    ratio = _mound_ratio(drive.record, control)
     if not ratio:
         return
-    shape, evidence = mound_shape(drive.record)
+    shape, evidence = _mound_shape(drive.record)
     yield Claim(
         "forced_mound",
         "Forcing at Ω_Z makes the mound higher (Fig. 3d)",
@@ -227,7 +268,7 @@ def _frequency_gap(near: UsableFlock, records: Sequence[Record]) -> Iterator[Cla
     peaks = [shell.peak.omega for record in pair for shell in shells(record)[:1] if shell.peak]
     W = [record.W for record in pair]
     if len(peaks) == 2 and W[0].mean != W[1].mean:
-        growth = gap_growth(peaks, W)
+        growth = _gap_growth(peaks, W)
         yield Claim(
             "gap",
             "Those frequencies have a gap, Ω_Z = W/2√2, that grows with the order (eq. 72)",
@@ -236,6 +277,16 @@ def _frequency_gap(near: UsableFlock, records: Sequence[Record]) -> Iterator[Cla
             "that share is between 0.5 and 2",
             within(growth, 0.5, 2),
         ).unless(growth.doubt)
+
+
+def _gap_growth(peaks: Sequence[Estimate], W: Sequence[Estimate]) -> Estimate:
+    """Return the change in a mode's ω² between two flocks, over the change that a gap predicts.
+
+    `peaks` holds the mode's frequency in each flock, and `W` their polarisations. The Klein–Gordon
+    gap (eq. 73) adds W²/8 to ω², so the result is 1 if the paper is right and 0 without a gap. A
+    single frequency cannot show the gap, since damping and the finite step lower it by as much.
+    """
+    return 8 * (peaks[1] ** 2 - peaks[0] ** 2) / (W[1] ** 2 - W[0] ** 2)
 
 
 def _line_in_W(name: str, printed: str, drives: list[Drive], where: str) -> Iterator[Claim]:

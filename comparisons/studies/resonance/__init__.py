@@ -54,6 +54,9 @@ HOW_TO_TEST = (
     "sound, v0 k/√2, and a factor √2 above and below it."
 )
 
+MOST_SHELLS = 2
+CONTROL: dict[str, Any] = {"marker": "x", "ls": "", "lw": 0.6}
+
 
 def resonance_section(records: Sequence[Record]) -> Section | None:
     """Return the section on how the density and W(t) answer a forcing; None without a forcing."""
@@ -217,10 +220,6 @@ def _plots(swept: list[Scan]) -> Iterator[Plot]:
     for scan in [scan for scan in swept if not scan.waves][:MOST_FIGURES]:
         caption = f"The response of W(t) to the forcing in {_where(scan)}."
         yield Plot("resonance", caption, partial(response_figure, scan))
-
-
-MOST_SHELLS = 2
-CONTROL: dict[str, Any] = {"marker": "x", "ls": "", "lw": 0.6}
 
 
 def modulation_figure(boxes: list[list[Scan]]) -> Figure:

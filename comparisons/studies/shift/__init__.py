@@ -16,19 +16,8 @@ from comparisons.records import Record, describe_flock, is_usable_flock
 from comparisons.studies.transition.measure import ALLOWANCE, PLACE, Curve, curves, main_boxes
 from comparisons.sweeps import group
 
-from .measure import (
-    PRINTED_A,
-    TERMS,
-    Budget,
-    Shift,
-    alignment_gains,
-    budget_rates,
-    measured_shift,
-    parameter_a,
-    predicted_shift,
-    shift_at,
-    with_density_variance,
-)
+from . import measure
+from .measure import PRINTED_A, TERMS, Budget, Shift, measured_shift, with_density_variance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,7 +65,7 @@ def shift_section(records: Sequence[Record]) -> Section | None:
             flock = box[0].flock
             section.findings.append(_shift_finding(flock, measured, predicted))
             by_source = measured | {f"eq. 69 with ⟨r²⟩ of {x}": predicted[x] for x in predicted}
-            by_source["appendix D"] = shift_at(flock, shift_estimate(flock.N))
+            by_source["appendix D"] = measure.shift_at(flock, shift_estimate(flock.N))
             entries += [
                 {"source": source, **box[0].place}
                 | {"onset": shift.onset, "shift": shift.size, "a": shift.a}
@@ -109,7 +98,7 @@ def _shifts(box: list[Curve]) -> tuple[dict[str, Shift], dict[str, Shift]]:
     continuum = with_density_variance(box)
     return (
         {c.label: shift for c in particles + continuum if (shift := measured_shift(c))},
-        {c.label: shift for c in continuum if (shift := predicted_shift(c))},
+        {c.label: shift for c in continuum if (shift := measure.predicted_shift(c))},
     )
 
 
@@ -131,7 +120,7 @@ def _add_gains(section: Section, records: Sequence[Record]) -> None:
     gains = {
         run: run_gains
         for run in filter(is_usable_flock, records)
-        if (run_gains := alignment_gains(run))
+        if (run_gains := measure.alignment_gains(run))
     }
     if not gains:
         return
@@ -154,7 +143,9 @@ def _add_budgets(section: Section, records: Sequence[Record], all_curves: list[C
     to onset.
     """
     budgets = {
-        run: budget for run in filter(is_usable_flock, records) if (budget := budget_rates(run))
+        run: budget
+        for run in filter(is_usable_flock, records)
+        if (budget := measure.budget_rates(run))
     }
     if not budgets:
         return
@@ -198,7 +189,10 @@ def variance_and_shift(boxes: list[list[Curve]]) -> Figure:
         flock = box[0].flock
         for curve in with_density_variance(box):
             r2 = [record.r2 for record in curve.records if record.r2]
-            for ax, values in (top, r2), (bottom, [parameter_a(flock, value) for value in r2]):
+            for ax, values in (
+                (top, r2),
+                (bottom, [measure.parameter_a(flock, value) for value in r2]),
+            ):
                 style.errorbar(ax, curve.eta, values, **looks[curve.label])
         needed = [measured_shift(c) for c in box if c.traits.papers_particles]
         highest = max(1.5 * PRINTED_A, bottom.get_ylim()[1])
@@ -208,7 +202,7 @@ def variance_and_shift(boxes: list[list[Curve]]) -> Figure:
                 bottom.plot(shift.onset.mean, shift.a.mean, "*", color=style.PARTICLES, **star)
                 highest = max(highest, 1.2 * shift.a.mean)
         a = np.linspace(0, highest, 50)
-        onsets = [shift_at(flock, value).onset.mean for value in a]
+        onsets = [measure.shift_at(flock, value).onset.mean for value in a]
         bottom.plot(onsets, a, color=style.THEORY, label=f"shifted threshold{style.cite('eq. 69')}")
         if style.cites_paper():
             label = f"the paper's $a = {PRINTED_A}$"

@@ -32,6 +32,11 @@ FAINTEST = 1e-8
 # The rate per step at which each term changes the mean current.
 Budget = dict[str, Estimate]
 
+FEWEST_SNAPSHOTS = 50
+# Beyond about this many pairs of neighbours, snapshots are passed over.
+MOST_PAIRS = 3e7
+SHUFFLES = 4
+
 
 @dataclass(frozen=True)
 class Shift:
@@ -154,12 +159,6 @@ def with_density_variance(box: list[Curve]) -> list[Curve]:
 def full_equations(box: list[Curve]) -> list[Curve]:
     """Return the sweeps that solve the full amplitude equations with derived coefficients."""
     return [curve for curve in box if curve.traits.full_equations]
-
-
-FEWEST_SNAPSHOTS = 50
-# Beyond about this many pairs of neighbours, snapshots are passed over.
-MOST_PAIRS = 3e7
-SHUFFLES = 4
 
 
 def alignment_gains(record: UsableFlock) -> dict[str, Estimate] | None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from amplitude_pde.doubts import Doubt
+from comparisons.judgement import comparison_row
 from comparisons.observables import filter_note
 from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table
@@ -51,10 +52,17 @@ PARTING_COLUMNS = {"model": "model", "name": "quantity", "parts_at": "parts at t
 PARTING_COLUMNS |= {"difference": "difference there, or the largest", "limit": "limit"}
 STRETCH_COLUMNS = {"model": "model", "eta": "η", "from": "from t", "to": "to", "W": "mean W"}
 STRETCH_COLUMNS |= {"r2": "⟨r²⟩", "W_difference": "difference in W", "verdict": "verdict"}
-STRETCH_COLUMNS |= {"limits_text": "limits"}
+STRETCH_COLUMNS |= {"limits": "limits"}
 
 Courses = Mapping[Record, Course]
 Partings = Mapping[Record, Mapping[Quantity, Parting]]
+
+_AXIS_LABELS = {
+    "variance": r"$\langle r^2\rangle$ less shot noise",
+    "power": r"$|\rho_k|^2$ less shot noise",
+    "Re": r"Re $\rho_k$",
+    "Im": r"Im $\rho_k$",
+}
 
 
 def transient_section(records: Sequence[Record]) -> Section | None:
@@ -156,16 +164,16 @@ def _add_stretches(section: Section, point: Sequence[Record]) -> list[dict[str, 
     for record, stretches in stretches_of.items():
         entries = section.runs[record]["transient"]["stretches"] = []
         for stretch in stretches:
-            eta, limits_text = held_noise(stretch), None
+            eta, cells = held_noise(stretch), {}
             entry: dict[str, Any] = {"eta": eta, "from": stretch.burn_in}
             entry |= {"to": float(stretch.t[-1]), "W": stretch.W, "r2": stretch.r2}
             same_in_base = of_base.get((stretch.burn_in, eta))
             if same_in_base and record is not base:
                 pair = compare(stretch, same_in_base)
                 entry |= {"W_difference": pair.W_difference, "verdict": pair.verdict}
-                entry["limits"], limits_text = pair.judged().limits, pair.judged().limits_text
+                entry["limits"], cells = pair.judged().limits, comparison_row(pair)
             entries.append(entry)
-            rows.append(entry | {"model": record.name, "limits_text": limits_text})
+            rows.append({"model": record.name} | entry | cells)
     return rows
 
 
@@ -272,14 +280,6 @@ def density(course_of: Courses, partings: Partings) -> Figure:
         ax.set(title=title, xlabel=TIME, ylabel=_AXIS_LABELS[quantity.kind])
     style.legend_above(fig)
     return fig
-
-
-_AXIS_LABELS = {
-    "variance": r"$\langle r^2\rangle$ less shot noise",
-    "power": r"$|\rho_k|^2$ less shot noise",
-    "Re": r"Re $\rho_k$",
-    "Im": r"Im $\rho_k$",
-}
 
 
 def along_sweep(points: Sequence[Courses], partings: Partings) -> Figure:

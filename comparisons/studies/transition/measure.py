@@ -49,6 +49,10 @@ PLACE = {"M": "M", "rho0": "ρ0", "N": "N"}
 
 Levels = tuple[float, float]
 
+DRAWS = 400
+# A feature counts if it shows in this share of the sweeps that are drawn within the errors.
+LEAST_SHARE_OF_DRAWS = 0.95
+
 
 @dataclass(frozen=True, eq=False)
 class Curve:
@@ -299,10 +303,6 @@ def _kinetic_theory(M: float, noise: NoiseLaw) -> Theory | None:
     exists = M <= LARGEST_KINETIC_M and noise.angular
     return Theory("kinetic fixed point", critical_noise(M, noise), W) if exists else None
 
-
-DRAWS = 400
-# A feature counts if it shows in this share of the sweeps that are drawn within the errors.
-LEAST_SHARE_OF_DRAWS = 0.95
 
 # A function of (x, y) that returns the position of a feature by several ways of interpolating, the
 # preferred one first; or None if the curve lacks the feature.

@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from amplitude_pde.doubts import Doubt, kind_of
+from comparisons.judgement import comparison_row
 from comparisons.page import style
-from comparisons.page.sections import Plot, Section, Table, distance_cells, percent
+from comparisons.page.sections import Plot, Section, Table, percent
 from comparisons.pairs import RULE
 from comparisons.records import Record
 from comparisons.stats.estimate import Estimate
@@ -34,6 +35,22 @@ METHOD = (
     f"where the two agree, and fails where they disagree. {RULE}"
 )
 SMOOTHING = " The smoothing length ℓ of the amplitude equations' noise is a modelling choice."
+
+W_LABEL, DISTANCE_LABEL = "error in $W$", "distance (dB)"
+MARKS: dict[str, dict[str, Any]] = {
+    "trusted": {"marker": "o", "ms": 4},
+    "undecided": {"marker": "o", "ms": 4, "mfc": "none", "mew": 0.7},
+    "fails in W": {"marker": "_", "ms": 6, "mew": 1.2},
+    "fails in spectrum": {"marker": "|", "ms": 6, "mew": 1.2},
+    "fails in W and spectrum": {"marker": "+", "ms": 6, "mew": 1.2},
+    "diverged": {"marker": "x", "ms": 5},
+}
+# With more columns than this, a map's cells are too narrow for their numbers.
+MOST_NUMBERED = 6
+
+# A function that reads the plotted quantity from a cell.
+Reading = Callable[[Cell], Estimate | None]
+_error: Reading = attrgetter("error")
 
 
 def validity_section(records: Sequence[Record]) -> Section | None:
@@ -107,10 +124,8 @@ def _trust_finding(chart: ValidityChart) -> str:
     errors = [(cell.error, cell) for cell in chart.cells if cell.error]
     if errors:
         error, worst = max(errors, key=lambda pair: abs(pair[0].mean))
-        text += (
-            f" The largest error in W is {error} ({percent(worst.pair.W_relative_difference)}), "
-        )
-        text += f"at {_place(worst)}."
+        relative = percent(worst.pair.W_relative_difference)
+        text += f" The largest error in W is {error} ({relative}), at {_place(worst)}."
     return text
 
 
@@ -197,51 +212,18 @@ def _entry(chart: ValidityChart, cell: Cell) -> dict[str, Any]:
 
 def _table(charts: list[ValidityChart]) -> Table:
     """Return a table of every run's errors against the particles, with its verdict."""
-    header = ("equations", "ρ0", "η", "W of particles", "error in W", "relative", "distance (dB)")
     rows = [
-        (
-            chart.label,
-            cell.flock.rho0,
-            cell.flock.eta,
-            cell.pair.b.W,
-            cell.error,
-            percent(cell.pair.W_relative_difference),
-            *distance_cells(cell.distance),
-            cell.outcome,
-            cell.pair.judged().limits_text,
-        )
+        {"equations": chart.label, "ρ0": cell.flock.rho0, "η": cell.flock.eta}
+        | {"W of particles": cell.pair.b.W, **comparison_row(cell.pair), "verdict": cell.outcome}
         for chart in charts
         for cell in chart.cells
     ]
-    return Table("Each run against the particles", (*header, "chance", "verdict", "limits"), rows)
-
-
-W_LABEL, DISTANCE_LABEL = "error in $W$", "distance (dB)"
-MARKS: dict[str, dict[str, Any]] = {
-    "trusted": {"marker": "o", "ms": 4},
-    "undecided": {"marker": "o", "ms": 4, "mfc": "none", "mew": 0.7},
-    "fails in W": {"marker": "_", "ms": 6, "mew": 1.2},
-    "fails in spectrum": {"marker": "|", "ms": 6, "mew": 1.2},
-    "fails in W and spectrum": {"marker": "+", "ms": 6, "mew": 1.2},
-    "diverged": {"marker": "x", "ms": 5},
-}
-# With more columns than this, a map's cells are too narrow for their numbers.
-MOST_NUMBERED = 6
-# A function that reads the plotted quantity from a cell.
-Reading = Callable[[Cell], Estimate | None]
-
-
-_error: Reading = attrgetter("error")
+    return Table.of("Each run against the particles", rows)
 
 
 def _distance(cell: Cell) -> Estimate | None:
     """Return a cell's spectral distance in dB, with the distance by chance as its error."""
     return Estimate(cell.distance.db, cell.distance.chance) if cell.distance else None
-
-
-def _values_of(chart: ValidityChart, key: str) -> list[float]:
-    """Return the distinct values of a flock parameter, such as `eta`, in a chart, sorted."""
-    return sorted({getattr(cell.flock, key) for cell in chart.cells})
 
 
 def _typeset(text: str) -> str:
@@ -253,11 +235,7 @@ def validity_plots(charts: list[ValidityChart]) -> list[Plot]:
     """Return maps of the errors for charts that sweep both η and ρ0, and curves for the others."""
     plots = []
     marks = "The marks are the verdicts on W and the spectrum together."
-    maps = [
-        chart
-        for chart in charts
-        if len(_values_of(chart, "eta")) > 1 and len(_values_of(chart, "rho0")) > 1
-    ]
+    maps = [chart for chart in charts if chart.values("eta")[1:] and chart.values("rho0")[1:]]
     if maps:
         errors = [abs(cell.error.mean) for chart in maps for cell in chart.cells if cell.error]
         largest = max([AGREEMENT.W, *errors])
@@ -271,9 +249,7 @@ def validity_plots(charts: list[ValidityChart]) -> list[Plot]:
         caption = f"The distance between the spectra of W(t). {marks}"
         plots.append(Plot("validity-distance", caption, figure))
     for key, fixed in ("eta", "rho0"), ("rho0", "eta"):
-        lines = [
-            chart for chart in charts if len(_values_of(chart, fixed)) == 1 and len(chart.cells) > 1
-        ]
+        lines = [chart for chart in charts if chart.cells[1:] and not chart.values(fixed)[1:]]
         if lines:
             caption = (
                 "The errors of the equations against the particles. Bars are a standard error in "
@@ -311,8 +287,7 @@ def _draw_maps(
         ax.set_xlabel(style.noise_label())
     image = axes[0, 0].images[0]
     values = [read(cell) for chart in charts for cell in chart.cells]
-    beyond = any(scale(value.mean) > 1 for value in values if value)
-    extend = "max" if beyond else "neither"
+    extend = "max" if any(scale(value.mean) > 1 for value in values if value) else "neither"
     fig.colorbar(image, ax=axes, label=bar_label, aspect=15 * rows, pad=0.02, extend=extend)
     outcomes = {cell.outcome for chart in charts for cell in chart.cells}
     for outcome in filter(outcomes.__contains__, MARKS):
@@ -328,7 +303,7 @@ def _draw_map(
 
     The values are also printed in the cells of a small map.
     """
-    etas, densities = _values_of(chart, "eta"), _values_of(chart, "rho0")
+    etas, densities = chart.values("eta"), chart.values("rho0")
     values = np.full((len(densities), len(etas)), nan)
     numbered = max(values.shape) <= MOST_NUMBERED
     for cell in chart.cells:
@@ -376,7 +351,7 @@ def _draw_curves(charts: list[ValidityChart], key: str, fixed: str) -> Figure:
             model_name = _typeset(chart.cells[0].run.label or chart.label)
             if chart.cells[0].run.label and chart.other_values:
                 model_name += ", " + style.label(chart.other_values.replace("flock.", ""))
-            label = f"{model_name}, ${symbol}$ = {_values_of(chart, fixed)[0]:g}"
+            label = f"{model_name}, ${symbol}$ = {chart.values(fixed)[0]:g}"
             look["label"] = label
             style.errorbar(ax, x, values, **look)
             diverged = x[[cell.verdict == "diverged" for cell in chart.cells]]

@@ -92,6 +92,10 @@ class ValidityChart:
         text = ", ".join(filter(None, parts))
         return f"{text} ({self.model})" if self.model else text
 
+    def values(self, key: str) -> list[float]:
+        """Return the distinct values of a flock parameter, such as `eta`, in rising order."""
+        return sorted({getattr(cell.flock, key) for cell in self.cells})
+
     @property
     def trusted(self) -> int:
         """The number of the chart's runs that agree with the particles."""
@@ -114,9 +118,8 @@ def validity_charts(records: Sequence[Record]) -> list[ValidityChart]:
                 key=lambda match: (match.point == run.point, sample_count(match)),
             )
             # A sweep of another model's key repeats this run; one copy is kept.
-            cells.setdefault(_chart_key(run), {})[run.flock] = Cell(
-                run, run.flock, compare(run, best)
-            )
+            cell = Cell(run, run.flock, compare(run, best))
+            cells.setdefault(_chart_key(run), {})[run.flock] = cell
     in_order = attrgetter("flock.rho0", "flock.eta")
     named = [ValidityChart(*key, sorted(cells[key].values(), key=in_order)) for key in cells]
     unnamed = [replace(chart, model="") for chart in named]
@@ -160,9 +163,5 @@ def _chart_key(run: Record) -> tuple[str, float | None, str, str]:
     if not isinstance(chosen, str):
         changed = changed_coefficients(run)
         chosen = f"{chosen['set']} with {describe(changed)}" if changed else chosen["set"]
-    return (
-        chosen,
-        run.options.get("smoothing", 1.0) if run.traits.noisy else None,
-        place(other_values),
-        run.model,
-    )
+    smoothing = run.options.get("smoothing", 1.0) if run.traits.noisy else None
+    return chosen, smoothing, place(other_values), run.model

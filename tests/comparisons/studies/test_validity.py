@@ -82,8 +82,8 @@ def test_a_lucky_distance_from_short_runs_is_not_trusted(run):
 
 def test_the_limits_stand_beside_each_verdict(run, particles):
     section = validity_section([run(3), run(4), *particles])
-    header, *rows = section.tables[0].texts()
-    assert (header[-2:], rows[0][-2:]) == (("verdict", "limits"), ("trusted", "0.03, 1.5 dB"))
+    row = dict(zip(*section.tables[0].texts()[:2], strict=True))
+    assert (row["verdict"], row["limits"]) == ("trusted", "0.03, 1.5 dB")
     limits = section.summary["validity"][0]["limits"]
     assert limits == pytest.approx({"W": 0.03, "spectrum": 1.5}, abs=1e-4)
 
