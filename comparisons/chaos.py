@@ -30,6 +30,8 @@ REGIMES = ("steady", "periodic", "quasiperiodic", "chaotic", "blow-up", "undecid
 CHAOS_FOLDS, CHAOS_MAXIMA = 20, 20
 # A change in the stretching by fewer factors of e than this may be the swing within one cycle.
 FEW_FOLDS = 3
+# In the last tenth of the run, chaos must still stretch at this share of its mean rate.
+LASTING_RATE = 0.25
 TORUS_MAXIMA = 100  # the fewest maxima that can show quasiperiodic motion
 # Two resolutions agree on a period, or on the time of a blow-up, within this relative tolerance.
 SAME_PERIOD = SAME_TIME = 0.05
@@ -282,7 +284,7 @@ def classify(record: Record) -> Classification:
     if run.is_decaying(after_transients):
         return run.decided("steady", after_transients, transient=run.chaos_end)
     if run.grows_chaotically():
-        if run.e_folds(last_tenth) < 0.025 * run.e_folds(run.start):
+        if run.e_folds(last_tenth) < LASTING_RATE / 10 * run.e_folds(run.start):
             return run.undecided("the chaos may be dying out at the end of the run")
         return run.decided("chaotic", run.start)
     if run.fills_a_torus(after_transients):
@@ -387,7 +389,8 @@ class _Evidence:
     def fills_a_torus(self, since: float) -> bool:
         """Whether the run is quasiperiodic from `since` on.
 
-        The two largest exponents must vanish, and the maxima must fill a range that does not drift.
+        The two largest exponents must vanish, and the maxima must fill a range that drifts by under
+        2% and has no gap over 20%.
         """
         heights = self.maxima.after(since).height
         signs = [sign(exponent) for exponent in self.exponents(since)[:2]]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from math import gcd, pi
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
@@ -20,11 +20,8 @@ from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table
 from comparisons.records import Record, UsableFlock, is_usable_flock
 from comparisons.stats.estimate import Estimate
-from comparisons.stats.means import Array, mean_with_error
+from comparisons.stats.means import Array, ratio_of_means
 from comparisons.sweeps import distinct, fingerprint
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 FEWEST_SNAPSHOTS, MOST_SNAPSHOTS = 8, 1000
 # A band's rms density is at least this share of ρ0, and its speed this share of v0.
@@ -277,9 +274,8 @@ def _phase_speed(
         return None
     rotations = wave[1:] * wave[:-1].conj()
     # The phase of a wave that is all but gone counts for little.
-    speeds, weights = -np.angle(rotations) / (k * intervals), abs(rotations) / abs(rotations).mean()
-    speed = float(np.mean(weights * speeds))
-    return replace(mean_with_error(weights * (speeds - speed)), mean=speed)
+    speeds, weights = -np.angle(rotations) / (k * intervals), abs(rotations)
+    return ratio_of_means(weights * speeds, weights)
 
 
 def bands_section(records: Sequence[Record]) -> Section | None:
@@ -326,7 +322,7 @@ def in_last_crossings(band: Band) -> NDArray[np.bool_]:
     return band.t >= band.t[-1] - 2 * band.period / band.speed.mean
 
 
-def space_time(bands: list[Band], with_box_frame: bool) -> Figure:
+def space_time(bands: list[Band], with_box_frame: bool) -> style.Figure:
     """Draw the density against position and time, in the frame that moves with the bands.
 
     Each run has a row. `with_box_frame` adds a column with the last two crossings in the box's
@@ -353,7 +349,7 @@ def space_time(bands: list[Band], with_box_frame: bool) -> Figure:
     return fig
 
 
-def mean_profiles(bands: list[Band]) -> Figure:
+def mean_profiles(bands: list[Band]) -> style.Figure:
     """Draw each run's mean profiles of density and current against the distance from the crest."""
     fig, ((density, current),) = style.figure(1, 2)
     looks = style.looks({band.record.name: band.record for band in bands})

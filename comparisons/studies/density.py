@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -26,9 +26,6 @@ from comparisons.stats.peaks import Peak, fit_peak
 from comparisons.stats.spectra import FEWEST_SAMPLES, Spectrum, welch
 from comparisons.studies.bands import FAINTEST, FEWEST_SNAPSHOTS
 from comparisons.sweeps import MOST_DETAILED_POINTS, at_point, by_point
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Nothing travels faster than the particles, so no peak lies far above ω = v0 k.
 FASTEST_WAVE = 1.3
@@ -323,7 +320,7 @@ def _on_variance(point: list[UsableFlock]) -> Iterator[str]:
         yield f"⟨r²⟩ is {', '.join(f'{record.r2} in {record.model}' for record in fields)}."
 
 
-def density_spectra(shells_of: dict[UsableFlock, list[Shell]], W: float | None) -> Figure:
+def density_spectra(shells_of: dict[UsableFlock, list[Shell]], W: float | None) -> style.Figure:
     """Draw the runs' spectra and fitted peaks, in a panel for each of the longest density modes.
 
     Vertical lines mark the frequency of sound, and the Klein–Gordon frequency (eq. 73) at the

@@ -6,8 +6,9 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from textwrap import fill
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -21,12 +22,8 @@ from comparisons.records import Record, UsableFlock, describe_flock, is_usable_f
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import Array
 from comparisons.stats.peaks import FLANKS, NEAR, peak_heights
-from comparisons.stats.spectra import Spectrum
 from comparisons.studies.density import SOUND, Shell, shells_at_one_filter
 from comparisons.sweeps import group
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # The paper's theory is meant for noises between this fraction of η_c and η_c.
 NEAR_ONSET = 0.8
@@ -81,9 +78,8 @@ def far_and_near(records: Sequence[Record]) -> tuple[UsableFlock | None, UsableF
     runs = [record for record in unforced_particles(records) if not record.constant]
     near = closest([record for record in runs if near_onset(record.flock)], FIG_3C)
     far = [record for record in runs if _share_of_onset(record.flock) < FAR_FROM_ONSET]
-    return closest(
-        [run for run in far if not near or differ_in_noise_only(run, near)], FIG_3A
-    ), near
+    far = [run for run in far if not near or differ_in_noise_only(run, near)]
+    return closest(far, FIG_3A), near
 
 
 def unforced_particles(records: Sequence[Record]) -> list[UsableFlock]:
@@ -170,16 +166,12 @@ def structure_factor(shells: Sequence[Shell]) -> tuple[Array, Array, Array] | No
     Shells of equal k are averaged. The result is None if fewer than two wavenumbers have a
     spectrum.
     """
-    spectra: dict[float, list[Spectrum]] = {}
-    for shell in shells:
-        if shell.spectrum:
-            spectra.setdefault(round(shell.k, 9), []).append(shell.spectrum)
-    if len(spectra) < 2:
+    spectra = [(round(shell.k, 9), shell.spectrum) for shell in shells if shell.spectrum]
+    by_k = group(spectra, itemgetter(0))
+    if len(by_k) < 2:
         return None
-    columns = [
-        np.mean([spectrum.density for spectrum in same_k], axis=0) for same_k in spectra.values()
-    ]
-    return np.array([*spectra]), next(iter(spectra.values()))[0].omega, np.transpose(columns)
+    columns = [np.mean([each.density for _, each in same_k], axis=0) for same_k in by_k.values()]
+    return np.array([*by_k]), spectra[0][1].omega, np.transpose(columns)
 
 
 def oscillations_section(records: Sequence[Record]) -> Section | None:
@@ -260,7 +252,9 @@ def mark_frequencies(ax: Any, frequencies: Iterable[float]) -> None:
         ax.axvline(omega, color="0.8", lw=0.6, zorder=0, label=label)
 
 
-def structure_maps(shells_of: dict[UsableFlock, list[Shell]], reference: UsableFlock) -> Figure:
+def structure_maps(
+    shells_of: dict[UsableFlock, list[Shell]], reference: UsableFlock
+) -> style.Figure:
     """Draw a map of S(k, ω) for each run, and its peak frequencies over that of sound.
 
     The theoretical curves in the last panel use the parameters and the mean W of `reference`.

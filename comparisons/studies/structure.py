@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import fft, special
@@ -22,9 +22,6 @@ from comparisons.records import Record, UsableFlock, is_usable_flock
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import CONSTANT_BELOW, Array, mean_with_error
 from comparisons.sweeps import MOST_DETAILED_POINTS, at_point, by_point
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 FEWEST_SNAPSHOTS = 4
 # Snapshots are skipped once their total area passes about this many discs of radius R0.
@@ -281,7 +278,7 @@ def _entry(measured: Structure) -> dict[str, Any]:
     }
 
 
-def structure_panels(structures: dict[UsableFlock, Structure]) -> Figure:
+def structure_panels(structures: dict[UsableFlock, Structure]) -> style.Figure:
     """Draw the runs' structure factors, correlations, number variances and neighbour counts.
 
     A panel is left out if no run has its quantity.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from amplitude_pde.noise_laws import UNIFORM
 from amplitude_pde.theories import dispersions, noises_below, polarisations, sound_rates
 
 from ..page import style
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 LOOKS: dict[str, dict[str, Any]] = {
     "kinetic": {"color": style.colour(0), "ls": "-"},
@@ -35,7 +32,7 @@ NAMES = {
 } | {f"eq{number}": f"Bonilla–Trenado ({number})" for number in (23, 49, 50, 70, 73)}
 
 
-def phase_diagram(flock: Flock) -> Figure:
+def phase_diagram(flock: Flock) -> style.Figure:
     """Draw the critical noise against M, and the uniform flock's W against η at its own M."""
     fig, ((plane, order),) = style.figure(1, 2)
     M = flock.M
@@ -69,7 +66,7 @@ def phase_diagram(flock: Flock) -> Figure:
     return fig
 
 
-def dispersion_relation(flock: Flock) -> Figure:
+def dispersion_relation(flock: Flock) -> style.Figure:
     """Draw each theory's frequency and growth rate of sound, along and across the flock."""
     fig, axes = style.figure(2, 2, height=2.1, sharex=True, sharey="row")
     k = np.linspace(0, 1, 101)[1:] ** 2 / flock.reach
@@ -89,7 +86,7 @@ def dispersion_relation(flock: Flock) -> Figure:
     return fig
 
 
-def critical_sizes(flock: Flock, heading: float = 0.0) -> Figure:
+def critical_sizes(flock: Flock, heading: float = 0.0) -> style.Figure:
     """Draw the critical box side L* against the noise, for each theory.
 
     In a square box larger than L*, the uniform flock breaks up. `heading` is the flock's direction,

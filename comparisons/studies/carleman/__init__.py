@@ -8,7 +8,7 @@ from typing import Any
 from amplitude_pde.carleman import HopfPoint, SteadyState
 from amplitude_pde.doubts import Doubt, prefixed
 from comparisons.chaos import REGIMES, Classification, sign
-from comparisons.page.sections import Plot, Section, Table, cell_text
+from comparisons.page.sections import Plot, Section, Table
 from comparisons.records import Record
 
 from . import diagrams, figures
@@ -52,9 +52,7 @@ def carleman_section(records: Sequence[Record]) -> Section | None:
         section.tables.append(_steady_table(runs))
     elif not sweeps:
         section.findings.append(f"Of {len(runs)} Carleman runs, {_regime_counts(runs)}.")
-    checked = [run for run in runs if run.classified_doubled]
-    if checked:
-        section.findings.append(_resolution_finding(checked))
+    section.findings += _on_resolution(runs)
     hopf = [(line, point) for lines in sweeps for line in lines for point in line.hopf_points]
     section.summary["hopf_points"] = [_hopf_entry(*pair) for pair in hopf]
     if hopf:
@@ -71,8 +69,8 @@ def _entry(run: CarlemanRun) -> dict[str, Any]:
             {"d": state.d, "w": run.means(state)[1], "eigenvalues": state.eigenvalues()}
             for state in run.steady_states
         ],
-        "doubled": run.classified_doubled and _regime_entry(run.classified_doubled),
-        "regime_changes": run.changes_with_resolution if run.classified_doubled else None,
+        "doubled": run.doubled and _regime_entry(run.doubled.classified),
+        "regime_changes": run.changes_with_resolution,
     }
 
 
@@ -101,23 +99,10 @@ def _hopf_entry(line: SweepLine, point: HopfPoint) -> dict[str, Any]:
     }
 
 
-def _regime_phrase(classified: Classification, record: Record) -> str:
-    """Return the regime in words, with its period, place of blow-up or transient, if any."""
-    words = classified.label
-    if classified.cycle:
-        words += f" with period {classified.cycle.period:.5g}"
-    if classified.regime == "blow-up":
-        words += f" at t = {record.stop['time']:.6g}, x = {record.stop['x']:.3g}"
-    if classified.transient:
-        words += f", after transient chaos until t ≈ {classified.transient:.0f}"
-    return words
-
-
 def _finding(run: CarlemanRun) -> str:
     """Return a sentence on a run's regime, its largest exponent and, in chaos, its dimension."""
     classified = run.classified
-    text = f"{run.record.name}: at Kn = {run.problem.knudsen:.6g}, "
-    text += _regime_phrase(classified, run.record)
+    text = f"{run.record.name}: at Kn = {run.problem.knudsen:.6g}, {run.phrase}"
     if classified.lyapunov:
         text += f"; the largest Lyapunov exponent is {classified.lyapunov}"
     if classified.regime == "chaotic" and classified.dimension:
@@ -134,8 +119,8 @@ def _regime_counts(runs: Sequence[CarlemanRun]) -> str:
 def _sweep_findings(lines: Sequence[SweepLine]) -> Iterator[str]:
     """Yield findings on a sweep: the number of runs in each regime, and transient chaos.
 
-    For a sweep of one key, the first also gives the route to chaos, and further ones give the range
-    of each regime and the Hopf points in full.
+    For a sweep of one key, the first also gives the route to chaos, and the next the range of each
+    regime.
     """
     line, runs = lines[0], [run for line in lines for run in line.runs]
     counts = f"of {len(runs)} runs, {_regime_counts(runs)}."
@@ -151,11 +136,6 @@ def _sweep_findings(lines: Sequence[SweepLine]) -> Iterator[str]:
         ]
         ending = ", with shorter stretches." if shorter else "."
         yield f"Along {line.symbol}: {'; '.join(words)}{ending}"
-        for point in line.stability_changes:
-            yield (
-                f"The steady state with p − m = {cell_text(point.state.d)} has a Hopf point at "
-                f"{line.symbol} = {point.value:.8g}, with ω = {point.omega:.7g}."
-            )
     transients = sum(run.classified.transient is not None for run in runs)
     if transients:
         yield f"In {transients} of these runs, chaos was a transient that died out."
@@ -172,37 +152,30 @@ def _route_to_chaos(line: SweepLine) -> Iterator[str]:
         yield f"Chaos sets in {', and '.join(onsets)}."
 
 
-def _resolution_finding(checked: Sequence[CarlemanRun]) -> str:
-    """Return a sentence on how many of the checked runs change regime with twice the cells."""
-    changed = sum(run.changes_with_resolution for run in checked)
-    if changed:
-        return (
-            f"With twice the cells the regime changes in {changed} of {len(checked)} runs; "
-            "see the warnings."
-        )
-    return f"With twice the cells {'no regime changes' if checked[1:] else 'the regime holds'}."
+def _on_resolution(runs: Sequence[CarlemanRun]) -> Iterator[str]:
+    """Yield a sentence on how many runs change regime with twice the cells, if any was checked."""
+    changes = [run.changes_with_resolution for run in runs if run.doubled]
+    if any(changes):
+        count = f"{changes.count(True)} of {len(changes)} runs"
+        yield f"With twice the cells the regime changes in {count}; see the warnings."
+    elif changes:
+        yield f"With twice the cells {'no regime changes' if changes[1:] else 'the regime holds'}."
 
 
 def _warnings(run: CarlemanRun) -> Iterator[str]:
     """Yield warnings about a run's regime: undecided, dependent on the grid, or not checked."""
-    classified, doubled, record = run.classified, run.classified_doubled, run.record
+    classified, cells = run.classified, run.record.options["cells"]
     if classified.doubt:
         yield prefixed("undecided: ", classified.doubt)
-    if run.changes_with_resolution and doubled and record.doubled:
-        coarse, fine = _regime_phrase(classified, record), _regime_phrase(doubled, record.doubled)
-        yield Doubt(
-            "regime depends on the grid",
-            f"the regime changes with the resolution: {coarse} at {run.cells} cells, "
-            f"but {fine} at {2 * run.cells}",
-        )
+    if run.doubled and run.changes_with_resolution:
+        both = f"{run.phrase} at {cells} cells, but {run.doubled.phrase} at {2 * cells}"
+        yield Doubt("regime depends on the grid", f"the regime changes with the resolution: {both}")
     if classified.regime == "chaotic" and not classified.dimension:
         yield "the exponents sum to more than zero; raise `exponents` for a Kaplan–Yorke dimension"
     if classified.cycle and classified.lyapunov and sign(classified.lyapunov):
-        text = (
-            f"the cycle's exponent is {classified.lyapunov}, so it is tied to the grid; add cells"
-        )
-        yield Doubt("cycle tied to the grid", text)
-    if classified.regime == "blow-up" and not doubled:
+        text = f"the cycle's exponent is {classified.lyapunov}, so it is tied to the grid"
+        yield Doubt("cycle tied to the grid", f"{text}; add cells")
+    if classified.regime == "blow-up" and not run.doubled:
         yield "the blow-up is not checked on a finer grid; set check_resolution: true"
 
 
@@ -251,16 +224,17 @@ def _sweep_plot(lines: Sequence[SweepLine]) -> Plot:
 
 def _regime_table(runs: Sequence[CarlemanRun]) -> Table:
     """Return a table of each run's regime and exponents, beside those with twice the cells."""
-    rows = []
-    for run in runs:
-        classified, doubled, record = run.classified, run.classified_doubled, run.record
-        row: dict[str, Any] = {"run": record.name, "regime": _regime_phrase(classified, record)}
-        row["Lyapunov exponents"] = ", ".join(map(str, classified.exponents)) or None
-        row["dimension"] = classified.dimension if classified.regime == "chaotic" else None
-        if doubled and record.doubled:
-            row["with twice the cells"] = _regime_phrase(doubled, record.doubled)
-            row["its λ1"] = doubled.lyapunov
-        rows.append(row)
+    rows = [
+        {
+            "run": run.record.name,
+            "regime": run.phrase,
+            "Lyapunov exponents": ", ".join(map(str, run.classified.exponents)) or None,
+            "dimension": run.classified.dimension if run.classified.regime == "chaotic" else None,
+            "with twice the cells": run.doubled and run.doubled.phrase,
+            "its λ1": run.doubled and run.doubled.classified.lyapunov,
+        }
+        for run in runs
+    ]
     return Table.of("Regimes, with the Kaplan–Yorke dimension of chaos", rows)
 
 
@@ -280,9 +254,7 @@ def _hopf_table(hopf: Sequence[tuple[SweepLine, HopfPoint]]) -> Table:
     for line, point in hopf:
         place = f"{line.key} = {point.value:.8g}"
         state = "changes its stability" if point.first else "is unstable on both sides"
-        rows.append(
-            (line.name, place, _six_decimals(point.omega), _six_decimals(point.state.d), state)
-        )
+        rows.append((line.name, place, *map(_six_decimals, (point.omega, point.state.d)), state))
     return Table("Hopf points", ("sweep", "at", "ω", "p − m", "the steady state"), rows)
 
 

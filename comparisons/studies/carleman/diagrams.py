@@ -5,19 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import groupby, pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from comparisons.chaos import Classification
 from comparisons.page import style
 from comparisons.stats.estimate import Estimate, as_arrays
 
 from .figures import OVER_THE_PANEL, signal_label
 from .measure import CarlemanRun, SweepLine, numeric_keys
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 SHADES = {
     "steady": "#56B4E9",
@@ -37,7 +33,7 @@ UNSTABLE = STABLE | {"ls": "--", "lw": 0.7, "label": "steady, unstable"}
 Point = tuple[float, float]
 
 
-def bifurcation_diagram(line: SweepLine) -> Figure:
+def bifurcation_diagram(line: SweepLine) -> style.Figure:
     """Draw the maxima and steady states, the regimes and the exponents along a swept key."""
     fig, axes = style.figure(3, 1, height=1.85, sharex=True, height_ratios=(14, 1, 8))
     top, strip, bottom = axes[:, 0]
@@ -60,7 +56,7 @@ def bifurcation_diagram(line: SweepLine) -> Figure:
     return fig
 
 
-def regime_map(lines: Sequence[SweepLine]) -> Figure:
+def regime_map(lines: Sequence[SweepLine]) -> style.Figure:
     """Draw maps of the regime and of the largest Lyapunov exponent over two swept keys.
 
     The map of regimes also marks the Hopf points at which a steady state changes its stability.
@@ -79,9 +75,7 @@ def regime_map(lines: Sequence[SweepLine]) -> Figure:
         handles += left.plot(*zip(*hopf, strict=True), ms=3, label="Hopf points", **RING)
     fig.legend(handles=handles, loc="outside lower center", ncols=4)
 
-    largest = np.ma.masked_invalid(
-        [as_arrays(_exponent(run.classified if run else None, 0) for run in row)[0] for row in grid]
-    )
+    largest = np.ma.masked_invalid([as_arrays(_exponent(run, 0) for run in row)[0] for row in grid])
     reach = max(0.1, np.abs(largest.filled(0)).max())
     right.set_facecolor(SHADES["blow-up"])
     colours = style.colour_map("PuOr_r")
@@ -187,9 +181,9 @@ def _pieces(
     yield is_stable[-1], piece
 
 
-def _exponent(classified: Classification | None, k: int) -> Estimate | None:
-    """Return the Lyapunov exponent number `k`, from 0; None if it was not measured."""
-    return classified.exponents[k] if classified and k < len(classified.exponents) else None
+def _exponent(run: CarlemanRun | None, k: int) -> Estimate | None:
+    """Return a run's Lyapunov exponent number `k`, from 0; None if it has no such exponent."""
+    return run.classified.exponents[k] if run and k < len(run.classified.exponents) else None
 
 
 def _plot_exponents(ax: Any, line: SweepLine) -> None:
@@ -202,8 +196,7 @@ def _plot_exponents(ax: Any, line: SweepLine) -> None:
         (0, False, r"$\lambda_1$", {"color": style.colour(1), "marker": "o", "ms": 2, "lw": 0.8}),
     )
     for k, doubled, label, look in curves:
-        classified = (run.classified_doubled if doubled else run.classified for run in line.runs)
-        mean, error = as_arrays(_exponent(each, k) for each in classified)
+        mean, error = as_arrays(_exponent(run.doubled if doubled else run, k) for run in line.runs)
         if np.isfinite(mean).any():
             ax.errorbar(line.values, mean, error, label=label, elinewidth=0.5, **look)
     handles, _ = ax.get_legend_handles_labels()

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
 
 from amplitude_pde.carleman import density_and_current
+from comparisons.chaos import maxima_of
 from comparisons.page import style
 from comparisons.stats.means import Array
 from comparisons.stats.spectra import FEWEST_SAMPLES, welch
 
 from .measure import CarlemanRun
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # The stretch of time that is shown in full, a dozen cycles or so.
 WINDOW = 30
@@ -34,7 +32,7 @@ def signal_label(run: CarlemanRun) -> str:
     return r"$\langle\zeta_+\rangle$" if run.problem.boundary == "inflow" else r"$\zeta_+(1)$"
 
 
-def space_time(run: CarlemanRun) -> Figure:
+def space_time(run: CarlemanRun) -> style.Figure:
     """Draw ζ+, ζ−, the density and the current against time and position, at the run's end."""
     shown = _final_window(run)
     plus, minus = (run.record.series[f"probe_{side}"][0, shown] for side in ("plus", "minus"))
@@ -60,7 +58,7 @@ def space_time(run: CarlemanRun) -> Figure:
     return fig
 
 
-def dynamics(run: CarlemanRun) -> Figure:
+def dynamics(run: CarlemanRun) -> style.Figure:
     """Draw a run's time series, spectrum, phase portrait, return map, maxima and exponents."""
     fig, axes = style.figure(2, 3, height=2.15)
     panels = (
@@ -166,9 +164,10 @@ def _plot_return_map(ax: Any, run: CarlemanRun) -> str | None:
 def _plot_maxima(ax: Any, run: CarlemanRun) -> str | None:
     """Plot all maxima against time, marking where chaos ends; or return "no maxima"."""
     ax.set(xlabel=TIME, ylabel=f"maxima of {signal_label(run)}")
-    if not len(run.maxima):
+    maxima = maxima_of(run.record)
+    if not len(maxima):
         return "no maxima"
-    ax.plot(run.maxima.t, run.maxima.height, ".", ms=1.5, rasterized=True)
+    ax.plot(maxima.t, maxima.height, ".", ms=1.5, rasterized=True)
     if run.classified.transient:
         ax.axvline(run.classified.transient, color=style.colour(1), ls="--", label="chaos ends")
         _legend_above(ax)
@@ -198,7 +197,7 @@ def has_section(run: CarlemanRun) -> bool:
     return classified.regime != "steady" and len(classified.maxima) >= FEWEST_CROSSINGS
 
 
-def poincare_section(run: CarlemanRun) -> Figure:
+def poincare_section(run: CarlemanRun) -> style.Figure:
     """Draw the time since the previous maximum against the height of each maximum.
 
     If the samples are close enough to interpolate, a second panel shows the mean current at the

@@ -10,7 +10,7 @@ import numpy as np
 
 from amplitude_pde import carleman
 from amplitude_pde.carleman import Carleman, HopfPoint, SteadyState
-from comparisons.chaos import Classification, Maxima, classify, maxima_of
+from comparisons.chaos import Classification, classify
 from comparisons.records import Record, describe
 from comparisons.sweeps import families, without
 
@@ -36,34 +36,35 @@ class CarlemanRun:
         """The unit of the fields: ζ± is this amplitude times the solver's p and m."""
         return self.record.options["amplitude"]
 
-    @property
-    def cells(self) -> int:
-        """The number of cells of the run's grid."""
-        return self.record.options["cells"]
-
-    @cached_property
-    def maxima(self) -> Maxima:
-        """The maxima of the signal over the whole run, burn-in included."""
-        return maxima_of(self.record)
-
     @cached_property
     def classified(self) -> Classification:
         """The run's regime, with its Lyapunov exponents."""
         return classify(self.record)
 
     @cached_property
-    def classified_doubled(self) -> Classification | None:
-        """The regime with twice the cells; None without such a run, or if either is unfinished."""
+    def doubled(self) -> "CarlemanRun | None":
+        """The same run with twice the cells; None without one, or if either is unfinished."""
         doubled = self.record.doubled
         finished = "unfinished" not in (self.record.status, doubled and doubled.status)
-        return classify(doubled) if doubled and finished else None
+        return CarlemanRun(doubled) if doubled and finished else None
 
     @property
-    def changes_with_resolution(self) -> bool:
-        """Whether the regime or the period differs with twice the cells; False if unchecked."""
-        return self.classified_doubled is not None and not self.classified.agrees_with(
-            self.classified_doubled
-        )
+    def changes_with_resolution(self) -> bool | None:
+        """Whether the regime or the period differs with twice the cells; None if unchecked."""
+        return not self.classified.agrees_with(self.doubled.classified) if self.doubled else None
+
+    @property
+    def phrase(self) -> str:
+        """The regime in words, with its period, place of blow-up or transient, if any."""
+        classified, stop = self.classified, self.record.stop
+        words = classified.label
+        if classified.cycle:
+            words += f" with period {classified.cycle.period:.5g}"
+        if classified.regime == "blow-up":
+            words += f" at t = {stop['time']:.6g}, x = {stop['x']:.3g}"
+        if classified.transient:
+            words += f", after transient chaos until t ≈ {classified.transient:.0f}"
+        return words
 
     @cached_property
     def steady_states(self) -> list[SteadyState]:

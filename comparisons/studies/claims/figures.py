@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -24,9 +24,6 @@ from comparisons.studies.shift.measure import PRINTED_A
 from comparisons.studies.transition.measure import Curve
 
 from .waves import FIG_4_MODES
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 TRANSFORM = r"$|\hat W(\omega)|$"
 
@@ -49,7 +46,7 @@ def figure_2(particles: list[Curve]) -> Plot:
     return Plot("paper-fig2", caption, partial(_draw_figure_2, particles))
 
 
-def _draw_figure_2(particles: list[Curve]) -> Figure:
+def _draw_figure_2(particles: list[Curve]) -> style.Figure:
     """Draw W(η) beside the pitchforks (eqs. 49 and 50), and beside the shifted one (eq. 69)."""
     flock = particles[0].flock
     fig, ((plain, shifted),) = style.figure(1, 2, sharey=True, height=2.7)
@@ -97,7 +94,7 @@ def figure_3(far: UsableFlock | None, near: UsableFlock | None, forced: Drive | 
 
 def _draw_figure_3(
     runs: list[UsableFlock], letters: str, span: float, forced: Drive | None
-) -> Figure:
+) -> style.Figure:
     """Draw the transform of each run's W(t), cut to `span`, as the paper's panel of its letter."""
     rows, columns = (2, 2) if len(runs) == 4 else (1, len(runs))
     fig, axes = style.figure(rows, columns, style.PAGE if runs[1:] else style.COLUMN, 2.3)
@@ -138,7 +135,7 @@ def figure_4(scan: Scan, drive: Drive) -> Plot:
     return Plot("paper-fig4", caption, partial(_draw_figure_4, scan, drive))
 
 
-def _draw_figure_4(scan: Scan, drive: Drive) -> Figure:
+def _draw_figure_4(scan: Scan, drive: Drive) -> style.Figure:
     """Draw one forced W(t)'s transform, and the spectra of the forced and unforced runs."""
     fig, ((single, pooled),) = style.figure(1, 2, sharex=True, height=2.7)
     omega, amplitude = _transform(drive.record)
@@ -189,7 +186,7 @@ def _mark_harmonics(ax: Any, drive: Drive, omega: Array, amplitude: Array) -> No
             ax.plot(omega[nearest], amplitude[nearest], "o", ms=4, mew=0.7, label=name, **look)
 
 
-def critical_curve(flock: Flock) -> Figure:
+def critical_curve(flock: Flock) -> style.Figure:
     """Draw the noises and wavenumbers at which a wave on the disordered state grows.
 
     The boundary is drawn from the exact eigenvalues and from the paper's perturbation formula (eq.

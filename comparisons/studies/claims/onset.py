@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -11,13 +12,7 @@ from amplitude_pde.stability import critical_noise, critical_noise_eq70, multipl
 from comparisons.records import Record, UsableFlock, describe_flock
 from comparisons.stats.estimate import Estimate
 from comparisons.studies.oscillations import highest
-from comparisons.studies.shift.measure import (
-    PRINTED_A,
-    Shift,
-    full_equations,
-    measured_shift,
-    predicted_shift,
-)
+from comparisons.studies.shift.measure import PRINTED_A, Shift, measured_shift, predicted_shift
 from comparisons.studies.transition.measure import Curve, Levels, curves, main_boxes, over_levels
 from comparisons.studies.validity.measure import changed_coefficients
 from comparisons.sweeps import families
@@ -70,7 +65,7 @@ def is_papers_flock(flock: Flock, rho0: float) -> bool:
 
 def _solves_derived_equations(curve: Curve) -> bool:
     """Whether a sweep solves the full amplitude equations with no coefficient replaced."""
-    return bool(full_equations([curve])) and not changed_coefficients(curve.records[0])
+    return curve.traits.full_equations and not changed_coefficients(curve.records[0])
 
 
 def _at_flock(curve: Curve) -> str:
@@ -200,12 +195,8 @@ def _shift_claims(shifts: dict[Curve, Shift]) -> Iterator[Claim]:
         "every shift is positive",
         all_within([shift.size for shift in shifts.values()], low=0),
     )
-    for same_but_density in families(
-        [*shifts], lambda c: (c.flock.M, round(c.flock.N), c.flock.v0)
-    ):
-        thin, dense = (
-            pick(same_but_density, key=lambda curve: curve.flock.rho0) for pick in (min, max)
-        )
+    for same_box in families(shifts, lambda c: (c.flock.M, round(c.flock.N), c.flock.v0)):
+        thin, dense = (pick(same_box, key=attrgetter("flock.rho0")) for pick in (min, max))
         if thin.flock.rho0 < dense.flock.rho0:
             change = _change_of_shift(thin, dense, shifts[thin].printed.eta_c)
             yield Claim(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from amplitude_pde.doubts import Doubt, kind_of
 from comparisons.page import style
@@ -26,9 +26,6 @@ from comparisons.sweeps import families, group
 from comparisons.verdicts import FALSE_ALARM, Verdict
 
 from .measure import RULE, Drive, Scan, background_of, scans
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_COLUMNS, MOST_FIGURES = 3, 4
 METHOD = (
@@ -222,7 +219,7 @@ def _plots(swept: list[Scan]) -> Iterator[Plot]:
         yield Plot("resonance", caption, partial(response_figure, scan))
 
 
-def modulation_figure(boxes: list[list[Scan]]) -> Figure:
+def modulation_figure(boxes: list[list[Scan]]) -> style.Figure:
     """Draw the modulation against the forcing frequency, in a row for each of the longest waves.
 
     Each list in `boxes` holds the scans of one flock, and gets a column.
@@ -247,7 +244,7 @@ def modulation_figure(boxes: list[list[Scan]]) -> Figure:
     return fig
 
 
-def response_figure(scan: Scan) -> Figure:
+def response_figure(scan: Scan) -> style.Figure:
     """Draw the response of W against the forcing frequency, with that of the unforced control."""
     fig, ((ax,),) = style.figure(width=1.4 * style.COLUMN)
     omega, record = [drive.omega for drive in scan.drives], scan.drives[0].record

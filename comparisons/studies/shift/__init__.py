@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,9 +17,6 @@ from comparisons.sweeps import group
 
 from . import measure
 from .measure import PRINTED_A, TERMS, Budget, Shift, measured_shift, with_density_variance
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_COLUMNS = 3
 MOST_BUDGETS = 4
@@ -176,7 +172,7 @@ def _add_budgets(section: Section, records: Sequence[Record], all_curves: list[C
         section.plots.append(Plot("budget", caption, figure))
 
 
-def variance_and_shift(boxes: list[list[Curve]]) -> Figure:
+def variance_and_shift(boxes: list[list[Curve]]) -> style.Figure:
     """Draw ⟨r²⟩ and the paper's shift parameter a against the noise, in a column for each box.
 
     The lower panels also show the threshold of order (eq. 69), and the a that the particles' shift
@@ -215,7 +211,7 @@ def variance_and_shift(boxes: list[list[Curve]]) -> Figure:
     return fig
 
 
-def budget_bars(budgets: dict[float, Budget], eta: float) -> Figure:
+def budget_bars(budgets: dict[float, Budget], eta: float) -> style.Figure:
     """Draw the budget's rates as bars at the noise `eta`, and against the noise if it is swept."""
     swept = len(budgets) > 1
     width = style.PAGE if swept else 1.4 * style.COLUMN

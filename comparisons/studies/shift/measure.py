@@ -11,7 +11,7 @@ from amplitude_pde import Coefficients, Flock, paper_coefficients
 from comparisons.fields import frames, periodic_tree, settled_snapshots
 from comparisons.records import UsableFlock
 from comparisons.stats.estimate import Estimate
-from comparisons.stats.means import Array, mean_with_error
+from comparisons.stats.means import Array, ratio_of_means
 from comparisons.studies.transition.measure import Curve, crossing
 
 # The paper's a, read from its Fig. 2(b).
@@ -67,7 +67,7 @@ def measured_shift(curve: Curve) -> Shift | None:
     The error allows for the bias in the definition of the apparent critical noise.
     """
     onset = curve.critical_noise
-    return Shift(onset, _printed_coefficients(curve.flock)) if onset else None
+    return Shift(onset, paper_coefficients(curve.flock.M, curve.flock.rho0)) if onset else None
 
 
 def predicted_shift(curve: Curve) -> Shift | None:
@@ -76,7 +76,7 @@ def predicted_shift(curve: Curve) -> Shift | None:
     The predicted onset is where the growth rate Q_η (η − η_c) − β⟨r²⟩ falls through zero. The
     result is None if it never does, or if a run lacks ⟨r²⟩.
     """
-    printed = _printed_coefficients(curve.flock)
+    printed = paper_coefficients(curve.flock.M, curve.flock.rho0)
     growth = [
         printed.Q_eta * (record.flock.eta - printed.eta_c) - printed.beta * record.r2
         for record in curve.records
@@ -88,19 +88,14 @@ def predicted_shift(curve: Curve) -> Shift | None:
 
 def shift_at(flock: Flock, a: float) -> Shift:
     """Return the shift that a given value of the paper's parameter `a` implies (eq. 69)."""
-    printed = _printed_coefficients(flock)
+    printed = paper_coefficients(flock.M, flock.rho0)
     return Shift(Estimate(printed.eta_c + a**2 / printed.Q_eta, 0), printed)
 
 
 def parameter_a(flock: Flock, r2: Estimate) -> Estimate:
     """Return the paper's shift parameter a = √(⟨r²⟩/6)/ρ0, for the density variance `r2`."""
-    beta = _printed_coefficients(flock).beta
+    beta = paper_coefficients(flock.M, flock.rho0).beta
     return _root_of_product(r2, beta) or Estimate(0, math.sqrt(beta * r2.error))
-
-
-def _printed_coefficients(flock: Flock) -> Coefficients:
-    """Return the coefficients that the paper prints, at the flock's M and ρ0."""
-    return paper_coefficients(flock.M, flock.rho0)
 
 
 def _root_of_product(value: Estimate, factor: float) -> Estimate | None:
@@ -126,8 +121,7 @@ def budget_rates(record: UsableFlock) -> Budget | None:
     if not (has_budget and isinstance(coefficients, Coefficients)):
         return None
     current_squared = (flock.rho0 * record.settled("W")) ** 2
-    scale = current_squared.mean()
-    if scale < FAINTEST * flock.rho0**2:
+    if current_squared.mean() < FAINTEST * flock.rho0**2:
         return None
     cubic_mean = -coefficients.mu / (4 * pi**2) * current_squared**2
     terms = {
@@ -140,11 +134,7 @@ def budget_rates(record: UsableFlock) -> Budget | None:
         "cubic_fluctuations": record.settled("budget_cubic") - cubic_mean,
     }
     terms["sum"] = sum(terms.values())
-    rates = {}
-    for name, term in terms.items():
-        rate = float(np.mean(term) / scale)
-        rates[name] = replace(mean_with_error((term - rate * current_squared) / scale), mean=rate)
-    return rates
+    return {name: ratio_of_means(term, current_squared) for name, term in terms.items()}
 
 
 def with_density_variance(box: list[Curve]) -> list[Curve]:
@@ -153,12 +143,7 @@ def with_density_variance(box: list[Curve]) -> list[Curve]:
     These models have a density variance ⟨r²⟩ that the formula for the shift (eq. 69) can take.
     """
     kinetic = [curve for curve in box if curve.traits.fluctuating_kinetic]
-    return kinetic + full_equations(box)
-
-
-def full_equations(box: list[Curve]) -> list[Curve]:
-    """Return the sweeps that solve the full amplitude equations with derived coefficients."""
-    return [curve for curve in box if curve.traits.full_equations]
+    return kinetic + [curve for curve in box if curve.traits.full_equations]
 
 
 def alignment_gains(record: UsableFlock) -> dict[str, Estimate] | None:
@@ -193,15 +178,10 @@ def alignment_gains(record: UsableFlock) -> dict[str, Estimate] | None:
         means = np.array([Z, in_place[0], in_place[1:].mean(), at_random.mean()])
         rows.append(np.real(np.conj(Z) * means))
     before, unchanged, after_shuffle, redrawn = np.transpose(rows)
-    scale = flock.noise.harmonic(1, flock.eta) / before.mean()
-
-    def gain(after: Array) -> Estimate:
-        scatter = scale * (after - after.mean() / before.mean() * before)
-        return replace(mean_with_error(scatter), mean=float(scale * after.mean()))
-
+    g_1 = flock.noise.harmonic(1, flock.eta)
     parts = {"as_they_are": unchanged, "shuffled": after_shuffle, "redrawn": redrawn}
     parts |= {"density": after_shuffle - redrawn, "headings": unchanged - after_shuffle}
-    return {name: gain(after) for name, after in parts.items()}
+    return {name: ratio_of_means(g_1 * after, before) for name, after in parts.items()}
 
 
 def _mean_heading_after_aligning(

@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from amplitude_pde.doubts import Doubt
-from comparisons.judgement import comparison_row
 from comparisons.observables import filter_note
 from comparisons.page import style
-from comparisons.page.sections import Plot, Section, Table
+from comparisons.page.sections import Plot, Section, Table, comparison_row
 from comparisons.pairs import compare, reference
 from comparisons.records import Record, held_noise, is_transient, why_not_stationary
 from comparisons.stats.means import Array
@@ -24,9 +23,6 @@ from comparisons.verdicts import AGREEMENT, RELATIVE_W_LIMIT
 
 from . import measure
 from .measure import POLARISATION, Course, Parting, Quantity
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_PANELS = 12
 MOST_HOLDS_NAMED = 4  # in the findings; the table has them all
@@ -254,7 +250,7 @@ def _plots(courses: Sequence[Courses], partings: Partings) -> Iterator[Plot]:
             yield Plot("transient-density", caption.strip(), draw)
 
 
-def polarisation(course_of: Courses, partings: Partings) -> Figure:
+def polarisation(course_of: Courses, partings: Partings) -> style.Figure:
     """Draw W against time for the runs at one point, above the noise if that has a schedule."""
     scheduled = any(record.schedule for record in course_of)
     ratios = [3, 1] if scheduled else [1]
@@ -269,7 +265,7 @@ def polarisation(course_of: Courses, partings: Partings) -> Figure:
     return fig
 
 
-def density(course_of: Courses, partings: Partings) -> Figure:
+def density(course_of: Courses, partings: Partings) -> style.Figure:
     """Draw each quantity of the density against time for the runs at one point, a panel each."""
     followed = dict.fromkeys(quantity for course in course_of.values() for quantity in course)
     quantities = [quantity for quantity in followed if quantity != POLARISATION]
@@ -282,7 +278,7 @@ def density(course_of: Courses, partings: Partings) -> Figure:
     return fig
 
 
-def along_sweep(points: Sequence[Courses], partings: Partings) -> Figure:
+def along_sweep(points: Sequence[Courses], partings: Partings) -> style.Figure:
     """Draw W against time, in a panel for each point of a sweep."""
     fig, axes = style.panels(len(points), 2.0, sharey=True)
     for ax, course_of in zip(axes, points, strict=True):

@@ -24,6 +24,7 @@ from comparisons.stats.parting import (
 )
 from comparisons.stats.schedules import holds
 from comparisons.stats.trends import block_means
+from comparisons.sweeps import group
 from comparisons.verdicts import AGREEMENT, RELATIVE_W_LIMIT
 
 Mode = tuple[int, int]
@@ -148,9 +149,7 @@ def _strongest_parts(
 
 def _longest_waves(shared: list[Mode], Lx: float, Ly: float) -> list[Quantity]:
     """Return the power of the longest waves in a box, pooling the modes of equal wavenumber."""
-    shells: dict[float, list[Mode]] = {}
-    for n, m in shared:
-        shells.setdefault(round(math.hypot(n, m * Lx / Ly), 9), []).append((n, m))
+    shells = group(shared, lambda mode: round(math.hypot(mode[0], mode[1] * Lx / Ly), 9))
     return [Quantity("power", tuple(shells[k])) for k in sorted(shells)[:MODES_FOLLOWED]]
 
 

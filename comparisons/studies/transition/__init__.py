@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +21,6 @@ from comparisons.sweeps import families, group
 
 from . import measure
 from .measure import PLACE, Curve, curves, theories
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_COLUMNS = 4
 MOST_FIGURES = 4
@@ -184,7 +181,9 @@ def _size_finding(sizes: list[Curve]) -> str | None:
     return opening + ", ".join(steps) + "." if len(steps) > 1 else None
 
 
-def order_against_noise(boxes: list[list[Curve]], moments: dict[Record, dict[str, Any]]) -> Figure:
+def order_against_noise(
+    boxes: list[list[Curve]], moments: dict[Record, dict[str, Any]]
+) -> style.Figure:
     """Draw mean W against the noise beside the theories, in a column for each box.
 
     Further rows show the susceptibility and the Binder cumulant, which `moments` holds for noisy
@@ -225,7 +224,7 @@ def order_against_noise(boxes: list[list[Curve]], moments: dict[Record, dict[str
     return fig
 
 
-def finite_size(trends: list[list[Curve]], moments: dict[Record, dict[str, Any]]) -> Figure:
+def finite_size(trends: list[list[Curve]], moments: dict[Record, dict[str, Any]]) -> style.Figure:
     """Draw the transition's dependence on N, given each model's sweeps in rising order of N.
 
     Two panels show W and the Binder cumulant of the first model at each size. The third shows the

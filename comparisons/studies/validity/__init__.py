@@ -9,14 +9,13 @@ from math import ceil, nan
 from operator import attrgetter
 from statistics import fmean
 from textwrap import fill
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from amplitude_pde.doubts import Doubt, kind_of
-from comparisons.judgement import comparison_row
 from comparisons.page import style
-from comparisons.page.sections import Plot, Section, Table, percent
+from comparisons.page.sections import Plot, Section, Table, comparison_row, percent
 from comparisons.pairs import RULE
 from comparisons.records import Record
 from comparisons.stats.estimate import Estimate
@@ -24,10 +23,6 @@ from comparisons.sweeps import families, group
 from comparisons.verdicts import AGREEMENT, SIGMAS
 
 from .measure import Cell, ValidityChart, validity_charts
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 METHOD = (
     "Each run of the full amplitude equations, or of the fluctuating kinetic equation, is held "
@@ -266,7 +261,7 @@ def _draw_maps(
     colours: str,
     limits: tuple[float, float],
     number_format: str,
-) -> Figure:
+) -> style.Figure:
     """Draw a map of `read(cell)` over η and ρ0 for each chart, on one colour scale.
 
     `colours` names the colour map, and `limits` gives the values at its two ends.
@@ -297,7 +292,7 @@ def _draw_maps(
 
 
 def _draw_map(
-    ax: Axes, chart: ValidityChart, read: Reading, shade: Any, scale: Any, number_format: str
+    ax: Any, chart: ValidityChart, read: Reading, shade: Any, scale: Any, number_format: str
 ) -> None:
     """Colour one chart's cells by `read(cell)`, with a mark for each verdict.
 
@@ -324,7 +319,7 @@ def _draw_map(
     ax.set_title(_typeset(fill(chart.label, 30)))
 
 
-def _draw_curves(charts: list[ValidityChart], key: str, fixed: str) -> Figure:
+def _draw_curves(charts: list[ValidityChart], key: str, fixed: str) -> style.Figure:
     """Draw each chart's error in W, and any spectral distance, against the parameter `key`.
 
     `key` is `eta` or `rho0`, and `fixed` is the other of the two.
