@@ -15,9 +15,8 @@ from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table, comparison_row
 from comparisons.pairs import compare, reference
 from comparisons.records import Record, held_noise, is_transient, why_not_stationary
-from comparisons.stats.means import Array
+from comparisons.stats.means import Array, block_means
 from comparisons.stats.parting import FALSE_PARTING, WIDE_WINDOWS, WINDOWS
-from comparisons.stats.trends import block_means
 from comparisons.sweeps import MOST_DETAILED_POINTS, at_point, brief, by_point, group
 from comparisons.verdicts import AGREEMENT, RELATIVE_W_LIMIT
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from comparisons.observables import common_filter, excess_power, filter_gain
 from comparisons.records import FlockRecord, Record, has_flock
 from comparisons.stats.estimate import Estimate
-from comparisons.stats.means import CONSTANT_BELOW, Array
+from comparisons.stats.means import CONSTANT_BELOW, Array, block_means
 from comparisons.stats.parting import (
     FALSE_PARTING,
     FEWEST_REPLICAS,
@@ -23,7 +23,6 @@ from comparisons.stats.parting import (
     replica_mean,
 )
 from comparisons.stats.schedules import holds
-from comparisons.stats.trends import block_means
 from comparisons.sweeps import group
 from comparisons.verdicts import AGREEMENT, RELATIVE_W_LIMIT
 
