@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import initial
 from .equations.coefficients import AnyCoefficients, general_form, paper_coefficients
-from .equations.linearised import polynomial, uniform_slope
 from .equations.problem import Problem
+from .equations.right_side import polynomial, uniform_slope
 from .equations.terms import GeneralCoefficients
 from .flock import Flock
 from .initial import Fields, Resolution

@@ -146,6 +146,3 @@ def _interpolated(fields: Fields, flock: Flock) -> Fields:
         return fields
     fine = fields.resampled((nx, ny))
     return fine if fine.r.min() >= -flock.rho0 else fields
-
-
-from .equations.defaults import step_divisor as step_divisor  # noqa: E402  # MOVED

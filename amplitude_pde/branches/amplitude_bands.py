@@ -30,6 +30,7 @@ class AmplitudeBands(BandEquations):
     """
 
     most_points = 1215
+    greatest_depth = 0.9  # far outside any theory of onset
 
     def __init__(self, flock: Flock, family: Family, parameter: Parameter, points: int = 0) -> None:
         at_onset = family(parameter.onset)

@@ -20,8 +20,8 @@ import scipy  # loads each submodule at its first use, which keeps start-up quic
 from numpy.polynomial import chebyshev
 
 from ..equations.coefficients import Family, derived_family
-from ..equations.linearised import polynomial
-from ..equations.right_side import evaluator
+from ..equations.formulas import evaluator
+from ..equations.right_side import polynomial
 from ..equations.terms import GeneralCoefficients, highest_derivative, summands
 from ..flock import Flock
 from ..numerics.arrays import Array

@@ -34,6 +34,8 @@ class KineticBands(BandEquations):
     """
 
     most_points = 2205
+    # Weaker noise needs more harmonics: by 0.3 η_c the uniform flock has false instabilities.
+    greatest_depth = 0.6
 
     def __init__(
         self, flock: Flock, kind: Kind = "enskog", refinement: float = REFINEMENT, points: int = 0

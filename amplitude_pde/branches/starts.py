@@ -1,6 +1,8 @@
 """Exact bands as the initial state of a run."""
 
+from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from ..kinetic.collision import Kind
 from ..numerics.arrays import Array
 from .amplitude_bands import AmplitudeBands
 from .bands import stable_band
+from .travelling import BandEquations
 
 
 def derived_band(flock: Flock, name: str, resolution: Resolution) -> Fields:
@@ -18,7 +21,7 @@ def derived_band(flock: Flock, name: str, resolution: Resolution) -> Fields:
 
     Raises `ValueError` if there is no such band.
     """
-    return _as_fields(_derived_band(flock, name), resolution)
+    return _as_fields(_stable_band(AmplitudeBands.derived, flock, name), resolution)
 
 
 def general_band(flock: Flock, coefficients: GeneralCoefficients, resolution: Resolution) -> Fields:
@@ -26,7 +29,7 @@ def general_band(flock: Flock, coefficients: GeneralCoefficients, resolution: Re
 
     Raises `ValueError` if none is found.
     """
-    return _as_fields(_general_band(flock, coefficients), resolution)
+    return _as_fields(_stable_band(AmplitudeBands.along_growth, flock, coefficients), resolution)
 
 
 def kinetic_band(
@@ -36,26 +39,16 @@ def kinetic_band(
 
     Only the harmonics from j = 2 are meant to be used. Raises `ValueError` if there is no band.
     """
-    profiles = _kinetic_band(flock, collision, refinement)
+    from .kinetic_bands import KineticBands
+
+    profiles = _stable_band(KineticBands, flock, collision, refinement)
     return _as_fields(profiles, resolution), _on_grid(profiles, resolution)
 
 
 # A run's replicas, and its check beforehand, all ask for the same band.
 @lru_cache(maxsize=16)
-def _derived_band(flock: Flock, name: str) -> Array:
-    return stable_band(AmplitudeBands.derived(flock, name))
-
-
-@lru_cache(maxsize=16)
-def _kinetic_band(flock: Flock, collision: Kind, refinement: float) -> Array:
-    from .kinetic_bands import KineticBands
-
-    return stable_band(KineticBands(flock, collision, refinement))
-
-
-@lru_cache(maxsize=16)
-def _general_band(flock: Flock, coefficients: GeneralCoefficients) -> Array:
-    return stable_band(AmplitudeBands.along_growth(flock, coefficients))
+def _stable_band(equations: Callable[..., BandEquations], *arguments: Any) -> Array:
+    return stable_band(equations(*arguments))
 
 
 def _as_fields(profiles: Array, resolution: Resolution) -> Fields:

@@ -16,11 +16,9 @@ from .arclength import NotConverged, Point
 from .travelling import BandEquations, odd_grid
 
 LONGEST_WAVE = np.array([1.0])
-# The branch is given up at this depth, far outside any theory of onset.
-GREATEST_DEPTH = 0.9
 # The logarithms of the depths, such as 1 − η/η_c, at which the longest wave is tried. The upper
 # Hopf point nears η_c as the inverse fourth power of the box's length.
-LOG_DEPTHS = np.log([*np.geomspace(1e-12, 1e-3, 7)[:-1], *np.geomspace(1e-3, GREATEST_DEPTH, 20)])
+LOG_DEPTHS = np.log([*np.geomspace(1e-12, 1e-3, 7)[:-1], *np.geomspace(1e-3, 0.9, 20)])
 LONGEST_STEP = 0.05
 MOST_STEPS = 600
 # The grid is refined when the top fifth of the Fourier modes of r or w exceeds this share of ρ0.
@@ -31,7 +29,7 @@ def hopf_values(equations: BandEquations) -> list[float]:
     """Return the parameter's values between which the longest wave grows on the uniform flock.
 
     The one nearer to the onset comes first. It comes alone if the wave still grows at the
-    `GREATEST_DEPTH`, and the list is empty if the wave never grows.
+    `greatest_depth`, and the list is empty if the wave never grows.
     """
 
     def value(log_depth: float) -> float:
@@ -46,10 +44,11 @@ def hopf_values(equations: BandEquations) -> list[float]:
             if (growth(low) > 0) != (growth(high) > 0):
                 yield value(scipy.optimize.brentq(growth, low, high, xtol=1e-9))
 
-    if values := list(islice(roots(LOG_DEPTHS), 2)):
+    tried = np.unique(np.minimum(LOG_DEPTHS, math.log(equations.greatest_depth)))
+    if values := list(islice(roots(tried), 2)):
         return values
     # In a box that is only just long enough, the wave grows between two of the depths.
-    for low, middle, high in zip(LOG_DEPTHS, LOG_DEPTHS[1:], LOG_DEPTHS[2:], strict=False):
+    for low, middle, high in zip(tried, tried[1:], tried[2:], strict=False):
         if growth(low) < growth(middle) > growth(high):
             peak = scipy.optimize.minimize_scalar(
                 lambda x: -growth(x), (low, middle, high), tol=1e-4
@@ -69,7 +68,7 @@ def uniform_branch(equations: BandEquations, band_noises: Sequence[float]) -> Ar
     The noise falls from the critical one to a little below the lowest of `band_noises`.
     """
     eta_c = equations.parameter.onset
-    depth = min(1.5 * (1 - min(band_noises, default=0.9 * eta_c) / eta_c), 0.95)
+    depth = min(1.5 * (1 - min(band_noises, default=0.9 * eta_c) / eta_c), equations.greatest_depth)
     modes = np.arange(1.0, 2 + min(equations.flock.Lx / equations.flock.reach / 4, 40))
     rows = [(eta_c, 0.0, 0.0)]
     for eta in eta_c * (1 - depth * np.linspace(0, 1, 81)[1:] ** 2):
@@ -139,8 +138,8 @@ def solutions(equations: BandEquations, hopf_value: float) -> Iterator[Solution]
         elif new.tail > LARGEST_TAIL and finer_points <= equations.most_points:
             last = last.moved_to(equations.on_grid(finer_points))
             ahead = arclength.follow(last.equations, last.point, step, LONGEST_STEP)
-        elif equations.parameter.depth(new.point.parameter) > GREATEST_DEPTH:
-            raise NotConverged("it is not followed further into order")
+        elif equations.parameter.depth(new.point.parameter) > equations.greatest_depth:
+            raise NotConverged("it goes on, but these equations do not hold further from onset")
         else:
             yield from _special_points(new.equations, last.point, new.point)
             yield new

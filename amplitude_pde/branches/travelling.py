@@ -68,11 +68,12 @@ class BandEquations(ABC):
 
     # The finest grid on which a branch is followed.
     most_points: int
+    # The share of the parameter's span beyond which the equations are not trusted.
+    greatest_depth: float
 
     def __init__(self, flock: Flock, points: int, components: int, parameter: Parameter) -> None:
         self.flock, self.points, self.components = flock, points, components
         self.parameter = parameter
-        self.eta_c = parameter.onset  # MOVED
         self.k = 2 * np.pi * np.fft.rfftfreq(points, flock.Lx / points)
         phase = 2 * np.pi * np.arange(points) / points
         self.cosine, self.sine = np.cos(phase), np.sin(phase)

@@ -19,20 +19,9 @@ from ..initial import Fields
 from ..numerics.arrays import Complex
 from ..numerics.compiled import inlined, lean
 from ..numerics.formulas import Term
-from .added_terms import AddedTerms
 from .dedalus_space import BlockInverse, DedalusSpace, library_for, to_complex, to_real
-from .products import product_constants, products
+from .products import AddedTerms, product_constants, products
 from .solver import Solver
-
-# The amplitude equations (43–44) as the paper prints them, with ε = 1 and γ4 for its γ3 in A, B
-# and C. Dedalus integrates the left sides implicitly and the right sides explicitly. A test gives
-# this text to Dedalus, and holds the engine, which evaluates the right sides faster, equal to it.
-PRINTED = (
-    "dt(r) + div(w) = -div(gamma3*r/(2*pi)*w)",
-    "dt(w) + grad(r)/2 - delta*lap(w) - lambda_*w"
-    " = -grad(-gamma3*r/(4*pi)*r + A*(w@w))/2 + B*w@grad(w) + C*w*div(w)"
-    " + (gamma3*r/pi - beta*r**2 - mu*(w@w)/(4*pi**2))*w",
-)
 
 
 class DedalusSolver(Solver):

@@ -15,7 +15,6 @@ from math import cos
 import numpy as np
 from numpy.typing import NDArray
 
-from ..equations.linearised import matrices
 from ..equations.problem import (
     added_linear_terms,
     degree,
@@ -23,14 +22,14 @@ from ..equations.problem import (
     has_explicit_terms,
     kept_coefficients,
 )
+from ..equations.right_side import matrices
 from ..flock import Flock
 from ..numerics import etd
 from ..numerics.arrays import Complex
 from ..numerics.compiled import Share, alone, bound, team
-from .added_terms import AddedTerms
 from .grid import Grid, Lattice, transforms
 from .native_kernels import ENTRIES, UNCOUPLED_ENTRIES, begin, expand, finish_stage
-from .products import product_constants, products
+from .products import AddedTerms, product_constants, products
 from .solver import Solver
 
 

@@ -16,8 +16,8 @@ from ..flock import Flock
 from ..initial import Resolution, highest_mode
 from ..numerics import etd
 from ..numerics.formulas import FUNCTIONS, Term, evaluate
-from .linearised import Rates, linear_rates
 from .problem import Problem, has_added_terms, without_added_terms
+from .right_side import Rates, linear_rates
 
 # The share of a wave's amplitude that the time step may get wrong because of the terms.
 LARGE_STEP_ERROR = 0.25

@@ -10,8 +10,8 @@ import numpy as np
 from ..flock import Flock
 from ..initial import Fields, Resolution, Wave, highest_mode
 from ..numerics.formulas import Term
-from .linearised import matrices
 from .problem import Problem, kept_coefficients
+from .right_side import matrices
 from .terms import summands
 
 LONGEST_STEP = 0.25

@@ -1,22 +1,31 @@
-"""The right side of the amplitude equations in plain NumPy, from the table of terms.
+"""The right side of the amplitude equations in plain NumPy: on a grid, and linearised.
 
-The fit regresses on these terms, and the tests hold both engines to them. A scalar field is shaped
+The fit regresses on its terms, and the tests hold both engines to it. A scalar field is shaped
 (..., y, x), and a vector field (2, ..., y, x). Products alias unless the grid has room for them.
+
+A small plane wave (r, wx, wy) exp(ik·x) on a uniform state obeys a linear equation with a 3×3
+matrix, whose eigenvalues are the wave's complex growth rates. A coefficient that depends on x or y
+is frozen at its value at one position, as is right for short waves; its derivatives count as 0.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
+from numpy.typing import ArrayLike, NDArray
 
 from ..flock import Flock
-from ..numerics import tensors
 from ..numerics.arrays import Array, Complex
-from ..numerics.formulas import FUNCTIONS, Term
-from .terms import TERMS, GeneralCoefficients, summands
+from ..numerics.formulas import Term
+from .formulas import ROWS, UNIT_VECTORS, evaluator, linearise
+from .problem import Problem, explicit_terms, linear_terms
+from .terms import TERMS, GeneralCoefficients, highest_derivative, summands
+
+# A function that gives the terms of the equation of "r" or "w", as (number, term).
+Terms = Callable[[str], Iterable[tuple[float, Term]]]
 
 
 class Derivatives:
@@ -43,18 +52,6 @@ class Derivatives:
 
     def _on_grid(self, modes: Complex) -> Array:
         return scipy.fft.irfft2(modes, self._shape)
-
-
-def evaluator(derivatives: Any, r: Array, w: Array) -> Callable[[Term], Array]:
-    """Return a function that evaluates a formula in the fields r and w.
-
-    `derivatives` has the methods `grad`, `div` and `lap`, as `Derivatives` has.
-    """
-    meanings: dict[str, Any] = {"r": r, "w": w, **FUNCTIONS}
-    meanings |= {name: getattr(derivatives, name) for name in ("grad", "div", "lap")}
-    meanings |= {"dot": partial(tensors.dot, axes=r.ndim), "skew": tensors.skew}
-    meanings |= {"curl": lambda vector: -derivatives.div(tensors.skew(vector))}
-    return lambda term: term.build(meanings)
 
 
 def current_terms(
@@ -96,3 +93,88 @@ def chiral_terms(flock: Flock, coefficients: GeneralCoefficients) -> list[str]:
     return [
         name for name, f in formulas.items() if not np.allclose(mirrored(plain(f)), in_mirror(f))
     ]
+
+
+class Rates(NamedTuple):
+    """The matrices that give ∂t (r, wx, wy) of small plane waves, each shaped (wave, 3, 3).
+
+    Attributes:
+        implicit: The terms that are linear with numbers as coefficients, such as sound and
+            diffusion. The engines integrate them implicitly or exactly.
+        explicit: The other added terms.
+    """
+
+    implicit: NDArray
+    explicit: NDArray
+
+    @property
+    def total(self) -> NDArray:
+        """The matrices of the whole linearised equations."""
+        return self.implicit + self.explicit
+
+    @property
+    def growth(self) -> NDArray:
+        """The growth rate of each wave, per step: the largest real part of its eigenvalues."""
+        return np.linalg.eigvals(self.total).real.max(axis=1)
+
+
+def linear_rates(problem: Problem, k: NDArray, position: ArrayLike = 0) -> Rates:
+    """Linearise a problem about rest at t = 0, for the wave vectors `k` = kx + i ky.
+
+    The wave vectors are in radians per unit length. The `position`, x + i y, is one for all waves
+    or one for each. An entry is not finite if a term has no value or no slope at rest.
+    """
+    return Rates(
+        matrices(partial(linear_terms, problem), k),
+        matrices(partial(explicit_terms, problem), k, position=position),
+    )
+
+
+def matrices(
+    terms: Terms, k: NDArray, r: float = 0.0, current: float = 0.0, position: ArrayLike = 0
+) -> NDArray:
+    """Return the matrices, shaped (wave, 3, 3), of `terms` on a uniform state with w along x."""
+    gradient = 1j * np.array([k.real, k.imag])
+    return _matrices(terms, gradient, _uniform_state(r, current, position))
+
+
+def uniform_slope(coefficients: GeneralCoefficients, currents: ArrayLike) -> NDArray:
+    """Return ∂t w, shaped (2, current), of uniform states with r = 0 and these currents along x."""
+    state, slope = _uniform_state(0.0, currents), np.zeros((2, 1, np.size(currents)))
+    with np.errstate(all="ignore"):
+        for value, term in summands(coefficients, "w"):
+            slope += value * linearise(term, np.zeros((2, 1, 1)), state)[0]
+    return slope[:, 0]
+
+
+@lru_cache(maxsize=64)
+def polynomial(coefficients: GeneralCoefficients, current: float) -> NDArray:
+    """Return the linearised equations of a uniform flock along x, as a polynomial in ∂x and ∂y.
+
+    The real matrix at [i, j] multiplies (v0 ∂x)^i (v0 ∂y)^j. Evaluating this polynomial is many
+    times as fast as going through the terms again for each wave.
+    """
+    terms = partial(summands, coefficients)
+    count = 1 + highest_derivative(coefficients)
+    # A polynomial's coefficients are the Fourier transform of its values at the roots of unity.
+    roots = np.exp(2j * np.pi * np.arange(count) / count) / coefficients.v0
+    gradient = np.reshape(np.meshgrid(roots, roots, indexing="ij"), (2, -1))
+    values = _matrices(terms, gradient, _uniform_state(0.0, current)).reshape(count, count, 3, 3)
+    return np.fft.fft2(values, axes=(0, 1), norm="forward").real
+
+
+def _uniform_state(r: float, current: ArrayLike, position: ArrayLike = 0) -> dict[str, NDArray]:
+    """Return the variables for `linearise`, with one value for all waves or one for each."""
+    at = np.reshape(position, (1, -1))
+    scalars = {"r": np.full((1, 1), r), "t": np.zeros((1, 1)), "x": at.real, "y": at.imag}
+    return scalars | UNIT_VECTORS | {"w": UNIT_VECTORS["ex"] * np.ravel(current)}
+
+
+def _matrices(terms: Terms, gradient: NDArray, variables: Mapping[str, NDArray]) -> NDArray:
+    """Linearise both equations to a (wave, 3, 3) array; `gradient` is ik, shaped (2, wave)."""
+    found = np.zeros((3, 3, gradient.shape[1]), complex)
+    with np.errstate(all="ignore"):
+        for field, rows in ROWS.items():
+            for factor, term in terms(field):
+                found[rows] += factor * linearise(term, gradient[:, None], variables)[1]
+    return found.transpose(2, 0, 1)

@@ -1,15 +1,19 @@
 """The terms of the amplitude equations: one table, which everything else reads.
 
-The table is the list of fields of `GeneralCoefficients`. A new row is solved by both engines,
-linearised, continued, fitted, stored and printed, and becomes a key of scenarios. Its formula must
-hold in every direction and at every place, so it may name only r, w and the step length v0. A term
-of the equation of r must be a divergence, since particles are conserved.
+The table is the list of fields of `GeneralCoefficients`. A further term is one more `_row` there,
+with a docstring. It is then solved by both engines, linearised, continued, fitted, stored and
+printed, and is a key of scenarios. Its formula must hold in every direction and at every place, so
+it may name only r, w and the step length v0. A term of the equation of r must be a divergence,
+since particles are conserved.
 """
 
+import ast
 import dataclasses
+import inspect
 import math
-from dataclasses import KW_ONLY, dataclass
-from functools import lru_cache
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import lru_cache, partial
+from itertools import pairwise
 from typing import Any, Literal
 
 from ..numerics.formulas import Term
@@ -25,7 +29,7 @@ class BuiltInTerm:
             derivatives per unit length. It is empty for the three numbers that describe the noise.
         latex: The formula in LaTeX, without its `prefactor`.
         symbols: The formula in plain symbols for a table, with its sign but without v0.
-        meaning: A sentence for the manual and the schema of scenarios.
+        meaning: A sentence for the manual and the schema of scenarios: the row's docstring.
         field: "r" or "w", whose equation the term belongs to.
         default: The coefficient's value where none is given. A new row needs 0, so that stored
             runs and files keep their meaning.
@@ -40,8 +44,8 @@ class BuiltInTerm:
     formula: str
     latex: str
     symbols: str
-    meaning: str
     _: KW_ONLY
+    meaning: str = ""
     field: Literal["r", "w"] = "w"
     default: float = 0.0
     lowest: float = -math.inf
@@ -63,10 +67,13 @@ def _parsed(formula: str, field: str, v0: float) -> Term:
     return parse(formula, field, {"v0": v0}, FIELDS)
 
 
-def _row(formula: str, latex: str, symbols: str, meaning: str, **options: Any) -> Any:
+def _row(formula: str, latex: str, symbols: str, **options: Any) -> Any:
     """Return a field of `GeneralCoefficients` that carries its `BuiltInTerm`."""
-    term = BuiltInTerm(formula, latex, symbols, meaning, **options)
+    term = BuiltInTerm(formula, latex, symbols, **options)
     return dataclasses.field(default=term.default, metadata={"term": term})
+
+
+_tuned = partial(_row, tuned=True, fitted="always")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,144 +97,45 @@ class GeneralCoefficients:
         >>> own = GeneralCoefficients(growth=0.1, cubic=0.025, diffusion=0.15)
         >>> round(ordered.pitchfork(Flock.square(N=1000, M=7, rho0=5, eta=3.5), own), 6)
         0.4
-
-    Attributes:
-        v0: The distance that a particle moves in a step.
     """
 
-    growth: float = _row(
-        "w",
-        r"\mathbf{w}",
-        "w",
-        "The rate at which a small uniform current grows, per step.",
-        fitted="always",
-        tuned=True,
+    growth: float = _tuned("w", r"\mathbf{w}", "w")
+    """The rate at which a small uniform current grows, per step."""
+    coupling: float = _tuned("r*w", r"r\,\mathbf{w}", "r w")
+    """How much faster the current grows for each unit of excess density."""
+    saturation: float = _tuned("-r**2*w", r"r^2\,\mathbf{w}", "−r² w")
+    """How much of the gain from the density is lost at a large |r|."""
+    cubic: float = _tuned("-dot(w, w)*w", r"w^2\,\mathbf{w}", "−w² w")
+    """The damping that limits the current."""
+    quintic: float = _tuned("-dot(w, w)**2*w", r"w^4\,\mathbf{w}", "−w⁴ w", fitted="if needed")
+    """A damping of higher order, which limits the current where cubic is negative."""
+    sound: float = _tuned("-v0*grad(r)", r"\nabla r", "−∇r", default=0.5)
+    """The square of the speed of sound at rest, in step lengths per step."""
+    pressure_r2: float = _tuned("-v0*grad(r**2)", r"\nabla r^2", "−∇r²")
+    """The pressure from the square of the excess density."""
+    pressure_w2: float = _tuned("-v0*grad(dot(w, w))", r"\nabla w^2", "−∇w²")
+    """The pressure from the square of the current."""
+    advection: float = _tuned("v0*dot(w, grad(w))", r"(\mathbf{w}\cdot\nabla)\mathbf{w}", "(w·∇)w")
+    """The transport of the current by itself. A positive value carries it backwards."""
+    compression: float = _tuned("v0*div(w)*w", r"\mathbf{w}\,\nabla\cdot\mathbf{w}", "w ∇·w")
+    """The growth of the current where it diverges."""
+    diffusion: float = _tuned("lap(w)", r"\nabla^2\mathbf{w}", "∇²w", lowest=0.0)
+    """The viscosity, in square lengths per step."""
+    rotation: float = _row("skew(w)", r"\hat{\mathbf{z}}\times\mathbf{w}", "ẑ×w")
+    """The rate at which the current turns anticlockwise, in radians per step."""
+    mobility: float = _tuned(
+        "-v0*div(r*w)", r"\nabla\cdot(r\,\mathbf{w})", "−∇·(r w)", field="r", fitted="never"
     )
-    coupling: float = _row(
-        "r*w",
-        r"r\,\mathbf{w}",
-        "r w",
-        "How much faster the current grows for each unit of excess density.",
-        fitted="always",
-        tuned=True,
-    )
-    saturation: float = _row(
-        "-r**2*w",
-        r"r^2\,\mathbf{w}",
-        "−r² w",
-        "How much of the gain from the density is lost at a large |r|.",
-        fitted="always",
-        tuned=True,
-    )
-    cubic: float = _row(
-        "-dot(w, w)*w",
-        r"w^2\,\mathbf{w}",
-        "−w² w",
-        "The damping that limits the current.",
-        fitted="always",
-        tuned=True,
-    )
-    quintic: float = _row(
-        "-dot(w, w)**2*w",
-        r"w^4\,\mathbf{w}",
-        "−w⁴ w",
-        "A damping of higher order, which limits the current where cubic is negative.",
-        fitted="if needed",
-        tuned=True,
-    )
-    sound: float = _row(
-        "-v0*grad(r)",
-        r"\nabla r",
-        "−∇r",
-        "The square of the speed of sound at rest, in step lengths per step.",
-        default=0.5,
-        fitted="always",
-        tuned=True,
-    )
-    pressure_r2: float = _row(
-        "-v0*grad(r**2)",
-        r"\nabla r^2",
-        "−∇r²",
-        "The pressure from the square of the excess density.",
-        fitted="always",
-        tuned=True,
-    )
-    pressure_w2: float = _row(
-        "-v0*grad(dot(w, w))",
-        r"\nabla w^2",
-        "−∇w²",
-        "The pressure from the square of the current.",
-        fitted="always",
-        tuned=True,
-    )
-    advection: float = _row(
-        "v0*dot(w, grad(w))",
-        r"(\mathbf{w}\cdot\nabla)\mathbf{w}",
-        "(w·∇)w",
-        "The transport of the current by itself. A positive value carries it backwards.",
-        fitted="always",
-        tuned=True,
-    )
-    compression: float = _row(
-        "v0*div(w)*w",
-        r"\mathbf{w}\,\nabla\cdot\mathbf{w}",
-        "w ∇·w",
-        "The growth of the current where it diverges.",
-        fitted="always",
-        tuned=True,
-    )
-    diffusion: float = _row(
-        "lap(w)",
-        r"\nabla^2\mathbf{w}",
-        "∇²w",
-        "The viscosity, in square lengths per step.",
-        lowest=0.0,
-        fitted="always",
-        tuned=True,
-    )
-    rotation: float = _row(
-        "skew(w)",
-        r"\hat{\mathbf{z}}\times\mathbf{w}",
-        "ẑ×w",
-        "The rate at which the current turns anticlockwise, in radians per step.",
-    )
-    mobility: float = _row(
-        "-v0*div(r*w)",
-        r"\nabla\cdot(r\,\mathbf{w})",
-        "−∇·(r w)",
-        "How much the excess density adds to the flux of particles.",
-        field="r",
-        fitted="never",
-        tuned=True,
-    )
-    noise: float = _row(
-        "",
-        "",
-        "strength of ξ",
-        "The strength of the Gaussian noise ξ, a density. Each component of ξ has the covariance "
-        "noise · δ(t − t′) K(x − x′).",
-        lowest=0.0,
-        fitted="always",
-        tuned=True,
-    )
-    noise_length: float = _row(
-        "",
-        "",
-        "length of ξ",
-        "The length ℓ over which the noise is correlated: K has the Fourier transform exp(−k²ℓ²).",
-        lowest=0.0,
-        fitted="always",
-        tuned=True,
-    )
-    noise_slope: float = _row(
-        "",
-        r"r\,\boldsymbol{\xi}",
-        "r ξ",
-        "How much the noise's amplitude rises for each unit of excess density.",
-        fitted="never",
-        tuned=True,
-    )
+    """How much the excess density adds to the flux of particles."""
+    noise: float = _tuned("", "", "strength of ξ", lowest=0.0)
+    """The strength of the Gaussian noise ξ, a density. Each component of ξ has the covariance
+    noise · δ(t − t′) K(x − x′)."""
+    noise_length: float = _tuned("", "", "length of ξ", lowest=0.0)
+    """The length ℓ over which the noise is correlated: K has the Fourier transform exp(−k²ℓ²)."""
+    noise_slope: float = _tuned("", r"r\,\boldsymbol{\xi}", "r ξ", fitted="never")
+    """How much the noise's amplitude rises for each unit of excess density."""
     v0: float = 1.0
+    """The distance that a particle moves in a step."""
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -240,13 +148,24 @@ class GeneralCoefficients:
             raise ValueError(f"v0 must be positive, and is {self.v0:g}")
 
 
+def _docstrings(cls: type) -> dict[str, str]:
+    """Return the docstring under each field of a class. Python keeps these only in the source."""
+    definition: Any = ast.parse(inspect.getsource(cls)).body[0]
+    return {
+        ast.unparse(field.target): " ".join(ast.literal_eval(after.value).split())
+        for field, after in pairwise(definition.body)
+        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr)
+    }
+
+
+_MEANINGS = _docstrings(GeneralCoefficients)
 TERMS: dict[str, BuiltInTerm] = {
-    each.name: each.metadata["term"]
+    each.name: replace(each.metadata["term"], meaning=_MEANINGS.get(each.name, ""))
     for each in dataclasses.fields(GeneralCoefficients)
     if each.metadata
 }
-GeneralCoefficients.__doc__ = (GeneralCoefficients.__doc__ or "").rstrip() + "".join(
-    f"\n        {name}: {term.meaning}" for name, term in TERMS.items()
+GeneralCoefficients.__doc__ = f"{inspect.getdoc(GeneralCoefficients)}\n\nAttributes:\n" + "".join(
+    f"    {name}: {meaning}\n" for name, meaning in _MEANINGS.items()
 )
 
 # The one term without a coefficient: the current carries the particles.
@@ -272,6 +191,3 @@ def summands(
 def highest_derivative(coefficients: GeneralCoefficients) -> int:
     """Return the highest number of derivatives that any term takes of a field."""
     return max(term.derivatives for field in FIELDS for _, term in summands(coefficients, field))
-
-
-from .formulas import check_parameter as check_parameter  # noqa: E402  # MOVED

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from amplitude_pde import Flock, Problem, exact_coefficients, ordered
+from amplitude_pde import Flock, Problem, exact_coefficients, kinetic, ordered
 from amplitude_pde.branches import starts
 from amplitude_pde.branches.amplitude_bands import AmplitudeBands
 from amplitude_pde.branches.bands import band_branch
@@ -299,3 +299,18 @@ def test_the_kinetic_solver_keeps_the_band_only_inside_a_fold(which, inwards, st
 
     assert final_variance(fold.eta + 0.004 * inwards) > 1
     assert final_variance(fold.eta - 0.004 * inwards) < 1e-2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "other", [Flock(12, 2, 1, 30, 4), Flock(30, 2, 1, 30, 4, "gaussian"), Flock(4, 2, 1, 30, 4)]
+)
+def test_kinetic_hopf_points_are_those_of_the_converged_equation(other):
+    def growth(eta):
+        state = kinetic.fixed_point(other.M, eta, refinement=3, noise=other.noise)
+        return kinetic.growth_rates(state, other.rho0, 2 * np.pi / other.Lx, 0)[0].real
+
+    # With M = 30 the box is too short for bands, and weak noise must not pass for a Hopf point.
+    found = hopf_values(KineticBands(other))
+    assert len(found) == (0 if other.M == 30 else 2)
+    assert [growth(eta) for eta in found] == pytest.approx([0] * len(found), abs=1e-4)

@@ -5,11 +5,19 @@ import pytest
 
 from amplitude_pde import Flock, Problem, exact_coefficients
 from amplitude_pde.engines import DedalusSolver, dedalus_space
-from amplitude_pde.engines.dedalus import PRINTED, _import_dedalus
+from amplitude_pde.engines.dedalus import _import_dedalus
 from amplitude_pde.engines.dedalus_space import MOST_FOR_MATRIX
 from amplitude_pde.initial import Fields
 
 pytestmark = pytest.mark.dedalus
+
+# Eqs. 43–44, with ε = 1 and γ4 for the paper's γ3 in A, B and C.
+PRINTED = (
+    "dt(r) + div(w) = -div(gamma3*r/(2*pi)*w)",
+    "dt(w) + grad(r)/2 - delta*lap(w) - lambda_*w"
+    " = -grad(-gamma3*r/(4*pi)*r + A*(w@w))/2 + B*w@grad(w) + C*w*div(w)"
+    " + (gamma3*r/pi - beta*r**2 - mu*(w@w)/(4*pi**2))*w",
+)
 
 
 def plain_script(problem, u, dt, steps):

@@ -6,7 +6,7 @@ import pytest
 from amplitude_pde import Flock, Problem, exact_coefficients
 from amplitude_pde.engines import NativeSolver
 from amplitude_pde.equations.checks import step_matrices, term_warnings
-from amplitude_pde.equations.linearised import linear_rates
+from amplitude_pde.equations.right_side import linear_rates
 from amplitude_pde.initial import Wave, from_waves
 
 FLOCK = Flock(7, 5, 3.9, 9, 7, v0=0.5)

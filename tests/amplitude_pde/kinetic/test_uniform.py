@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from amplitude_pde import ordered, stability
+from amplitude_pde import Flock, ordered, stability
+from amplitude_pde.branches.kinetic_bands import KineticBands
 from amplitude_pde.kinetic import enskog, fixed_point, growth_rates
 from amplitude_pde.noise_laws import UNIFORM
 
@@ -57,3 +58,13 @@ def test_mass_and_heading_are_neutral():
 @pytest.mark.parametrize(("M", "eta"), [(7, 2.5), (40, 0.5)])
 def test_far_from_onset_the_flock_survives_in_any_box(M, eta):
     assert ordered.critical_size(partial(growth_rates, fixed_point(M, eta), 5)) == math.inf
+
+
+@pytest.mark.parametrize("M", [4, 6, 12, 15])
+def test_the_fixed_point_is_found_however_near_the_onset(M):
+    equations = KineticBands(Flock(M, 1, 1, 30, 30))
+    depths = np.geomspace(1e-13, 1e-8, 11)
+    W = np.array([equations.uniform(eta)[1] for eta in equations.parameter.at_depth(depths)])
+    # A pitchfork, as far as round-off lets Newton's method resolve it.
+    assert W.min() >= 0
+    np.testing.assert_allclose(W, W[-1] * np.sqrt(depths / depths[-1]), atol=2e-5)

@@ -1,2 +1,0 @@
-# MOVED
-from .checks import term_warnings as term_warnings

@@ -1,2 +1,0 @@
-# MOVED
-from .cells import doubts as doubts

@@ -1,2 +1,0 @@
-# MOVED
-from .flock import Schedule as Schedule
