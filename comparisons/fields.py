@@ -1,9 +1,8 @@
-"""Snapshots of particles and of fields on a common grid, and records made from trajectories."""
+"""The snapshots of a record, and records made from the arrays of a trajectory."""
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,19 +10,18 @@ import scipy  # loads each submodule at its first use, which keeps start-up quic
 from numpy.typing import ArrayLike, NDArray
 
 from amplitude_pde import Flock
+from amplitude_pde.doubts import Doubt
+from amplitude_pde.fit.filtering import displacements
 from amplitude_pde.flock import mean_neighbours
 from amplitude_pde.series import half_plane
 
-from .records import FlockRecord, Record, has_shot_noise
+from .grids import Frame
+from .records import Record
+from .stats.headings import Complex, hold_against_motion
 from .stats.means import Array
 
-# Particles are counted on a grid with this many cells per R0, and up to about `MOST_CELLS` in all.
-CELLS_PER_RADIUS = 2
-MOST_CELLS = 2**20
-# The unit of a trajectory's angles is judged on this many frames.
-FRAMES_FOR_UNIT = 50
-
-Frame = Mapping[str, Any]
+# The headings of arrays are held against the motion in about this many frames.
+FRAMES_CHECKED = 50
 
 
 def frames(record: Record, chosen: Any = slice(None)) -> Iterator[Frame]:
@@ -39,74 +37,11 @@ def settled_snapshots(record: Record, most: int) -> np.ndarray:
     return settled[:: max(1, math.ceil(len(settled) / most))]
 
 
-def on_a_grid(flock: Flock, frame: Frame) -> Array:
-    """The density disturbance r and the current (wx, wy) of a snapshot, shaped (3, y, x).
-
-    Fields are returned as they are. Each particle is counted at its nearest grid point.
-    """
-    if "theta" not in frame:
-        return np.array([frame["r"], frame["wx"], frame["wy"]])
-    width = max(flock.R0 / CELLS_PER_RADIUS, math.sqrt(flock.area / MOST_CELLS))
-    nx, ny = (
-        scipy.fft.next_fast_len(int(np.clip(side / width, 8, MOST_CELLS // 8)))
-        for side in (flock.Lx, flock.Ly)
-    )
-    column, row = np.rint([frame["x"] * nx / flock.Lx, frame["y"] * ny / flock.Ly]).astype(int)
-    weights = None, np.cos(frame["theta"]), np.sin(frame["theta"])
-    cell = row % ny * nx + column % nx
-    sums = np.array([np.bincount(cell, weight, nx * ny) for weight in weights])
-    fields = sums.reshape(3, ny, nx) * (nx * ny / flock.area)
-    fields[0] -= fields[0].mean()
-    return fields
-
-
 def periodic_tree(flock: Flock, positions: Array) -> Any:
     """A KDTree that finds neighbours across the edges of the box, among `positions` (N, 2)."""
     box = flock.Lx, flock.Ly
     # Wrapped twice, since −5e-17 % L is L.
     return scipy.spatial.KDTree(positions % box % box, boxsize=box)
-
-
-def shot_noise(record: FlockRecord) -> float:
-    """The power ⟨|ρ_k|²⟩ that randomly placed particles give each mode; 0 for smooth fields."""
-    return record.flock.rho0 / record.flock.area if has_shot_noise(record) else 0
-
-
-def shortest_displacements(differences: Array, box: tuple[float, float]) -> Array:
-    """Differences of positions (..., 2), each taken the shortest way round the periodic box."""
-    return differences - np.round(differences / box) * box
-
-
-def exceed_a_turn(angles: Array) -> bool:
-    """Whether any of these angles lies outside ±2π, by more than rounding explains."""
-    return bool(np.any(np.abs(angles) > 1.01 * math.tau))
-
-
-def look_like_degrees(angles: Array, positions: Array, box: tuple[float, float]) -> bool:
-    """Whether headings beyond ±2π are more likely degrees than radians that were never wrapped.
-
-    `angles` is shaped (frame, particle), and `positions` (frame, particle, 2).
-    """
-    if not exceed_a_turn(angles):
-        return False
-    stride = max(1, len(angles) // FRAMES_FOR_UNIT)
-    later = np.arange(1, len(angles), stride)
-    steps = shortest_displacements(positions[later] - positions[later - 1], box) @ [1, 1j]
-    if steps.any():
-        # The best evidence: in the right unit, the particles move the way they head.
-        courses = np.angle(steps)
-        as_radians, as_degrees = (
-            max(abs(np.exp(1j * (courses - unit * angles[i])).mean()) for i in (later, later - 1))
-            for unit in (1, math.pi / 180)
-        )
-        if abs(as_radians - as_degrees) > max(0.1, 3 / math.sqrt(steps.size)):
-            return as_degrees > as_radians
-    # Degrees that are read as radians scatter round the circle, and jump from frame to frame.
-    polarisation = np.abs(np.exp(1j * angles[::stride]).mean(axis=1)).mean()
-    is_ordered = polarisation > min(0.7, 0.1 + 2 / math.sqrt(angles.shape[1]))
-    turns_slowly = later.size and np.median(np.abs(angles[later] - angles[later - 1])) < 2
-    starts_wrapped = not exceed_a_turn(angles[0]) and angles[0].std() > 1
-    return not (is_ordered or turns_slowly or starts_wrapped)
 
 
 def flock_of_particles(N: int, box: tuple[float, float], R0: float, v0: float) -> Flock:
@@ -116,21 +51,26 @@ def flock_of_particles(N: int, box: tuple[float, float], R0: float, v0: float) -
 
 
 def observe(
-    flock: Flock, modes: NDArray[np.int64], positions: Array, headings: Array
-) -> NDArray[np.complex128]:
-    """One frame's order parameter Z = ⟨exp iθ⟩, followed by its density mode for each (n, m)."""
+    flock: Flock | None, modes: NDArray[np.int64], positions: Array, headings: Array
+) -> Complex:
+    """One frame's order parameter Z = ⟨exp iθ⟩ and, given a flock, its density modes (n, m).
+
+    Z is over the headings that are not NaN, and is NaN without any. The particles that are present
+    stand for all N.
+    """
+    known = headings[~np.isnan(headings)]
+    Z = np.exp(1j * known).mean() if known.size else np.nan
+    if flock is None:
+        return np.array([Z], complex)
     k = flock.wave_vector(*modes.T)
     phases = np.outer(k.real, positions[:, 0]) + np.outer(k.imag, positions[:, 1])
-    return np.append(np.exp(1j * headings).mean(), np.exp(-1j * phases).sum(axis=1) / flock.area)
+    return np.append(Z, np.exp(-1j * phases).sum(axis=1) * flock.rho0 / max(1, len(positions)))
 
 
-def trajectory_record(
-    model: str, flock: Flock, modes: NDArray[np.int64], t: Array, observed: NDArray[np.complex128]
-) -> Record:
-    """A record without snapshots, from the rows that `observe` gave at the times `t`."""
-    Z, rho_k = observed[None, :, 0], observed[None, :, 1:]
-    series = {"Zx": Z.real, "Zy": Z.imag, "W": abs(Z), "rho_k": rho_k}
-    return Record(model, t, series, kind="trajectory", flock=flock, modes=modes)
+def series_of(observed: Complex) -> dict[str, NDArray[Any]]:
+    """A record's series, from what `observe` gave for each replica and time."""
+    Z, rho_k = observed[..., 0], observed[..., 1:]
+    return {"Zx": Z.real, "Zy": Z.imag, "W": abs(Z), "rho_k": rho_k}
 
 
 def from_particles(
@@ -149,9 +89,10 @@ def from_particles(
     """Turn the arrays of a trajectory into a record, which can be compared like any run's.
 
     Args:
-        positions: Shaped (frame, particle, 2). They are wrapped into the periodic box.
+        positions: Shaped (frame, particle, 2). They are wrapped into the periodic box. NaN or a
+            masked entry, here or in `headings`, marks a particle that is missing.
         headings: In radians, shaped (frame, particle). They need not be wrapped, but there is a
-            warning if they seem to be in degrees.
+            warning if the motion shows them to be degrees, mirrored, turned, or only axes.
         box: The sides (Lx, Ly), or the side of a square, in the unit of the positions.
         R0: The radius within which neighbours are counted, in the same unit.
         v0: The distance that a particle moves in a step, for the frequencies of sound.
@@ -162,11 +103,12 @@ def from_particles(
         model: A name for the run.
 
     Returns:
-        A record with the polarisation W(t), the density modes, and every frame as a snapshot.
+        A record with the polarisation W(t), the density modes, and as snapshots every frame
+        in which no particle is missing.
 
     Raises:
-        ValueError: If the shapes do not match, an entry is masked or not finite, or a length or
-            the interval is not positive.
+        ValueError: If the shapes do not match, an entry is infinite, a frame has no particle, or a
+            length or the interval is not positive.
 
     Examples:
         Two particles at right angles to each other have W = 1/√2.
@@ -181,41 +123,66 @@ def from_particles(
     for name, value in ("box", Lx), ("box", Ly), ("R0", R0), ("v0", v0), ("interval", interval):
         if not 1e-30 < value < 1e30:
             raise ValueError(f"{name} must be positive, not {value:g}")
-    doubts = []
-    if look_like_degrees(theta, xy, (Lx, Ly)):
-        doubts.append(
-            f"the headings reach {np.abs(theta).max():.4g} and seem to be in degrees, but were "
-            "read as radians; if they are degrees, pass numpy.radians(headings)"
-        )
-        warnings.warn(doubts[0], stacklevel=2)
-    xy = xy % (Lx, Ly)
+    present = ~np.isnan(theta + xy.sum(axis=2))
+    doubts = _doubts(xy, theta, present, (Lx, Ly))
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    xy, whole = xy % (Lx, Ly), present.all(axis=1)
     flock, mode_numbers = flock_of_particles(theta.shape[1], (Lx, Ly), R0, v0), half_plane(modes)
-    observed = [observe(flock, mode_numbers, *frame) for frame in zip(xy, theta, strict=True)]
+    observed = [
+        observe(flock, mode_numbers, at[seen], angles[seen])
+        for at, angles, seen in zip(xy, theta, present, strict=True)
+    ]
     t = start + interval * np.arange(len(theta), dtype=float)
-    return replace(
-        trajectory_record(model, flock, mode_numbers, t, np.array(observed)),
+    snapshots = {"x": xy[whole, :, 0], "y": xy[whole, :, 1], "theta": theta[whole]}
+    return Record(
+        model,
+        t,
+        series_of(np.array([observed])),
         burn_in=burn_in,
+        kind="trajectory",
+        flock=flock,
         warnings=tuple(doubts),
-        snapshot_t=t,
-        snapshots={"x": xy[..., 0], "y": xy[..., 1], "theta": theta},
+        modes=mode_numbers,
+        snapshot_t=t[whole],
+        snapshots=snapshots if whole.any() else {},
     )
 
 
+def _doubts(xy: Array, theta: Array, present: np.ndarray, box: tuple[float, float]) -> list[str]:
+    """Warnings of missing particles, and of headings that are not the way the particles move."""
+    later = np.arange(min(1, len(xy) - 1), len(xy), max(1, len(xy) // FRAMES_CHECKED))
+    moves = np.nan_to_num(displacements(box, xy[later - 1], xy[later]) @ [1, 1j])
+    frame = np.repeat(np.arange(len(later)), theta.shape[1])
+    before, after = theta[later - 1].ravel(), theta[later].ravel()
+    reading, doubts = hold_against_motion(before, after, moves.ravel(), frame, False), []
+    if fault := "axes, which lack a sense" if reading.is_axis else reading.correction:
+        text = f"the headings seem to be {fault}, but were read as radians anticlockwise from x"
+        remedy = "; if they are degrees, pass numpy.radians(headings)" * reading.degrees
+        doubts.append(Doubt("doubtful headings", text + remedy))
+    if not present.all():
+        text = (
+            f"{100 * np.mean(~present):.2g}% of the points are missing; W is over the particles "
+            "that are present, and only frames with all of them are snapshots"
+        )
+        doubts.append(Doubt("missing particles", text))
+    return [*doubts]
+
+
 def _checked_arrays(positions: ArrayLike, headings: ArrayLike) -> tuple[Array, Array]:
-    """Both as plain arrays of floats; raises `ValueError` unless they match and are complete."""
-    xy: np.ma.MaskedArray = np.ma.asarray(positions, float)
-    theta: np.ma.MaskedArray = np.ma.asarray(headings, float)
+    """Both as arrays of floats with NaN where masked; raises `ValueError` unless they match."""
+    xy, theta = (
+        np.ma.filled(np.ma.asarray(given, float), np.nan) for given in (positions, headings)
+    )
     if theta.ndim != 2 or not theta.size or xy.shape != (*theta.shape, 2):
         raise ValueError(
             "positions must be shaped (frame, particle, 2) and headings (frame, particle), and "
             f"they are {xy.shape} and {theta.shape}"
         )
-    for name, values in ("positions", xy), ("headings", theta):
-        if np.ma.is_masked(values):
-            raise ValueError(
-                f"{name} has {np.ma.count_masked(values):,} masked entries, but every particle "
-                "is needed in every frame; pass only the particles whose tracks are complete"
-            )
-    if not (np.isfinite(xy.data).all() and np.isfinite(theta.data).all()):
-        raise ValueError("positions and headings must be finite")
-    return xy.data, theta.data
+    if np.isinf(xy).any() or np.isinf(theta).any():
+        raise ValueError(
+            "positions and headings must be finite, or NaN where a particle is missing"
+        )
+    for frame in np.flatnonzero(np.isnan(theta + xy.sum(axis=2)).all(axis=1)):
+        raise ValueError(f"frame {frame} has no particle with a finite position and heading")
+    return xy, theta

@@ -19,7 +19,7 @@ def default_length(flock: Flock) -> float:
 
 
 def displacements(box: tuple[float, float], before: Array, after: Array) -> Array:
-    """How far each particle moved between two frames, by its nearest image. Shaped (N, 2)."""
+    """How far each particle moved between two frames, by its nearest image. Shaped (..., 2)."""
     moved = after - before
     return moved - box * np.rint(moved / box)
 
@@ -45,10 +45,14 @@ class Filter:
         if min(self._n_max, self._m_max) < FEWEST_MODES:
             raise ValueError(
                 f"the box is too small for a fit: each side must be at least "
-                f"{FEWEST_MODES * math.tau / CUT_OFF:.2g} times the filter length, {length:.3g}"
+                f"{FEWEST_MODES * math.tau / CUT_OFF:.2g} times the filter length, {length:.3g}, "
+                "which by default is 1.5 R0"
             )
         if self._n_max * self._m_max > 10 * flock.N:
-            raise ValueError(f"a filter length of {length:.3g} would smooth over no particles")
+            raise ValueError(
+                f"a filter length of {length:.3g}, which by default is 1.5 R0, would smooth "
+                "over no particles"
+            )
         m, n = np.mgrid[-self._m_max : self._m_max + 1, : self._n_max + 1]
         k = abs(flock.wave_vector(n, m))
         kept = k * length <= CUT_OFF
@@ -63,7 +67,7 @@ class Filter:
         """The filtered spectra of r, wx and wy, halfway between two frames of positions (N, 2).
 
         A particle's velocity is its displacement, so that no heading is needed, and the fields
-        conserve mass as the equations do.
+        conserve mass as the equations do. If some particles are missing, the others stand for all.
         """
         flock = self.flock
         moved = displacements((flock.Lx, flock.Ly), before, after)
@@ -73,7 +77,7 @@ class Filter:
         along_y = np.concatenate([along_y[:0:-1].conj(), along_y])
         carried = np.array([np.ones(len(x)), *moved.T / flock.v0])
         sums = along_y @ (carried[:, None] * along_x).transpose(0, 2, 1)
-        spectra = sums[:, self._m + self._m_max, self._n] / flock.area
+        spectra = sums[:, self._m + self._m_max, self._n] / flock.area * (round(flock.N) / len(x))
         spectra[0, self.k == 0] = 0  # r is the density minus its mean
         return spectra * np.exp(-((self.k * self.length) ** 2) / 2)
 

@@ -15,8 +15,12 @@ _NUMBER = re.compile(
     re.I | re.A,
 )
 # What R, spreadsheets and Fortran write in place of a number; pandas writes "" in a lone column.
-_MISSING = re.compile(r'NA|#?N/A|None|null|#(?:DIV/0|NUM|VALUE|REF)!?|\*+|""', re.I)
-_COMMENT = re.compile(r"#(?!N/A|DIV|NUM|VALUE|REF)|!|//|^\s*[%@]|\s%\s")
+_MISSING = re.compile(r'<?NA>?|#?N/A|None|null|#(?:DIV/0|NUM|VALUE|REF)!?|\*+|""', re.I)
+# A comment begins a line, or follows a number or a space. `fish #1` and `#N/A` are cells.
+_COMMENT = re.compile(
+    r"(?:^#|(?<=[\s\d])#(?!\d))(?!N/A|DIV|NUM|VALUE|REF)"
+    r"|(?<![^\s\d])(?:(?<!/0)!|//)|^\s*[%@]|\s%\s"
+)
 _WORD = re.compile(r"""^""$|[^\s,;|"']+""")
 # A unit in brackets belongs to the name before it.
 _NAME = re.compile(r"\S+(?: [(\[][^()\[\]]*[)\]])?")
@@ -25,11 +29,19 @@ _COLUMN_NUMBER = re.compile(
     r"(?<![^\s,;|#])(?:col(?:umn)?\.? ?|\$)?[(\[]?(\d{1,3})(?:[)\]]:?| ?[:=.-]|(?= ))(?!\d)", re.I
 )
 _AS_PYTHON = str.maketrans(",dDE", ".eee")
+# The full-width characters of East Asian keyboards, wide spaces, a typeset minus, and DOS's end.
+_AS_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
+    "\u3000\xa0\u202f−\x1a\0", "   - ?"
+)
+# Squares and sums of larger values could overflow.
+LARGEST = 1e30
 
 
 def without_comment(line: str) -> str:
-    """The part of a line before its comment."""
-    return _COMMENT.split(line, maxsplit=1)[0].strip(" ")
+    """The part of a line before its comment, with its digits and signs in ASCII."""
+    line = _COMMENT.split(line.translate(_AS_ASCII), maxsplit=1)[0].strip(" \n")
+    # A quote that is never closed would swallow the lines after it.
+    return line.replace('"', "?") if line.count('"') % 2 else line
 
 
 def words(line: str) -> list[str]:
@@ -67,10 +79,12 @@ def is_value(word: str) -> bool:
 
 
 def parse_number(cell: str) -> float:
-    """The finite number in a cell; otherwise a `ValueError` says what the cell holds."""
+    """The number in a cell, or NaN if it is empty or marked as missing; else `ValueError`."""
+    if not cell.strip("-") or _MISSING.fullmatch(cell):
+        return math.nan
     value = float(_python_form(cell))
-    if not math.isfinite(value):
-        raise ValueError(f"has {cell!r:.40}, which is not finite; cut the series there")
+    if abs(value) > LARGEST:
+        raise ValueError(f"has {cell!r:.40}, which is not a usable number")
     return value
 
 
@@ -104,11 +118,15 @@ def find_separator(rows: list[str], header: str, place: str) -> str:
     """
     for mark in ";\t|":
         if mark in rows[0].strip():
-            return mark
+            cells = map(str.split, rows[0].split(mark))
+            also_spaces = mark == "\t" and any(
+                cell[1:] and all(map(is_value, cell)) for cell in cells
+            )
+            return " " if also_spaces else mark
     text = "\n".join(rows)
     if "," not in text:
         return " "
-    has_separating_comma = re.search(r",\s|\s,|,[-+]", text) or "," in header
+    has_separating_comma = re.search(r",\s|\s,|,[-+]|,\d*,\d*,|,[a-zA-Z]", text) or "," in header
     if "." in text or '"' in text or has_separating_comma:
         spaces_between_decimal_commas = re.search(r"\d,\d+ +[-+\d]", rows[0])
         return "," if "," in rows[0] and not spaces_between_decimal_commas else " "
@@ -128,7 +146,7 @@ def _python_form(cell: str) -> str:
     """The number in a cell as `float` accepts it; raises `ValueError` if it holds none."""
     number = _NUMBER.fullmatch(cell)
     if not number:
-        raise ValueError(f"has {cell!r:.40}, which is not a number" if cell else "has no value")
+        raise ValueError(f"has {cell!r:.40}, which is not a number")
     if number["exponent"]:
         return f"{number['mantissa']}e{number['exponent']}"
     return cell.translate(_AS_PYTHON)

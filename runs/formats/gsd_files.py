@@ -1,6 +1,7 @@
 """Particles in GSD files, as HOOMD-blue, freud and OVITO read and write them."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import gsd.fl
@@ -10,12 +11,23 @@ import numpy as np
 from comparisons.records import FlockRecord
 
 from ..errors import BadInput
+from ..options import ReadOptions
 from ..resources import address_space, free_memory
-from .frames import RawFrame, Warn, check_plane, directions, quaternion_headings, rectangle
-from .text import UnsupportedFile
-from .times import Array
+from .frames import Frame, Frames, as_complex, check_plane, rectangle, turned_x_axis
+from .text import UnsupportedFile, Warn
 
 BYTES_PER_PARTICLE = 300  # in one frame, with the copies that reading makes
+# The value of each chunk that a file leaves out.
+_DEFAULTS = {
+    "configuration/step": [0],
+    "configuration/box": [1, 1, 1, 0, 0, 0],
+    "particles/N": [0],
+    "particles/position": [0, 0, 0],
+    "particles/image": [0, 0, 0],
+    "particles/orientation": [1, 0, 0, 0],
+    "particles/velocity": [0, 0, 0],
+}
+_SOURCES = {"identity": "the order of the particles", "time": "the step"}
 
 
 def write_gsd(path: Path, record: FlockRecord) -> None:
@@ -47,68 +59,68 @@ def write_gsd(path: Path, record: FlockRecord) -> None:
             trajectory.append(frame)
 
 
-def read_gsd(path: Path, warn: Warn, only_last: int = 0) -> Iterator[RawFrame]:
-    """Yield the frames of a GSD file: all of them, or the `only_last` final ones."""
-    memory = min(free_memory(), address_space())
+def read_gsd(path: Path, options: ReadOptions, warn: Warn, unwrap: bool = True) -> Frames:
+    """The frames of a GSD file, each read when it is needed. `unwrap` applies any image counts."""
+    with _readable(path):
+        file = gsd.hoomd.open(path, "r").file
+    most = min(free_memory(), address_space()) / BYTES_PER_PARTICLE
+
+    def chunk(index: int, name: str) -> np.ndarray:
+        # What a frame lacks is as in frame 0, and what that lacks has its default.
+        stored = (file.read_chunk(i, name) for i in (index, 0) if file.chunk_exists(i, name))
+        return np.asarray(next(stored, _DEFAULTS[name]), float)
+
+    def is_set(name: str, indices: list[int]) -> bool:
+        return any((chunk(index, name) != _DEFAULTS[name]).any() for index in indices)
+
+    def fetch(index: int) -> Frame:
+        place = f"{path}, frame {index}"
+        with _readable(path):
+            (step,), (N,) = chunk(index, "configuration/step"), chunk(index, "particles/N")
+            if most < N:
+                raise BadInput(f"{path}: frames of {N:,.0f} particles do not fit in memory")
+            Lx, Ly, Lz, xy, xz, yz = chunk(index, "configuration/box").tolist()
+            given = {
+                name: np.broadcast_to(
+                    values := chunk(index, f"particles/{name}"), (int(N), values.shape[-1])
+                )
+                for name in ("position", *used)
+            }
+        if any(np.isinf(values).any() for values in given.values()):
+            raise BadInput(f"{place}: has values that are not finite")
+        # GSD gives each tilt as a share of the side that leans.
+        box = rectangle(place, Lx, Ly, [xy * Ly, xz * Lz, yz * Lz])
+        headings = {}
+        if "orientation" in given:
+            headings["the orientation"] = turned_x_axis(given["orientation"], warn)
+        if "velocity" in given:
+            headings["the velocity"] = as_complex(given["velocity"][:, :2])
+        check_plane(place, given["position"][:, 2], min(box), bool(headings))
+        unwrapped = "image" in given
+        positions = given["position"][:, :2] + (
+            0.5 + (given["image"][:, :2] if unwrapped else 0)
+        ) * np.array(box)
+        return Frame(
+            place, step, np.arange(N), positions, headings, box, unwrapped, sources=_SOURCES
+        ).tidy()
+
+    with _readable(path):
+        probed = [index for index in {0, 1, file.nframes - 1} if 0 <= index < file.nframes]
+        used = [name for name in ("orientation", "velocity") if is_set(f"particles/{name}", probed)]
+        if not used and any(file.chunk_exists(i, "particles/orientation") for i in probed):
+            used = ["orientation"]
+        # Images that only frame 0 has would unwrap nothing.
+        if unwrap and file.nframes > 1 and file.chunk_exists(file.nframes - 1, "particles/image"):
+            used.append("image")
+        return Frames(fetch, range(file.nframes))
+
+
+@contextmanager
+def _readable(path: Path) -> Iterator[None]:
+    """Turn the errors of the gsd library into `BadInput`."""
     try:
-        with gsd.hoomd.open(path, "r") as trajectory:
-            for index in range(len(trajectory))[-only_last:]:
-                _check_size(path, trajectory.file, index, memory)
-                yield _frame(f"{path}, frame {index}", trajectory, index, warn)
+        yield
     except OSError as error:
         raise BadInput(f"{path}: {error.strerror}") from None
     except (RuntimeError, ValueError, KeyError, IndexError) as error:
         raise UnsupportedFile(f"{path}: not a readable GSD file ({error})") from None
-
-
-def _check_size(path: Path, file: gsd.fl.GSDFile, index: int, memory: float) -> None:
-    """Refuse a frame whose particles would need more than `memory` bytes, before reading it."""
-    for source in {0, index}:
-        if file.chunk_exists(source, "particles/N"):
-            N = int(file.read_chunk(source, "particles/N")[0])
-            if memory < BYTES_PER_PARTICLE * N:
-                raise BadInput(f"{path}: frames of {N:,} particles do not fit in memory")
-
-
-def _frame(place: str, trajectory: gsd.hoomd.HOOMDTrajectory, index: int, warn: Warn) -> RawFrame:
-    frame = trajectory[index]
-    particles = frame.particles
-    Lx, Ly, Lz, xy, xz, yz = map(float, frame.configuration.box)
-    # GSD gives each tilt as a share of the side that leans.
-    box = rectangle(place, Lx, Ly, [xy * Ly, xz * Lz, yz * Lz])
-    vectors = particles.position, particles.orientation, particles.velocity
-    if not all(np.isfinite(values).all() for values in vectors):
-        raise BadInput(f"{place}: has values that are not finite")
-    xyz = particles.position.astype(float)
-    headings = _headings(trajectory.file, index, particles, warn)
-    check_plane(place, xyz[:, 2], min(box), headings is not None)
-    positions = xyz[:, :2] + [Lx / 2, Ly / 2]
-    return RawFrame(place, float(frame.configuration.step), positions, headings, box)
-
-
-def _headings(
-    file: gsd.fl.GSDFile, index: int, particles: gsd.hoomd.ParticleData, warn: Warn
-) -> Array | None:
-    """The headings from the orientations, or else from the velocities; None without either."""
-
-    def is_in_frame(name: str) -> bool:
-        # GSD fills in what a frame lacks from frame 0.
-        return file.chunk_exists(index, f"particles/{name}")
-
-    given = {"orientation": particles.orientation[:, 1:], "velocity": particles.velocity}
-    sources = [name for name, values in given.items() if values.any()]
-    if not sources:
-        # A flock that starts along x has the default orientations, which GSD does not store.
-        starts_along_x = index + 1 < file.nframes and file.chunk_exists(
-            index + 1, "particles/orientation"
-        )
-        return np.zeros(particles.N) if starts_along_x or is_in_frame("orientation") else None
-    source = max(sources, key=is_in_frame)
-    if is_in_frame("position") and not is_in_frame(source):
-        warn(
-            f"the {source} is that of frame 0, and the positions of a later frame. HOOMD-blue "
-            f"writes it in every frame only with 'particles/{source}' in `dynamic`"
-        )
-    if source == "orientation":
-        return quaternion_headings(particles.orientation.astype(float), warn)
-    return directions(particles.velocity[:, 0], particles.velocity[:, 1])

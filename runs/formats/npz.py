@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import resources
 from ..errors import BadInput
-from ..given_arrays import FIELDS, PARTICLES, GivenArray
+from ..models.initial import FIELDS, PARTICLES, GivenArray
 
 # What the libraries raise for an archive that is damaged, encrypted, or packed in an unknown way.
 _UNREADABLE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)

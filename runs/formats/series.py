@@ -1,183 +1,188 @@
-"""Reading a user's own polarisation W(t) from a text table or a `.npy` array."""
+"""A user's own polarisation W(t), from a table."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
-from tokenize import TokenError
 
 import numpy as np
-from numpy.typing import NDArray
 
+from amplitude_pde.doubts import Doubt
 from comparisons.records import Record
 
-from ..errors import BadInput
+from ..errors import BadInput, option
+from .cells import without_unit
 from .columns import (
-    Choice,
-    default_columns,
+    DOUBTFUL,
+    MOST_LISTED,
+    Request,
+    columns_named,
     describe_column,
     describe_columns,
-    doubtful_names,
+    first_word,
+    is_rising,
     requested_columns,
+    spellings,
+    wanted_names,
 )
-from .header import first_values, read_header
-from .table import read_table
-from .text import UnsupportedFile
-from .times import Array, ends_between_samples, even_times
+from .table import ArrayTable, Table, open_table
+from .text import UnsupportedFile, Warn, once
+from .times import arrange, count_before, fill_gaps
 
-# Powers of larger values would overflow in the statistics.
-LARGEST = 1e30
 # A single row with fewer values is more likely the first row of a table than a series.
 SHORTEST_SINGLE_ROW = 16
 
 
-@dataclass
-class _Samples:
-    """The columns of a file that were chosen as t, W and the replica.
-
-    Attributes:
-        path: The file.
-        names: The name of every column in the file, or "" for one without a name.
-        choice: Which of those columns were chosen.
-        values: The chosen columns, shaped (row, column), in the order of `choice`.
-        lines: The line number of each row; empty for an array.
-        warnings: What was left out or assumed so far.
-        axis: What messages call a column: `row` if the file is laid out sideways.
-    """
-
-    path: Path
-    names: list[str]
-    choice: Choice
-    values: Array
-    lines: list[int]
-    warnings: list[str]
-    axis: str = "column"
-
-    def column(self, quantity: str) -> Array:
-        """The values of `t`, `W` or `replica`."""
-        return self.values[:, [*self.choice].index(quantity)]
-
-    def place(self, row: int) -> str:
-        """The file, with the line or number of this row, to begin a message with."""
-        return f"{self.path}:{self.lines[row]}" if self.lines else f"{self.path}, row {row}"
-
-    def warn_left_out(self, rows: NDArray[np.intp], cause: str) -> None:
-        """Add one warning that these rows were left out, and why."""
-        first = f"line {self.lines[rows[0]]}" if self.lines else f"row {rows[0]}"
-        more = f", with {len(rows) - 1} more like it" if len(rows) > 1 else ""
-        self.warnings.append(f"{first} {cause}, and was left out{more}")
-
-
-def read_series(path: Path, interval: float, columns: Sequence[str] = ()) -> Record:
-    """The series in a file. The record's `options["columns"]` says which columns were read.
+def read_series(path: Path, interval: float, request: Request = ()) -> Record:
+    """The series in a table. The record's `options["columns"]` says which columns were read.
 
     Args:
         path: A text table, or a `.npy` array.
         interval: The time between samples, if there is no column of times.
-        columns: W, or t and W, or t, W and replica, each as a name or a number from 1.
-            By default the header decides, or else the order of the columns.
+        request: The user's columns. By default the header decides, or else their order.
     """
-    samples = (_read_npy if path.suffix.lower() == ".npy" else _read_text)(path, columns)
-    unusable = np.argwhere(~(np.abs(samples.values) <= LARGEST))
-    if unusable.size:
-        value = samples.values[tuple(unusable[0])]
-        raise BadInput(f"{samples.place(unusable[0, 0])}: {value} is not a usable number")
-    sources = {"t": f"counted in steps of {interval:g} (--sample-every)"}
-    for quantity, column in samples.choice.items():
-        sources[quantity] = f"{samples.axis} {describe_column(column, samples.names)}"
-    description = ", ".join(f"{quantity} is {source}" for quantity, source in sources.items())
-    rows = _rows_by_replica(samples)
-    t: Array = interval * np.arange(rows.shape[1], dtype=float)
-    if "t" in samples.choice:
-        try:
-            t, *others = (_times(samples, replica_rows) for replica_rows in rows)
-        except BadInput as error:
-            hint = f"{description}; {describe_columns(samples.names)}. Choose others with --columns"
-            raise BadInput(*error.args, hint) from None
-        if any(not np.allclose(t, other) for other in others):
-            raise BadInput(f"{path}: the replicas differ in their times")
-    W, warnings = samples.column("W")[rows], tuple(samples.warnings)
-    if W.min() < 0 or W.max() > 1:
-        warnings += (f"W runs from {W.min():.4g} to {W.max():.4g}, but a polarisation lies in 0…1",)
+    warnings: list[str] = []
+    warn, table = once(warnings), open_table(path, wanted_names(request))
+    if len(table.first_values) < 2:
+        table = _single_row(table, warn)
+    choice = _choose_columns(table, request, warn)
+    labels = [choice["replica"]] if "replica" in choice else []
+    numbers, lines = table.read(choice.values(), labels, warn)
+    values = {role: numbers[column] for role, column in choice.items()}
+    sources = (
+        {}
+        if "frame" in choice
+        else {"t": f"counted in steps of {interval:g} ({option('sample_every')})"}
+    )
+    for role, column in choice.items():
+        sources[role] = f"{table.axis} {describe_column(column, table.names)}"
+    description = ", ".join(f"{role} is {source}" for role, source in sources.items())
+    if "frame" in values:
+        values.setdefault("t", interval * values.pop("frame"))
+    if table.empty_line and "t" not in values:
+        empty = f"line {table.empty_line} is empty; if a value is missing there, write NaN"
+        warn(Doubt("empty line", empty))
+    for role in {"t", "replica"} & values.keys():
+        for row in np.flatnonzero(np.isnan(values[role])):
+            raise BadInput(f"{table.place(lines[row])}: {role} has no value")
+
+    def is_copy(a: int, b: int) -> bool:
+        pairs = np.array([column[[a, b]] for column in values.values()]).T
+        return np.array_equal(*pairs, equal_nan=True)
+
+    # Without times, equal samples are no copies.
+    replica = values.get("replica", np.zeros(len(lines)))
+    given = values.get("t", interval * count_before(replica))
+    try:
+        t, rows = arrange(replica, given, interval, is_copy, lambda i: table.place(lines[i]), warn)
+    except BadInput as error:
+        hint = f"{description}; {describe_columns(table.names)}. {_how_to_choose()}"
+        raise BadInput(*error.args, hint) from None
+    if len(t) < 2:
+        raise BadInput(f"{path}: a series needs at least two values")
+    # The row −1 stands for a time that is absent.
+    series = {
+        name: np.append(values[name], np.nan)[rows] for name in ("W", "Zx", "Zy") if name in values
+    }
+    if "W" not in series:
+        series["W"] = np.hypot(series["Zx"], series["Zy"])
+    fill_gaps(series, lambda replica, i: table.place(lines[rows[replica, : i + 1].max()]), warn)
+    low, high = series["W"].min(), series["W"].max()
+    if low < 0 or high > 1.001:
+        warn(
+            Doubt(
+                "W out of range",
+                f"W runs from {low:.4g} to {high:.4g}, but a polarisation lies in 0…1",
+            )
+        )
     options = {"columns": description}
     return Record(
-        path.stem, t, {"W": W}, float(t[0]), options=options, warnings=warnings, file=str(path)
+        path.stem, t, series, float(t[0]), options=options, warnings=tuple(warnings), file=str(path)
     )
 
 
-def _read_text(path: Path, requested: Sequence[str]) -> _Samples:
-    """The `requested` columns of a text table, or else those that its header or order suggests."""
-    table = read_table(path)
-    names = read_header(table, requested)
-    if len(table.rows) < 2:
-        if table.width < SHORTEST_SINGLE_ROW or any(names):
-            raise UnsupportedFile(f"{path}: a series needs at least two rows of numbers")
-        if table.unterminated_line in table.rows:
-            table.warnings.append("the row has no newline, so its last value may be cut short")
-        values = table.numbers(range(table.width), named=False).T
-        lines = [*table.rows] * table.width
-        return _Samples(path, [""], {"W": 0}, values, lines, table.warnings, "row")
-    table.width = len(names)
-    if requested:
-        choice = requested_columns(path, names, requested)
-    else:
-        choice = default_columns(path, names, first_values(table))
-        table.warnings += doubtful_names(choice, names)
-    table.drop_cut_row(max(choice.values()))
-    if table.empty_lines and "t" not in choice:
-        table.warnings.append(
-            f"line {table.empty_lines[0]} is empty; if a value is missing, that is a gap"
-        )
-    values = table.numbers([*choice.values()], named=any(names[1:]))
-    return _Samples(path, names, choice, values, [*table.rows], table.warnings)
+def _single_row(table: Table, warn: Warn) -> Table:
+    """A table of one long row, turned on its side."""
+    if len(table.names) < SHORTEST_SINGLE_ROW or any(table.names):
+        raise UnsupportedFile(f"{table.path}: a series needs at least two rows of numbers")
+    values, _ = table.read(range(len(table.names)), (), warn)
+    return ArrayTable(table.path, np.column_stack([*values.values()]))
 
 
-def _read_npy(path: Path, requested: Sequence[str]) -> _Samples:
-    """The samples in an array. One that has only one or two long rows is read sideways."""
-    try:
-        # Mapped, so that a header which claims too much is refused before memory is description.
-        array = np.lib.format.open_memmap(path, mode="r")
-    except OSError as error:
-        raise BadInput(f"{path}: {error.strerror}") from None
-    except (ValueError, SyntaxError, TypeError, OverflowError, TokenError) as error:
-        raise UnsupportedFile(f"{path}: not a complete .npy file of numbers ({error})") from None
-    if array.dtype.kind not in "fiu" or array.ndim not in (1, 2) or not array.size:
-        raise UnsupportedFile(
-            f"{path}: expected a list or table of real numbers, not {array.dtype} {array.shape}"
-        )
-    values = np.array(array[:, None] if array.ndim == 1 else array, float)
-    axis = "column"
-    if len(values) <= 2 < values.shape[1]:
-        values, axis = values.T, "row"
-    names = [""] * values.shape[1]
-    if requested and names[2:]:
-        choice = requested_columns(path, names, requested)
-    else:
-        choice = default_columns(path, names, np.nan_to_num(values[:1].T).tolist())
-    return _Samples(path, names, choice, values[:, [*choice.values()]], [], [], axis)
+def _choose_columns(table: Table, request: Request, warn: Warn) -> dict[str, int]:
+    """The index of the column of W, or of Zx and Zy, and of any `t`, `frame` and `replica`."""
+    names = table.names
+    # An array of t and W needs no request, so one that was meant for another file does no harm.
+    is_plain = isinstance(table, ArrayTable) and len(names) <= 2
+    choice = (
+        {}
+        if is_plain and not isinstance(request, Mapping)
+        else requested_columns(table.path, names, request)
+    )
+    has_values = "W" in choice or "Zx" in choice
+    # A request for W alone says that there are no times.
+    for role in (
+        ("t", "W", "replica") if isinstance(request, Mapping) or not choice else ["replica"]
+    ):
+        found = [i for i in columns_named(role, names) if i not in choice.values()]
+        if role in choice or not found or (role == "W" and has_values):
+            continue
+        if found[1:]:
+            options = " or ".join(f"{names[i]!r:.40}" for i in found[:MOST_LISTED])
+            raise _ambiguity(table, f"{role} could be {options}")
+        choice[role] = found[0]
+    if has_values:
+        return choice
+    Zx, Zy = columns_named("Zx", names), columns_named("Zy", names)
+    if Zx and Zy and "W" not in choice:
+        return choice | {"Zx": Zx[0], "Zy": Zy[0]}
+    if not ("W" in choice and choice.keys() & {"t", "frame"}):
+        choice = _by_order(table, choice)
+    for role, doubtful in DOUBTFUL.items():
+        name = names[choice[role]] if role in choice and len(names) > 1 else ""
+        is_known = columns_named(role, [name]) and not spellings(first_word(name)) & doubtful
+        # `W error` may be all that the table has of W.
+        is_qualified = len(names) > len(choice) and without_unit(name).startswith("W ")
+        if name and not name.isdecimal() and (is_qualified or not is_known):
+            text = (
+                f"the column named {name!r:.40} was taken as {role}; {describe_columns(names)}. "
+                f"Confirm or change that with {option('columns')}"
+            )
+            warn(Doubt(f"doubtful name of {role}", text))
+    return choice
 
 
-def _rows_by_replica(samples: _Samples) -> NDArray[np.intp]:
-    """The indices of the rows, shaped (replica, time), without repeats or an early last row."""
-    every_row = np.arange(len(samples.values))
-    rows: NDArray[np.intp] = every_row
-    if "t" in samples.choice:
-        # A restarted job writes its last rows again.
-        rows = np.sort(np.unique(samples.values, axis=0, return_index=True)[1])
-        if len(rows) < len(every_row):
-            samples.warn_left_out(np.setdiff1d(every_row, rows), "repeats an earlier row")
-    replica = samples.column("replica")[rows] if "replica" in samples.choice else 0 * rows
-    lengths = np.unique(replica, return_counts=True)[1]
-    if lengths.min() != lengths.max():
-        raise BadInput(f"{samples.path}: the replicas differ in length")
-    if lengths[0] < 2:
-        raise BadInput(f"{samples.path}: a series needs at least two values")
-    rows = rows[np.argsort(replica, kind="stable")].reshape(len(lengths), -1)
-    if "t" in samples.choice and ends_between_samples(samples.column("t")[rows[0]]):
-        samples.warn_left_out(rows[:, -1], "is less than a whole time step after the one before")
-        return rows[:, :-1]
-    return rows
+def _by_order(table: Table, named: dict[str, int]) -> dict[str, int]:
+    """The columns of a table that does not name both t and W: W alone, or t and then W."""
+    names, starts = table.names, table.first_values.T
+    replica = {"replica": named["replica"]} if "replica" in named else {}
+    # Spreadsheets leave columns empty, and pandas and R put row numbers under an empty name.
+    columns = [i for i, name in enumerate(names) if name or not np.isnan(starts[i]).all()]
+    if any(names) and not names[0] and starts[0, :2].tolist() in ([0, 1], [1, 2]):
+        columns.remove(0)
+    columns = [i for i in columns if i not in replica.values()] if names[1:] else [0]
+    parameters = columns_named("parameter", names)
+    if "W" in named and parameters:
+        parameter = f"{names[parameters[0]]!r:.40}"
+        raise _ambiguity(table, f"holds W against the parameter {parameter}, not against time")
+    if len(columns) == 1 and "t" in named:
+        raise BadInput(f"{table.path}: has a column of times, but none of W")
+    if len(columns) == 1:
+        return {"W": columns[0]} | replica
+    if len(columns) != 2:
+        raise _ambiguity(table, "cannot tell which columns are t and W, or x and y")
+    t, W = columns
+    # A title such as `Polarization data` also puts W first, but above a column of times.
+    if (named.get("W") == t or named.get("t") == W) and not is_rising(starts[t]):
+        t, W = W, t
+    return {"t": t, "W": W} | replica
 
 
-def _times(samples: _Samples, rows: NDArray[np.intp]) -> Array:
-    """The evenly spaced times of one replica's rows; raises `BadInput` if they are uneven."""
-    return even_times(samples.column("t")[rows], lambda i: samples.place(rows[i]))
+def _ambiguity(table: Table, cause: str) -> BadInput:
+    """The error that lists the columns, and asks the user to choose."""
+    return BadInput(f"{table.path}: {cause}; {describe_columns(table.names)}", _how_to_choose())
+
+
+def _how_to_choose() -> str:
+    return (
+        f"Choose columns by name or number with {option('columns')}: t,W for a series, W if it has "
+        "no times, Zx=1,Zy=2 for a mean heading, or frame=1,id=2,x=3,y=4 for tracks"
+    )

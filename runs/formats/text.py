@@ -1,23 +1,32 @@
-"""Reading text files, in whichever encoding they were saved, and whether gzipped or not."""
+"""Reading text files, in whichever encoding they were saved, and whether compressed or not."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
+import os
 import re
+import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import IO, cast
+from typing import Any
+
+from amplitude_pde.doubts import kind_of
 
 from .. import terminal
 from ..errors import BadInput
 
 # A line's number, counted from 1, and its text with the newline, if it has one.
 Line = tuple[int, str]
+# Receives each warning about a file. Its text does not name the file.
+Warn = Callable[[str], None]
 
-# A file's format is judged by this many characters at its start.
-OPENING_LENGTH = 2**16
+# A file's format is judged by about this many characters at its start.
+OPENING_LENGTH = 2**18
+COMPRESSED_SUFFIX = re.compile(r"\.(?:gz|bz2|xz|zip)$", re.I)
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,10 +35,25 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f]")
+# Bytes that are not UTF-8 are most often those of Windows.
+codecs.register_error(
+    "as cp1252",
+    lambda e: (e.object[e.start : e.end].decode("cp1252", "replace"), e.end),  # type: ignore[attr-defined]
+)
 
 
 class UnsupportedFile(BadInput):
     """A file of the wrong kind. The caller knows which kinds are accepted, and may add that."""
+
+
+def once(warnings: list[str]) -> Warn:
+    """A function that adds a warning to this list, unless the list has one of its kind."""
+
+    def warn(warning: str) -> None:
+        if kind_of(warning) not in map(kind_of, warnings):
+            warnings.append(warning)
+
+    return warn
 
 
 def read_text(path: Path, limit: int) -> str:
@@ -49,12 +73,7 @@ def read_text(path: Path, limit: int) -> str:
     text = re.sub(r"(?<!\r)\r+\n", "\n", text).replace("\r", "\n")
     # DOS ends a file with Ctrl-Z, and joined files have byte-order marks inside.
     text = text.rstrip("\x1a").replace("\ufeff", "")
-    control = _CONTROL.search(text)
-    if control:
-        line = text.count("\n", 0, control.start()) + 1
-        raise UnsupportedFile(
-            f"{path}:{line}: not a text file (control character {ord(control[0]):#04x})"
-        )
+    check_is_text(path, text)
     if is_guessed:
         terminal.remark(
             f"warning: {path} is read as Windows-1252; if its letters come out wrong, "
@@ -63,57 +82,83 @@ def read_text(path: Path, limit: int) -> str:
     return text
 
 
-def stream_lines(path: Path) -> Iterator[Line]:
+def check_is_text(path: Path, text: str) -> None:
+    """Raise `UnsupportedFile` if the start of a file, `text`, holds a control character."""
+    control = _CONTROL.search(text.rstrip("\x1a"))
+    if control:
+        line = text.count("\n", 0, control.start()) + 1
+        raise UnsupportedFile(
+            f"{path}:{line}: not a text file (control character {ord(control[0]):#04x})"
+        )
+
+
+def stream_lines(path: Path) -> Generator[Line, None, None]:
     """Yield the numbered lines of a file of any length.
 
-    A gzipped file that was cut short ends with a line that has no newline, as a plain one does.
+    A compressed file that was cut short ends with a line that has no newline, as a plain one does.
     """
     number = 0
-    with _open_text(path) as file:
-        try:
-            for number, text in enumerate(file, 1):
-                yield number, text.lstrip("\ufeff")
-        except EOFError:
-            yield number + 1, "…"
+    try:
+        with _open_bytes(path) as file:
+            encoding = _wide_encoding(file.peek(200)) or "utf-8"
+            with io.TextIOWrapper(file, encoding, errors="as cp1252") as lines:
+                for number, text in enumerate(lines, 1):
+                    yield number, text.lstrip("\ufeff")
+    except EOFError:
+        yield number + 1, "…"
+
+
+def opening(lines: Iterator[Line], length: int = OPENING_LENGTH) -> list[Line]:
+    """Take lines until they hold `length` characters, and at least ten, however long they are."""
+    taken = []
+    for line in lines:
+        taken.append(line)
+        length -= len(line[1])
+        if length <= 0 and len(taken) >= 10:
+            break
+    return taken
 
 
 def opening_lines(path: Path) -> list[str]:
-    """The first lines of a file, to tell its format by; none if it cannot be read as text."""
-    lines: list[str] = []
+    """The first lines of a file, to tell its format by; none if it cannot be read."""
     # A pipe can be read only once, so it is left alone.
-    with suppress(BadInput, EOFError, OSError):
-        if path.is_file():
-            with _open_text(path) as file:
-                room = OPENING_LENGTH
-                while line := file.readline(room):
-                    lines.append(line.lstrip("\ufeff"))
-                    room -= len(line)
-    return lines
+    if os.path.isfile(path):
+        with suppress(BadInput), closing(stream_lines(path)) as lines:
+            return [text for _, text in opening(lines, OPENING_LENGTH // 4)]
+    return []
 
 
 @contextmanager
-def _open_bytes(path: Path) -> Iterator[io.BufferedReader]:
-    """Open a file, and decompress it if it is gzipped. A failure to read raises `BadInput`."""
+def _open_bytes(path: Path) -> Iterator[Any]:
+    """Open a file, and decompress it if need be. A failure to read raises `BadInput`."""
     try:
-        with path.open("rb") as file:
-            if file.peek(2).startswith(b"\x1f\x8b"):
-                with gzip.open(file) as decompressed:
-                    yield cast(io.BufferedReader, decompressed)
-            else:
-                yield file
-    except (gzip.BadGzipFile, zlib.error) as error:
-        raise BadInput(f"{path}: the compressed file is damaged ({error})") from None
-    except OSError as error:
-        raise BadInput(f"{path}: {error.strerror}") from None
+        with path.open("rb") as file, _decompressed(path, file) as content:
+            yield content
+    except (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        cause = getattr(error, "strerror", None) or f"the compressed file is damaged ({error})"
+        raise BadInput(f"{path}: {cause}") from None
 
 
-@contextmanager
-def _open_text(path: Path) -> Iterator[IO[str]]:
-    """Open a file as text. Bytes that its encoding does not allow are read as U+FFFD."""
-    with _open_bytes(path) as file:
-        encoding = _wide_encoding(file.peek(200)) or "utf-8"
-        with io.TextIOWrapper(file, encoding, errors="replace") as text:
-            yield text
+def _decompressed(path: Path, file: io.BufferedReader) -> Any:
+    """The content of a file, whose first bytes tell how it is compressed."""
+    start = file.peek(10)
+    if start.startswith(b"\x1f\x8b"):
+        return gzip.open(file)
+    if start.startswith(b"BZh") and start[4:10] == b"1AY&SY":
+        return bz2.open(file)
+    if start.startswith(b"\xfd7zXZ"):
+        return lzma.open(file)
+    if start.startswith(b"\x28\xb5\x2f\xfd"):
+        raise BadInput(f"{path}: is compressed with zstd; unpack it, or use gzip, bzip2, xz or zip")
+    if not start.startswith(b"PK\x03\x04"):
+        return file
+    with suppress(zipfile.BadZipFile, ValueError, RuntimeError):
+        archive = zipfile.ZipFile(file)
+        (name,) = (name for name in archive.namelist() if not name.startswith("__MACOSX"))
+        return archive.open(name)
+    raise UnsupportedFile(
+        f"{path}: not a zip archive of one plain file; unpack it, or save a spreadsheet as CSV"
+    )
 
 
 def _wide_encoding(raw: bytes) -> str | None:

@@ -1,3 +1,6 @@
+import bz2
+import lzma
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -45,6 +48,11 @@ def read(tmp_path):
         "Polarización\nt\tW\n0\t0.25\n2\t0.5\n4\t0.125\n6\t0.001".encode("cp1252"),
         "t\tW\n0\t0.25\n2\t0.5\n4\t0.125\n6\t0.001".encode("utf-16"),
         "0,0.25\n2,0.5\n4,0.125\n6,0.001".encode("utf-8-sig"),
+        "t,W\n0,０．２５\n2,0.5\n4,0.125\n6,0.001\n",
+        "t,W\n(s),(-)\n4,0.125\n0,0.25\n6,0.001\n2,0.5\n",
+        "Zx,Zy\n0.25,0\n0,-0.5\n0.125,0\n0.001,0\n",
+        bz2.compress(b"0.25\n0.5\n0.125\n0.001\n"),
+        lzma.compress(b"0.25\n0.5\n0.125\n0.001\n"),
         np.array(W),
         np.array([[0, 2, 4, 6], W]),
         np.array([[0, 2, 4, 6], W]).T,
@@ -60,31 +68,55 @@ def test_rounded_times_are_even(read):
     assert read("".join(f"{i / 6:.3f} 0.5\n" for i in range(61))).interval == pytest.approx(1 / 6)
 
 
+@pytest.mark.parametrize(("rate", "digits"), [(120, 3), (30, 2)])
+def test_times_rounded_by_much_of_a_step_give_the_frame_rate(read, rate, digits):
+    record = read("".join(f"{i / rate:.{digits}f} 0.5\n" for i in range(98)))
+    assert record.interval == pytest.approx(1 / rate)
+
+
+@pytest.mark.parametrize("gap", ["7,NaN\n", "7,\n", "7,n/a\n", ""])
+def test_a_few_missing_samples_are_filled_in(read, gap):
+    record = read("".join(gap if t == 7 else f"{t},{t / 40}\n" for t in range(20)))
+    np.testing.assert_allclose(record.series["W"], [np.arange(20) / 40])
+    (warning,) = record.warnings
+    assert "missing in 1 of the 20 samples (5%)" in warning
+
+
+def test_clips_are_replicas_of_the_length_that_keeps_most(read):
+    clips = {"a": range(10), "b": range(100, 109), "c": range(3)}
+    rows = (f"{clip},{t},{t / 200}\n" for clip, times in clips.items() for t in times)
+    record = read("clip,t,W\n" + "".join(rows))
+    assert sorted(200 * record.series["W"][:, -1]) == pytest.approx([8, 108])
+    assert "the first 9 samples of 2 of the 3" in record.warnings[0]
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         ("0 .1\n1 .2\n2 .3\n5 .4\n6 .5", "w.txt:4: a gap: t goes from 2 to 5"),
         ("0 .1\n1 .2\n2.3 .3\n3 .4\n4 .5", "w.txt:3: uneven times"),
         ("0 .1\n1 .2\n1 .3\n2 .4", "w.txt:3: time does not increase"),
-        ("0 .1\n1 NaN\n2 .3", "w.txt:2: column 2 has 'NaN', which is not finite"),
-        ("nan\n.2\n.3", "w.txt:1: column 1 has 'nan'"),
-        ("0,.1\n1,\n2,.3", "w.txt:2: column 2 has no value"),
-        ("0,.1\n1,#N/A\n2,.3", "w.txt:2: column 2 has '#N/A'"),
-        (".1\n#N/A\n.3", "w.txt:2: column 1 has '#N/A'"),
-        ("0 .1\n1 ******\n2 .3", "w.txt:2: .* not a number"),
+        ("0 .1\n1 NaN\n2 .3", "w.txt:2: W has no value here, nor in 33% of the samples"),
+        ("nan\n.2\n.3", "w.txt:1: W has no value"),
+        ("0,.1\n1,\n2,.3", "w.txt:2: W has no value"),
+        ("0,.1\n1,#N/A\n2,.3", "w.txt:2: W has no value"),
+        (".1\n#N/A\n.3", "w.txt:2: W has no value"),
+        ("0 .1\n1 ******\n2 .3", "w.txt:2: W has no value"),
+        ("0 .1\n1 inf\n2 .3", "w.txt:2: column 2 has 'inf', which is not a usable number"),
+        ("t,W\n0,O.4\n1,.2\n2,.3\n", r"w.txt:2: column 2 \('W'\) has 'O.4'"),
         ("0,5\n1,7\n2,3", "w.txt:1: .* decimal comma"),
         ("0,0,5\n1,0,7\n2,0,3", "w.txt:1: .* decimal comma"),
         ("999;0.5\n1,000;0.6", "w.txt:2: .* thousands"),
         ("0 .1 .2\n1 .2 .3", "3 columns"),
-        ("t,W\n0,\n1,\n", "w.txt:2: column 2 has no value"),
+        ("t,W\n0,\n1,\n", "w.txt:2: W has no value"),
         ("t\n0\n1\n", "none of W"),
         ("t,W mean,W error\n0,.1,.2\n1,.1,.2", "W could be 'W mean' or 'W error'"),
-        ('W\n.5\n""\n.7', "w.txt:3: column 1 has no value"),
-        ("NA\n.5\n.7", "w.txt:1: column 1 has 'NA'"),
+        ('W\n.5\n""\n.7', "w.txt:3: W has no value"),
+        ("NA\n.5\n.7", "w.txt:1: W has no value"),
         ("t W\n", "no rows of numbers"),
         ("0.5", "at least two"),
         (b"\x00\x01\x02\x03", "not a text file"),
-        (np.array([0.1, np.nan, 0.3]), "row 1: nan"),
+        (np.array([0.1, np.nan, 0.3]), "row 1: W has no value"),
         (np.array([0.1j, 0.3]), "real numbers"),
         (np.array([{}, {}]), "not a complete .npy"),
     ],

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 
-from comparisons.studies.agreement.section import agreement_section
+from comparisons.studies.agreement import agreement_section
 from runs import BadInput
 from runs.formats.series import read_series
 
@@ -98,13 +98,13 @@ WARNED = {
     "cut before W": (GOOD + "4", W, "line 42 has no newline"),
     "perhaps cut": (GOOD + "40 0.812345", [*W, 0.812345], "it was kept"),
     "footer": (GOOD + "Loop time of 3.2 on 1 procs\n", W, "line 42 ('Loop time"),
-    "restart": (rows("{t} {W}", 0, 20) + rows("{t} {W}", 19), W, "line 21 repeats"),
+    "restart": (rows("{t} {W}", 0, 20) + rows("{t} {W}", 19), W, "mine.txt:21 repeats"),
     "restart with a header": (
         "t W\n" + rows("{t} {W}", 0, 20) + "t W\n" + rows("{t} {W}", 17),
         W,
-        "line 23 repeats an earlier row, and was left out, with 2 more",
+        "mine.txt:23 repeats an earlier time, and was left out, with 2 more",
     ),
-    "short last step": (GOOD + "39.5 0.5\n", W, "line 42 is less than a whole time step"),
+    "short last step": (GOOD + "39.5 0.5\n", W, "mine.txt:42 is less than a whole interval"),
     "lower-case w": ("t w err\n" + THREE, W, "'w' was taken as W"),
     "capital T": ("T W\n" + rows("{t} {W}"), W, "'T' was taken as t"),
     "too few names": ("# t W\n" + THREE, W, "names only 2 of the 3 columns"),
@@ -198,7 +198,7 @@ def test_row_numbers_are_not_times(here):
         ("a.yaml", "flock: {N: 180, M: 7, rho0: 5, eta: 3.7}\n"),
         ("a.txt", ""),
         ("a.npy", GOOD),
-        ("a.npy", np.zeros((2, 2, 2))),
+        ("a.npy", np.zeros((2, 2, 2, 2))),
         ("a.h5", GOOD),
     ],
     ids=range(8),
@@ -212,7 +212,7 @@ def test_a_file_of_another_kind_is_told_what_is_accepted(compare, name, content)
 def test_so_is_a_foreign_hdf5_file_or_folder(nearflock, here, name):
     (here / "folder").mkdir()
     h5py.File("foreign.h5", "w").close()
-    assert "compare accepts" in nearflock("compare", name, name).err
+    assert "nearflock reads" in nearflock("compare", name, name).err
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import tracemalloc
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,9 +17,9 @@ from hypothesis import strategies as st
 import nearflock as nf
 from comparisons.studies.structure import structure
 from runs import BadInput
-from runs.formats import trajectory_records
+from runs.formats import starts, trajectory_records
 from runs.formats.starts import read_start
-from runs.formats.trajectories import is_trajectory, read_frames
+from runs.formats.trajectories import is_trajectory
 
 pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.filterwarnings("ignore::UserWarning")]
 
@@ -197,7 +198,6 @@ def test_missing_headings_come_from_the_displacements(write):
     path = write(flight(), headings=False)
     with pytest.warns(UserWarning, match="displacement"):
         assert_reads_as(load(path), flight()[1:], "displacement")
-    assert [frame.headings for frame in read_frames(path, BOX)] == [None] * 12
 
 
 @each_format
@@ -244,7 +244,7 @@ def test_a_particle_that_pauses_keeps_its_heading(write):
 @pytest.mark.parametrize("restart", [0, 3, 6])
 def test_frames_repeated_by_a_restart_are_left_out(write, restart):
     record = load(write(flight()[[*range(7), *range(restart, 12)]]))
-    assert_reads_as(record, flight(), "frame 7 repeats")
+    assert_reads_as(record, flight(), "repeats an earlier time")
 
 
 @each_format
@@ -260,16 +260,31 @@ def test_an_early_last_frame_is_left_out(write):
     [
         (2 ** np.arange(12), "spaced logarithmically, from 1 to 2048"),
         ([0, 1, 2, 3, 10, 20, 30, 100, 200, 300, 1000, 1500], "spaced logarithmically"),
-        (np.delete(np.arange(13), 7), "a gap: t goes from 6 to 8"),
-        (np.delete(np.arange(13), 1), "a gap: t goes from 0 to 2"),
-        (np.delete(np.arange(13), 11), "a gap: t goes from 10 to 12"),
-        (np.arange(12) % 6, "t = 0 comes a second time, with other positions"),
-        ([*range(5, 12), *range(5)], "time does not increase"),
+        (np.delete(np.arange(14), [7, 8]), "a gap: t goes from 6 to 9"),
+        (np.delete(np.arange(14), [1, 2]), "a gap: t goes from 0 to 3"),
+        (np.delete(np.arange(14), [11, 12]), "a gap: t goes from 10 to 13"),
+        (np.arange(12) % 6, "t = 0 comes a second time, with other values"),
     ],
 )
 def test_uneven_times_are_refused_with_their_cause(write, t, message):
     with pytest.raises(BadInput, match=rf"^a\.\w+(:|, frame )\d+: .*{message}"):
         load(write(replace(flight(), t=np.array(t))))
+
+
+@each_format
+@pytest.mark.parametrize("absent", [1, 7, 11])
+def test_an_absent_frame_is_filled_in(write, absent):
+    truth = flight(13)
+    record = load(write(truth[np.delete(np.arange(13), absent)]))
+    W = truth.W
+    W[absent] = (W[absent - 1] + W[absent + 1]) / 2
+    np.testing.assert_allclose(record.series["W"][0], W, atol=1e-5)
+    assert "missing in 1 of the 13 samples" in " ".join(record.warnings)
+
+
+@each_format
+def test_frames_may_come_in_any_order(write):
+    assert_reads_as(load(write(flight()[[*range(5, 12), *range(5)]])), flight())
 
 
 @pytest.mark.parametrize("write", [write_gsd, write_dump, write_xyz])
@@ -286,9 +301,9 @@ def test_a_cut_anywhere_in_the_last_frame_drops_only_that_frame(write):
     path = write(truth)
     for length in range(len(three_frames) + 1, len(whole) - 1):
         path.write_bytes(whole[:length])
-        warnings = []
-        assert [frame.time for frame in read_frames(path, BOX, warnings.append)] == [100, 105, 110]
-        assert "cut short" in warnings[0]
+        record = load(path)
+        assert record.t.tolist() == [100, 105, 110]
+        assert "cut short" in record.warnings[0]
     path.write_bytes(whole[:-1])
     assert_reads_as(load(path), truth)
 
@@ -343,8 +358,7 @@ TABLES = {
 
 @pytest.mark.parametrize("layout", TABLES)
 def test_layouts_of_a_long_table(layout, monkeypatch):
-    monkeypatch.setattr("runs.formats.long_tables.ROWS_IN_A_BATCH", 70)
-    monkeypatch.setattr("runs.formats.long_tables.ROWS_IN_A_SORT", 100)
+    monkeypatch.setattr("runs.formats.table.BATCH_LENGTH", 5000)
     Path("a.txt").write_text(TABLES[layout](as_table(flight())), encoding="utf-8")
     record = load("a.txt")
     np.testing.assert_allclose(record.t, flight().t)
@@ -359,13 +373,13 @@ def test_layouts_of_a_long_table(layout, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda table: table.drop(100), ":82: the number of particles changes from 40 to 39"),
-        (lambda table: table.assign(particle=table.particle + table.t), ":42: particle 101 is"),
-        (lambda table: table.assign(particle=table.particle.clip(2)), ":2: particle 2 is in this"),
-        (lambda table: table.assign(x=table.x.drop(7)), ":9: column 'x' is empty"),
-        (lambda table: table[["t", "x", "y"]], ":1: no column gives the headings"),
-        (lambda table: with_angles(table, "theta", np.pi / 180), ":42: .* seem to be in degrees"),
-        (lambda table: table.assign(theta=1, phi=2), ":1: the heading could be 'theta' or 'phi'"),
+        (lambda table: table.assign(particle=table.particle.clip(2)), r":\d+: .* a second time"),
+        (lambda table: table.assign(t=table.t.drop(7)), ":9: column 't' is empty"),
+        (
+            lambda table: table.astype(str).replace({"vy": {".*7$": "?"}}, regex=True),
+            r":\d+: .*'\?'",
+        ),
+        (lambda table: table[["t", "x", "y"]], ": no column gives the headings"),
         (lambda table: table.assign(z=table.x), ":2: z runs from .* one plane"),
     ],
 )
@@ -392,7 +406,7 @@ def test_faults_in_a_table_are_refused_with_their_line(change, message):
         (write_dump, "id x y vx vy", "type x y fx fy", ":9: the dump needs id"),
         (write_xyz, "0 0 0 6", "0 0 2 6", ":2: the box is tilted by 2"),
         (write_xyz, "velo:R:2", "velo:R", ":2: expected Properties="),
-        (write_xyz, " 0.5 ", " nan ", ":3: column 'z' has 'nan'"),
+        (write_xyz, " 0.5 ", " inf ", r":3: column 5 \('z'\) has 'inf'"),
         (write_xyz, " 0.5 ", " ", ":3: expected a particle's 7 values, but the line has 6"),
     ],
 )
@@ -449,13 +463,16 @@ def test_a_heading_stored_in_z_is_named():
         load(write_gsd(flight(), headings=False, change=store_in_z))
 
 
-def test_a_box_that_is_missing_or_does_not_fit(nearflock):
-    path = write_table(flight(N=60))
-    assert "give its side with --L" in nearflock("compare", path, path).err
-    with pytest.raises(BadInput, match="give its side with L="):
-        nf.load(path)
-    assert "right only for unwrapped positions" in nf.load(path, L=4).warnings[0]
-    assert "check the size of the box" in nf.load(path, L=40).warnings[0]
+def test_a_box_that_does_not_fit():
+    truth = flight(N=60)
+    path = write_table(truth)
+    for L in None, 4, 40, (6, 8):
+        (warning,) = nf.load(path, L=L).warnings
+        shown = re.search(r"periodic box of about (\S+) × ([\d.]+)", warning).groups()
+        assert [*map(float, shown)] == pytest.approx(BOX, abs=0.15)
+    as_table(truth[:1]).drop(columns="t").to_csv("a.csv")
+    for L, words in (4, "right only for unwrapped positions"), (40, "check the size of the box"):
+        assert words in starts._from_trajectory(path, (L, L)).warnings[0]
     assert "its own box, 8 × 6, was used" in nf.load(write_dump(flight()), L=4).warnings[0]
 
 
@@ -526,13 +543,13 @@ def test_a_long_trajectory_keeps_evenly_spaced_snapshots_after_the_burn_in(burn_
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("write", [write_gsd, *TEXT_WRITERS, write_table_by_particle])
+@pytest.mark.parametrize("write", [write_gsd, write_dump, write_xyz])
 def test_memory_does_not_follow_the_length_of_the_file(write, monkeypatch):
-    monkeypatch.setattr("runs.formats.long_tables.ROWS_IN_A_SORT", 5000)
+    monkeypatch.setattr("runs.formats.frames.SPOOL_MEMORY", 1)
     monkeypatch.setattr(trajectory_records, "FEWEST_SNAPSHOTS", 10)
     monkeypatch.setattr(trajectory_records, "MOST_SNAPSHOTS", 10)
     peaks = []
-    for frames in 20, 200:
+    for frames in 40, 220:
         path = write(flight(frames, N=1000))
         tracemalloc.start()
         load(path)
@@ -540,6 +557,17 @@ def test_memory_does_not_follow_the_length_of_the_file(write, monkeypatch):
         tracemalloc.stop()
     # The 180 further frames would take 4.3 MB.
     assert peaks[1] - peaks[0] < 4e5
+
+
+@pytest.mark.slow
+def test_memory_for_a_table_stays_in_proportion(monkeypatch):
+    monkeypatch.setattr("runs.formats.table.BATCH_LENGTH", 2**16)
+    path = write_table_by_particle(flight(100, N=1000))
+    tracemalloc.start()
+    nf.load(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3 * path.stat().st_size
 
 
 @pytest.mark.slow
@@ -579,7 +607,7 @@ def test_load_takes_the_options_of_compare_for_a_series():
         ("a.txt", {"L": "5"}, "L=: must be a positive number, not '5'"),
         ("a.txt", {"burn_in": -1}, "burn_in=: must be a number, 0 or more"),
         ("a.txt", {"burn_in": 5}, "burn_in=: 5 leaves nothing"),
-        (".", {"burn_in": 1}, "options only for a file"),
+        (".", {"burn_in": 1}, "only for a file"),
     ],
 )
 def test_load_refuses_options_that_do_not_fit(path, options, message):
@@ -633,10 +661,10 @@ def test_radians_that_were_never_wrapped_get_none():
         assert not nf.from_particles(positions, radians, BOX).warnings
 
 
-def test_masked_arrays_are_refused():
+def test_masked_entries_of_arrays_are_missing():
     truth = flight()
     masked = np.ma.masked_greater(truth.theta, 2)
-    for headings in masked, list(masked):
-        with pytest.raises(ValueError, match=r"headings has \d+ masked entries"):
-            nf.from_particles(truth.xy, headings, BOX)
-    assert nf.from_particles(truth.xy, np.ma.masked_invalid(truth.theta), BOX).W
+    W = abs(np.ma.exp(1j * masked).mean(axis=1))
+    for headings in masked, list(masked), masked.filled(np.nan):
+        with pytest.warns(UserWarning, match="of the points are missing"):
+            np.testing.assert_allclose(nf.from_particles(truth.xy, headings, BOX).series["W"][0], W)
