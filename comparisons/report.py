@@ -65,9 +65,9 @@ MOST_WARNINGS, MOST_VERDICTS = 5, 6
 # Of a table with more rows than this, it shows only the columns that fit a line of this length.
 MOST_WHOLE_ROWS, LINE = 8, 100
 PAPER = (
-    "“The paper”, whose equation numbers these are, is Bonilla and Trenado, “Crossover between "
-    "parabolic and hyperbolic scaling, oscillatory modes and resonances near flocking”, "
-    "arXiv:1811.06455."
+    "“The paper”, and any equation that is cited by number, refer to Bonilla and Trenado, "
+    "“Crossover between parabolic and hyperbolic scaling, oscillatory modes and resonances near "
+    "flocking”, arXiv:1811.06455."
 )
 # How warnings refer to keys of a run's entry in the summary.
 _QUANTITY_NAMES = {
@@ -228,7 +228,7 @@ class Report:
             key=next(iter(shown), None),
             warnings=families(self.warnings, kind_of),
             equations=[[*map(_mathml, sides)] for sides in self.overview.equations],
-            paper=PAPER,
+            paper=PAPER if self.records else "",
             movie=partial(movie, self._with_data),
             parameters=parameter_tables(self._with_data),
         )

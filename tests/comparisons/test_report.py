@@ -267,7 +267,7 @@ def test_a_report_needs_no_runs():
     assert (report.summary["runs"], report.summary["eta_c"]) == ([], 4.2)
     page = report.page({})
     assert all(text in page for text in ("A headline.", "<math", "&lt;fold&gt;", "unconverged"))
-    assert "Parameters" not in page
+    assert not any(text in page for text in ("Parameters", "The paper"))
 
 
 def test_the_key_figure_of_a_sweep_shows_every_size():

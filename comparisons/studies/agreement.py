@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from amplitude_pde.doubts import TOO_SHORT, Doubt
-from comparisons.observables import (
+
+from ..observables import (
     OBSERVABLES,
     Scales,
     common_filter,
@@ -20,17 +21,17 @@ from comparisons.observables import (
     filter_note,
     means,
 )
-from comparisons.page import style
-from comparisons.page.sections import Plot, Section, Table, comparison_row, strict_json
-from comparisons.page.snapshots import side_by_side
-from comparisons.pairs import compare_all, compare_with_references, reference, reference_last
-from comparisons.records import Record, has_flock, why_not_stationary
-from comparisons.stats.estimate import Estimate
-from comparisons.stats.means import Array
-from comparisons.stats.spectra import BAND_EDGES, Spectrum, band_ratios, dft_amplitudes
-from comparisons.studies.density import shells
-from comparisons.sweeps import MOST_DETAILED_POINTS, at_point, by_point
-from comparisons.verdicts import Verdict, within
+from ..page import style
+from ..page.sections import Plot, Section, Table, comparison_row, strict_json
+from ..page.snapshots import side_by_side
+from ..pairs import compare_all, compare_with_references, reference, reference_last
+from ..records import Record, has_flock, why_not_stationary
+from ..stats.estimate import Estimate
+from ..stats.means import Array
+from ..stats.spectra import BAND_EDGES, Spectrum, band_ratios, dft_amplitudes
+from ..sweeps import MOST_DETAILED_POINTS, at_point, by_point
+from ..verdicts import Verdict, within
+from .density import shells
 
 METHOD = (
     "W is the polarisation. Statistics leave out the burn-in and pool the replicas; each ± "

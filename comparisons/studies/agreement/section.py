@@ -1,3 +1,0 @@
-"""See the package."""
-
-from . import agreement_section as agreement_section  # MOVED
