@@ -116,12 +116,12 @@ def mean_with_error(series: ArrayLike) -> Estimate:
     return replace(mean, doubt=_doubt_about(x, mean.error, window))
 
 
-def ratio_of_means(numerator: ArrayLike, denominator: Array) -> Estimate:
+def ratio_of_means(numerator: Array | float, denominator: Array) -> Estimate:
     """Return the mean of one series over that of another, allowing for their correlation.
 
     Both are shaped (time,) or (replica, time); `numerator` may also be a constant.
     """
-    ratio = float(np.mean(np.asarray(numerator)) / denominator.mean())
+    ratio = float(np.mean(numerator) / denominator.mean())
     residual = (numerator - ratio * denominator) / denominator.mean()
     return replace(mean_with_error(residual), mean=ratio)
 
