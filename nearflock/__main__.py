@@ -1,5 +1,7 @@
 """The `nearflock` command, which `python -m nearflock` also runs."""
 
+import os
+import resource
 import sys
 
 from .installation import check
@@ -7,6 +9,10 @@ from .installation import check
 
 def main() -> None:
     """Check that the installation is whole, and run the command line."""
+    if resource.getrlimit(resource.RLIMIT_FSIZE)[0] != resource.RLIM_INFINITY:
+        # Under `ulimit -f` Python leaves its bytecode cut short, and then fails to import it.
+        sys.dont_write_bytecode = True
+        os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
     try:
         check()
     except ImportError as error:

@@ -250,7 +250,7 @@ def load(
         if not isinstance(path, str | os.PathLike):
             raise BadInput(f"path: expected the path of a file or a folder, not {path!r:.40}")
         options = ReadOptions.among(locals())
-        if os.path.isdir(path) and not is_trajectory(Path(path)):
+        if os.path.isdir(path) and not is_trajectory(Path(path), options.columns):
             options.refuse_for_folder(Path(path))
             return open_results(Path(path))
         record = read_record(Path(path), options)

@@ -63,7 +63,7 @@ def report_again(folder: Path) -> None:
 
 def show(path: Path, options: ReadOptions, as_json: bool) -> None:
     """Print what a folder, a stored run or another program's file holds, as text or as JSON."""
-    if path.is_dir() and not is_trajectory(path):
+    if path.is_dir() and not is_trajectory(path, options.columns):
         options.refuse_for_folder(path)
         facts, print_facts = _folder_facts(path, opened(path)), _print_folder
     elif not options.given and (run := _stored_run(path)):

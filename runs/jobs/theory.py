@@ -79,7 +79,7 @@ def theory_report(options: TheoryOptions, theory: Theory) -> "Report":
     plots = [
         Plot(
             "phase-diagram",
-            "The critical noise, above which disorder is stable, by each theory.",
+            "The critical noise, and the uniform flock's polarisation, by each theory.",
             partial(figures.phase_diagram, flock),
         ),
         Plot(

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from comparisons.records import Record
 from comparisons.studies.fit.measure import Fit
 
@@ -15,7 +13,7 @@ from ..errors import BadInput
 from ..run import NewerRun, Run
 from .files import BRANCH, FORMAT_VERSION, GENERATOR, is_ours, write_bytes
 from .fits import with_held_back
-from .load import load_record, read_run
+from .load import load_record, read_run, record_of
 from .parts import is_assembled
 
 MANIFEST, SUMMARY, REPORT, FIGURES = "nearflock.json", "summary.json", "report.html", "figures"
@@ -118,17 +116,7 @@ def load_runs(folder: Path, runs: Sequence[Run]) -> list[Record]:
 
 def _empty_record(run: Run) -> Record:
     """A record without samples, for a run that has saved nothing yet."""
-    return Record(
-        run.name,
-        np.empty(0),
-        {},
-        kind=run.model.kind,
-        point=run.point,
-        status="unfinished",
-        warnings=("unfinished: it has no data yet",),
-        file=run.file,
-        label=run.model.label or "",
-    )
+    return record_of(run, 0, {}, status="unfinished", warnings=("unfinished: it has no data yet",))
 
 
 def load_file(path: Path) -> Record:

@@ -82,11 +82,11 @@ def claim(folder: Path, command: str, run_files: Sequence[str] = ()) -> list[Pat
     """
     _finish_interrupted_move(folder)
     wanted = [folder / name for name in (REPORT, SUMMARY, MANIFEST, *_own_files(command))]
-    wanted += [folder / file for file in run_files]
+    refuse_foreign(wanted)
     stored = [run.file for run in planned_runs(folder)]
     for file in run_files:
+        wanted.append(folder / file)
         _check_run_file(folder / file, is_listed=file in stored)
-    refuse_foreign(wanted)
     if stored and command not in ("run", "fit"):
         raise BadInput(
             f"{folder}: holds a scenario's results; choose another folder with {option('output')}"
@@ -118,6 +118,7 @@ def _check_run_file(path: Path, is_listed: bool) -> None:
     except BadInput as error:
         if isinstance(error, Foreign) or not is_listed:
             raise _not_ours(path, *error.args) from None
+    refuse_foreign([path])
     if parts_folder(path).exists() and not (is_listed or path.exists()):
         raise _not_ours(parts_folder(path))
 

@@ -210,6 +210,7 @@ def test_a_full_disk(scenario, launch, store, assert_same, here, limit):
     store(path, here / "out", "duration=2")
     process = launch(
         *("run", path, "-o", "out", "--resume", "--checkpoint-every", 0),
+        env={"PYTHONDONTWRITEBYTECODE": "1"},
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
     )
     _, err = process.communicate()

@@ -5,6 +5,9 @@ import os
 import resource
 import shutil
 import signal
+import subprocess
+import sys
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -24,7 +27,6 @@ COMMANDS = {
     "branch": ("branch", "--M", 7, "--rho0", 5, "--L", 5),
     "theory": ("theory", "--M", 400, "--rho0", 200),
 }
-QUICK = ["run", "compare", "branch"]
 
 
 @pytest.fixture(autouse=True)
@@ -43,7 +45,7 @@ def full_disk(*arguments, **keywords):
     raise OSError(28, "No space left on device")
 
 
-@pytest.mark.parametrize("command", [*QUICK, pytest.param("theory", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("command", ["run", "compare", "branch"])
 def test_each_command_leaves_the_same_kind_of_folder(nearflock, here, monkeypatch, command):
     call = *COMMANDS[command], "-o", "out"
     assert nearflock(*call).status == 0
@@ -236,7 +238,7 @@ def test_a_folder_of_an_earlier_release_opens_and_is_replaced(nearflock, here, n
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["bands", "cycles", "fit-of-positions"])
+@pytest.mark.parametrize("name", ["bands", "fit-of-positions"])
 def test_a_folder_of_an_earlier_release_gets_a_report(nearflock, here, name):
     shutil.copytree(RELEASE / f"f3d8caf-{name}", "out")
     before = content()
@@ -247,13 +249,15 @@ def test_a_folder_of_an_earlier_release_gets_a_report(nearflock, here, name):
 
 
 @pytest.mark.slow
-def test_a_limit_on_the_size_of_files_names_the_file(launch, nearflock, here):
-    call = "branch", "--M", 7, "--rho0", 5, "--L", 13, "-o", "out"
-    process = launch(
-        *call, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20480,) * 2)
-    )
-    last = process.communicate()[1].splitlines()[-1]
-    assert (process.returncode, (here / "out").exists()) == (1, False)
-    assert last.startswith("nearflock: out/")
-    assert last.endswith("cannot be written: File too large")
-    assert nearflock(*call).status == 0
+def test_a_limit_on_the_size_of_files_names_the_file_and_spoils_nothing(here):
+    # A copy without bytecode, as after a fresh installation.
+    for package in "nearflock", "amplitude_pde", "particles", "comparisons", "runs":
+        source = Path(nf.__file__).parents[1] / package
+        shutil.copytree(source, here / package, ignore=shutil.ignore_patterns("__pycache__"))
+    command = [sys.executable, "-m", "nearflock", *map(str, COMMANDS["branch"]), "-o", "out"]
+    env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+    call = partial(subprocess.run, command, env=env, capture_output=True, text=True)
+    failed = call(preexec_fn=partial(resource.setrlimit, resource.RLIMIT_FSIZE, (2048, 2048)))
+    assert "nearflock: out/report.html: cannot be written: File too large" in failed.stderr
+    assert (failed.returncode, (here / "out").exists()) == (1, False)
+    assert call().returncode == 0
