@@ -50,7 +50,7 @@ def phase_diagram(flock: Flock) -> style.Figure:
     plane.text(0.75, 0.5, "order", transform=plane.transAxes)
     plane.set(xlabel=style.key_label("M"), ylabel=r"critical noise $\eta_c$", xmargin=0)
     plane.set_ylim(0, 2 * np.pi if flock.noise == UNIFORM else None)
-    plane.legend(loc="lower right")
+    plane.legend(loc="lower right", frameon=True, framealpha=1, edgecolor="none")
 
     onsets = [
         stability.critical_noise(flock.M, flock.noise),

@@ -205,7 +205,7 @@ def critical_curve(flock: Flock) -> style.Figure:
     ax.contourf(noises, K, exact, [1, np.inf], colors=[style.colour(0)], alpha=0.15)
     for gain, name, colour, dash in (
         (exact, "exact, unstable in the shade", style.colour(0), "-"),
-        (eq26, f"perturbation formula{style.cite('eq. 26')}", style.colour(2), "-."),
+        (eq26, "perturbation formula, Bonilla–Trenado (26)", style.colour(2), "-."),
     ):
         ax.contour(noises, K, gain, [1], colors=[colour], linestyles=[dash]).set_gid(name)
         ax.plot([], [], dash, color=colour, label=name)
