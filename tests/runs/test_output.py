@@ -1,5 +1,6 @@
 """Every command leaves the same kind of folder, and a command that fails leaves what was there."""
 
+import compileall
 import json
 import os
 import resource
@@ -254,6 +255,7 @@ def test_a_limit_on_the_size_of_files_names_the_file_and_spoils_nothing(here):
     for package in "nearflock", "amplitude_pde", "particles", "comparisons", "runs":
         source = Path(nf.__file__).parents[1] / package
         shutil.copytree(source, here / package, ignore=shutil.ignore_patterns("__pycache__"))
+    compileall.compile_dir(here / "nearflock", quiet=1)  # these few load first, and are small
     command = [sys.executable, "-m", "nearflock", *map(str, COMMANDS["branch"]), "-o", "out"]
     env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
     call = partial(subprocess.run, command, env=env, capture_output=True, text=True)
