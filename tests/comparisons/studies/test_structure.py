@@ -10,6 +10,7 @@ from scipy import special
 from comparisons import from_particles
 from comparisons.fields import frames
 from comparisons.grids import on_a_grid
+from comparisons.report import Report
 from comparisons.stats.estimate import as_arrays
 from comparisons.studies.structure import structure, structure_section
 from particles import Vicsek
@@ -146,3 +147,18 @@ def test_faulty_arrays_are_refused(change, cause):
         from_particles(
             **{"positions": np.zeros((3, 4, 2)), "headings": np.zeros((3, 4)), "box": 2} | change
         )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("frames_with_gaps", "measured"), [(slice(9), True), (slice(None), False)])
+def test_tracks_with_gaps_are_measured_in_their_whole_frames_or_left_out(
+    frames_with_gaps, measured
+):
+    at, theta = scattered(20, 200)
+    at[frames_with_gaps, 0], theta[frames_with_gaps, 0] = np.nan, np.nan
+    record = from_particles(at, theta, BOX)
+    for tracks, has_structure in (record, measured), (replace(record, flock=None), False):
+        (entry,) = Report("", [tracks]).summary["runs"]
+        assert ("structure" in entry) == has_structure
+    if measured:
+        assert len(structure(record).factor.rows) == 11
