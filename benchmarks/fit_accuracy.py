@@ -56,14 +56,21 @@ def fitted(folder: Path, flock: dict, seed: int = 0) -> dict:
 
 
 def print_row(flock: dict, fit: dict) -> None:
+    """The particles' W and the equations' differences from them; bold where beyond a limit."""
     tests, cells = {test["model"]: test for test in fit["tests"]}, [str(flock)]
-    for name in "derived", "fitted", "fitted-4N":
-        test = tests.get(name)
-        if not (test and test["W_difference"]):
-            cells.append(test["verdict"] if test else "–")
+    derived = tests.get("derived", {}).get("W_difference")
+    cells.append(f"{derived['mean']:.2f}" if derived else "none")
+    for test in tests["fitted"], tests["fitted-4N"]:
+        if not test["W_difference"]:
+            cells += ["–", test["verdict"]]
             continue
-        W, gap = (nearflock.Estimate(**test[key]) for key in ("particles_W", "W_difference"))
-        cells.append(f"{W.mean:.3f} | {gap} | {test['spectrum_distance_db']:.2f}")
+        differences = {
+            "W": str(nearflock.Estimate(**test["W_difference"])),
+            "spectrum": f"{test['spectrum_distance_db']:.2f}",
+            "density_waves": f"{test['density_waves_db']['mean']:z.1f}",
+        }
+        marked = (f"**{v}**" if k in test["beyond_limits"] else v for k, v in differences.items())
+        cells += [f"{test['particles_W']['mean']:.3f}", ", ".join(marked)]
     print("|", " | ".join([*cells, fit["verdict"]]), "|", flush=True)
 
 
@@ -112,9 +119,7 @@ def print_filter_lengths() -> None:
 
 
 def main(folder: str = "results/fit-accuracy") -> None:
-    print(
-        "| flock | for derived, fitted and larger box: particles' W | difference | dB | verdict |"
-    )
+    print("| flock | derived | for each box: particles' W | W, spectra, density waves | verdict |")
     for flock in FLOCKS:
         print_row(flock, fitted(Path(folder), flock))
     print("| flock | for each box: mean difference | its scatter | largest dB | verdicts |")

@@ -10,6 +10,7 @@ Some measured values would blow up, so `candidates` turns a regression into solv
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,8 +37,7 @@ JACKKNIFE_BLOCKS = 20
 LEAST_INDEPENDENT = 1e-3
 
 
-@dataclass(frozen=True)
-class Sums:
+class Sums(NamedTuple):
     """All that the regression needs of a stretch of time.
 
     Rows and columns run through `REGRESSED`, and then the change of the current.
@@ -56,15 +56,6 @@ class Sums:
     noise: Array
     steps: int
     r2: float
-
-    def __add__(self, other: "Sums") -> "Sums":
-        return Sums(
-            self.instrumented + other.instrumented,
-            self.gram + other.gram,
-            self.noise + other.noise,
-            self.steps + other.steps,
-            self.r2 + other.r2,
-        )
 
 
 @dataclass(frozen=True)
@@ -151,7 +142,7 @@ def regress(smooth: Filter, blocks: Sequence[Sums], names: Sequence[str]) -> Reg
 
 
 def _total(parts: Sequence[Sums]) -> Sums:
-    return sum(parts[1:], parts[0])
+    return Sums(*map(sum, zip(*parts, strict=True)))
 
 
 def _check_independent(sums: Sums, names: Sequence[str]) -> None:

@@ -38,14 +38,16 @@ class Effort(NamedTuple):
 
 
 SHORT, LONG = Effort(128, 1024, 2), Effort(500, 16384, 2)
-# In a well-ordered flock the longer time step shifts W and its spectrum, while W varies little. So
+# In a well-ordered flock the longer time step shifts W by 0.005 or more, while W varies little. So
 # there the long runs spend the same work on the default step.
 LONG_IN_ORDER, WELL_ORDERED_W = Effort(500, 8192, 1), 0.5
 ROUNDS = 6  # of short runs, which give the slopes
 # Long runs then remove the bias and the noise of the short ones. For each batch: the number of
 # runs, and the longest move that follows. Moves shrink, since the slopes' errors spoil a long one.
 REFINEMENTS = (2, 0.1), (4, 0.05), (6, 0.02)
-REACH = 2.5  # the highest wavenumber on the grid, times the filter length
+# The highest wavenumber on the grid, times the filter length. For the bundled flock a finer grid
+# changes W by under 0.001.
+REACH = 2.5
 # Particles have W ≤ 1. Equations far above that have run away to another state, even if finite.
 RUNAWAY_W = 1.25
 

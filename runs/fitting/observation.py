@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 
 from amplitude_pde import Flock
-from amplitude_pde.doubts import DRIFTING, Doubt, kind_of
+from amplitude_pde.doubts import Doubt
 from amplitude_pde.fit.filtering import Filter, default_length, displacements
 from amplitude_pde.fit.regression import BLOCK_STEPS, Sums, block_sums
 from amplitude_pde.numerics.arrays import Array
 from comparisons.records import Record
 from comparisons.stats.estimate import Estimate
-from comparisons.stats.means import mean_with_error
+from comparisons.stats.means import is_drifting, mean_with_error
 
 from ..errors import BadInput, option
 from ..formats.starts import read_start
@@ -38,9 +38,6 @@ FEWEST_STEPS = 512  # fewer give no spectrum of W(t) down to its lowest band
 # A scenario gives the regression about this many particle-steps. More would not pay: the match
 # overrules it.
 REGRESSION_WORK = 6.4e6
-# W(t) drifts if the means of DRIFT_BLOCKS stretches have a trend, or a first value, this many
-# standard errors out. A steady series does so about once in a thousand times.
-DRIFT_BLOCKS, DRIFT_SIGMAS = 10, 6
 # Headings at random have a nematic order of about 0.9/√N; it is real above this over √N.
 NEMATIC_ABOVE = 3
 MISSING_ABOVE = 0.05  # the share of the particles whose absence may explain a miss
@@ -116,7 +113,7 @@ def observe_scenario(
     smooth, replicas = Filter(flock, filter_length or default_length(flock)), run.setting.replicas
     all_series = run_tasks([partial(_replica_series, run, i) for i in range(replicas)])
     record = record_of(run.name, "vicsek", flock, _stacked(all_series))
-    warnings = check_steady(record, place, "lengthen burn_in and duration")
+    warnings = _check_steady(record, place, "lengthen burn_in and duration")
     all_blocks = run_tasks([partial(_replica_sums, run, smooth, i) for i in range(replicas)])
     blocks = [block for replica in all_blocks for block in replica]
     return Observation(f"the scenario {place}", smooth, blocks, record, warnings, run)
@@ -171,7 +168,7 @@ def observe_trajectory(tracks: Followed, place: str, filter_length: float | None
     if tracks.missing > MISSING_ABOVE:
         suspects.append(f"{tracks.missing:.0%} of the particles are missing from a frame")
     remedy = f"leave more out with {option('burn_in')}"
-    warnings = [*tracks.warnings, *check_steady(whole, place, remedy)]
+    warnings = [*tracks.warnings, *_check_steady(whole, place, remedy)]
     blocks = [sums for i in replicas for sums in sums_of(smooth, islice(tracks.steps(i), split))]
     record = record_of("first", "trajectory", flock, whole.series, np.s_[:split])
     source = f"the trajectory {place}"
@@ -215,7 +212,7 @@ def _check_polar(nematic_order: float, W: float, flock: Flock, place: str) -> li
     return [finding]
 
 
-def check_steady(record: Record, place: str, remedy: str) -> list[str]:
+def _check_steady(record: Record, place: str, remedy: str) -> list[str]:
     """Raise `BadInput` unless W(t) fluctuates about a steady mean. Returns any warnings.
 
     `place` begins the message, and `remedy` says how to leave out more of the start.
@@ -226,23 +223,13 @@ def check_steady(record: Record, place: str, remedy: str) -> list[str]:
             f"{place}: W stays at {W[0, -1]:.4g}, so these data cannot tell the terms apart; a fit "
             "needs a flock that fluctuates"
         )
-    mean = mean_with_error(W)
-    if kind_of(mean.doubt) == DRIFTING or _has_trend(W):
+    if is_drifting(W):
         quarters = np.array_split(W, 4, axis=1)
         raise BadInput(
             f"{place}: the flock is still drifting: W goes from {quarters[0].mean():.3f} in the "
             f"first quarter of the data to {quarters[-1].mean():.3f} in the last; {remedy}"
         )
-    if mean.error > 0.005:
-        text = f"the data fix mean W only to ± {mean.error:.2g}; a longer run gives a better fit"
+    if (error := mean_with_error(W).error) > 0.005:
+        text = f"the data fix mean W only to ± {error:.2g}; a longer run gives a better fit"
         return [Doubt("few data", text)]
     return []
-
-
-def _has_trend(W: Array) -> bool:
-    """Whether W, shaped (replica, time), rises or falls throughout, or begins far from the rest."""
-    means = np.array([block.mean() for block in np.array_split(W, DRIFT_BLOCKS, axis=1)])
-    (slope, _), covariance = np.polyfit(np.arange(DRIFT_BLOCKS), means, 1, cov=True)
-    rest = means[1:]
-    begins_apart = abs(means[0] - rest.mean()) > DRIFT_SIGMAS * rest.std(ddof=1)
-    return bool(begins_apart or abs(slope) > DRIFT_SIGMAS * np.sqrt(covariance[0, 0]))

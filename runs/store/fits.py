@@ -34,6 +34,8 @@ def _coefficients_text(fit: Fit, verdict: str) -> str:
     """The content of coefficients.yaml with each standard error as a comment."""
     lines = [f"# {MARK} Use it with coefficients: {{from: THIS_FILE}} and fluctuations: true."]
     lines.append(f"verdict: {verdict}  # on particles that the fit has not seen")
+    if fit.frames:
+        lines.append("# That was a fit to two thirds of the frames; these values fit them all.")
     for name, value in fit.coefficients.items():
         comment = ""
         for origin, estimates in ("regressed", fit.regressed), ("matched", fit.matched):

@@ -203,7 +203,9 @@ def targets(record: Record, r2: Estimate, filter_length: float) -> list[Target] 
 
     Returns:
         Mean W, `wave_speed_along_flock`, the eight bands of the spectrum of W(t), the power of each
-        kind of `LONG_WAVES`, and `r2`. None if W(t) has no spectrum.
+        kind of `LONG_WAVES`, and `r2`. None if W(t) has no spectrum. In that order they fix the
+        balance of growth and damping; how far the forward wave outgrows the backward one; the noise
+        and how fast W relaxes; the damping of sound; and the shorter waves.
     """
     bands = record.spectrum.bands() if record.spectrum else None
     if not (record.W and bands):
