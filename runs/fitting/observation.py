@@ -40,7 +40,7 @@ FEWEST_STEPS = 512  # fewer give no spectrum of W(t) down to its lowest band
 REGRESSION_WORK = 6.4e6
 # Headings at random have a nematic order of about 0.9/√N; it is real above this over √N.
 NEMATIC_ABOVE = 3
-MISSING_ABOVE = 0.05  # the share of the particles whose absence may explain a miss
+MISSING_ABOVE = 0.05  # the share of the particles' steps whose absence may explain a miss
 
 
 @dataclass
@@ -166,7 +166,7 @@ def observe_trajectory(tracks: Followed, place: str, filter_length: float | None
     if tracks.walls:
         suspects.append("the particles are held by walls, and the equations' box is periodic")
     if tracks.missing > MISSING_ABOVE:
-        suspects.append(f"{tracks.missing:.0%} of the particles are missing from a frame")
+        suspects.append(f"{tracks.missing:.0%} of the particles' steps were not seen")
     remedy = f"leave more out with {option('burn_in')}"
     warnings = [*tracks.warnings, *_check_steady(whole, place, remedy)]
     blocks = [sums for i in replicas for sums in sums_of(smooth, islice(tracks.steps(i), split))]

@@ -90,7 +90,7 @@ def test_scenario(seen: Observation, found: Match, seed: int) -> dict[str, Any]:
         models[PARTICLES] = particles.options | {"initial": initial, "label": "unseen particles"}
         models[PARTICLES]["duration"] = BURN_IN + 2 * TEST_STEPS  # they cost little
         if particles.setting.forcing:
-            models[PARTICLES]["forcing"] = particles.setting.forcing.model_dump()
+            models[PARTICLES]["forcing"] = vars(particles.setting.forcing)
     if _derived(seen):
         models[DERIVED] = shared | short | {"label": "derived coefficients"}
     models[REGRESSED] = equations(found.start.coefficients, "regression alone") | short

@@ -36,8 +36,6 @@ from ..store import fits
 from ..store.folder import Manifest, load_records, write_manifest
 from ..store.output import writing
 
-SCENARIO_SUFFIXES = ".yaml", ".yml", ".json", ""
-
 
 def fit(source: Any, options: FitOptions, read: ReadOptions) -> tuple[Path, Report]:
     """Fit, test and report. Returns the folder, which a failure leaves as it was, and its report.
@@ -108,17 +106,12 @@ def _scenario_particles(
 ) -> Run | None:
     """The run of particles that the source describes; None if the source is a trajectory."""
     if isinstance(source, str | os.PathLike):
-        path = Path(source)
-        could_be_scenario = path.suffix.lower() in SCENARIO_SUFFIXES
-        if is_trajectory(path) or (read.columns and not could_be_scenario):
-            source = None
-        else:
-            source = locate(place)
-            if not could_be_scenario:
-                raise BadInput(
-                    f"{source}: a fit takes a scenario (.yaml) or {ACCEPTED}. For a stored run, "
-                    "give its scenario; pass arrays to nearflock.fit"
-                )
+        source = None if is_trajectory(Path(source), read.columns) else locate(place)
+        if source and source.suffix.lower() not in (".yaml", ".yml", ".json", ""):
+            raise BadInput(
+                f"{source}: a fit takes a scenario (.yaml) or {ACCEPTED}. For a stored run, give "
+                "its scenario; pass arrays to nearflock.fit"
+            )
     if not isinstance(source, Path | Mapping):
         if options.overrides:
             raise bad_option("overrides", "applies to a scenario, and not to a trajectory")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from amplitude_pde.doubts import kind_of, prefixed
+from amplitude_pde.doubts import kind_of
 from amplitude_pde.equations.terms import TERMS
 from comparisons.page.sections import Overview, Section, Table
 from comparisons.records import Record
@@ -62,6 +62,7 @@ _KEY = (
     "the limits: mean W, the spectra of W(t) (in brackets, their distance by chance), the power of "
     "the longest density waves, and the rate of turning in radians a step."
 )
+_NO_HEADINGS = "these runs hold no headings, so the verdict does not cover the flock's turning"
 _UNFITTED = {"mobility": ": 0, since w is the flux", "noise_slope": ": 1/2ρ0, as for shot noise"}
 
 
@@ -70,14 +71,15 @@ def fit_report(fit: Fit, records: Sequence[Record]) -> tuple[Section, Overview]:
     with_data = [record for record in records if len(record.t)]
     trials = measure.trials(with_data, fit.filter_length)
     verdict, needed = measure.verdict(trials), measure.frames_needed(fit, trials)
+    has_headings = all("Zx" in record.series for record in with_data)
     summary = {"verdict": verdict, **vars(fit), "frames_needed": needed}
     section = Section(
         "The fit in detail",
-        findings=fit.notes,
+        findings=[*fit.notes, *_remarks(records)],
         method=METHOD.format(length=fit.filter_length),
         plots=figures.plots(with_data, fit.filter_length),
         tables=[_coefficient_table(fit)],
-        warnings=[*fit.warnings, *_warnings(records)],
+        warnings=[*fit.warnings, *([] if has_headings else [_NO_HEADINGS])],
         summary={"fit": summary | {"tests": [*map(_entry, trials.values())]}},
     )
     opening = Overview(
@@ -148,15 +150,13 @@ def _causes(fit: Fit, verdict: str, frames_needed: int | None) -> Iterator[str]:
         yield f"Too few frames may be to blame: there are {fit.frames}; give about {frames_needed}."
 
 
-def _warnings(records: Sequence[Record]) -> Iterator[str]:
-    """The warnings about the runs that give the verdict."""
+def _remarks(records: Sequence[Record]) -> Iterator[str]:
+    """What the solver says of the runs of the fitted equations. No option of a fit changes it."""
     for run in records:
-        if run.model.startswith((measure.FITTED, measure.PARTICLES)):
+        if run.model.startswith(measure.FITTED):
             # The grid is the fit's own choice, and the match has allowed for it.
             doubts = [doubt for doubt in run.warnings if kind_of(doubt) != "under-resolved"]
-            yield from (prefixed(f"{run.name}: ", doubt) for doubt in doubts)
-    if any("W" in run.series and "Zx" not in run.series for run in records):
-        yield "these runs hold no headings, so the verdict does not cover the flock's turning"
+            yield from (f"In the run {run.name}, {doubt}." for doubt in doubts)
 
 
 def _entry(trial: Trial) -> dict[str, Any]:

@@ -132,7 +132,7 @@ def test_the_frames_that_are_said_to_be_needed_decide_the_verdict(run):
     fit, words = fit_of(2400)
     assert fit["verdict"] == "undecided"
     assert f"needs about {fit['frames_needed']} frames" in words
-    assert fit["frames_needed"] < 40_000
+    assert fit_of(fit["frames_needed"] // 10)[0]["verdict"] == "undecided"
     longer = [fit_of(fit["frames_needed"])[0] for _ in range(10)]
     assert [(fit["verdict"], fit["frames_needed"]) for fit in longer] == [("meets", None)] * 10
 
