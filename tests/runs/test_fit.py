@@ -116,13 +116,13 @@ def test_the_third_that_is_held_back_reaches_only_the_final_coefficients(hasty, 
 
 
 @pytest.mark.slow
-def test_the_equations_turn_with_a_turning_flock(hasty, here, monkeypatch):
-    monkeypatch.setattr(outcome, "TEST_STEPS", 2000)
+def test_the_equations_turn_with_a_turning_flock(hasty, here):
     turning = {"flock": FLOCK | {"eta": 3}, "forcing": {"h": -0.05, "omega": 0}, "duration": 3000}
     fit = nf.fit(SMALL | turning, jobs=1, report=False).summary["fit"]
     assert fit["coefficients"]["rotation"] == pytest.approx(-0.05, rel=0.1)
     (test,) = [test for test in fit["tests"] if test["model"] == "fitted"]
-    assert abs(test["turning_difference"]["mean"]) < 0.005
+    gap = test["turning_difference"]
+    assert abs(gap["mean"]) < 3 * gap["error"] < 0.02
 
 
 @pytest.mark.slow

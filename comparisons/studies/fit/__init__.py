@@ -1,6 +1,8 @@
 """Do amplitude equations that were fitted to particles meet particles that the fit never saw?"""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 from amplitude_pde.doubts import kind_of
@@ -47,20 +49,10 @@ _CHECKED = {
     "density_waves": "the power of the longest density waves",
     "turning": "the rate of turning",
 }
-_COLUMNS = {
-    "model": "model",
-    "W": "mean W",
-    "verdict": "verdict",
-    "W_difference": "difference",
-    "spectra": "spectra (dB)",
-    "density_waves_db": "density (dB)",
-    "turning_difference": "turning",
-    "limits": "limits",
-}
 _KEY = (
-    "From “difference” on, the columns hold the equations against the particles, in the order of "
-    "the limits: mean W, the spectra of W(t) (in brackets, their distance by chance), the power of "
-    "the longest density waves, and the rate of turning in radians a step."
+    "From “difference” on, the columns hold the equations against the particles: in mean W, the "
+    "spectra of W(t) (in brackets, their distance by chance), the power of the longest density "
+    "waves, and the rate of turning, in thousandths of a radian a step."
 )
 _NO_HEADINGS = "these runs hold no headings, so the verdict does not cover the flock's turning"
 _UNFITTED = {"mobility": ": 0, since w is the flux", "noise_slope": ": 1/2ρ0, as for shot noise"}
@@ -131,7 +123,7 @@ def _detail(trial: Trial) -> str:
     text = f"{opening} mean W is {equations.W} where the particles have {particles.W}"
     text += f", and the spectra of W(t) are {distance.db:.2f} dB apart." if distance else "."
     if trial.turning and abs(trial.turning[1].mean) > trial.judgement.limits["turning"]:
-        text += " The flock turns by {} rad a step, and the particles by {}.".format(*trial.turning)
+        text += " The equations turn by {} rad a step, the particles by {}.".format(*trial.turning)
     if trial.judgement.doubt:
         return f"{text} A run is {kind_of(trial.judgement.doubt)}, so this is undecided."
     for outcome, words in (Verdict.FAILS, "Beyond its limit"), (Verdict.UNDECIDED, "Undecided"):
@@ -179,16 +171,20 @@ def _entry(trial: Trial) -> dict[str, Any]:
 
 
 def _test_table(trials: Mapping[str, Trial]) -> Table:
-    """The particles of each test, and under them the equations that are held to them."""
-    rows: dict[str, dict[str, Any]] = {}
-    for name, trial in trials.items():
-        particles, distance = trial.pair.b, trial.pair.distance
-        rows[particles.model] = {"model": particles.model, "W": particles.W}
-        rows[name] = _entry(trial) | {
-            "spectra": distance and f"{distance.db:.2f} ({distance.chance:.2f})",
-            "limits": trial.judgement.limits_text,
-        }
-    return Table.of("Tests against particles", rows.values(), _COLUMNS)
+    """The particles of each test, the equations that are held to them, and the limits."""
+    rows: list[Sequence[Any]] = []
+    for particles, tests in groupby(trials.values(), lambda trial: trial.pair.b):
+        rows.append((particles.model, particles.W, *[None] * 5))
+        for trial in tests:
+            pair, turning = trial.pair, trial.turning_difference
+            spectra = pair.distance and f"{pair.distance.db:.2f} ({pair.distance.chance:.2f})"
+            gaps = pair.W_difference, spectra, trial.density_db, turning and 1000 * turning
+            rows.append((pair.a.model, pair.a.W, trial.verdict, *gaps))
+        limits = trial.judgement.limits
+        scaled = (limits.get(key, math.nan) * (1000 if key == "turning" else 1) for key in _CHECKED)
+        rows.append(("limit", None, None, *(float(f"{limit:.2g}") for limit in scaled)))
+    header = "model", "mean W", "verdict", "difference", "spectra (dB)", "density (dB)", "turning"
+    return Table("Tests against particles", header, rows)
 
 
 def _coefficient_table(fit: Fit) -> Table:
