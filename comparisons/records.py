@@ -385,11 +385,6 @@ def describe(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {text(value)}" for key, value in point.items())
 
 
-def has_shot_noise(record: Record) -> bool:  # MOVED
-    """Use `record.traits.shot_noise`."""
-    return record.traits.shot_noise
-
-
 def describe_flock(flock: Flock) -> str:
     """Return M, ρ0 and N as text, with the speed and the noise law if they are not the defaults."""
     noise = "" if flock.noise == UNIFORM else f", {flock.noise} noise"

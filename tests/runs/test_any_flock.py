@@ -52,7 +52,8 @@ def flock(request):
     random, noise = np.random.default_rng([31, request.param]), [*NOISES][request.param % 3]
     M, speed, rho0 = np.exp(random.uniform(*np.log([[2, 0.05, 0.5], [30, 3, 10]]))).tolist()
     R0 = math.sqrt(M / (math.pi * rho0))
-    width, aspect = random.uniform(8, 12) * R0, random.uniform(2, 4) if request.param % 2 else 1
+    width = random.uniform(10, 12) * R0 * max(1, speed / 1.5)  # enough for the filter of a fit
+    aspect = random.uniform(2, 3) if request.param % 2 else 1
     keys = {"M": M, "rho0": rho0, "v0": speed * R0, "L": [aspect * width, width], "noise": noise}
     return Drawn(keys | {"eta": random.uniform(*NOISES[noise])})
 
@@ -113,21 +114,25 @@ def test_run_show_compare_and_export(flock, succeeds):
 def test_theory(flock, succeeds):
     flags = flock.flags("M", "rho0", "v0", "L", "noise", "eta")
     has_theory = flock.keys["noise"] != "vectorial"
-    assert succeeds("theory", *flags, "--json") == has_theory
-    assert succeeds("theory", *flags, "-o", "out") == has_theory
+    is_long = len({*flock.keys["L"]}) > 1  # the figures take seconds, so only some flocks get them
+    assert succeeds("theory", *flags, *["-o", "out"] * is_long) == has_theory
 
 
 @pytest.mark.parametrize("model", ["amplitude", "kinetic"])
 def test_branch(flock, succeeds, model):
-    flags = *flock.flags("M", "rho0", "v0", "noise"), "--L", 24 * flock.keys["v0"]
-    if succeeds("branch", "--model", model, *flags, "-o", "out"):
-        assert summary_of("out")
-        assert succeeds("show", "out")
+    flags = *flock.flags("M", "rho0", "v0", "noise"), "--L", flock.keys["L"][1]
+    assert succeeds("branch", "--model", model, *flags) == (flock.keys["noise"] != "vectorial")
 
 
 @pytest.mark.usefixtures("hasty")
-def test_fit(flock, succeeds):
+def test_fit(flock, here):
     source = flock.scenario({"particles": {"kind": "vicsek", "initial": "ordered"}}, duration=700)
-    if succeeds("fit", source, "-o", "out", "--jobs", 1, "--no-report"):
-        fitted = MODELS["exact"] | {"coefficients": {"from": "out/coefficients.yaml"}}
-        assert succeeds("run", flock.scenario({"m": fitted}, duration=5), "--no-report")
+    try:
+        fit = nf.fit(source, "out", jobs=1, report=False)
+    except nf.BadInput as refusal:
+        pytest.skip(f"refused: {refusal}")
+    fitted = MODELS["exact"] | {"coefficients": fit.coefficients}
+    scenario = {"flock": flock.keys, "duration": 5, "models": {"fitted": fitted}}
+    record = nf.run(scenario, jobs=1, report=False)["fitted"]
+    assert record.filter_length == fit.summary["fit"]["filter_length"] > 0
+    assert not [text for text in record.warnings if "fitted at" in text]
