@@ -200,11 +200,13 @@ def _check_steps(tracks: Tracks, flock: Flock, place: str) -> None:
 def _check_missing(census: Census, place: str, warn: Warn) -> float:
     """The share of the particles' steps that is missing. Raises `BadInput` if it is too large."""
     missing = max(0.0, 1 - float(np.mean(census.followed)) / census.N)
+    points = census.missed / (census.missed + sum(census.present))
     text = (
-        f"{100 * missing:.2g}% of the particles' steps are missing, by gaps, broken tracks or jumps"
+        f"{100 * points:.2g}% of the points are missing in tracks, and {100 * missing:.2g}% of the "
+        "particles' steps are lost to gaps, broken tracks or jumps"
     )
     if missing > MOST_MISSING:
-        raise BadInput(f"{place}: {text}; a fit takes up to {MOST_MISSING:.0%}")
+        raise BadInput(f"{place}: {text}; a fit can spare {MOST_MISSING:.0%} of the steps")
     if missing:
         done = (
             f"gaps of up to {LONGEST_GAP} frames were bridged by straight lines, and elsewhere the "

@@ -29,7 +29,8 @@ class Census:
         followed: For each step, the number of particles that make it without a jump.
         distance: For each step, the sum of the lengths of their moves.
         resting: How many of all those moves have no length.
-        N: The mean number of particles, with those that are missed between two sightings.
+        missed: How many points are missing between two sightings of their particle.
+        N: The mean number of particles, with those that are missed.
         step: The mean length of a move, to the five digits that a file may hold.
     """
 
@@ -37,7 +38,7 @@ class Census:
         self.present: list[int] = []
         self.followed: list[int] = []
         self.distance: list[float] = []
-        self.resting = self._missed = self._ended = self._begun = self._jumps = 0
+        self.resting = self.missed = self._ended = self._begun = self._jumps = 0
         self._tracks, self._first_jump = tracks, ""
         self._crossings: tuple[list[float], list[float]] = [], []
         self._low, self._high = np.full(2, np.inf), np.full(2, -np.inf)
@@ -48,7 +49,7 @@ class Census:
                 self._count_particles(step, lost_at)
                 self._count_moves(step, warn)
             self._ended += len(lost_at)
-        self.N = max(1, round((sum(self.present) + self._missed) / len(self.present)))
+        self.N = max(1, round((sum(self.present) + self.missed) / len(self.present)))
         self.step = float(f"{sum(self.distance) / max(1, sum(self.followed)):.5g}")
         self._warn_of_gaps(warn)
         if tracks.is_resolved and self._check_box(warn):
@@ -72,7 +73,7 @@ class Census:
         lost_at |= dict.fromkeys(np.delete(step.before.ids, step.earlier).tolist(), now)
         for found in np.delete(step.after.ids, step.later).tolist():
             self._begun += found not in lost_at
-            self._missed += now - lost_at.pop(found, now)
+            self.missed += now - lost_at.pop(found, now)
 
     def _count_moves(self, step: Step, warn: Warn) -> None:
         """Add up the real moves, the jumps, and the crossings from one side to the other."""
@@ -101,10 +102,10 @@ class Census:
                 ].tolist()
 
     def _warn_of_gaps(self, warn: Warn) -> None:
-        points, facts = sum(self.present) + self._missed, []
-        if self._missed:
-            share = f"{100 * self._missed / points:.2g}%"
-            facts.append(f"{self._missed:,} of {points:,} points ({share}) are missing in tracks")
+        points, facts = sum(self.present) + self.missed, []
+        if self.missed:
+            share = f"{100 * self.missed / points:.2g}%"
+            facts.append(f"{self.missed:,} of {points:,} points ({share}) are missing in tracks")
         if self._begun or self._ended:
             facts.append(f"tracks begin late ({self._begun:,}) or end early ({self._ended:,})")
         if facts:

@@ -35,8 +35,8 @@ def holds_tracks(table: Table, request: Request = ()) -> bool:
         return True
     if "position" not in roles and not columns_by_particle(table.names):
         return False
-    if not (wanted & SERIES_ROLES or columns_named("W", table.names)):
-        return True
+    if not columns_named("W", table.names):
+        return "id" in roles or "position" not in roles or not wanted & SERIES_ROLES
     # A series has only one row at each time.
     times = table.first_values[:2, roles.get("t", roles.get("frame", []))]
     return "id" in roles and times.size == 2 and times[0, 0] == times[1, 0]
@@ -47,7 +47,8 @@ def read_tracks_table(table: Table, options: ReadOptions, warn: Warn) -> Frames:
 
     A particle that is listed again at one time goes into a further frame of that time.
     """
-    chosen = requested_columns(table.path, table.names, options.columns)
+    request = options.columns if isinstance(options.columns, dict) else ()  # t,W is for a series
+    chosen = requested_columns(table.path, table.names, request)
     columns = particle_columns(table.names, chosen)
     roles = dict(columns.roles)
     if {"t", "frame"} <= roles.keys() and np.isnan(table.first_values[:, roles.pop("t")]).all():
@@ -60,6 +61,8 @@ def read_tracks_table(table: Table, options: ReadOptions, warn: Warn) -> Frames:
     for role in {"t", "frame", "replica"} & roles.keys():
         for row in np.flatnonzero(np.isnan(values[roles[role][0]])):
             raise BadInput(f"{table.place(lines[row])}: {columns.describe(roles[role])} is empty")
+    if "replica" in roles.keys() - chosen.keys() and _is_a_state(columns, values):
+        del roles["replica"]
     replica = values[roles["replica"][0]] if "replica" in roles else np.zeros(len(lines))
     t, clock = _times(columns, values, replica, options.sample_every)
     columns = _with_identity(table, columns, values, replica, t, warn)
@@ -135,6 +138,19 @@ def _read_wide(
     if not shared.keys() & {"t", "frame"}:
         chosen["frame"], long["row"] = len(long), np.arange(len(lines), dtype=float).repeat(N)
     return particle_columns([*long], chosen), dict(enumerate(long.values())), lines.repeat(N)
+
+
+def _is_a_state(columns: ParticleColumns, values: Values) -> bool:
+    """Whether particles switch to and fro in the column `replica`, as between run and tumble."""
+    roles = columns.roles
+    if "id" not in roles or not (clock := roles.get("frame", roles.get("t"))):
+        return False
+    ids, t, replica = values[roles["id"][0]], values[clock[0]], values[roles["replica"][0]]
+    visits = count_before(ids, replica) == 0
+    order = np.lexsort([t, ids])
+    stays = np.diff(ids[order], prepend=np.nan) != 0
+    stays[1:] |= np.diff(replica[order]) != 0
+    return not count_before(ids, t).any() and stays.sum() > visits.sum()
 
 
 def _times(

@@ -173,7 +173,12 @@ def test_columns_given_once_apply_to_the_file_that_they_fit():
     Z = mean_heading(THETA)
     np.savetxt("z.csv", np.c_[Z.real, Z.imag], delimiter=",")
     np.savetxt("w.txt", np.c_[range(30), abs(Z)], header="t W")
-    for name, columns in ("a.csv", "frame=1,id=2,y=3,x=4"), ("z.csv", "Zx=1,Zy=2"):
+    table().sort_values("particle").to_csv("b.csv")
+    for name, columns in (
+        ("b.csv", "t,W"),
+        ("a.csv", "frame=1,id=2,y=3,x=4"),
+        ("z.csv", "Zx=1,Zy=2"),
+    ):
         options = ReadOptions(columns=columns, L=BOX)
         for record in read_both([Path(name), Path("w.txt")], [options] * 2):
             np.testing.assert_allclose(record.series["W"][0, -29:], abs(Z[1:]))
@@ -216,6 +221,10 @@ def test_a_column_of_clips_gives_replicas():
     other = table(xy % BOX, theta=theta).assign(clip=2, particle=lambda rows: rows.particle + 30)
     record = load(pd.concat([table(theta=THETA).assign(clip=1), other]))
     np.testing.assert_allclose(record.series["W"], [abs(mean_heading(a)) for a in (THETA, theta)])
+
+
+def test_a_column_of_running_and_tumbling_gives_none():
+    assert_headed(load(table(theta=THETA, run=1 * (THETA > -2))), THETA)
 
 
 def test_an_arena_needs_no_box_and_resting_animals_do_not_count():
@@ -389,7 +398,11 @@ def test_a_fit_takes_its_speed_after_the_burn_in_and_without_obstacles(followed)
         (LONG, {"L": None}, "L=: is needed: a fit takes a periodic box"),
         (np.r_[LONG[:150], LONG[150:, ::-1]], {}, "(frame 150|:9002), .* changed their rows"),
         (ramped(LONG, lambda t: np.where(t < 170, 1, 0.5)), {}, "the speed is not steady"),
-        (without(LONG, np.random.default_rng(0).random((200, 60)) < 0.2), {}, r"3\d% .* missing"),
+        (
+            without(LONG, np.random.default_rng(0).random((200, 60)) < 0.2),
+            {},
+            r"3\d% .* steps are lost",
+        ),
         (100 * LONG, {"box": (1200, 1000), "R0": None}, "R0=: give the interaction radius"),
     ],
     ids=["square", "swapped", "no box", "resorted", "slows down", "too many gaps", "pixels"],
