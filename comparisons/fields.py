@@ -152,11 +152,13 @@ def from_particles(
 def _doubts(xy: Array, theta: Array, present: np.ndarray, box: tuple[float, float]) -> list[str]:
     """Warnings of missing particles, and of headings that are not the way the particles move."""
     later = np.arange(min(1, len(xy) - 1), len(xy), max(1, len(xy) // FRAMES_CHECKED))
-    moves = np.nan_to_num(displacements(box, xy[later - 1], xy[later]) @ [1, 1j])
+    moves = np.nan_to_num(displacements(box, xy[later - 1], xy[later])) @ np.array([1, 1j])
     frame = np.repeat(np.arange(len(later)), theta.shape[1])
     before, after = theta[later - 1].ravel(), theta[later].ravel()
-    reading, doubts = hold_against_motion(before, after, moves.ravel(), frame, False), []
-    if fault := "axes, which lack a sense" if reading.is_axis else reading.correction:
+    reading = hold_against_motion(before, after, moves.ravel(), frame, unit_is_known=False)
+    doubts: list[str] = []
+    if reading.is_axis or reading.correction:
+        fault = reading.correction or "axes, which lack a sense"
         text = f"the headings seem to be {fault}, but were read as radians anticlockwise from x"
         remedy = "; if they are degrees, pass numpy.radians(headings)" * reading.degrees
         doubts.append(Doubt("doubtful headings", text + remedy))
@@ -166,14 +168,13 @@ def _doubts(xy: Array, theta: Array, present: np.ndarray, box: tuple[float, floa
             "that are present, and only frames with all of them are snapshots"
         )
         doubts.append(Doubt("missing particles", text))
-    return [*doubts]
+    return doubts
 
 
 def _checked_arrays(positions: ArrayLike, headings: ArrayLike) -> tuple[Array, Array]:
     """Both as arrays of floats with NaN where masked; raises `ValueError` unless they match."""
-    xy, theta = (
-        np.ma.filled(np.ma.asarray(given, float), np.nan) for given in (positions, headings)
-    )
+    xy: Array = np.ma.filled(np.ma.asarray(positions, float), np.nan)
+    theta: Array = np.ma.filled(np.ma.asarray(headings, float), np.nan)
     if theta.ndim != 2 or not theta.size or xy.shape != (*theta.shape, 2):
         raise ValueError(
             "positions must be shaped (frame, particle, 2) and headings (frame, particle), and "

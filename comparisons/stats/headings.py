@@ -15,12 +15,11 @@ Complex = NDArray[np.complex128]
 FEWEST_MOVES = 50
 # A correlation counts if it exceeds this many times 1/√n, which is more than its standard error.
 SIGMAS = 3
-# Headings that agree with the motion as well as this need no further evidence.
-PERFECT = 0.95
+# Above this mean cosine between headings and moves no further evidence is needed, and below this
+# there is a warning.
+PERFECT, WEAK = 0.95, 0.5
 # Another reading replaces the plain one only if it is better by this, and by more than chance.
 MARGIN = 0.05
-# It must also be this clearly correlated, since successive moves are not independent.
-CLEAR = 0.1
 
 
 @dataclass(frozen=True)
@@ -52,6 +51,20 @@ class Reading:
         return " and ".join(
             words + [f"turned by {90 * self.quarter_turns}°"] * bool(self.quarter_turns)
         )
+
+    @property
+    def fault(self) -> str:
+        """What the motion says against the heading, to end a sentence with; empty if nothing."""
+        if self.is_axis:
+            return "gives the axis along which a particle moves, but not the way"
+        if self.is_frozen:
+            return "is that of frame 0 throughout (HOOMD-blue renews only what is in `dynamic`)"
+        if self.agreement < WEAK:
+            return (
+                f"is hardly the way a particle moves (mean cosine {self.agreement:.2f}), as with "
+                "thermal velocities, jittery positions or frames far apart"
+            )
+        return ""
 
     def angles(self, headings: NDArray) -> Array:
         """Angles, or vectors as complex numbers, in radians; NaN for a vector of length zero."""
@@ -95,35 +108,35 @@ def hold_against_motion(
         rest = vectors - sums[frame] / np.bincount(frame)[frame]
         return rest / max(np.linalg.norm(rest), 1e-3)
 
-    scores: dict[Reading, tuple[float, float]] = {}
-    axis, own_course, own_axis = (0.0, 0.0), centred(course), centred(course**2)
+    scores: dict[Reading, Array] = {}
+    axis, own_course, own_axis = np.zeros(2), centred(course), centred(course**2)
     for degrees, mirrored in product([False, True][: 1 + may_be_degrees], [False, True]):
         reading = Reading(degrees, mirrored)
         start, end = (np.exp(1j * reading.angles(headings)) for headings in (before, after))
         # A code may turn before it moves or after, and over several steps the mean is nearest.
         for heading in start, end, np.exp(1j * np.angle(start + end)):
-            whole, own = (
-                np.vdot(heading, course) / len(course),
-                np.vdot(centred(heading), own_course),
-            )
-            doubled = (
+            polar = np.vdot(heading, course) / len(course), np.vdot(centred(heading), own_course)
+            axial = (
                 np.vdot(heading**2, course**2) / len(course),
                 np.vdot(centred(heading**2), own_axis),
             )
-            axis = max(axis, tuple(np.abs(np.real(doubled))), key=sum)
+            axis = max(axis, abs(np.real(axial)), key=sum)
             for turns in range(4):
-                found = (whole / 1j**turns).real, (own / 1j**turns).real
+                found = np.real(np.divide(polar, 1j**turns))
                 key = replace(reading, quarter_turns=turns)
                 scores[key] = max(scores.get(key, found), found, key=sum)
 
     best, usual = max(scores, key=lambda key: sum(scores[key])), Reading(plain.degrees)
+    is_axis = axis[1] > chance and sum(axis) - sum(scores[best]) > MARGIN + 2 * chance
     is_better = sum(scores[best]) - sum(scores[usual]) > MARGIN + 2 * chance
-    if not (is_better and (scores[best][1] > chance + CLEAR or best.degrees != usual.degrees)):
+    # An ordered flock that nearly circles the box between frames seems to move backwards, but each
+    # particle's own part does not. So that part must gain too.
+    own_gains = scores[best][1] > max(0, scores[usual][1]) + MARGIN + chance
+    if not (is_better and (own_gains or best.degrees != usual.degrees)):
         best = usual
     if len(course) < FEWEST_MOVES:
         return best
     agreement, own_agreement = scores[best]
-    is_axis = axis[1] > chance and sum(axis) - sum(scores[best]) > MARGIN + 2 * chance
     is_frozen = is_frozen and agreement < PERFECT
     is_confirmed = (own_agreement > chance or agreement > PERFECT) and not (is_axis or is_frozen)
     if is_axis or is_frozen:

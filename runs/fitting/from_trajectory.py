@@ -226,7 +226,7 @@ def _check_speed(tracks: Tracks, census: Census, place: str, warn: Warn) -> None
     speeds = np.array([distance[:, own].sum() / followed[:, own].sum() for own in stretches])
     worst = int(abs(speeds - np.median(speeds)).argmax())
     if abs(speeds[worst] - np.median(speeds)) > SPEED_TOLERANCE * np.median(speeds):
-        start, end = tracks.t[stretches[worst][[0, -1]] + [0, 1]]
+        start, end = tracks.t[stretches[worst][0]], tracks.t[stretches[worst][-1] + 1]
         raise BadInput(
             f"{place}: the speed is not steady: the particles move {speeds[worst]:.3g} a frame "
             f"from t = {start:g} to {end:g}, and usually {np.median(speeds):.3g}; leave that out, "

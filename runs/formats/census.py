@@ -78,10 +78,10 @@ class Census:
     def _count_moves(self, step: Step, warn: Warn) -> None:
         """Add up the real moves, the jumps, and the crossings from one side to the other."""
         tracks, is_real = self._tracks, step.lengths <= self._tracks.jump
-        jumps = len(is_real) - np.count_nonzero(is_real)
+        jumps = int(np.count_nonzero(~is_real))
         self.followed.append(len(is_real) - jumps)
-        self.distance.append(step.lengths @ is_real)
-        self.resting += len(is_real) - np.count_nonzero(step.lengths)
+        self.distance.append(float(step.lengths @ is_real))
+        self.resting += int(np.count_nonzero(step.lengths == 0))
         if jumps > max(2, SHUFFLED_SHARE * len(is_real)):
             text = (
                 f"at {step.after.place}, {jumps / len(is_real):.0%} of the particles jump, as if "

@@ -101,7 +101,14 @@ def read_gsd(path: Path, options: ReadOptions, warn: Warn, unwrap: bool = True) 
             0.5 + (given["image"][:, :2] if unwrapped else 0)
         ) * np.array(box)
         return Frame(
-            place, step, np.arange(N), positions, headings, box, unwrapped, sources=_SOURCES
+            place,
+            step,
+            np.arange(N, dtype=float),
+            positions,
+            headings,
+            box,
+            unwrapped,
+            sources=_SOURCES,
         ).tidy()
 
     with _readable(path):

@@ -13,6 +13,7 @@ from .cells import without_unit
 from .columns import (
     DOUBTFUL,
     MOST_LISTED,
+    SERIES_ROLES,
     Request,
     columns_named,
     describe_column,
@@ -65,12 +66,11 @@ def read_series(path: Path, interval: float, request: Request = ()) -> Record:
             raise BadInput(f"{table.place(lines[row])}: {role} has no value")
 
     def is_copy(a: int, b: int) -> bool:
-        pairs = np.array([column[[a, b]] for column in values.values()]).T
-        return np.array_equal(*pairs, equal_nan=True)
+        return all(np.array_equal(own[a], own[b], equal_nan=True) for own in values.values())
 
     # Without times, equal samples are no copies.
     replica = values.get("replica", np.zeros(len(lines)))
-    given = values.get("t", interval * count_before(replica))
+    given = values.get("t", count_before(replica).astype(float) * interval)
     try:
         t, rows = arrange(replica, given, interval, is_copy, lambda i: table.place(lines[i]), warn)
     except BadInput as error:
@@ -79,20 +79,14 @@ def read_series(path: Path, interval: float, request: Request = ()) -> Record:
     if len(t) < 2:
         raise BadInput(f"{path}: a series needs at least two values")
     # The row −1 stands for a time that is absent.
-    series = {
-        name: np.append(values[name], np.nan)[rows] for name in ("W", "Zx", "Zy") if name in values
-    }
+    series = {name: np.append(values[name], np.nan)[rows] for name in values.keys() & SERIES_ROLES}
     if "W" not in series:
         series["W"] = np.hypot(series["Zx"], series["Zy"])
     fill_gaps(series, lambda replica, i: table.place(lines[rows[replica, : i + 1].max()]), warn)
     low, high = series["W"].min(), series["W"].max()
     if low < 0 or high > 1.001:
-        warn(
-            Doubt(
-                "W out of range",
-                f"W runs from {low:.4g} to {high:.4g}, but a polarisation lies in 0…1",
-            )
-        )
+        text = f"W runs from {low:.4g} to {high:.4g}, but a polarisation lies in 0…1"
+        warn(Doubt("W out of range", text))
     options = {"columns": description}
     return Record(
         path.stem, t, series, float(t[0]), options=options, warnings=tuple(warnings), file=str(path)

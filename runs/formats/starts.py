@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from amplitude_pde.doubts import Doubt
-from comparisons.stats.headings import angles_of
 
 from ..errors import BadInput
 from ..models.base import ALL_ALONG_X, Start
@@ -20,8 +19,8 @@ from .census import warn_of_misfit
 from .frames import Box, Frames
 from .gsd_files import read_gsd
 from .text import UnsupportedFile, once
-from .tracks import Step, Tracks, has_same_box
-from .trajectory_records import check_displacements, choose_source, headings_of_moves
+from .tracks import Tracks, has_same_box
+from .trajectory_records import check_displacements, choose_source, courses
 
 # So many frames at the end of a trajectory show which headings are the way the particles move.
 LAST_FRAMES = 5
@@ -74,7 +73,7 @@ def _from_trajectory(path: Path, box: Box | None) -> Start:
         theta = source.angles(last)
     elif len(clip) > 1:
         check_displacements(tracks, warn)
-        theta = angles_of(headings_of_moves(tracks, Step(clip[-2], last, box)))
+        theta = courses(tracks, clip[-2], last)
     else:
         theta = np.zeros(len(last.ids))
         warn(ALL_ALONG_X)

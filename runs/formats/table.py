@@ -152,12 +152,8 @@ class TextTable:
                 cause = f"has {len(cells):,} values, where most rows have {width}"
                 if strict or not (is_short or any(self.names[1:])):
                     raise BadInput(f"{self.place(line)}: {cause}; give every row the same columns")
-                warn(
-                    Doubt(
-                        "ragged rows",
-                        f"line {line} {cause}; its columns were counted from the left",
-                    )
-                )
+                text = f"line {line} {cause}; its columns were counted from the left"
+                warn(Doubt("ragged rows", text))
                 return
 
 
@@ -190,7 +186,7 @@ class ArrayTable:
         """The numbers in the `columns` and `labels`, and the number of each row."""
         values = {i: np.array(self._array[:, i], float) for i in {*columns, *labels}}
         for column in values.values():
-            for row in np.flatnonzero(abs(column) > LARGEST):
+            for row in np.flatnonzero(abs(column) > LARGEST).tolist():
                 raise BadInput(f"{self.place(row)}: {column[row]} is not a usable number")
         return values, np.arange(len(self._array))
 

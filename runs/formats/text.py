@@ -35,11 +35,14 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f]")
-# Bytes that are not UTF-8 are most often those of Windows.
-codecs.register_error(
-    "as cp1252",
-    lambda e: (e.object[e.start : e.end].decode("cp1252", "replace"), e.end),  # type: ignore[attr-defined]
-)
+
+
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    """Decode bytes that are not UTF-8 as those of Windows, which they most often are."""
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("as cp1252", _as_cp1252)
 
 
 class UnsupportedFile(BadInput):
@@ -68,7 +71,9 @@ def read_text(path: Path, limit: int) -> str:
         raise BadInput(f"{path}: the compressed file is cut short") from None
     if len(raw) > limit:
         raise UnsupportedFile(f"{path}: larger than the limit of {limit // 1024:,} kB")
-    text, is_guessed = _decode(raw, path)
+    encoding = _wide_encoding(raw) or "utf-8"
+    text = raw.decode(encoding, "as cp1252")
+    is_guessed = text != raw.decode(encoding, "replace")
     # The look-behind keeps a long run of carriage returns from being scanned again and again.
     text = re.sub(r"(?<!\r)\r+\n", "\n", text).replace("\r", "\n")
     # DOS ends a file with Ctrl-Z, and joined files have byte-order marks inside.
@@ -171,16 +176,3 @@ def _wide_encoding(raw: bytes) -> str | None:
     if abs(even_zeros - odd_zeros) > len(raw[:200]) / 4:
         return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     return None
-
-
-def _decode(raw: bytes, path: Path) -> tuple[str, bool]:
-    """The text in these bytes, and whether its encoding had to be guessed."""
-    encoding = _wide_encoding(raw)
-    try:
-        return raw.decode(encoding or "utf-8"), False
-    except UnicodeDecodeError:
-        if encoding:
-            raise UnsupportedFile(
-                f"{path}: is broken {encoding.upper()} text; save it as UTF-8"
-            ) from None
-        return raw.decode("cp1252", errors="replace"), True

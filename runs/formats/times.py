@@ -87,7 +87,7 @@ def _even_times(
     if len(t) < 2:
         return t, np.arange(len(t))
     steps = np.diff(t)
-    for i in np.flatnonzero(steps <= SHORTEST_STEP) + 1:
+    for i in (np.flatnonzero(steps <= SHORTEST_STEP) + 1).tolist():
         raise BadInput(
             f"{place(rows[i])}: time does not increase: t = {t[i]:.10g} comes a second time, "
             "with other values. If a restart took another course, remove what should not count",
@@ -100,17 +100,12 @@ def _even_times(
         early = f"{place(rows[-1])} is less than a whole interval on, and was left out"
         warn(Doubt("early last time", early))
         return even
-    if _is_logarithmic(steps):
-        raise BadInput(
-            f"{place(rows[-1])}: the times are spaced logarithmically, from {t[0]:.10g} to "
-            f"{t[-1]:.10g}; means and spectra need a fixed interval, so write the file with one"
-        )
     i = int(np.abs(steps - usual).argmax())
     cause = "a gap" if steps[i] > 1.5 * usual else "uneven times"
     raise BadInput(
         f"{place(rows[i + 1])}: {cause}: t goes from {t[i]:.10g} to {t[i + 1]:.10g}, where the "
-        f"usual step is {usual:.6g}; a spectrum needs evenly spaced times, of which at most "
-        f"{MOST_FILLED:.0%} may be absent"
+        f"usual step is {usual:.6g}; means and spectra need a fixed interval, and at most "
+        f"{MOST_FILLED:.0%} of its times may be absent"
     )
 
 
@@ -136,15 +131,6 @@ def on_a_grid(t: Array) -> tuple[Array, Indices] | None:
     even = min(grids, key=lambda grid: abs(t - grid[slots]).max())
     allowed = max(JITTER * usual, digit if digit < usual / 2 else 0)
     return (even, slots) if abs(t - even[slots]).max() <= allowed else None
-
-
-def _is_logarithmic(steps: Array) -> bool:
-    """Whether these time steps keep growing, as in 1, 2, 4, 8 or in 1, 2, …, 9, 10, 20, …"""
-    # Rounding to whole steps makes the growth ragged, and the run may end between two frames.
-    longest_so_far = np.maximum.accumulate(steps)
-    never_shrink = np.all(steps[:-1] >= longest_so_far[:-1] / 2)
-    doublings = np.unique(np.round(np.log2(longest_so_far / steps[0])))
-    return bool(never_shrink) and len(doublings) >= 3
 
 
 def fill_gaps(series: dict[str, NDArray], place: Callable[[int, int], str], warn: Warn) -> None:

@@ -30,13 +30,16 @@ from .times import Indices, count_before, on_a_grid
 
 def holds_tracks(table: Table, request: Request = ()) -> bool:
     """Whether a table describes particles, and is not a series that also has columns x and y."""
-    wanted, roles = requested(request).keys(), particle_columns(table.names, {}).roles
+    wanted, columns = requested(request).keys(), particle_columns(table.names, {})
+    roles = columns.roles
     if wanted & PARTICLE_ROLES:
         return True
     if "position" not in roles and not columns_by_particle(table.names):
         return False
     if not columns_named("W", table.names):
-        return "id" in roles or "position" not in roles or not wanted & SERIES_ROLES
+        # A series may call its two columns x and y.
+        is_series = wanted & SERIES_ROLES or (len(roles) == 1 and not columns.headings)
+        return "id" in roles or "position" not in roles or not is_series
     # A series has only one row at each time.
     times = table.first_values[:2, roles.get("t", roles.get("frame", []))]
     return "id" in roles and times.size == 2 and times[0, 0] == times[1, 0]
@@ -167,9 +170,8 @@ def _times(
     assert t is not None
     name, first = columns.describe(columns.roles["t"]), replica == replica[0]
     distinct = np.unique(t[first])
-    if frame is None or not np.ptp(frame[first]) or len(distinct) < 2:
-        return t, name
-    if len(distinct) == len(np.unique(frame[first])) and on_a_grid(distinct):
+    count = 1 if frame is None else len(np.unique(frame[first]))
+    if frame is None or count < 2 or (count == len(distinct) and on_a_grid(distinct)):
         return t, name
     # A camera's clock jitters, or is printed with too few digits.
     slope, start = np.polyfit(frame[first], t[first], 1)

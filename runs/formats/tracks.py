@@ -77,6 +77,7 @@ class Tracks:
         extent: How far the sample's particles spread along x and y.
         usual: The length that three in four of the sample's moves stay below; 0 if none moves.
         is_resolved: Whether the frames are close enough to follow a particle by its position.
+        can_be_followed: Whether they are, or the positions are unwrapped.
         jump: The length beyond which a move is no real one.
     """
 
@@ -95,6 +96,7 @@ class Tracks:
         self.usual = float(np.quantile(lengths[lengths > 0], 0.75)) if lengths.any() else 0.0
         arena = np.array(box or [self.extent.max()] * 2)
         self.is_resolved = bool(self.usual and np.sqrt(np.mean((moves / arena) ** 2)) <= FARTHEST)
+        self.can_be_followed = self.is_resolved or bool(self.usual and clips[0][0].unwrapped)
         longest = max(JUMP_STEPS * self.usual, JUMP_SHARE * self.extent.max())
         self.jump = longest if self.is_resolved else math.inf
 

@@ -60,7 +60,8 @@ def reader_of(path: Path, columns: Request = ()) -> Reader | None:
     with suppress(BadInput):
         if is_array(path) and open_array(path).ndim == 3:
             return _read_array
-        if os.path.isfile(path) and holds_tracks(open_table(path, wanted), columns):
+        is_table = os.path.isfile(path) and path.suffix.lower() not in (".yaml", ".yml", ".json")
+        if is_table and holds_tracks(open_table(path, wanted), columns):
             return read_table
     return None
 
@@ -72,7 +73,8 @@ def read_table(path: Path, options: ReadOptions, warn: Warn) -> Iterable[Frame]:
 
 def _read_array(path: Path, options: ReadOptions, warn: Warn) -> Iterable[Frame]:
     positions = open_array(path)
-    return frames_of_array(positions, str(path), options.sample_every * np.arange(len(positions)))
+    times = np.arange(len(positions), dtype=float) * options.sample_every
+    return frames_of_array(positions, str(path), times)
 
 
 def _files_of_frames(folder: Path) -> list[Path]:

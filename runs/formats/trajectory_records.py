@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import islice
+from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from comparisons.fields import flock_of_particles, observe, series_of
 from comparisons.records import Record
 from comparisons.stats.headings import Reading, angles_of, hold_against_motion
 
-from ..errors import BadInput, bad_option, option
+from ..errors import BadInput, option
 from ..options import ReadOptions
 from ..resources import address_space, free_memory
 from .census import Census
@@ -31,8 +31,6 @@ MODES = half_plane(2)
 # The room for snapshots is this many particles in all, within these numbers of frames. The study
 # of structure uses 100 snapshots of a large flock.
 SNAPSHOT_PARTICLES, FEWEST_SNAPSHOTS, MOST_SNAPSHOTS = 10**6, 200, 1000
-# Below this mean cosine between headings and moves, the headings get a warning.
-WEAK_AGREEMENT = 0.5
 # A particle that is at rest at first takes the heading that it has within this many frames.
 FRAMES_AHEAD = 100
 # Particles that are more than this many R0 apart have their lengths in another unit than R0.
@@ -120,20 +118,17 @@ def choose_source(tracks: Tracks, wanted: str | None, warn: Warn) -> Source | No
     if wanted == MOTION:
         return None
     sources = _possible_sources(tracks)
-    if wanted and sources[1:]:  # GSD, which has no columns
-        sources = [source for source in sources if source.name.endswith(wanted)]
-        if not sources:
-            raise bad_option("columns", f"heading must be orientation, velocity or {MOTION} here")
-    possible = [s for s in sources if not (s.reading.is_axis or s.reading.is_frozen)]
-    is_last_resort = wanted or not (tracks.is_resolved or tracks.sample[0].after.unwrapped)
-    ranked = (
-        [s for s in sources if s.reading.is_confirmed] + possible + sources * bool(is_last_resort)
-    )
+    # A table's reader has applied the request, but GSD has no columns.
+    sources = [source for source in sources if source.name == f"the {wanted}"] or sources
+    ranked = [source for source in sources if source.reading.is_confirmed]
+    ranked += [s for s in sources if not (s.reading.is_axis or s.reading.is_frozen)]
+    if wanted or not tracks.can_be_followed:
+        ranked += sources
     chosen = next(iter(ranked), None)
-    for passed in sources[: sources.index(chosen)] if chosen else sources:
+    for source in takewhile(lambda source: source is not chosen, sources):
         if tracks.is_resolved:
-            text = f"the headings are not from {passed.name}: {_fault(passed.reading)}"
-            warn(Doubt("headings passed over", text))
+            fault = source.reading.fault or "does not follow the particle's own turns"
+            warn(Doubt("passed over", f"the heading from {source.name} {fault}, and was not taken"))
     if chosen:
         _warn_of_source(tracks, chosen, sources[sources.index(chosen) + 1 :], warn)
     return chosen
@@ -150,8 +145,6 @@ def _possible_sources(tracks: Tracks) -> list[Source]:
         after = np.concatenate([_given(step.after, name)[step.later] for step in sample])
         has_unit = bool(DEGREES.search(name)) or "rad" in name.lower()
         source = Source(name, hold_against_motion(before, after, moves, frame, has_unit))
-        if len(tracks.t) < 2:
-            source = replace(source, reading=replace(source.reading, is_frozen=False))
         if not all(np.isnan(source.angles(step.after)).all() for step in sample):
             sources.append(source)
     return sources
@@ -162,57 +155,27 @@ def _given(frame: Frame, name: str) -> np.ndarray:
     return frame.headings[name] if name in frame.headings else np.full(len(frame.ids), np.nan)
 
 
-def _fault(reading: Reading) -> str:
-    """What the motion says against some headings."""
-    if reading.is_axis:
-        return "they give the axis along which the particles move, but not the way"
-    if reading.is_frozen:
-        return "they never change, and are not the way the particles move"
-    return f"they are hardly the way the particles move (mean cosine {reading.agreement:.2f})"
-
-
 def _warn_of_source(tracks: Tracks, chosen: Source, others: list[Source], warn: Warn) -> None:
     """Say how the chosen headings were corrected, and what speaks against them."""
-    name, reading = chosen.name, chosen.reading
+    it, reading = f"the heading from {chosen.name}", chosen.reading
     if reading.correction:
-        text = (
-            f"the headings in {name} seem to be {reading.correction}, and were corrected for that"
-        )
-        warn(Doubt("headings corrected", text))
-    remedy = f"for the displacements, give {option('columns')} heading={MOTION}".replace("= ", "=")
-    if reading.is_frozen and tracks.usual:
-        text = (
-            f"{name} is that of frame 0 throughout, although the particles move. HOOMD-blue writes "
-            "a property in every frame only if it is in `dynamic`"
-        )
-        warn(Doubt("frozen headings", text))
-    elif reading.is_axis or reading.agreement < WEAK_AGREEMENT:
-        text = (
-            f"the headings are from {name}, but {_fault(reading)}, as with thermal velocities, "
-            f"jittery positions or frames far apart; {remedy}"
-        )
-        warn(Doubt("weak headings", text))
+        warn(Doubt("corrected", f"{it} seems to be {reading.correction}, and was corrected"))
+    if reading.fault and tracks.usual:
+        remedy = f"heading={MOTION} in {option('columns')} takes the displacements"
+        warn(Doubt("doubtful headings", f"{it} {reading.fault}; {remedy}"))
     for other in others:
         turns = [other.angles(step.after) - chosen.angles(step.after) for step in tracks.sample]
         if np.mean(np.cos(np.concatenate(turns)) < 0.9) > 0.1:
-            text = (
-                f"the headings are from {name}; those from {other.name} point in other directions"
-            )
-            warn(Doubt("other headings", text))
+            warn(Doubt("other headings", f"{it} was taken; that from {other.name} differs"))
 
 
 def check_displacements(tracks: Tracks, warn: Warn) -> None:
     """Warn that the headings are the displacements, or refuse if those mean nothing."""
-    frame = tracks.sample[0].after
-    if not tracks.usual:
+    if not tracks.can_be_followed:
         raise BadInput(
-            f"{frame.place}: there are no headings, and no displacements to take them from"
-        )
-    if not (tracks.is_resolved or frame.unwrapped):
-        raise BadInput(
-            f"{frame.place}: the file has no headings, and the particles move too far between "
-            "frames for their displacements to give any; write the velocities, or more frequent "
-            "frames with the particles' ids"
+            f"{tracks.sample[0].after.place}: the file has no headings, and the particles "
+            f"{'move too far between frames' if tracks.usual else 'do not move'}, so displacements "
+            "give none; write the velocities, or frequent frames with the particles' ids"
         )
     warn(
         "each heading is the direction of the particle's displacement since the frame before, so "
@@ -220,11 +183,11 @@ def check_displacements(tracks: Tracks, warn: Warn) -> None:
     )
 
 
-def headings_of_moves(tracks: Tracks, step: Step) -> Complex:
-    """The move of each particle of a step's later frame; 0 if it jumped or was not seen before."""
-    moves = np.zeros(len(step.after.ids), complex)
+def courses(tracks: Tracks, before: Frame, after: Frame) -> Array:
+    """The direction in which each particle came to `after`; NaN if it rested, jumped or is new."""
+    step, moves = Step(before, after, tracks.box), np.zeros(len(after.ids), complex)
     moves[step.later] = np.where(step.lengths <= tracks.jump, as_complex(step.moves), 0)
-    return moves
+    return angles_of(moves)
 
 
 def _leave_out_headless(tracks: Tracks, source: Source, warn: Warn) -> None:
@@ -232,11 +195,8 @@ def _leave_out_headless(tracks: Tracks, source: Source, warn: Warn) -> None:
     frames = [step.after for step in tracks.sample]
     headless = always(frames, np.isnan(np.concatenate([*map(source.angles, frames)])))
     if headless.size:
-        warn(
-            Doubt(
-                "headless", f"{len(headless):,} particles never have a heading, and were left out"
-            )
-        )
+        text = f"{len(headless):,} particles never have a heading, and were left out"
+        warn(Doubt("headless", text))
         tracks.leave_out(lambda frame: np.isin(frame.ids, headless))
 
 
@@ -248,16 +208,12 @@ def _headed(
     A particle whose velocity or dipole is zero counts with its latest heading.
     """
     previous = clip[0]
-    latest = source.angles(previous) if source else np.full(len(previous.ids), np.nan)
-    for ahead in islice(clip, 1, FRAMES_AHEAD if source else 0):
-        if not source or not np.isnan(latest).any():
-            break
-        latest = _with_those_of(previous, latest, ahead, source.angles(ahead))
+    latest = np.full(len(previous.ids), np.nan)
+    for i in range(len(clip))[:FRAMES_AHEAD]:
+        if source and np.isnan(latest).any():
+            latest = _with_those_of(previous, latest, clip[i], source.angles(clip[i]))
     for frame in clip:
-        if source:
-            own = source.angles(frame)
-        else:
-            own = angles_of(headings_of_moves(tracks, Step(previous, frame, tracks.box)))
+        own = source.angles(frame) if source else courses(tracks, previous, frame)
         latest, previous = _with_those_of(frame, own, previous, latest), frame
         if source and np.iscomplexobj(given := _given(frame, source.name)) and not given.all():
             warn(
@@ -293,7 +249,8 @@ def _observe(
     room = int(max(2, min(wanted, min(free_memory(), address_space()) / 4 / (3 * 8 * N))))
     start = 0 if length <= room else min(settled, length - room)
     due = range(start, length, math.ceil((length - start) / room)) if flock else range(0)
-    snapshots, kept = np.empty((3, len(due), N)), []
+    snapshots = np.empty((3, len(due), N))
+    kept: list[int] = []
     observed = np.empty((len(tracks.clips), length, 1 + len(MODES) * bool(flock)), complex)
     for replica, clip in enumerate(tracks.clips):
         for i, (frame, own, latest) in enumerate(_headed(tracks, clip, source, warn)):

@@ -7,7 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from runs import BadInput
-from runs.formats.series import read_series
+from runs.formats.any_file import read_record
+from runs.options import ReadOptions
 
 W = [0.25, 0.5, 0.125, 0.001]
 
@@ -20,7 +21,7 @@ def read(tmp_path):
             np.save(path, content)
         else:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_series(path, interval)
+        return read_record(path, ReadOptions(sample_every=interval))
 
     return from_content
 
@@ -50,6 +51,7 @@ def read(tmp_path):
         "0,0.25\n2,0.5\n4,0.125\n6,0.001".encode("utf-8-sig"),
         "t,W\n0,０．２５\n2,0.5\n4,0.125\n6,0.001\n",
         "t,W\n(s),(-)\n4,0.125\n0,0.25\n6,0.001\n2,0.5\n",
+        "x,y\n0,0.25\n2,0.5\n4,0.125\n6,0.001\n",
         "Zx,Zy\n0.25,0\n0,-0.5\n0.125,0\n0.001,0\n",
         bz2.compress(b"0.25\n0.5\n0.125\n0.001\n"),
         lzma.compress(b"0.25\n0.5\n0.125\n0.001\n"),

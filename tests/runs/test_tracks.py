@@ -258,12 +258,12 @@ def test_headings_are_read_the_way_the_particles_move(name, values, words):
 def test_body_axes_give_way_to_the_displacements(spread):
     xy, theta = flock(spread=spread)
     record = load(table(xy % BOX, orientation=(theta + np.pi / 2) % np.pi - np.pi / 2))
-    assert_headed(record, theta[1:], "give the axis")
+    assert_headed(record, theta[1:], "gives the axis")
 
 
 def test_of_two_angles_the_one_that_the_particles_follow_is_taken():
     packing = np.random.default_rng(5).normal(0.8, 0.1, THETA.shape)
-    assert_headed(load(table(phi=packing, theta=THETA)), THETA, "not from column 'phi'")
+    assert_headed(load(table(phi=packing, theta=THETA)), THETA, "was not taken")
     assert_headed(load(table(phi=packing), columns="heading=motion"), THETA[1:])
     assert "hardly the way" in load(table(phi=packing)).warnings[0]
 
@@ -284,7 +284,13 @@ QUATERNION = np.cos(THETA / 2), 0 * THETA, 0 * THETA, np.sin(THETA / 2)
 )
 def test_thermal_velocities_give_way_to_an_orientation(names, columns):
     Path("a.dump").write_text(dump(f"vx vy {names}", *THERMAL, *columns))
-    assert_headed(nf.load("a.dump"), THETA, "'vx', 'vy' point in other directions")
+    assert_headed(nf.load("a.dump"), THETA, "'vx', 'vy' differs")
+
+
+def test_an_ordered_flock_that_nearly_circles_the_box_keeps_its_headings():
+    theta = np.random.default_rng(0).normal(0, 0.15, THETA.shape)
+    xy = XY[0] + (5.3 * np.stack([np.cos(theta), np.sin(theta)], axis=-1)).cumsum(axis=0)
+    assert_headed(load(table(xy % BOX, theta=theta)), theta)
 
 
 def test_thermal_velocities_alone_get_a_warning():
@@ -317,7 +323,7 @@ def test_gsd_has_one_source_for_all_frames_and_its_images_unwrap():
     from_x = np.r_[0 * THETA[:1], THETA[1:]]
     assert_headed(write_gsd(UNWRAPPED, from_x, THERMAL), from_x)
     frozen = write_gsd(UNWRAPPED, THETA[[0] * 30], [np.cos(THETA), np.sin(THETA)])
-    assert_headed(frozen, THETA, "never change")
+    assert_headed(frozen, THETA, "that of frame 0 throughout")
     assert_headed(write_gsd(15 * UNWRAPPED), THETA[1:])
 
 

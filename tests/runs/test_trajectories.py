@@ -258,8 +258,8 @@ def test_an_early_last_frame_is_left_out(write):
 @pytest.mark.parametrize(
     ("t", "message"),
     [
-        (2 ** np.arange(12), "spaced logarithmically, from 1 to 2048"),
-        ([0, 1, 2, 3, 10, 20, 30, 100, 200, 300, 1000, 1500], "spaced logarithmically"),
+        (2 ** np.arange(12), "t goes from 1024 to 2048.* need a fixed interval"),
+        ([0, 1, 2, 3, 10, 20, 30, 100, 200, 300, 1000, 1500], "need a fixed interval"),
         (np.delete(np.arange(14), [7, 8]), "a gap: t goes from 6 to 9"),
         (np.delete(np.arange(14), [1, 2]), "a gap: t goes from 0 to 3"),
         (np.delete(np.arange(14), [11, 12]), "a gap: t goes from 10 to 13"),
