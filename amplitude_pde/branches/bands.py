@@ -98,11 +98,8 @@ def stable_band(equations: BandEquations) -> Array:
     """
     if equations.points > equations.most_points:
         raise ValueError(f"the box is too long: its band needs {equations.points} grid points")
-    name, wanted, ends = (
-        equations.parameter.name,
-        equations.parameter.wanted,
-        hopf_values(equations),
-    )
+    name, wanted = equations.parameter.name, equations.parameter.wanted
+    ends = hopf_values(equations)
     if not ends:
         raise ValueError(_no_band(equations))
     reached = ends[:1]
@@ -164,17 +161,11 @@ def _steepness(solution: Solution) -> float:
 
 def _refinement_error(solution: Solution) -> float:
     """Return the largest change of η/η_c, W or speed/v0 with finer equations; NaN if they fail."""
+    flock, eta_c = solution.equations.flock, solution.equations.parameter.onset
 
     def measures(each: Solution) -> Array:
         fields, speed, eta = each.equations.split(each.point.unknowns)
-        flock = each.equations.flock
-        return np.array(
-            [
-                eta / solution.equations.parameter.onset,
-                fields[1].mean() / flock.rho0,
-                speed / flock.v0,
-            ]
-        )
+        return np.array([eta / eta_c, fields[1].mean() / flock.rho0, speed / flock.v0])
 
     try:
         finer = solution.moved_to(solution.equations.refined())

@@ -156,7 +156,8 @@ def _spoiled(problem: Problem, waves: _Waves, dt: float, engine: str) -> _Waves:
     """Return the waves for which `dt` is too long for the user's terms.
 
     For these waves the terms raise `_step_error` by over `LARGE_STEP_ERROR`, or it overflows.
-    That is a linear wave's worst error after 1, 2, 4 or 8 steps, relative to its amplitude.
+    That is a linear wave's worst error after 1, 2, 4 or 8 steps, relative to its amplitude. On
+    Dedalus with fluctuations a fast decay counts too, since Crank–Nicolson makes it ring.
     """
     error, usual_error = (
         _step_error(waves.rates(equations), dt, problem.fluctuations, engine)

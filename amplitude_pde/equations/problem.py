@@ -38,7 +38,7 @@ class Problem:
             (eq. 74), to first order in h.
         terms: Formulas to add to the right side of the equation of "r" or "w", as in
             `{"w": "-kappa*dot(w, w)**2*w"}`. They may name r, w, t, x, y, the box's sides Lx and
-            Ly, and the coefficients. Derivatives are per unit length.
+            Ly, the flock's rho0, v0 and eta, and the coefficients. Derivatives are per unit length.
         parameters: The values of your own names in `terms`. One that shares its name with a
             coordinate or a coefficient takes its place in the terms.
 

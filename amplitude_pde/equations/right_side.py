@@ -54,12 +54,8 @@ class Derivatives:
         return scipy.fft.irfft2(modes, self._shape)
 
 
-def current_terms(
-    flock: Flock, r: Array, w: Array, names: Iterable[str] | None = None
-) -> dict[str, Array]:
-    """The terms of ∂t w without their coefficients, by name: all of them, or those in `names`."""
-    if names is None:
-        names = (name for name, term in TERMS.items() if term.formula and term.field == "w")
+def current_terms(flock: Flock, r: Array, w: Array, names: Iterable[str]) -> dict[str, Array]:
+    """The terms of ∂t w that have these `names`, without their coefficients."""
     evaluate = evaluator(Derivatives(flock, r.shape), r, w)
     return {name: evaluate(TERMS[name].parsed(flock.v0)) for name in names}
 

@@ -1,1 +1,1 @@
-"""Tools that know no physics: compiling, threads, checking arguments and reading formulas."""
+"""Tools that know no physics: compiling, time steps, checking arguments and reading formulas."""
