@@ -7,6 +7,8 @@ reference counts, and without them it runs faster and compiles sooner.
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from importlib.resources import files
 from typing import Any
 
@@ -26,4 +28,7 @@ def entry(function: Callable) -> Any:
     """Compile a function that Python may call, and cache it until the package's source changes."""
     # numba watches only a function's own file, but names the cache after the function.
     function.__qualname__ += f"_{_DIGEST}"
-    return njit(cache=True, nogil=True, **_OPTIONS)(function)
+    compiled: Any = njit(cache=True, nogil=True, **_OPTIONS)(function)
+    # A cache that cannot be saved, as on a full disk, should cost only time.
+    compiled._cache._guard_against_spurious_io_errors = partial(suppress, OSError)
+    return compiled

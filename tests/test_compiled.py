@@ -49,3 +49,23 @@ def test_no_kernel_uses_numbas_own_cache():
     sources = [path for package in CASES for path in (ROOT / package).rglob("*.py")]
     caching = {path.name for path in sources if re.search(r"cache\s*=", path.read_text())}
     assert caching == {"compiled.py"}
+
+
+FULL_DISK = """
+import resource
+import numpy as np
+from amplitude_pde.engines.noise import stream_key
+from particles.cells import locate, make_grid
+resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+cell = np.zeros(1, np.uint32)
+locate(make_grid(8, 2.0, 2.0, 0.9), np.full(1, 1.9), np.full(1, 1.9), cell)
+print(stream_key(0, 0).all(), cell.all())
+"""
+
+
+@pytest.mark.slow
+def test_a_cache_that_cannot_be_saved_stops_nothing(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    printed = subprocess.check_output([sys.executable, "-B", "-c", FULL_DISK], cwd=ROOT, text=True)
+    assert printed == "True True\n"
+    assert not list(tmp_path.rglob("*.nbc"))

@@ -177,14 +177,15 @@ def summands(
 ) -> list[tuple[float, Term]]:
     """Return the terms of ∂t r or ∂t w as (coefficient, formula), without the noise and zeros.
 
-    With `tuned` True or False, only the terms that are so marked.
+    A row whose formula is a sum gives each of its parts. With `tuned` True or False, only the
+    rows that are so marked count.
     """
     v0 = coefficients.v0
     found = [(1.0, _parsed(_CONTINUITY, "r", v0))] if field == "r" and tuned is not False else []
     for name, term in TERMS.items():
         value = getattr(coefficients, name)
         if value and term.formula and term.field == field and tuned in (None, term.tuned):
-            found.append((value, term.parsed(v0)))
+            found += [(sign * value, part) for sign, part in term.parsed(v0).summands()]
     return found
 
 

@@ -7,7 +7,7 @@ Python's. Unlike those of numba's `prange`, they leave a process safe to fork.
 import hashlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from importlib.resources import files
 from typing import Any
@@ -42,7 +42,10 @@ def cached(**options: Any) -> Callable[[Callable], Any]:
     def decorate(function: Callable) -> Any:
         # numba watches only a function's own file, but names the cache after the function.
         function.__qualname__ += f"_{_DIGEST}"
-        return njit(cache=True, **options)(function)
+        compiled: Any = njit(cache=True, **options)(function)
+        # A cache that cannot be saved, as on a full disk, should cost only time.
+        compiled._cache._guard_against_spurious_io_errors = partial(suppress, OSError)
+        return compiled
 
     return decorate
 

@@ -259,7 +259,8 @@ def test_general_coefficients_give_the_band_of_the_set_that_they_equal():
     assert starts.general_band(flock(32), general, (64, 2)).r == pytest.approx(expected.r, abs=1e-6)
     with pytest.raises(ValueError, match="longest wave decays at every growth"):
         starts.general_band(flock(32), replace(general, coupling=0), (64, 2))
-    with pytest.raises(ValueError, match=r"no stable band at growth = 0.3; .* growth = -0.01"):
+    low, high = (problem(32, fold.eta).general.growth for fold in branch(32).folds)
+    with pytest.raises(ValueError, match=f"at growth = 0.3; .* growth = {low:.6g} to {high:.6g}"):
         starts.general_band(flock(32), replace(general, growth=0.3), (64, 2))
 
 
