@@ -74,15 +74,17 @@ def _wave_warnings(problem: Problem, waves: _Waves, dt: float, engine: str) -> l
     if not np.isfinite(waves.rates(problem, 64).total).all():
         if any("t" in formula.variables for formula in problem.parsed_terms().values()):
             return []  # if t = 0 is the cause, the run reports a divergence at its first sample
-        return [
+        text = (
             "a term has no finite value or slope at r = 0 and w = 0, so the run may diverge, and "
             "dt was not checked; note that the whole density is rho0 + r"
-        ]
+        )
+        return [Doubt("singular term", text)]
     if _is_ill_posed(problem, waves):
-        return [
+        text = (
             "the terms are ill-posed: short waves grow the faster the shorter they are, so the "
             "result depends on dt and the resolution; check the sign of the highest derivative"
-        ]
+        )
+        return [Doubt("ill-posed terms", text)]
     spoiled = _spoiled(problem, waves, dt, engine)
     if not len(spoiled.k):
         return []

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from amplitude_pde import Flock, Problem, exact_coefficients
+from amplitude_pde.doubts import Doubt
 from amplitude_pde.engines import NativeSolver
 from amplitude_pde.equations.checks import step_matrices, term_warnings
 from amplitude_pde.equations.right_side import linear_rates
@@ -73,6 +74,7 @@ def test_the_linearised_step_is_the_engines(engine, fluctuations):
 def test_ill_posed_and_stiff_terms_are_warned_of(terms, fluctuations, said):
     problem = Problem(FLOCK, C, fluctuations=fluctuations, terms=terms)
     warnings = term_warnings(problem, (12, 12), 0.25, "dedalus")
+    assert all(isinstance(warning, Doubt) for warning in warnings)  # so that each prints once
     assert [said in warning for warning in warnings] == ([True] if said else [])
     if warnings and "try dt" in warnings[0]:
         assert not term_warnings(problem, (12, 12), float(warnings[0].split()[-1]), "dedalus")
