@@ -126,11 +126,13 @@ class Run:
             setting = Setting.model_validate(shared)
             model = KINDS[options["kind"]].model_validate(options)
         except ValidationError as fault:
-            error = fault.errors()[0]
-            if error["type"] in ("extra_forbidden", "literal_error"):
-                raise NewerRun(
-                    f"its {error['loc'][-1]} is from a later release; upgrade nearflock"
-                ) from None
+            # Each branch of a union fails on its own, and an unknown key says more than a word.
+            for cause in "extra_forbidden", "literal_error":
+                for error in fault.errors():
+                    if error["type"] == cause:
+                        *_, key = filter(str.isidentifier, map(str, error["loc"]))
+                        newer = f"its {key} is from a later release; upgrade nearflock"
+                        raise NewerRun(newer) from None
             raise
         coefficients = None
         if isinstance(model, AmplitudeModel):

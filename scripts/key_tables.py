@@ -13,6 +13,7 @@ TABLES = re.compile(r"(?<=<!-- tables from the schema -->\n).*(?=<!-- end of tab
 Rule = dict[str, Any]
 Row = tuple[str, str]  # a dotted key and its meaning
 SCHEMA = json_schema()
+SELF_EVIDENT = "models", "schedule", "terms"
 SOURCES = "set", "from", "filter_length", "flock", "verdict"  # the other keys under `coefficients`
 
 
@@ -36,7 +37,8 @@ def rows(keys: dict[str, Rule], prefix: str = "") -> Iterator[Row]:
         if name == "coefficients":
             # The pages on the equations say what each single coefficient means.
             inner = {key: inner[key] | {"anyOf": []} for key in SOURCES}
-        yield prefix + name, meaning.strip()
+        if name not in SELF_EVIDENT:
+            yield prefix + name, meaning.strip()
         yield from rows(inner, f"{prefix}{name}.")
 
 

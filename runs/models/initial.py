@@ -286,8 +286,9 @@ def unit_warnings(particles: Mapping[str, Array], flock: Flock) -> list[str]:
     share = extent.prod() / flock.area
     if not (0 < share < SMALL_SHARE and all(positions.min(axis=1) < 0.1 * extent)):
         return []
+    percent = float(f"{100 * share:.1g}")
     text = (
-        f"the initial particles fill {100 * share:.2g}% of the box of {flock.Lx:.4g} × "
+        f"the initial particles fill {percent:g}% of the box of {flock.Lx:.4g} × "
         f"{flock.Ly:.4g}, about its origin; x and y are read in the unit of L"
     )
     return [Doubt("positions in another unit", text)]

@@ -13,6 +13,8 @@ import runs
 from amplitude_pde.doubts import kind_of
 from amplitude_pde.equations.coefficients import COEFFICIENT_SETS
 from runs import api
+from runs.run import NewerRun, Run
+from runs.scenario.plan import load_plan
 from runs.store.folder import planned_runs
 
 pytestmark = pytest.mark.usefixtures("no_studies")
@@ -142,3 +144,17 @@ def test_a_resolution_check_can_be_added_to_a_finished_run(
     assert record.doubled.status == "done"
     with pytest.raises(runs.BadInput, match="keep check_resolution on"):
         store(path, here / "out", resume=True)
+
+
+@pytest.mark.parametrize(
+    ("keys", "name"),
+    [
+        ({"coefficients": {"growth": 1, "bulk": 1}}, "bulk"),
+        ({"coefficients": "new"}, "coefficients"),
+    ],
+)
+def test_a_key_of_a_later_release_is_named(scenario, keys, name):
+    stored = load_plan(scenario("native")).runs[0].description()
+    stored["scenario"]["models"]["native"] |= keys
+    with pytest.raises(NewerRun, match=f"^its {name} is from a later release"):
+        Run.described_by(stored)
