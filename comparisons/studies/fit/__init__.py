@@ -122,7 +122,7 @@ def _detail(trial: Trial) -> str:
         return f"{opening} the runs are too short to compare."
     text = f"{opening} mean W is {equations.W} where the particles have {particles.W}"
     text += f", and the spectra of W(t) are {distance.db:.2f} dB apart." if distance else "."
-    if trial.turning and abs(trial.turning[1].mean) > trial.judgement.limits["turning"]:
+    if trial.turning and abs(trial.turning[1]).interval()[0] > measure.LEAST_TURNING_LIMIT:
         text += " The equations turn by {} rad a step, the particles by {}.".format(*trial.turning)
     if trial.judgement.doubt:
         return f"{text} A run is {kind_of(trial.judgement.doubt)}, so this is undecided."

@@ -32,7 +32,7 @@ WAVES_LIMIT, WAVES_LIMIT_IN_LARGER_BOX = 2.0, 3.0
 # radians a step, that adds up to a radian in the longest period at which spectra are compared; nor
 # below that which adds up to UNSEEN_ANGLE before the flock has forgotten its heading.
 TURNING_SHARE, LEAST_TURNING_LIMIT, UNSEEN_ANGLE = 0.1, 0.003, 0.25
-WORST_CHANCE = 2.3  # in dB: the distance by chance, if a run is just long enough for a spectrum
+WORST_CHANCE = 2.0  # in dB: the distance by chance, if a run is just long enough for a spectrum
 
 # In the match: beside the data's own errors, what the equations cannot be expected to meet, in mean
 # W, in the speed of the density waves, and as a fraction of a power. A tighter speed gives too much
