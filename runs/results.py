@@ -207,8 +207,9 @@ class Results(Reported):
     @property
     def figures(self) -> list[str]:
         """The names of the report's figures, as their files in figures/ have them."""
-        if self._manifest.runs:
+        if self._manifest.command != "compare":
             return super().figures
+        # The compared files may have gone.
         return [*dict.fromkeys(Path(file).stem for file in self.summary.get("figures", ()))]
 
     @cached_property
