@@ -98,8 +98,9 @@ def hold_against_motion(
     known = (moves != 0) & ~np.isnan(plain.angles(before) + plain.angles(after))
     if known.sum() < 2:
         return plain
-    before, after, frame = before[known], after[known], frame[known]
-    course, chance = moves[known] / abs(moves[known]), SIGMAS / math.sqrt(known.sum())
+    before, after, moves, frame = before[known], after[known], moves[known], frame[known]
+    moves = moves / abs(moves).mean()
+    course, chance = moves / abs(moves), SIGMAS / math.sqrt(len(moves))
 
     # In an ordered flock any steady direction can be turned to match the mean motion. So what is
     # left of both without each frame's mean counts as much.
@@ -109,7 +110,7 @@ def hold_against_motion(
         return rest / max(np.linalg.norm(rest), 1e-3)
 
     scores: dict[Reading, Array] = {}
-    axis, own_course, own_axis = np.zeros(2), centred(course), centred(course**2)
+    axis, own_course, own_axis = np.zeros(2), centred(moves), centred(moves * course)
     for degrees, mirrored in product([False, True][: 1 + may_be_degrees], [False, True]):
         reading = Reading(degrees, mirrored)
         start, end = (np.exp(1j * reading.angles(headings)) for headings in (before, after))

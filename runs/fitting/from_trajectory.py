@@ -139,7 +139,7 @@ def follow(source: Any, place: str, options: ReadOptions) -> Followed:
     census = Census(tracks, warn)
     for doubt in warnings:
         if kind_of(doubt) in (WRONG_BOX, SHUFFLED):
-            raise BadInput(f"{place}: {doubt}")
+            raise BadInput(f"{place}: {doubt}" if kind_of(doubt) == WRONG_BOX else str(doubt))
     flock = flock_of_particles(
         census.N, box, _radius(census.N, box, options.R0, warn), census.step or 1
     )

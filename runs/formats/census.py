@@ -84,7 +84,7 @@ class Census:
         self.resting += int(np.count_nonzero(step.lengths == 0))
         if jumps > max(2, SHUFFLED_SHARE * len(is_real)):
             text = (
-                f"at {step.after.place}, {jumps / len(is_real):.0%} of the particles jump, as if "
+                f"{step.after.place}: {jumps / len(is_real):.0%} of the particles jump, as if "
                 "they had changed their rows or ids; write each particle with an id of its own"
             )
             warn(Doubt(SHUFFLED, text))

@@ -287,8 +287,9 @@ def test_thermal_velocities_give_way_to_an_orientation(names, columns):
     assert_headed(nf.load("a.dump"), THETA, "'vx', 'vy' differs")
 
 
-def test_an_ordered_flock_that_nearly_circles_the_box_keeps_its_headings():
-    theta = np.random.default_rng(0).normal(0, 0.15, THETA.shape)
+@pytest.mark.parametrize("mean", [0, 0.1, 0.2])
+def test_an_ordered_flock_that_nearly_circles_the_box_keeps_its_headings(mean):
+    theta = np.random.default_rng(0).normal(mean, 0.1, THETA.shape)
     xy = XY[0] + (5.3 * np.stack([np.cos(theta), np.sin(theta)], axis=-1)).cumsum(axis=0)
     assert_headed(load(table(xy % BOX, theta=theta)), theta)
 
@@ -402,7 +403,7 @@ def test_a_fit_takes_its_speed_after_the_burn_in_and_without_obstacles(followed)
         (LONG, {"L": (12, 12)}, r"box of about 12 × (10|9\.9\d), but the box is 12 × 12"),
         (LONG, {"L": (10, 12)}, "but the box is 10 × 12"),
         (LONG, {"L": None}, "L=: is needed: a fit takes a periodic box"),
-        (np.r_[LONG[:150], LONG[150:, ::-1]], {}, "(frame 150|:9002), .* changed their rows"),
+        (np.r_[LONG[:150], LONG[150:, ::-1]], {}, "(frame 150|:9002): .* changed their rows"),
         (ramped(LONG, lambda t: np.where(t < 170, 1, 0.5)), {}, "the speed is not steady"),
         (
             without(LONG, np.random.default_rng(0).random((200, 60)) < 0.2),
