@@ -28,7 +28,8 @@ class VicsekModel(Model):
     mixing: Flag = False
     """Redraw the positions every step, which enforces molecular chaos."""
     neighbours: Count | None = None
-    """The topological rule: follow oneself and so many nearest particles, not those within R0."""
+    """The topological rule: follow oneself and so many nearest particles, not those within R0.
+    The flock then needs neither M nor R0."""
     initial: Annotated[NamedStart | InitialParticles, NUMERICAL] = "disordered"
     """Random headings, all along x, particles or fields of your own, or the end of another run."""
 

@@ -194,9 +194,11 @@ def fit_warnings(run: Run, beside: list[Run]) -> list[str]:
 def _other_flock(fitted: FittedFlock, flock: Flock) -> list[str]:
     """A warning if the flock differs from the fitted one in more than its box."""
     differences = []
+    rounding = 0.5 / (fitted.N or math.inf)  # the fitted box held a whole number of particles
     for key in "eta", "rho0", "M", "R0", "v0":
         then, now = getattr(fitted, key), getattr(flock, key)
-        if then is not None and not math.isclose(then, now, rel_tol=AGREEMENT):
+        tolerance = AGREEMENT + (0 if key in ("eta", "v0") else rounding)
+        if then is not None and not math.isclose(then, now, rel_tol=tolerance):
             differences.append(f"{key} = {then:.6g}, not {now:.6g}")
     if fitted.noise not in (None, flock.noise.name):
         differences.append(f"{fitted.noise} noise, not {flock.noise.name}")
