@@ -109,8 +109,7 @@ class Run:
         coefficients = self.coefficients and dataclasses.asdict(self.coefficients)
         stored = {"model": self.name, "scenario": self.scenario, "coefficients": coefficients}
         stored |= {key: getattr(self, key) for key in (*_PLAIN_ATTRIBUTES, "warnings")}
-        stored["warning_kinds"] = [*map(kind_of, self.warnings)]
-        return json.loads(json.dumps(stored))
+        return json.loads(json.dumps(stored | {"warning_kinds": [*map(kind_of, self.warnings)]}))
 
     @classmethod
     def described_by(cls, stored: Mapping[str, Any]) -> "Run":

@@ -324,7 +324,7 @@ class AmplitudeModel(FieldModel):
 
     def notes(self, setting: Setting) -> list[str]:
         """Return remarks on the choice of engine, and on keys that may be a slip."""
-        notes = []
+        notes: list[str] = []
         formulas = unicodedata.normalize("NFKC", " ".join(self.term_formulas.values()))
         used = re.findall(r"\w+", formulas)
         unused = [name for name in self.parameters or () if name not in used]

@@ -237,7 +237,7 @@ class KineticModel(FieldModel):
             from amplitude_pde.fluctuating.cells import doubts
 
             return doubts(scheduled_flocks(setting)[0], self.grid)
-        warnings = []
+        warnings: list[str] = []
         tail, error = settled["grid_tail"].mean(), settled["angular_error"].mean()
         if tail > LARGE_GRID_TAIL:
             warnings.append(self.under_resolved(f"reach {tail:.1e} of rho0"))
