@@ -13,11 +13,11 @@ if TYPE_CHECKING:  # for editors
     from amplitude_pde import *  # noqa: F403
     from comparisons import *  # noqa: F403
     from runs.api import branch, fit, load, run  # noqa: F401
-    from runs.results import Results  # noqa: F401
+    from runs.results import BranchResults, FitResults, Results  # noqa: F401
 
 _NAMES = {
     "runs.api": ["run", "fit", "load", "branch"],
-    "runs.results": ["Results"],
+    "runs.results": ["Results", "FitResults", "BranchResults"],
     "runs": ["BadInput"],
     "particles": ["Vicsek"],
     "amplitude_pde": [

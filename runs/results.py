@@ -100,9 +100,10 @@ class Reported(ABC):
 class Results(Reported):
     """The runs in a results folder, with their measurements and figures.
 
-    `nearflock.run` and `nearflock.load` return this. As the last line of a notebook's cell, it
-    shows the report's first screen. It can be pickled: the copy holds the data of the `records` if
-    they have been loaded, and otherwise reads them from the folder.
+    `nearflock.run` and `nearflock.load` return this. `results["pde"]` is that model's record; in a
+    sweep, write `results["pde", {"eta": 3.7}]`. As the last line of a notebook's cell, it shows the
+    report's first screen. It can be pickled: the copy holds the data of the `records` if they have
+    been loaded, and otherwise reads them from the folder.
 
     Args:
         folder: The results folder. Its runs may still be in progress.
@@ -232,7 +233,11 @@ class Results(Reported):
 
 
 class FitResults(Results):
-    """A fit: its coefficients, its verdict, and as `Results` the runs that tested it."""
+    """A fit: its coefficients, its verdict, and as `Results` the runs that tested it.
+
+    Args:
+        folder: The fit's folder.
+    """
 
     @property
     def verdict(self) -> str:
@@ -276,8 +281,8 @@ class FitResults(Results):
         return f"<Fit in {str(self.folder)!r}: {self.verdict}>"
 
 
-class _BranchResults(Reported):
-    """What `nearflock.branch` adds to a branch.
+class BranchResults(Reported):
+    """What `nearflock.branch` returns beside the attributes of `BandBranch` or `CycleBranches`.
 
     Attributes:
         folder: The folder that holds the branch, as a `Path`; None if it was not stored.
@@ -306,7 +311,7 @@ class _BranchResults(Reported):
         return branch_report(for_figures(cast(Branch, self), self._equations), self._equations)
 
 
-class BandResults(_BranchResults, BandBranch):
+class BandResults(BranchResults, BandBranch):
     """A `BandBranch` with a table and figures."""
 
     def __repr__(self) -> str:
@@ -314,7 +319,7 @@ class BandResults(_BranchResults, BandBranch):
         return f"<BandBranch of {len(self.points)} points, stable {stable or 'nowhere'}>"
 
 
-class CycleResults(_BranchResults, CycleBranches):
+class CycleResults(BranchResults, CycleBranches):
     """`CycleBranches` with a table and figures."""
 
     def __repr__(self) -> str:

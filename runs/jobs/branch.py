@@ -138,8 +138,6 @@ def _given_equations(
     keys = validate(GeneralKeys, values, refuse)
     assert keys
     terms = keys.model_dump(include={*TERMS}, exclude_none=True)
-    if not (terms.get("sound") and terms.get("diffusion")):
-        raise ValueError("a band needs sound and diffusion")
     fitted = keys.flock or FittedFlock()
     is_angle = any(law.angular and name == fitted.noise for name, law in NOISE_LAWS.items())
     M = fitted.rho0 and fitted.R0 and mean_neighbours(fitted.R0, fitted.rho0)
@@ -151,6 +149,8 @@ def _given_equations(
     own |= {"noise": fitted.noise, "eta": fitted.eta} if is_angle else {}
     flock = _flock(options, **own, L=fitted.L and fitted.L[0])
     given = GeneralCoefficients(**terms, v0=flock.v0)
+    if not (given.sound and given.diffusion):
+        raise ValueError("a band needs sound and diffusion")
 
     if is_angle and fitted.eta is not None:
         anchor, at = given, fitted.eta

@@ -241,3 +241,9 @@ def test_faulty_coefficients(more, arguments, message):
     with pytest.raises(package.BadInput, match=message) as caught:
         package.branch(*arguments, coefficients=exact_as_if_fitted(4.2, **more))
     assert caught.value.option == ("coefficients" if more else "M")
+
+
+def test_coefficients_that_are_left_out_have_their_defaults():
+    with pytest.warns(UserWarning, match="η is only a label|no band|binodal"):
+        found = package.branch(7, 5, 3, coefficients={"cubic": 0.04, "diffusion": 0.15})
+    assert found.eta_c == pytest.approx(package.critical_noise(7))
