@@ -359,6 +359,9 @@ class AmplitudeModel(FieldModel):
         tail = settled["tail"].mean()
         if tail > LARGE_TAIL:
             warnings.append(self.under_resolved(f"hold {tail:.1%} of the fluctuating energy"))
+        if (W := settled["W"].mean()) > 1:
+            text = f"mean W is {W:.3g}, and no flock has more than 1: the equations do not hold"
+            warnings.append(Doubt("W above 1", text))
         area = 100 * settled["negative_area"].mean()
         if area:
             text = f"the density is negative in {area:.2g}% of the box, on average"

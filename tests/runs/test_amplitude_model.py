@@ -8,6 +8,7 @@ import pytest
 
 import runs
 from amplitude_pde import exact_coefficients, paper_coefficients
+from amplitude_pde.doubts import kind_of
 from runs.models.amplitude import AmplitudeModel
 from runs.models.base import Start
 from runs.setting import Setting
@@ -221,3 +222,10 @@ def test_faulty_terms_are_noted_and_stored(scenario, store, here, term, said):
     assert said in model(**keys).resolved(setting()).resolved_notes(setting())[0]
     folder = store(scenario(m=json.dumps({"kind": "amplitude"} | keys)), here / "out")
     assert said in runs.load(folder / "m.h5").warnings[0]
+
+
+@pytest.mark.parametrize(("W", "kinds"), [(0.99, []), (1.2, ["W above 1"])])
+def test_a_polarisation_that_no_flock_can_have_is_warned_of(W, kinds):
+    settled = dict.fromkeys(["tail", "negative_area", "elliptic_area"], np.zeros((1, 3)))
+    warnings = model().resolved(setting()).warnings(setting(), settled | {"W": np.full((1, 3), W)})
+    assert [*map(kind_of, warnings)] == kinds
