@@ -32,7 +32,7 @@ from ..reporting import print_gist, write_report
 from ..scenario.schema import validate
 from ..store.branches import Branch, Equations, as_json, write_branch
 from ..store.folder import Manifest, write_manifest
-from ..store.output import TOP_FIGURES, writing
+from ..store.output import TOP_FIGURES, is_guest, writing
 
 # Where stderr is no terminal, lines of progress are at least this many seconds apart.
 LOG_SECONDS = 3
@@ -71,7 +71,8 @@ def print_branch(options: BranchOptions, in_json: bool) -> None:
         for warning in found.warnings:
             terminal.remark(f"warning: {warning}")
     else:
-        print_gist(options.output, branch_report(found, equations))
+        has_report = options.output and not is_guest(options.output, "branch")
+        print_gist(options.output if has_report else None, branch_report(found, equations))
     if not found.complete:
         raise Diverged("only a part of the branch was found")
 

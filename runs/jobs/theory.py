@@ -47,13 +47,14 @@ def _store(folder: Path, options: TheoryOptions) -> Theory:
     """Write the predictions to a folder, with their report and figures, and return them."""
     from ..reporting import write_report
     from ..store.folder import REPORT, Manifest, write_manifest
-    from ..store.output import writing
+    from ..store.output import is_guest, writing
 
     with writing(folder, "theory", options.force) as draft:
         theory, request = predictions(options), options.model_dump(exclude={"output", "force"})
         write_manifest(draft, Manifest(TITLE, [], command="theory", request=request))
         write_report(draft, theory_report(options, theory))
-    terminal.remark(f"Report: {folder / REPORT}")
+    is_beside = is_guest(folder, "theory")
+    terminal.remark(f"Figures: {folder}" if is_beside else f"Report: {folder / REPORT}")
     return theory
 
 

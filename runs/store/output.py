@@ -10,6 +10,7 @@ import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from ..errors import BadInput, option
@@ -65,13 +66,25 @@ def writing(folder: Path, command: str, force: bool) -> Iterator[Path]:
         BadInput: At once, if the folder is in use, or holds what may not be replaced.
     """
     with locked(folder):
-        if claim(folder, command) and not force:
+        earlier = claim(folder, command)
+        if earlier and not force:
             raise taken(folder)
-        with drafting(folder, results_files) as draft:
+        own_only = is_guest(folder, command)
+        replaced = (lambda _: earlier) if own_only else partial(results_files, command=command)
+        with drafting(folder, replaced) as draft:
             yield draft
             for name, stem in TOP_FIGURES.get(command, {}).items():
                 for figure in (draft / FIGURES).glob(f"{name}.*"):
                     write_bytes(draft / (stem + figure.suffix), figure.read_bytes())
+            if own_only:
+                remove(draft, [draft / MANIFEST, *report_files(draft)])
+
+
+def is_guest(folder: Path, command: str) -> bool:
+    """Whether `branch` or `theory` only adds its own files, beside the report on some runs."""
+    manifest = read_manifest(folder)
+    has_host = manifest.command not in TOP_FIGURES if manifest else bool(report_files(folder))
+    return command in TOP_FIGURES and has_host
 
 
 def claim(folder: Path, command: str, run_files: Sequence[str] = ()) -> list[Path]:
@@ -81,8 +94,11 @@ def claim(folder: Path, command: str, run_files: Sequence[str] = ()) -> list[Pat
     which may have taken days, by a result without any.
     """
     _finish_interrupted_move(folder)
-    wanted = [folder / name for name in (REPORT, SUMMARY, MANIFEST, *_own_files(command))]
+    wanted = [folder / name for name in _own_files(command)]
     refuse_foreign(wanted)
+    if is_guest(folder, command):
+        return [*filter(Path.exists, wanted)]
+    refuse_foreign(folder / name for name in (REPORT, SUMMARY, MANIFEST))
     stored = [run.file for run in planned_runs(folder)]
     for file in run_files:
         wanted.append(folder / file)
@@ -91,7 +107,9 @@ def claim(folder: Path, command: str, run_files: Sequence[str] = ()) -> list[Pat
         raise BadInput(
             f"{folder}: holds a scenario's results; choose another folder with {option('output')}"
         )
-    earlier = {*results_files(folder), *wanted}
+    earlier = {*results_files(folder, command), *wanted}
+    if _holds_a_guest(read_manifest(folder), command):
+        earlier -= {*report_files(folder)}
     return [path for path in earlier - {folder / MANIFEST} if path.exists()]
 
 
@@ -128,10 +146,15 @@ def _not_ours(path: Path, *causes: str) -> BadInput:
     return BadInput(*causes, f"{path}: nearflock did not write this, so it is kept; {advice}")
 
 
-def results_files(folder: Path) -> list[Path]:
-    """The files of a folder's results: those that it lists, and that are still nearflock's."""
+def _holds_a_guest(manifest: Manifest | None, command: str) -> bool:
+    """Whether a branch or a theory keeps its own files, but leaves the report to this command."""
+    return manifest is not None and manifest.command in TOP_FIGURES.keys() - {command}
+
+
+def results_files(folder: Path, command: str = "run") -> list[Path]:
+    """The files that a command replaces: those that the folder lists, and are still nearflock's."""
     manifest = read_manifest(folder)
-    if not manifest:
+    if not manifest or _holds_a_guest(manifest, command):
         return report_files(folder)
     runs = [folder / run.file for run in manifest.runs]
     listed = [*runs, *(folder / name for name in (*_own_files(manifest.command), MANIFEST))]

@@ -101,13 +101,28 @@ def test_a_file_of_the_users_is_in_the_way(nearflock, here, command, name, text)
 
 
 def test_only_runs_replace_runs(nearflock):
-    for command in "branch", "compare", "run":
+    for command in "compare", "run":
         assert nearflock(*COMMANDS[command], "-o", "out", "--force").status == 0
     before = content()
     assert before.keys() == {"nearflock.json", "summary.json", "report.html", "vicsek.h5"}
-    for command in "branch", "compare", "theory":
-        assert "holds a scenario's" in nearflock(*COMMANDS[command], "-o", "out", "--force").err
+    assert "holds a scenario's" in nearflock(*COMMANDS["compare"], "-o", "out", "--force").err
     assert content() == before
+
+
+@pytest.mark.parametrize("order", [("run", "branch"), ("branch", "run"), ("branch", "compare")])
+def test_a_branch_shares_a_folder_with_other_results(nearflock, order):
+    for command in order:
+        assert nearflock(*COMMANDS[command], "-o", "out").status == 0
+    before = content()
+    (host,) = {*order} - {"branch"}
+    assert json.loads(before["nearflock.json"])["command"] == host
+    assert "branch" not in json.loads(before["summary.json"])
+    assert {"branch.json", "branch.h5"} <= before.keys()
+    assert nearflock(*COMMANDS["branch"], "-o", "out").status == 2
+    assert nearflock(*COMMANDS["branch"], "-o", "out", "--force").status == 0
+    assert content()["report.html"] == before["report.html"]
+    assert nearflock(*COMMANDS[host], "-o", "out", "--force").status == 0
+    assert content().keys() == before.keys()
 
 
 def test_an_interrupted_replacement_keeps_the_earlier_run_and_resumes(
