@@ -189,27 +189,13 @@ class Record:
             )
         return index
 
-    @property
-    def physical_options(self) -> dict[str, Any]:
-        """The `options` that are set and say which model this is, and not how it was solved."""
-        return {
-            key: value
-            for key, value in self.options.items()
-            if key not in self.numerical_options and value is not None
-        }
-
     @cached_property
     def traits(self) -> Traits:
         """What kind of model made the run, in words and as flags such as `particles` or `noisy`."""
-        traits = self.declared or assumed_traits(self.kind, self.physical_options)
+        traits = self.declared or assumed_traits(self.kind, physical_options(self))
         if not (self.flock and self.flock.noise == UNIFORM):
             traits = replace(traits, papers_particles=False)
         return traits.under_a_schedule() if self.schedule else traits
-
-    @property
-    def theory_applies(self) -> bool:
-        """Whether the run may be held against the theory: its rule is metric, and its η fixed."""
-        return self.traits.metric and not self.schedule
 
     @property
     def title(self) -> str:
@@ -332,6 +318,20 @@ def has_flock(record: Record) -> TypeGuard[FlockRecord]:
 def is_usable_flock(record: Record) -> TypeGuard[UsableFlock]:
     """Whether the record holds the parameters of a flock, and has a mean polarisation."""
     return has_flock(record) and record.usable
+
+
+def physical_options(record: Record) -> dict[str, Any]:
+    """Return the options that are set and say which model this is, and not how it was solved."""
+    return {
+        key: value
+        for key, value in record.options.items()
+        if key not in record.numerical_options and value is not None
+    }
+
+
+def theory_applies(record: Record) -> bool:
+    """Whether a run may be held against the theory: its rule is metric, and its η fixed."""
+    return record.traits.metric and not record.schedule
 
 
 def is_transient(record: Record) -> bool:
