@@ -18,7 +18,14 @@ from amplitude_pde.stability import critical_noise
 from comparisons.observables import filter_note
 from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table
-from comparisons.records import Record, UsableFlock, describe_flock, is_usable_flock, sample_count
+from comparisons.records import (
+    Record,
+    UsableFlock,
+    describe_flock,
+    is_usable_flock,
+    sample_count,
+    theory_applies,
+)
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import Array
 from comparisons.stats.peaks import FLANKS, NEAR, peak_heights
@@ -102,7 +109,7 @@ def with_many_modes(records: Sequence[Record]) -> list[UsableFlock]:
     Only runs to which the theory applies are taken, since the map is held against its frequencies.
     """
     usable = filter(is_usable_flock, records)
-    unforced = (record for record in usable if record.theory_applies and not record.forcing)
+    unforced = (record for record in usable if theory_applies(record) and not record.forcing)
     return [record for record in unforced if np.abs(record.modes).max(initial=0) >= FEWEST_MODES]
 
 

@@ -9,6 +9,7 @@ from pydantic import create_model
 from amplitude_pde import Flock, GeneralCoefficients, exact_coefficients
 from amplitude_pde.noise_laws import NOISE_LAWS
 from comparisons import Record
+from comparisons.records import theory_applies
 from comparisons.report import Report
 from runs.models import KINDS
 
@@ -51,15 +52,15 @@ def test_a_new_physical_key_ends_every_claim_to_a_theory(kind, keys, expected):
     extended = create_model("Extended", __base__=KINDS[kind], inertia=(float, 0.0))
     assert theories(record_of(kind, extended, **keys)) == expected
     changed = record_of(kind, extended, inertia=0.5, **keys)
-    assert (theories(changed), changed.theory_applies) == (set(), False)
+    assert (theories(changed), theory_applies(changed)) == (set(), False)
 
 
 def test_the_papers_particles_have_a_fixed_uniform_noise():
     record = record_of("vicsek")
     gaussian = replace(record, flock=replace(FLOCK, noise=NOISE_LAWS["gaussian"]))
-    assert (theories(gaussian), gaussian.theory_applies) == ({"metric", "vicsek_rule"}, True)
+    assert (theories(gaussian), theory_applies(gaussian)) == ({"metric", "vicsek_rule"}, True)
     quenched = replace(record, schedule=((0, 3.7), (10, 3)))
-    assert (theories(quenched), quenched.theory_applies) == ({"metric"}, False)
+    assert (theories(quenched), theory_applies(quenched)) == ({"metric"}, False)
 
 
 @pytest.mark.parametrize("kind", ["vicsek", "amplitude", "kinetic"])

@@ -8,12 +8,18 @@ import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from operator import attrgetter
 
 import numpy as np
 
 from amplitude_pde import Flock
-from comparisons.records import Record, UsableFlock, is_usable_flock, sample_count
+from comparisons.records import (
+    Record,
+    UsableFlock,
+    is_usable_flock,
+    physical_options,
+    sample_count,
+    theory_applies,
+)
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.lock_in import Line, background, lock_in, response
 from comparisons.stats.peaks import PEAK
@@ -199,13 +205,15 @@ def scans(records: Sequence[Record]) -> list[Scan]:
 
     Only runs to which the theory applies are taken, since a scan is held against its frequencies.
     """
-    usable = [run for run in filter(is_usable_flock, records) if run.theory_applies]
+    usable = [run for run in filter(is_usable_flock, records) if theory_applies(run)]
     forcing_of = {run: run.forcing for run in usable if run.forcing}
 
     def identity(run: UsableFlock) -> tuple[str, Flock, float]:
         return sweep_label(run, "flock", "forcing"), run.flock, forcing_of[run].h
 
-    physics = attrgetter("kind", "flock", "physical_options")  # shared with the unforced control
+    def physics(run: Record) -> tuple[object, ...]:  # shared with the unforced control
+        return run.kind, run.flock, physical_options(run)
+
     all_scans = []
     for (label, flock, h), runs in group(forcing_of, identity).items():
         controls = [run for run in usable if not run.forcing and physics(run) == physics(runs[0])]
