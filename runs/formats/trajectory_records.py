@@ -277,8 +277,9 @@ def _flock(
     interval = tracks.t[1] - tracks.t[0]
     if options.v0:
         v0, origin = options.v0, "given"
-    elif like and not (tracks.is_resolved and interval < 1.5):
+    elif like and not math.isnan(like.eta) and not (tracks.is_resolved and interval < 1.5):
         # Between frames that are several steps apart, a particle's path is longer than its move.
+        # A run, which unlike tracks has a noise, knows its v0.
         v0, origin = like.v0, "as in the other file"
     elif tracks.is_resolved and census.step:
         v0, origin = census.step / interval, "the mean move in a unit of time"
