@@ -95,10 +95,10 @@ def claim(folder: Path, command: str, run_files: Sequence[str] = ()) -> list[Pat
     """
     _finish_interrupted_move(folder)
     wanted = [folder / name for name in _own_files(command)]
-    refuse_foreign(wanted)
+    refuse_foreign([*wanted, folder / MANIFEST])
     if is_guest(folder, command):
         return [*filter(Path.exists, wanted)]
-    refuse_foreign(folder / name for name in (REPORT, SUMMARY, MANIFEST))
+    refuse_foreign([folder / REPORT, folder / SUMMARY])
     stored = [run.file for run in planned_runs(folder)]
     for file in run_files:
         wanted.append(folder / file)

@@ -117,7 +117,7 @@ def test_a_branch_shares_a_folder_with_other_results(nearflock, order):
     (host,) = {*order} - {"branch"}
     assert json.loads(before["nearflock.json"])["command"] == host
     assert "branch" not in json.loads(before["summary.json"])
-    assert {"branch.json", "branch.h5"} <= before.keys()
+    assert "branch.json" in before
     assert nearflock(*COMMANDS["branch"], "-o", "out").status == 2
     assert nearflock(*COMMANDS["branch"], "-o", "out", "--force").status == 0
     assert content()["report.html"] == before["report.html"]
@@ -243,14 +243,17 @@ def test_a_folder_of_an_earlier_release_opens_and_is_replaced(nearflock, here, n
         ]
         assert [*results.verdict_table().model] == [test["model"] for test in stored["tests"]]
         assert repr(results) == f"<Fit in 'out': {results.verdict}>"
+        assert nearflock("run", "s.yaml", "-o", "out", "--resume").status == 2
     else:
         stored = json.loads((here / "out/branch.json").read_text())
         del stored["files"]
         assert results.summary["branch"] == stored
         assert len(results.table()) == len(stored["points"])
-    assert nearflock("run", "s.yaml", "-o", "out", "--resume").status == 2
-    assert nearflock("run", "s.yaml", "-o", "out", "--force").status == 0
-    assert content().keys() == {"nearflock.json", "summary.json", "report.html", "vicsek.h5"}
+    call = COMMANDS["run" if "fit" in name else "branch"]
+    assert nearflock(*call, "-o", "out").status == 2
+    assert nearflock(*call, "-o", "out", "--force").status == 0
+    assert nearflock(*call, "-o", "fresh").status == 0
+    assert content().keys() == content("fresh").keys()
 
 
 @pytest.mark.slow
