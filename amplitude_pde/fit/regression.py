@@ -142,7 +142,7 @@ def regress(smooth: Filter, blocks: Sequence[Sums], names: Sequence[str]) -> Reg
 
 
 def _total(parts: Sequence[Sums]) -> Sums:
-    return Sums(*map(sum, zip(*parts, strict=True)))
+    return Sums._make(map(sum, zip(*parts, strict=True)))
 
 
 def _check_independent(sums: Sums, names: Sequence[str]) -> None:

@@ -40,7 +40,7 @@ FEWEST_STEPS = 512  # fewer give no spectrum of W(t) down to its lowest band
 REGRESSION_WORK = 6.4e6
 # Headings at random have a nematic order of about 0.9/√N; it is real above this over √N.
 NEMATIC_ABOVE = 3
-MISSING_ABOVE = 0.05  # the share of the particles' steps whose absence may explain a miss
+MISSING_ABOVE = 0.1  # the share of the particles' steps whose absence may explain a miss
 
 
 @dataclass

@@ -22,7 +22,8 @@ RULE = (
     f"{measure.UNSEEN_ANGLE:g} rad in the time in which the particles forget their heading. In the "
     "larger box the first limits are "
     f"{FIT_IN_LARGER_BOX.W:g}, {FIT_IN_LARGER_BOX.spectrum:g} dB and "
-    f"{measure.WAVES_LIMIT_IN_LARGER_BOX:g} dB. {MARGINS}"
+    f"{measure.WAVES_LIMIT_IN_LARGER_BOX:g} dB. {MARGINS} Since W(t) has rare dips, the distance "
+    f"by chance must keep its limit even if {measure.BURSTS:g} times as large."
 )
 METHOD = (
     "The particles were smoothed into a density and a current, by a Gaussian of width "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +32,10 @@ WAVES_LIMIT, WAVES_LIMIT_IN_LARGER_BOX = 2.0, 3.0
 # radians a step, that adds up to a radian in the longest period at which spectra are compared; nor
 # below that which adds up to UNSEEN_ANGLE before the flock has forgotten its heading.
 TURNING_SHARE, LEAST_TURNING_LIMIT, UNSEEN_ANGLE = 0.1, 0.003, 0.25
+# The distance by chance is that of Gaussian series, but W(t) has rare deep dips. A short stretch
+# mostly lacks them, and spectra of such stretches scatter about this many times as much (600
+# topological particles, in stretches of 5400 to 9000 steps). To meet, that too must keep the limit.
+BURSTS = 1.5
 WORST_CHANCE = 2.0  # in dB: the distance by chance, if a run is just long enough for a spectrum
 
 # In the match: beside the data's own errors, what the equations cannot be expected to meet, in mean
@@ -129,7 +133,12 @@ class Trial:
             turns, forgets = abs(rate.imag), -rate.real
             limit = max(TURNING_SHARE * turns, LEAST_TURNING_LIMIT, UNSEEN_ANGLE * forgets)
             checks.append(Check.of("turning", self.turning_difference, limit, "rad"))
-        return self.pair.judged(limits, *checks)
+        common, distance = self.pair.judged(limits, *checks), self.pair.distance
+        W, spectrum, *further = common.checks
+        if distance:
+            least, most = spectrum.interval
+            spectrum = replace(spectrum, interval=(least, max(most, BURSTS * distance.chance)))
+        return replace(common, checks=[W, spectrum, *further])
 
     @property
     def verdict(self) -> str:

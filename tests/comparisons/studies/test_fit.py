@@ -90,6 +90,7 @@ def reported(*records, **changes):
         ({}, {"turning": 0.03}, "misses", ["turning"]),
         ({"turning": -0.03}, {"turning": 0.03}, "misses", ["turning"]),
         ({}, {"steps": 200}, "undecided", []),
+        ({}, {"steps": 4000}, "undecided", []),
     ],
 )
 def test_what_a_fit_is_judged_on(run, equations, particles, verdict, beyond):
