@@ -14,8 +14,10 @@ import pytest
 import nearflock as nf
 from amplitude_pde.fit.filtering import Filter
 from runs.fitting import match, outcome
-from runs.fitting.observation import Observation, series_of, sums_of
+from runs.fitting.from_trajectory import follow
+from runs.fitting.observation import Observation, observe_trajectory, series_of, sums_of
 from runs.jobs import fit as job
+from runs.options import ReadOptions
 from runs.store.fits import record_of
 
 FLOCK = {"N": 250, "M": 7, "rho0": 5, "eta": 3.5}
@@ -235,12 +237,31 @@ def test_a_fit_that_stored_no_headings_says_that_turning_is_not_judged(nearflock
                 assert now[key] == pytest.approx(then[key])
 
 
-def rods():
-    """Particles that keep running both ways along x, a few more of them forwards."""
+def rods(backwards=118):
+    """Particles that keep running both ways along x: so many of the 250 backwards."""
     random = np.random.default_rng(0)
-    headings = np.pi * (np.arange(250) < 118) + random.normal(0, 0.28, (900, 250))
+    headings = np.pi * (np.arange(250) < backwards) + random.normal(0, 0.28, (900, 250))
     steps = np.stack([np.cos(headings), np.sin(headings)], axis=2)
     return (random.uniform(0, L, (250, 2)) + steps.cumsum(axis=0)) % L
+
+
+def between_walls():
+    """A disordered flock, folded back wherever it would leave the box."""
+    steps = np.diff(positions(900, eta=5), axis=0)
+    unwrapped = positions(1)[0] + (steps - L * np.rint(steps / L)).cumsum(axis=0)
+    return L - abs(unwrapped % (2 * L) - L)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("make", "suspects"),
+    [(between_walls, ["walls"]), (lambda: rods(50), ["not polar"]), (lambda: positions(900), [])],
+)
+def test_what_the_equations_cannot_describe_is_noted(make, suspects):
+    tracks = follow(make(), "positions", ReadOptions(L=L, R0=R0))
+    noted = observe_trajectory(tracks, "positions", None).suspects
+    assert len(noted) == len(suspects)
+    assert all(words in text for words, text in zip(suspects, noted, strict=True))
 
 
 def drifting():
