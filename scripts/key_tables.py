@@ -31,7 +31,8 @@ def rows(keys: dict[str, Rule], prefix: str = "") -> Iterator[Row]:
         words = [word for form in forms for word in form.get("enum", [])]
         if not all(word in meaning for word in words):
             meaning += " One of " + ", ".join(f"`{word}`" for word in words) + "."
-        if meaning and rule.get("default") not in (None, [], {}):
+        # A flag is off unless the table says otherwise.
+        if meaning and rule.get("default") not in (None, False, [], {}):
             meaning += " By default `{}`.".format(json.dumps(rule["default"]).strip('"'))
         inner = {key: each for form in forms for key, each in form.get("properties", {}).items()}
         if name == "coefficients":
