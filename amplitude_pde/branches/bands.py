@@ -7,12 +7,21 @@ from dataclasses import replace
 import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
 
+from ..doubts import Doubt
 from ..numerics.arrays import Array
 from .amplitude_bands import AmplitudeBands
 from .arclength import NotConverged, Point
 from .binodals import binodals
 from .results import Band, BandBranch, Bending, Binodal
-from .tracing import LONGEST_STEP, Solution, hopf_values, solutions, uniform_branch, wave_speed
+from .tracing import (
+    LONGEST_STEP,
+    GoesOn,
+    Solution,
+    hopf_values,
+    solutions,
+    uniform_branch,
+    wave_speed,
+)
 from .travelling import BandEquations, resampled
 
 # A branch is warned of if a finer grid changes it by more than this.
@@ -21,6 +30,8 @@ LARGE_ERROR = 1e-4
 WAVENUMBERS = np.geomspace(2, 2e-3, 11)
 # Rates below this are not told from the error of the finite differences.
 NEUTRAL = 1e-7
+# The kind of warning about a branch that lasts beyond the range in which it is followed.
+GOES_ON = "the branch goes on"
 
 
 def band_branch(
@@ -55,6 +66,10 @@ def band_branch(
                 to_check.append(solution)
         if noises:
             points.append(_nearest_hopf_point(hopf_points, points[-1]))
+    except GoesOn as limit:
+        complete = False
+        text = f"the branch goes on below η = {points[-1].eta:.4g}, but {limit}"
+        warnings.append(Doubt(GOES_ON, text))
     except NotConverged as failure:
         complete = False
         warnings.append(

@@ -95,7 +95,8 @@ class BandBranch:
         grid_points: The number of points in each band's `r` and `w`.
         error: The largest change of η/η_c, W or speed/v0 on a finer grid, among the folds, the
             steepest band and `band`. It is NaN if it could not be measured.
-        complete: False if the continuation failed, so that `points` is only a part of the branch.
+        complete: False if `points` is only a part of the branch: the continuation failed, or the
+            band lasts to a weaker noise than it is followed to. A warning says which.
         warnings: Sentences on what was not found or is in doubt.
         uniform: The uniform flock, as rows of η, W and its largest growth rate along x.
     """

@@ -25,6 +25,10 @@ MOST_STEPS = 600
 LARGEST_TAIL = 1e-6
 
 
+class GoesOn(NotConverged):
+    """The branch has reached the `greatest_depth` of its equations, and nothing has failed."""
+
+
 def hopf_values(equations: BandEquations) -> list[float]:
     """Return the parameter's values between which the longest wave grows on the uniform flock.
 
@@ -139,7 +143,7 @@ def solutions(equations: BandEquations, hopf_value: float) -> Iterator[Solution]
             last = last.moved_to(equations.on_grid(finer_points))
             ahead = arclength.follow(last.equations, last.point, step, LONGEST_STEP)
         elif equations.parameter.depth(new.point.parameter) > equations.greatest_depth:
-            raise NotConverged("it goes on, but these equations do not hold further from onset")
+            raise GoesOn("it is not followed further from onset, where its accuracy is lost")
         else:
             yield from _special_points(new.equations, last.point, new.point)
             yield new

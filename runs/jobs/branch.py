@@ -12,9 +12,10 @@ from typing import Any
 from amplitude_pde import Flock
 from amplitude_pde.branches import BandBranch
 from amplitude_pde.branches.amplitude_bands import AmplitudeBands
-from amplitude_pde.branches.bands import band_branch
+from amplitude_pde.branches.bands import GOES_ON, band_branch
 from amplitude_pde.branches.travelling import BandEquations, Parameter
 from amplitude_pde.carleman import Carleman
+from amplitude_pde.doubts import kind_of
 from amplitude_pde.equations.coefficients import extended_family
 from amplitude_pde.equations.terms import TERMS, GeneralCoefficients
 from amplitude_pde.flock import mean_neighbours
@@ -73,7 +74,7 @@ def print_branch(options: BranchOptions, in_json: bool) -> None:
     else:
         has_report = options.output and not is_guest(options.output, "branch")
         print_gist(options.output if has_report else None, branch_report(found, equations))
-    if not found.complete:
+    if not (found.complete or GOES_ON in map(kind_of, found.warnings)):
         raise Diverged("only a part of the branch was found")
 
 

@@ -94,6 +94,15 @@ def test_a_failure_keeps_the_points_before_it(nearflock, monkeypatch):
     assert "the branch ends early" in outcome.err
 
 
+def test_a_band_that_outlasts_the_range_that_is_followed_is_no_failure(nearflock, monkeypatch):
+    monkeypatch.setattr("amplitude_pde.branches.bands.AmplitudeBands.greatest_depth", 0.01)
+    outcome = nearflock("branch", *SMALL, "--json")
+    printed = json.loads(outcome.out)
+    assert (outcome.status, printed["complete"]) == (0, False)
+    assert 0.99 <= printed["points"][-1]["eta"] / printed["eta_c"] < 0.995
+    assert "the branch goes on below η = 4.2" in outcome.err
+
+
 def test_a_file_of_the_users_is_never_replaced(nearflock, here):
     (here / "branch.csv").write_text("mine")
     outcome = nearflock("branch", *SMALL, "-o", ".", "--force")
