@@ -58,25 +58,7 @@ class Comparison:
         `b`, with two standard errors to spare, and their spectra are within 1.5 dB. If only `a` is
         of particles, the 10% are of its mean W. Two models without noise are judged on W alone.
         """
-        return self.judged().verdict.worded("agree", "disagree")
-
-    def judged(self, limits: Limits = AGREEMENT, *further: Check) -> Judgement:
-        """Hold the differences between the two runs against limits.
-
-        Args:
-            limits: The limits on mean W and on the spectra; by default those of `verdict`.
-            *further: Any other checks that must hold too.
-
-        Returns:
-            The checks with their `limits`, and the `verdict` on them all.
-        """
-        base = self.a if self.a.traits.particles and not self.b.traits.particles else self.b
-        checks = [Check.of("W", self.W_difference, limits.W_limit(base.W.mean if base.W else 1))]
-        without_noise = self.a.traits.deterministic, self.b.traits.deterministic
-        if not all(without_noise):
-            distance = None if any(without_noise) else self.distance
-            checks.append(Check.of_spectra(distance, limits.spectrum))
-        return Judgement([*checks, *further], self.a.doubt or self.b.doubt)
+        return judge(self).verdict.worded("agree", "disagree")
 
     def summary(self) -> dict[str, Any]:
         """Return the comparison as an entry of `comparisons` in `summary.json`."""
@@ -92,7 +74,7 @@ class Comparison:
             "no_distance_because": self.obstacle,
             "mismatches": self.mismatches,
             "verdict": self.verdict,
-            "limits": self.judged().limits,
+            "limits": judge(self).limits,
         }
 
 
@@ -121,6 +103,18 @@ def compare(a: Record, b: Record) -> Comparison:
     difference = a.W - b.W if a.W and b.W else None
     spectral_distance = distance(a.spectrum, b.spectrum) if a.spectrum and b.spectrum else None
     return Comparison(a, b, difference, spectral_distance, _mismatches(a, b))
+
+
+def judge(pair: Comparison, limits: Limits = AGREEMENT, *further: Check) -> Judgement:
+    """Hold the differences between two runs against limits, together with any further checks."""
+    a, b = pair.a, pair.b
+    base = a if a.traits.particles and not b.traits.particles else b
+    checks = [Check.of("W", pair.W_difference, limits.W_limit(base.W.mean if base.W else 1))]
+    without_noise = a.traits.deterministic, b.traits.deterministic
+    if not all(without_noise):
+        distance = None if any(without_noise) else pair.distance
+        checks.append(Check.of_spectra(distance, limits.spectrum))
+    return Judgement([*checks, *further], a.doubt or b.doubt)
 
 
 def reference(records: Sequence[AnyRecord]) -> AnyRecord:

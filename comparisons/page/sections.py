@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..pairs import Comparison
+from ..pairs import Comparison, judge
 from ..records import Record
 from ..stats.estimate import Estimate
 from ..stats.spectra import Distance
@@ -176,7 +176,7 @@ def comparison_row(pair: Comparison) -> dict[str, Any]:
     distance, chance = distance_cells(pair.distance)
     return {
         "verdict": pair.verdict,
-        "limits": pair.judged().limits_text,
+        "limits": judge(pair).limits_text,
         "difference in W": pair.W_difference,
         "spectra (dB)": distance,
         "by chance": chance,

@@ -24,7 +24,7 @@ from ..observables import (
 from ..page import style
 from ..page.sections import Plot, Section, Table, comparison_row, strict_json
 from ..page.snapshots import side_by_side
-from ..pairs import compare_all, compare_with_references, reference, reference_last
+from ..pairs import compare_all, compare_with_references, judge, reference, reference_last
 from ..records import Record, has_flock, why_not_stationary
 from ..stats.estimate import Estimate
 from ..stats.means import Array
@@ -108,7 +108,7 @@ def agreement_section(records: Sequence[Record]) -> Section | None:
     if any(pair.distance for pair in pairs):
         section.method += DISTANCE
     section.summary["comparisons"] = [
-        pair.summary() | {"verdict": turned.verdict, "limits": turned.judged().limits}
+        pair.summary() | {"verdict": turned.verdict, "limits": judge(turned).limits}
         for pair, turned in zip(pairs, judged, strict=True)
     ]
     for record in (record for point in points for record in point):

@@ -10,7 +10,7 @@ from amplitude_pde.doubts import kind_of
 
 from ..observables import OBSERVABLES, explanations
 from ..page.sections import Overview, Section, Table, comparison_row
-from ..pairs import RULE, Comparison, compare_with_references, reference
+from ..pairs import RULE, Comparison, compare_with_references, judge, reference
 from ..records import Record, describe_physics, held_noise, why_not_stationary
 from ..stats.means import CONSTANT_BELOW
 from ..stats.schedules import describe_schedule
@@ -267,7 +267,7 @@ def _remoteness(pair: Comparison) -> tuple[bool, bool, float]:
     agreement, added in quadrature.
     """
     assert pair.W_difference
-    in_W = pair.W_difference.mean / pair.judged().limits["W"]
+    in_W = pair.W_difference.mean / judge(pair).limits["W"]
     has_spectra = pair.distance and not (pair.a.traits.deterministic or pair.b.traits.deterministic)
     in_spectrum = pair.distance.db / AGREEMENT.spectrum if pair.distance and has_spectra else 0
     lacks_noise = pair.a.traits.deterministic and not pair.b.traits.deterministic

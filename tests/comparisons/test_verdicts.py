@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from comparisons import Estimate, Record, compare, distance, welch
+from comparisons.pairs import judge
 from comparisons.verdicts import (
     AGREEMENT,
     FALSE_ALARM,
@@ -68,12 +69,12 @@ def noisy_pair(ar1, ours, theirs, samples=20_000, loudness=1, drift=0):
 
 @pytest.mark.parametrize("limits", [AGREEMENT, FIT, FIT_IN_LARGER_BOX])
 def test_weak_order_and_drift_get_one_verdict_under_all_limits(ar1, limits):
-    judged = noisy_pair(ar1, 0.106, 0.094).judged(limits)
+    judged = judge(noisy_pair(ar1, 0.106, 0.094), limits)
     assert (judged.verdict, judged.names(FAILS)) == (FAILS, ["W"])
     assert judged.limits["W"] == pytest.approx(0.0094, rel=0.01)
-    assert noisy_pair(ar1, 0.5, 0.5).judged(limits).verdict is HOLDS
-    assert noisy_pair(ar1, 0.5, 0.5, drift=0.01).judged(limits).verdict is UNDECIDED
-    assert noisy_pair(ar1, 0.5, 0.5, loudness=3, drift=0.03).judged(limits).verdict is UNDECIDED
+    assert judge(noisy_pair(ar1, 0.5, 0.5), limits).verdict is HOLDS
+    assert judge(noisy_pair(ar1, 0.5, 0.5, drift=0.01), limits).verdict is UNDECIDED
+    assert judge(noisy_pair(ar1, 0.5, 0.5, loudness=3, drift=0.03), limits).verdict is UNDECIDED
 
 
 @pytest.mark.parametrize("limits", [FIT, FIT_IN_LARGER_BOX, AGREEMENT.narrowed(W=1, spectrum=9)])
@@ -82,7 +83,7 @@ def test_what_meets_a_fits_limits_agrees_and_what_disagrees_misses(ar1, limits):
     for _ in range(100):
         W, samples = 10 ** rng.uniform(-1.5, -0.1), round(10 ** rng.uniform(3, 3.9))
         pair = noisy_pair(ar1, W * rng.normal(1, 0.07), W, samples, rng.lognormal(0, 0.1))
-        seen[pair.judged(limits).verdict.worded("meets", "misses"), pair.verdict] += 1
+        seen[judge(pair, limits).verdict.worded("meets", "misses"), pair.verdict] += 1
     assert {compared for fitted, compared in seen if fitted == "meets"} == {"agree"}
     assert {fitted for fitted, compared in seen if compared == "disagree"} == {"misses"}
 
@@ -90,7 +91,7 @@ def test_what_meets_a_fits_limits_agrees_and_what_disagrees_misses(ar1, limits):
 def test_a_further_check_can_only_take_agreement_away(ar1):
     pair = noisy_pair(ar1, 0.5, 0.5)
     turning = [Estimate(0, 0.1), Estimate(-2, 0.1), Estimate(0.9, 0.1), None]
-    verdicts = [pair.judged(FIT, Check.of("turning", rate, 1)).verdict for rate in turning]
+    verdicts = [judge(pair, FIT, Check.of("turning", rate, 1)).verdict for rate in turning]
     assert verdicts == [HOLDS, FAILS, UNDECIDED, UNDECIDED]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from amplitude_pde.fit.matching import Target
 from comparisons.observables import filter_gain
-from comparisons.pairs import Comparison, compare
+from comparisons.pairs import Comparison, compare, judge
 from comparisons.records import Record, has_flock
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.means import mean_with_error
@@ -133,7 +133,7 @@ class Trial:
             turns, forgets = abs(rate.imag), -rate.real
             limit = max(TURNING_SHARE * turns, LEAST_TURNING_LIMIT, UNSEEN_ANGLE * forgets)
             checks.append(Check.of("turning", self.turning_difference, limit, "rad"))
-        common, distance = self.pair.judged(limits, *checks), self.pair.distance
+        common, distance = judge(self.pair, limits, *checks), self.pair.distance
         W, spectrum, *further = common.checks
         if distance:
             least, most = spectrum.interval

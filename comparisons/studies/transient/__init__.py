@@ -13,7 +13,7 @@ from amplitude_pde.doubts import Doubt
 from comparisons.observables import filter_note
 from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table, comparison_row
-from comparisons.pairs import compare, reference
+from comparisons.pairs import compare, judge, reference
 from comparisons.records import Record, held_noise, is_transient, why_not_stationary
 from comparisons.stats.means import Array, block_means
 from comparisons.stats.parting import FALSE_PARTING, WIDE_WINDOWS, WINDOWS
@@ -166,7 +166,7 @@ def _add_stretches(section: Section, point: Sequence[Record]) -> list[dict[str, 
             if same_in_base and record is not base:
                 pair = compare(stretch, same_in_base)
                 entry |= {"W_difference": pair.W_difference, "verdict": pair.verdict}
-                entry["limits"], cells = pair.judged().limits, comparison_row(pair)
+                entry["limits"], cells = judge(pair).limits, comparison_row(pair)
             entries.append(entry)
             rows.append({"model": record.name} | entry | cells)
     return rows

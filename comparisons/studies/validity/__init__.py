@@ -16,7 +16,7 @@ import numpy as np
 from amplitude_pde.doubts import Doubt, kind_of
 from comparisons.page import style
 from comparisons.page.sections import Plot, Section, Table, comparison_row, percent
-from comparisons.pairs import RULE
+from comparisons.pairs import RULE, judge
 from comparisons.records import Record
 from comparisons.stats.estimate import Estimate
 from comparisons.sweeps import families, group
@@ -201,7 +201,7 @@ def _entry(chart: ValidityChart, cell: Cell) -> dict[str, Any]:
         "spectrum_distance_db": cell.distance and cell.distance.db,
         "chance_distance_db": cell.distance and cell.distance.chance,
         "verdict": cell.verdict,
-        "limits": cell.pair.judged().limits,
+        "limits": judge(cell.pair).limits,
     }
 
 
@@ -333,7 +333,7 @@ def _draw_curves(charts: list[ValidityChart], key: str, fixed: str) -> style.Fig
     )
     shade: dict[str, Any] = {"color": "0.92", "lw": 0, "label": "within the limit"}
     for chart in charts:
-        limits = np.array([cell.pair.judged().limits["W"] for cell in chart.cells])
+        limits = np.array([judge(cell.pair).limits["W"] for cell in chart.cells])
         positions = [getattr(cell.flock, key) for cell in chart.cells]
         axes[0].fill_between(positions, -limits, limits, **shade)
     for ax in axes[1:]:

@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any
 
 from amplitude_pde import Flock
-from comparisons.pairs import Comparison, compare
+from comparisons.pairs import Comparison, compare, judge
 from comparisons.records import Record, describe, sample_count
 from comparisons.stats.estimate import Estimate
 from comparisons.stats.spectra import Distance
@@ -46,14 +46,14 @@ class Cell:
     @property
     def verdict(self) -> str:
         """`trusted` if the run agrees with the particles, or `fails`, `undecided`, `diverged`."""
-        return self.pair.judged().verdict.worded("trusted", "fails") if self.error else "diverged"
+        return judge(self.pair).verdict.worded("trusted", "fails") if self.error else "diverged"
 
     @property
     def outcome(self) -> str:
         """The verdict, naming the limit that a failing run exceeds, as in "fails in W"."""
         if self.verdict != "fails":
             return self.verdict
-        return "fails in " + " and ".join(self.pair.judged().names(Verdict.FAILS))
+        return "fails in " + " and ".join(judge(self.pair).names(Verdict.FAILS))
 
     @property
     def obstacle(self) -> str | None:
