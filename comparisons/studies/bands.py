@@ -274,7 +274,8 @@ def _phase_speed(
         return None
     rotations = wave[1:] * wave[:-1].conj()
     # The phase of a wave that is all but gone counts for little.
-    speeds, weights = -np.angle(rotations) / (k * intervals), abs(rotations)
+    weights: Array = abs(rotations)
+    speeds = -np.angle(rotations) / (k * intervals)
     return ratio_of_means(weights * speeds, weights)
 
 

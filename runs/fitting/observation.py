@@ -133,7 +133,7 @@ def _after_burn_in(run: Run, replica: int) -> Solver:
 
 
 def _replica_series(run: Run, replica: int) -> dict[str, Array]:
-    return _after_burn_in(run, replica).record(_settled_steps(run), 1)
+    return dict(_after_burn_in(run, replica).record(_settled_steps(run), 1))
 
 
 def _replica_sums(run: Run, smooth: Filter, replica: int) -> list[Sums]:
