@@ -274,7 +274,7 @@ def _phase_speed(
         return None
     rotations = wave[1:] * wave[:-1].conj()
     # The phase of a wave that is all but gone counts for little.
-    weights: Array = abs(rotations)
+    weights: Array = np.abs(rotations)
     speeds = -np.angle(rotations) / (k * intervals)
     return ratio_of_means(weights * speeds, weights)
 
