@@ -2,7 +2,8 @@
 
 Results are keyed by theory: "paper", "exact" and "local" for the amplitude equations with each set
 of coefficients, "kinetic" for the kinetic equation, and "eq49" and the like for the paper's
-formulas. A theory that does not apply to the flock is left out.
+formulas. A theory that does not apply to the flock is left out. Any `given` coefficients, such as a
+fit's, are a further theory under that name.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import kinetic, klein_gordon, ordered, stability
-from .equations.coefficients import COEFFICIENT_SETS, Coefficients
+from .equations.coefficients import COEFFICIENT_SETS, AnyCoefficients, Coefficients, Family
 from .flock import Flock
 from .noise_laws import NoiseLaw
 from .numerics.arrays import Array
@@ -39,14 +40,19 @@ def coefficient_sets(flock: Flock) -> dict[str, Coefficients]:
     }
 
 
+def _with_given(flock: Flock, given: Family | None) -> dict[str, AnyCoefficients]:
+    """Return the `coefficient_sets`, and any `given` coefficients at the flock's noise."""
+    return {**coefficient_sets(flock), **({"given": given(flock.eta)} if given else {})}
+
+
 def kinetic_polarisation(flock: Flock) -> float:
     """Return the polarisation W of the kinetic equation's uniform steady state."""
     return _fixed_point(flock.M, flock.eta, noise=flock.noise).W
 
 
-def polarisations(flock: Flock) -> dict[str, float]:
+def polarisations(flock: Flock, given: Family | None = None) -> dict[str, float]:
     """Return the polarisation W of the uniform flock by each theory that applies, by name."""
-    sets, by_theory = coefficient_sets(flock), {}
+    sets, by_theory = _with_given(flock, given), {}
     if sets.pop("paper", None):
         by_theory = {"eq49": ordered.pitchfork_eq49(flock), "eq50": ordered.pitchfork_eq50(flock)}
     by_theory |= {
@@ -57,14 +63,14 @@ def polarisations(flock: Flock) -> dict[str, float]:
     return by_theory
 
 
-def dispersions(flock: Flock) -> dict[str, ordered.Dispersion]:
+def dispersions(flock: Flock, given: Family | None = None) -> dict[str, ordered.Dispersion]:
     """Return, for each theory that applies, a function from (kx, ky) to complex growth rates.
 
     The rates are those of small waves on the uniform state.
     """
     by_theory: dict[str, ordered.Dispersion] = {
         name: partial(ordered.growth_rates, coefficients)
-        for name, coefficients in coefficient_sets(flock).items()
+        for name, coefficients in _with_given(flock, given).items()
     }
     if flock.M <= LARGEST_KINETIC_M and flock.noise.width * flock.eta >= LEAST_KINETIC_NOISE:
         state = _fixed_point(flock.M, flock.eta, noise=flock.noise)
@@ -72,7 +78,9 @@ def dispersions(flock: Flock) -> dict[str, ordered.Dispersion]:
     return by_theory
 
 
-def sound_rates(flock: Flock, k: ArrayLike) -> dict[str, ordered.Complex]:
+def sound_rates(
+    flock: Flock, k: ArrayLike, given: Family | None = None
+) -> dict[str, ordered.Complex]:
     """Return the complex growth rate of the sound wave that runs along k = kx + i ky, by theory.
 
     The flock heads along x. The rate's imaginary part is minus the frequency. The paper's
@@ -84,7 +92,7 @@ def sound_rates(flock: Flock, k: ArrayLike) -> dict[str, ordered.Complex]:
     return {
         "eq73": -1j * klein_gordon.frequency(np.hypot(*per_step), W),
         "eq59": -1j * klein_gordon.periodic_frequencies(*per_step, flock.rho0 * W, exact.gamma3)[0],
-    } | {name: _forward_sound(rates(kx, ky)) for name, rates in dispersions(flock).items()}
+    } | {name: _forward_sound(rates(kx, ky)) for name, rates in dispersions(flock, given).items()}
 
 
 def noises_below(onset: float, share: float, count: int) -> Array:

@@ -147,7 +147,7 @@ def branch(
     model: str = "amplitude",
     v0: float | None = None,
     noise: str | None = None,
-    coefficients: str | Mapping[str, Any] | None = None,
+    coefficients: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     knudsen: Sequence[float] | None = None,
     inflow: Sequence[float] | None = None,
     cells: int | None = None,
@@ -170,8 +170,9 @@ def branch(
         v0: The distance that a particle moves in a step; by default 1.
         noise: The distribution of the noise: "uniform", the default, or "gaussian".
         coefficients: The set of the amplitude equations: "exact", the default, "local" or "paper".
-            Or the `coefficients` of a fit, whose flock then supplies the other arguments. They hold
-            at one noise, so only `growth` is varied with it, and a warning says how.
+            Or those of the general form, as a file or a dict, such as the `coefficients` of a fit,
+            whose flock then supplies the other arguments. Unless they are formulas in eta, only
+            `growth` is varied with the noise, and a warning says how.
         knudsen: For cycles, the two ends of the range of Kn, which must hold a Hopf point.
         inflow: For cycles, the inflows p(0) and m(1); by default (1, 0.9).
         cells: For cycles, the number of cells along the segment; by default 100.
@@ -193,9 +194,10 @@ def branch(
         [4.226, 4.156]
     """
     from .jobs import branch as job
+    from .jobs.given import completed
 
     with _without_traceback():
-        options = BranchOptions.among(locals())
+        options = BranchOptions.among(completed(locals()))
         found = branch_results(*job.branch(options), options.output)
     for warning in found.warnings:
         warnings.warn(warning, stacklevel=2)

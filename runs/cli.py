@@ -232,15 +232,22 @@ def show(
 
 @app.command()
 def theory(
-    M: Annotated[float, Option("--M", help="The mean number of neighbours.")],
-    rho0: Annotated[float, Option(help="The density.")],
+    M: Annotated[float | None, Option("--M", help="The mean number of neighbours.")] = None,
+    rho0: Annotated[float | None, Option(help="The density.")] = None,
     eta: Annotated[
         str | None, Option(metavar="ANGLE", help="The noise: radians, or as in '0.45 turns'.")
     ] = None,
-    v0: Annotated[float, Option(help="The length of a step, in the unit of rho0 and L.")] = 1,
+    v0: Annotated[
+        float | None, Option(help="The length of a step, in the unit of rho0 and L [default: 1].")
+    ] = None,
     noise: Annotated[
-        str, Option(help="uniform (eta is the full width) or gaussian (the standard deviation).")
-    ] = "uniform",
+        str | None,
+        Option(help="uniform, the default (eta is the full width), or gaussian (its deviation)."),
+    ] = None,
+    coefficients: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Also use these, such as a fit's; their flock is the default."),
+    ] = None,
     N: Annotated[
         float | None, Option("--N", help="The number of particles, in a square box.")
     ] = None,
@@ -253,10 +260,11 @@ def theory(
     as_json: AsJson = False,
 ) -> None:
     """Print a flock's coefficients, onset, waves and critical box size, by each theory."""
+    from .jobs.given import completed
     from .jobs.theory import print_theory
     from .options import TheoryOptions
 
-    print_theory(TheoryOptions.among(locals()), as_json)
+    print_theory(TheoryOptions.among(completed(locals())), as_json)
 
 
 @app.command()
@@ -272,7 +280,10 @@ def branch(
     ] = None,
     v0: Annotated[float | None, Option(help="The length of a step [default: 1].")] = None,
     noise: Annotated[str | None, Option(help="uniform, the default, or gaussian.")] = None,
-    coefficients: Annotated[str | None, Option(help="exact, the default, local or paper.")] = None,
+    coefficients: Annotated[
+        str | None,
+        Option(help="exact, the default, local or paper; or a file, whose flock is the default."),
+    ] = None,
     first: Annotated[
         float | None, Option("--from", metavar="KN", help="Cycles: one end of the range of Kn.")
     ] = None,
@@ -287,10 +298,11 @@ def branch(
 ) -> None:
     """Follow bands or cycles as exact solutions, with their folds and stability."""
     from .jobs import branch as job
+    from .jobs.given import completed
     from .options import BranchOptions
 
     knudsen = None if first is None and last is None else (first, last)
-    job.print_branch(BranchOptions.among(locals(), knudsen=knudsen), as_json)
+    job.print_branch(BranchOptions.among(completed(locals()), knudsen=knudsen), as_json)
 
 
 @app.command("list")

@@ -39,6 +39,7 @@ class Options(BaseModel):
         except ValidationError as error:
             first = error.errors()[0]
             cause = first.get("ctx", {}).get("error", first["msg"])
+            cause = "is needed" if first["type"] == "missing" else cause
             raise bad_option(str(first["loc"][0]), str(cause)) from None
 
     @classmethod
@@ -146,6 +147,7 @@ Sides = Annotated[tuple[Positive, Positive] | None, BeforeValidator(_sides)]
 Switch = Annotated[bool, BeforeValidator(bool)]
 Noise = Annotated[float, BeforeValidator(_noise)]
 Law = Annotated[str, BeforeValidator(_angular_law)]
+SetOrValues = Annotated[str | dict[str, Any], BeforeValidator(_set_or_values)]
 Knudsen = Annotated[float, _between(1e-6, 1e6)]
 Inflow = Annotated[float, _between(-1e6, 1e6)]
 
@@ -259,7 +261,7 @@ class BranchOptions(OutputOptions):
     eta: Noise | None = None
     v0: Annotated[Number, _between(1e-12, 1e12)] = 1.0
     noise: Law = "uniform"
-    coefficients: Annotated[str | dict[str, Any], BeforeValidator(_set_or_values)] = "exact"
+    coefficients: SetOrValues = "exact"
     knudsen: Annotated[tuple[Knudsen, Knudsen], BeforeValidator(_two_numbers)] | None = None
     inflow: Annotated[tuple[Inflow, Inflow], BeforeValidator(_two_numbers)] | None = None
     cells: Annotated[int, _must_be("a whole number from 32 to 1000", 32, 1000)] = 100
@@ -291,6 +293,7 @@ class TheoryOptions(OutputOptions):
         N: The number of particles in a square box.
         L: The sides (Lx, Ly) of a box.
         heading: The flock's angle to the x axis, in radians.
+        coefficients: Those of the general form, to set beside the derived sets.
     """
 
     M: Annotated[Number, _between(1e-3, 1e4)]
@@ -301,6 +304,7 @@ class TheoryOptions(OutputOptions):
     N: Annotated[Number, _between(1, 1e30)] | None = None
     L: Sides = None
     heading: Annotated[Number, _must_be("an angle in radians", -1e30, 1e30)] = 0.0
+    coefficients: SetOrValues = "exact"
 
     @property
     def box(self) -> tuple[float, float] | None:

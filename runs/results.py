@@ -181,7 +181,7 @@ class Results(Reported):
         import pandas
 
         if theory := self._manifest.command == "theory" and self.summary["theory"]:
-            sets = {name: theory[name] for name in COEFFICIENT_SETS if theory[name]}
+            sets = {name: theory[name] for name in (*COEFFICIENT_SETS, "given") if theory.get(name)}
             return pandas.DataFrame(sets).rename_axis("coefficient")
         return pandas.DataFrame([*map(row, self.summary["runs"])])
 

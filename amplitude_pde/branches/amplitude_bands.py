@@ -11,6 +11,7 @@ from ..equations.coefficients import Family, derived_family
 from ..equations.right_side import chiral_terms, right_side
 from ..equations.terms import GeneralCoefficients, highest_derivative
 from ..flock import Flock
+from ..given import Given
 from ..numerics.arrays import Array
 from .arclength import Jacobian, Point
 from .travelling import DIFFERENCE, BandEquations, Parameter, odd_grid
@@ -51,6 +52,20 @@ class AmplitudeBands(BandEquations):
         return cls(flock, family, Parameter.noise(flock, eta_c))
 
     @classmethod
+    def given(cls, flock: Flock, given: Given) -> "AmplitudeBands":
+        """Return given equations along the noise. Raises `ValueError` if they can have no band."""
+        if not given.eta_c:
+            raise ValueError("growth never falls through 0, so there is no onset to start from")
+        at_onset, (low, high) = given.family(given.eta_c), given.solvable
+        if not (at_onset.sound and at_onset.diffusion):
+            raise ValueError("a band needs sound and diffusion")
+        parameter = Parameter.noise(flock, given.eta_c)
+        # Newton's trials may stray to noises at which formulas have no value.
+        equations = cls(flock, lambda eta: given.family(min(max(eta, low), high)), parameter)
+        equations.greatest_depth = min(cls.greatest_depth, parameter.depth(given.lowest))
+        return equations
+
+    @classmethod
     def along_growth(cls, flock: Flock, coefficients: GeneralCoefficients) -> "AmplitudeBands":
         """Return the equations of coefficients that hold at one noise, with `growth` left free."""
         growth = Parameter("growth", 0.0, GROWTH_SPAN, coefficients.growth)
@@ -58,7 +73,9 @@ class AmplitudeBands(BandEquations):
 
     def on_grid(self, points: int) -> "AmplitudeBands":
         """Return the same equations on another number of grid points."""
-        return AmplitudeBands(self.flock, self.family, self.parameter, points)
+        equations = AmplitudeBands(self.flock, self.family, self.parameter, points)
+        equations.greatest_depth = self.greatest_depth
+        return equations
 
     def uniform(self, value: float) -> Array:
         """Return r and w of the uniform steady state."""

@@ -18,6 +18,7 @@ OUTER = 0.8
 IN_BUDGET = (
     *("growth", "coupling", "saturation", "cubic", "advection", "compression", "noise"),
     *("sound", "pressure_r2", "pressure_w2", "diffusion", "mobility", "noise_length"),
+    "noise_slope",
 )
 
 

@@ -1,4 +1,4 @@
-"""Three derived sets of coefficients for the paper's equations (43–44), and their general form."""
+"""Coefficients as functions of the noise: three derived sets for eqs. 43–44, or formulas."""
 
 import math
 import warnings
@@ -8,13 +8,15 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from math import pi
 
-import scipy  # loads each submodule at its first use, which keeps start-up quick
+import numpy as np
 
 from ..flock import Flock, interaction_radius
 from ..kinetic import enskog
 from ..kinetic.enskog import bessel, poisson_integral
 from ..noise_laws import UNIFORM, NoiseLaw, angular_law
+from ..numerics import formulas
 from ..numerics.checks import check_positive
+from ..numerics.formulas import Term
 from .terms import GeneralCoefficients
 
 
@@ -75,6 +77,8 @@ class Coefficients:
 AnyCoefficients = Coefficients | GeneralCoefficients
 # The coefficients as a function of the noise η. Solvers and continuation take them in this form.
 Family = Callable[[float], GeneralCoefficients]
+# What the formula of a coefficient may name of its flock, beside the noise.
+_OF_FLOCK = "M", "rho0", "R0", "v0"
 
 
 def general_form(
@@ -219,26 +223,49 @@ def derived_family(flock: Flock, name: str) -> tuple[Family, float]:
     return lambda eta: general_form(derive(eta)), derive().eta_c
 
 
-def extended_family(
-    coefficients: GeneralCoefficients, eta: float, noise: NoiseLaw
-) -> tuple[Family, float]:
-    """Return coefficients that hold at `eta` as a function of the noise, and their critical noise.
+def extended_family(coefficients: GeneralCoefficients, eta: float, noise: NoiseLaw) -> Family:
+    """Return coefficients that hold at `eta` as a function of the noise.
 
     Whatever the rule, each step's noise multiplies the mean heading by its first harmonic g_1(η).
     So `growth` is shifted by ln(g_1(η)/g_1(`eta`)), and all others are held, which is a guess away
-    from `eta`. Raises `ValueError` if `growth` never changes sign.
+    from `eta`.
     """
 
     def family(at: float) -> GeneralCoefficients:
         shift = math.log(noise.harmonic(1, at) / noise.harmonic(1, eta))
         return replace(coefficients, growth=coefficients.growth + shift)
 
-    ends = 0, 2 * pi - 1e-9
-    if not family(ends[0]).growth > 0 > family(ends[1]).growth:
-        raise ValueError(
-            f"with growth = {coefficients.growth:g} at η = {eta:g}, no noise is critical"
-        )
-    return family, scipy.optimize.brentq(lambda at: family(at).growth, *ends, xtol=1e-14)
+    return family
+
+
+@lru_cache(maxsize=256)
+def parse_coefficient(text: str) -> Term:
+    """Return the tree of a coefficient's formula in the noise. Raises `ValueError` if it is none.
+
+    The formula may name eta or η, pi, and the flock's M, rho0, R0 and v0.
+    """
+    variables = {"eta": Term("eta"), "η": Term("eta")} | {name: Term(name) for name in _OF_FLOCK}
+    return formulas.parse(text, variables, {"pi": pi})
+
+
+@lru_cache(maxsize=256)
+def evaluated(
+    values: tuple[tuple[str, float | str], ...], flock: Flock, eta: float
+) -> GeneralCoefficients:
+    """Return the coefficients at one noise, from pairs of a name and its number or formula.
+
+    Raises `ValueError` if a formula has no value there that its coefficient may have.
+    """
+    known = {"eta": eta} | {name: getattr(flock, name) for name in _OF_FLOCK}
+    meanings = formulas.FUNCTIONS | {name: np.float64(value) for name, value in known.items()}
+    with np.errstate(all="ignore"):
+        numbers = {
+            name: float(
+                parse_coefficient(value).build(meanings) if isinstance(value, str) else value
+            )
+            for name, value in values
+        }
+    return GeneralCoefficients(**numbers, v0=flock.v0)
 
 
 def check_derived_for(coefficients: Coefficients, flock: Flock) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from amplitude_pde import Flock, ordered, stability
+from amplitude_pde.given import Given
 from amplitude_pde.noise_laws import UNIFORM
 from amplitude_pde.theories import dispersions, noises_below, polarisations, sound_rates
 
@@ -18,6 +19,7 @@ LOOKS: dict[str, dict[str, Any]] = {
     "exact": {"color": style.colour(1), "ls": "--"},
     "paper": {"color": style.colour(2), "ls": "-."},
     "local": {"color": style.colour(8), "lw": 0.8, "ls": (0, (5, 1, 1, 1, 1, 1))},
+    "given": {"color": "black", "lw": 1.4},
     "eq59": {"color": style.THEORY, "lw": 0.6},
 }
 LOOKS["eq23"] = LOOKS["eq49"] = LOOKS["paper"]
@@ -28,11 +30,12 @@ NAMES = {
     "exact": "amplitude, exact",
     "local": "amplitude, local",
     "paper": "amplitude, paper",
+    "given": "amplitude, given (bare: no noise term)",
     "eq59": "Bonilla–Trenado (59), periodic",
 } | {f"eq{number}": f"Bonilla–Trenado ({number})" for number in (23, 49, 50, 70, 73)}
 
 
-def phase_diagram(flock: Flock) -> style.Figure:
+def phase_diagram(flock: Flock, given: Given | None = None) -> style.Figure:
     """Draw the critical noise against M, and the uniform flock's W against η at its own M."""
     fig, ((plane, order),) = style.figure(1, 2)
     M = flock.M
@@ -60,19 +63,30 @@ def phase_diagram(flock: Flock) -> style.Figure:
     curves = [polarisations(replace(flock, eta=eta)) for eta in noises]
     for key in reversed(curves[0]):
         order.plot(noises, [curve[key] for curve in curves], label=NAMES[key], **LOOKS[key])
+    if given:
+        noises = _ordered_noises(given)
+        W = [ordered.pitchfork(flock, given.family(eta)) for eta in noises]
+        order.plot(noises, W, label=NAMES["given"], **LOOKS["given"])
     order.set(xlabel=style.NOISE, ylabel="polarisation $W$", ylim=(0, 1.05), title=f"$M$ = {M:g}")
     order.set_xlim(left=0)
     order.legend(loc="lower left", labelspacing=0.2)
     return fig
 
 
-def dispersion_relation(flock: Flock) -> style.Figure:
+def _ordered_noises(given: Given, share: float = 0) -> np.ndarray:
+    """Return noises up to given coefficients' onset, from `share` of it or where they hold."""
+    onset = given.eta_c or given.solvable[1]
+    return noises_below(onset, max(share, given.lowest / onset), 33)
+
+
+def dispersion_relation(flock: Flock, given: Given | None = None) -> style.Figure:
     """Draw each theory's frequency and growth rate of sound, along and across the flock."""
     fig, axes = style.figure(2, 2, height=2.1, sharex=True, sharey="row")
     k = np.linspace(0, 1, 101)[1:] ** 2 / flock.reach
     sound = flock.v0 * k / np.sqrt(2)
     for (frequency, growth), direction in zip(axes.T, (1, 1j), strict=True):
-        for name, rate in reversed(sound_rates(flock, direction * k).items()):
+        rates = sound_rates(flock, direction * k, given.family if given else None)
+        for name, rate in reversed(rates.items()):
             frequency.plot(k, -rate.imag - sound, label=NAMES[name], **LOOKS[name])
             if name != "eq73":
                 growth.plot(k, rate.real, label=NAMES[name], **LOOKS[name])
@@ -86,7 +100,7 @@ def dispersion_relation(flock: Flock) -> style.Figure:
     return fig
 
 
-def critical_sizes(flock: Flock, heading: float = 0.0) -> style.Figure:
+def critical_sizes(flock: Flock, heading: float = 0.0, given: Given | None = None) -> style.Figure:
     """Draw the critical box side L* against the noise, for each theory.
 
     In a square box larger than L*, the uniform flock breaks up. `heading` is the flock's direction,
@@ -96,12 +110,12 @@ def critical_sizes(flock: Flock, heading: float = 0.0) -> style.Figure:
     eta_c = stability.critical_noise(flock.M, flock.noise)
     onsets = dict.fromkeys(("kinetic", "exact", "local"), eta_c)
     onsets["paper"] = stability.critical_noise_eq23(flock.M, flock.noise) or 0
+    drawn = {name: noises_below(onset, 0.7, 33)[:-1] for name, onset in onsets.items() if onset}
+    drawn |= {"given": _ordered_noises(given, 0.7)[:-1]} if given else {}
     smallest = []
-    for name, onset in onsets.items():
-        if not onset:
-            continue
-        noises = noises_below(onset, 0.7, 33)[:-1]
-        theories = [dispersions(replace(flock, eta=eta)).get(name) for eta in noises]
+    for name, noises in drawn.items():
+        family = given.family if given and name == "given" else None
+        theories = [dispersions(replace(flock, eta=eta), family).get(name) for eta in noises]
         sizes = [
             ordered.critical_size(rates, heading, flock.v0, flock.R0) if rates else np.inf
             for rates in theories
@@ -110,7 +124,8 @@ def critical_sizes(flock: Flock, heading: float = 0.0) -> style.Figure:
             ax.plot(noises, sizes, label=NAMES[name], **LOOKS[name])
             smallest.append(min(sizes))
     ax.set_ylim(0, 3.5 * max(smallest, default=1))
-    ax.set(xlabel=style.NOISE, ylabel="critical box side $L^*$", xlim=(0.7 * eta_c, 1.01 * eta_c))
+    ends = [0.7 * eta_c, eta_c, *drawn.get("given", ())]
+    ax.set(xlabel=style.NOISE, ylabel="critical box side $L^*$", xlim=(min(ends), 1.01 * max(ends)))
     if smallest:
         style.legend_above(fig, title=f"{style.flock_title(flock)}, heading {heading:g}")
     return fig

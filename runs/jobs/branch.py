@@ -4,7 +4,7 @@ import json
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -13,14 +13,10 @@ from amplitude_pde import Flock
 from amplitude_pde.branches import BandBranch
 from amplitude_pde.branches.amplitude_bands import AmplitudeBands
 from amplitude_pde.branches.bands import GOES_ON, band_branch
-from amplitude_pde.branches.travelling import BandEquations, Parameter
+from amplitude_pde.branches.travelling import BandEquations
 from amplitude_pde.carleman import Carleman
 from amplitude_pde.doubts import kind_of
-from amplitude_pde.equations.coefficients import extended_family
-from amplitude_pde.equations.terms import TERMS, GeneralCoefficients
-from amplitude_pde.flock import mean_neighbours
 from amplitude_pde.noise_laws import NOISE_LAWS
-from amplitude_pde.stability import critical_noise
 from comparisons.page.sections import strict_json
 from comparisons.report import Report
 from comparisons.studies.branch import describe_branch
@@ -30,10 +26,10 @@ from ..errors import Diverged, bad_option
 from ..models.coefficients import FittedFlock, GeneralKeys
 from ..options import BranchOptions
 from ..reporting import print_gist, write_report
-from ..scenario.schema import validate
 from ..store.branches import Branch, Equations, as_json, write_branch
 from ..store.folder import Manifest, write_manifest
 from ..store.output import TOP_FIGURES, is_guest, writing
+from .given import along_noise
 
 # Where stderr is no terminal, lines of progress are at least this many seconds apart.
 LOG_SECONDS = 3
@@ -121,71 +117,18 @@ def _band_equations(options: BranchOptions) -> tuple[BandEquations, list[str]]:
     try:
         if isinstance(options.coefficients, str):
             return AmplitudeBands.derived(_flock(options), options.coefficients), []
-        return _given_equations(options, options.coefficients)
+        keys = GeneralKeys(**options.coefficients)
+        flock = _flock(options, keys.flock)
+        given, notes = along_noise(keys, flock, None)
+        return AmplitudeBands.given(flock, given), notes
     except ValueError as error:
         raise bad_option("coefficients", str(error)) from None
 
 
-def _given_equations(
-    options: BranchOptions, values: dict[str, Any]
-) -> tuple[BandEquations, list[str]]:
-    """Return the equations along the noise, for coefficients that hold at one, such as a fit's.
-
-    The flock that they were fitted to supplies the options that are not given.
-    """
-
-    def refuse(key: Sequence[str], cause: str) -> None:
-        raise ValueError(f"{'.'.join(key)}: {cause}")
-
-    keys = validate(GeneralKeys, values, refuse)
-    assert keys
-    terms = keys.model_dump(include={*TERMS}, exclude_none=True)
-    fitted = keys.flock or FittedFlock()
-    is_angle = any(law.angular and name == fitted.noise for name, law in NOISE_LAWS.items())
-    M = fitted.rho0 and fitted.R0 and mean_neighbours(fitted.R0, fitted.rho0)
-    own: dict[str, Any] = {
-        "M": fitted.M or M or fitted.neighbours,
-        "rho0": fitted.rho0,
-        "v0": fitted.v0,
-    }
-    own |= {"noise": fitted.noise, "eta": fitted.eta} if is_angle else {}
-    flock = _flock(options, **own, L=fitted.L and fitted.L[0])
-    given = GeneralCoefficients(**terms, v0=flock.v0)
-    if not (given.sound and given.diffusion):
-        raise ValueError("a band needs sound and diffusion")
-
-    if is_angle and fitted.eta is not None:
-        anchor, at = given, fitted.eta
-        origin = f"The coefficients hold at η = {at:g} alone"
-    else:
-        anchor, at = replace(given, growth=0.0), critical_noise(flock.M, flock.noise)
-        origin = (
-            f"The coefficients have growth = {given.growth:g} at a noise that is not known, so η "
-            "is only a label here: growth is taken to vanish at kinetic theory's η_c"
-        )
-    family, eta_c = extended_family(anchor, at, flock.noise)
-    notes = [
-        "only growth is varied along this branch, as ln⟨cos ξ⟩ of the noise ξ plus a constant; all "
-        f"other coefficients are held fixed. {origin}"
-    ]
-    if given.noise:
-        notes.append(
-            "the coefficients are bare: they describe the particles only together with their noise "
-            "term, which a branch leaves out. Its onset and folds are not those of the particles"
-        )
-    for name in "rho0", "v0":
-        then, now = getattr(fitted, name), getattr(flock, name)
-        if then and not math.isclose(then, now, rel_tol=0.01):
-            notes.append(f"the coefficients were fitted at {name} = {then:g}, not {now:g}")
-    if keys.verdict not in (None, "meets"):
-        notes.append(f"the verdict of the fit's own test is {keys.verdict}")
-    return AmplitudeBands(flock, family, Parameter.noise(flock, eta_c)), notes
-
-
-def _flock(options: BranchOptions, **defaults: Any) -> Flock:
-    """The flock in a square box, from the options or else `defaults`. Its noise may be NaN."""
-    keys = dict(options) | {name: value for name, value in defaults.items() if value}
-    keys |= options.model_dump(exclude_unset=True)
+def _flock(options: BranchOptions, fitted: FittedFlock | None = None) -> Flock:
+    """The flock in a square box, by default as long as the `fitted` one. Its noise may be NaN."""
+    keys: dict[str, Any] = dict(options)
+    keys["L"] = options.L or (fitted.L[0] if fitted and fitted.L else None)
     for name in "M", "rho0", "L":
         if keys[name] is None:
             raise bad_option(name, f"is needed for the {options.model} model")

@@ -8,14 +8,19 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from amplitude_pde import Flock, klein_gordon, ordered, stability, theories
-from amplitude_pde.equations.coefficients import COEFFICIENT_SETS
+from amplitude_pde import Coefficients, Flock, klein_gordon, ordered, stability, theories
+from amplitude_pde.equations.coefficients import COEFFICIENT_SETS, Family, general_form
+from amplitude_pde.equations.terms import TERMS
+from amplitude_pde.given import Given
 from amplitude_pde.noise_laws import NOISE_LAWS
 from amplitude_pde.theories import coefficient_sets, dispersions
 from comparisons.page.sections import Overview, Plot, Section, Table
 
 from .. import terminal
+from ..errors import bad_option
+from ..models.coefficients import GeneralKeys
 from ..options import TheoryOptions
+from .given import along_noise
 
 if TYPE_CHECKING:
     from comparisons.report import Report
@@ -32,6 +37,8 @@ Theory = dict[str, Any]
 def print_theory(options: TheoryOptions, as_json: bool) -> None:
     """Print the predictions as tables or as JSON, and write their report if a folder is given."""
     theory = _store(options.output, options) if options.output else predictions(options)
+    for warning in theory.get("warnings", ()):
+        terminal.remark(f"warning: given: {warning}")
     if as_json:
         print(json.dumps(theory, indent=1, allow_nan=False))
         return
@@ -62,12 +69,39 @@ def predictions(options: TheoryOptions) -> Theory:
     """The coefficients and the onset; with a noise the uniform states; in a box its waves."""
     flock = _flock(options, share_of_onset=1)
     theory = _coefficients_and_onset(flock, options.eta)
+    given, warnings = _given(options)
+    family = given.family if given else None
+    if given:
+        at = given.eta_c if options.eta is None else options.eta
+        theory |= {"given": asdict(given.family(at or 0)), "warnings": warnings}
+        theory["critical_noise"]["given"] = given.eta_c
     if options.eta is not None:
-        theory |= _uniform_states(flock, options.heading)
+        theory |= _uniform_states(flock, options.heading, family)
     if options.box:
         Lx, Ly = options.box
-        theory["box"] = _waves_in_box(replace(flock, Lx=Lx, Ly=Ly), options.heading)
+        theory["box"] = _waves_in_box(replace(flock, Lx=Lx, Ly=Ly), options.heading, family)
     return theory
+
+
+def _given(options: TheoryOptions) -> tuple[Given | None, list[str]]:
+    """The user's own coefficients, if there are any, and warnings on them."""
+    if isinstance(options.coefficients, str):
+        return None, []
+    keys = GeneralKeys(**options.coefficients)
+    if options.eta is None and not keys.has_formulas:
+        raise bad_option("eta", "is needed, to say at which noise these coefficients hold")
+    flock = replace(_flock(options, 1), eta=math.nan if options.eta is None else options.eta)
+    try:
+        given, warnings = along_noise(keys, flock, options.eta)
+        at = given.eta_c if options.eta is None else options.eta
+        if at is None:
+            raise bad_option("eta", "is needed, since growth never falls through 0")
+        ordered.growth_rates(given.family(at), 0, 0)  # which says if there are none
+    except ValueError as error:
+        raise bad_option("coefficients", str(error)) from None
+    if keys.flock and (keys.flock.neighbours or keys.flock.noise not in (None, options.noise)):
+        warnings.append(f"the other theories are for alignment within R0 and {options.noise} noise")
+    return given, warnings
 
 
 def theory_report(options: TheoryOptions, theory: Theory) -> "Report":
@@ -76,12 +110,14 @@ def theory_report(options: TheoryOptions, theory: Theory) -> "Report":
     from comparisons.studies import theory as figures
     from comparisons.studies.claims.figures import critical_curve
 
-    flock = _flock(options, JUST_BELOW)
+    flock, (given, warnings) = _flock(options, JUST_BELOW), _given(options)
+    if given and given.eta_c and options.eta is None:
+        flock = replace(flock, eta=JUST_BELOW * given.eta_c)
     plots = [
         Plot(
             "phase-diagram",
             "The critical noise, and the uniform flock's polarisation, by each theory.",
-            partial(figures.phase_diagram, flock),
+            partial(figures.phase_diagram, flock, given),
         ),
         Plot(
             "critical-wavenumber",
@@ -91,24 +127,28 @@ def theory_report(options: TheoryOptions, theory: Theory) -> "Report":
         Plot(
             "dispersion",
             "The frequency and growth rate of small waves on the uniform state, by each theory.",
-            partial(figures.dispersion_relation, flock),
+            partial(figures.dispersion_relation, flock, given),
         ),
         Plot(
             "critical-size",
             "The side of the box above which the uniform flock breaks up, by each theory.",
-            partial(figures.critical_sizes, flock, options.heading),
+            partial(figures.critical_sizes, flock, options.heading, given),
         ),
     ]
     coefficients, *in_box = _tables(theory)
     at = "at the onset of order" if options.eta is None else f"η = {options.eta:g}"
+    medium = f"M = {flock.M:g}, ρ0 = {flock.rho0:g}, v0 = {flock.v0:g}"
     opening = Overview(
         setting=[
-            f"M = {flock.M:g}, ρ0 = {flock.rho0:g}, v0 = {flock.v0:g}, {options.noise} noise, {at}."
+            f"{medium}, {options.noise} noise, {at}.",
+            *(f"On “given”: {warning}." for warning in warnings),
         ],
         verdicts=[f"{title} — {values}" for title, values in _lines(theory)],
         table=coefficients,
     )
-    section = Section("Stability", plots=plots, tables=in_box, summary={"theory": theory})
+    section = Section(
+        "Stability", plots=plots, tables=in_box, warnings=warnings, summary={"theory": theory}
+    )
     # The figures set the paper's equations against the other theories, and so must name them.
     return Report(TITLE, claims=True, sections=[section], opening=opening)
 
@@ -141,11 +181,11 @@ def _coefficients_and_onset(flock: Flock, eta: float | None) -> Theory:
     }
 
 
-def _uniform_states(flock: Flock, heading: float) -> Theory:
+def _uniform_states(flock: Flock, heading: float, given: Family | None) -> Theory:
     """Return disorder's marginal wavenumbers, and the uniform flock's W and critical box side."""
     sizes = {
         name: ordered.critical_size(dispersion, heading, flock.v0, flock.R0)
-        for name, dispersion in dispersions(flock).items()
+        for name, dispersion in dispersions(flock, given).items()
     }
     parameters = flock.M, flock.rho0, flock.eta, flock.noise, flock.v0
     return {
@@ -153,12 +193,12 @@ def _uniform_states(flock: Flock, heading: float) -> Theory:
             "eq26": stability.critical_wavenumbers_eq26(*parameters),
             "exact": stability.critical_wavenumbers(*parameters),
         },
-        "W": theories.polarisations(flock),
+        "W": theories.polarisations(flock, given),
         "critical_size": {name: L if math.isfinite(L) else None for name, L in sizes.items()},
     }
 
 
-def _waves_in_box(flock: Flock, heading: float) -> Theory:
+def _waves_in_box(flock: Flock, heading: float, given: Family | None) -> Theory:
     """Return the fastest-growing mode and the lowest sound waves in the flock's box, by theory.
 
     The result also holds the box's sides, and the paper's estimate of the shift of onset.
@@ -166,11 +206,11 @@ def _waves_in_box(flock: Flock, heading: float) -> Theory:
     Lx, Ly, waves = flock.Lx, flock.Ly, []
     fastest = {
         name: ordered.fastest_mode(dispersion, Lx, Ly, heading, flock.v0)
-        for name, dispersion in dispersions(flock).items()
+        for name, dispersion in dispersions(flock, given).items()
     }
     for n, m in LOWEST_MODES:
         k = ordered.in_flock_frame(flock.wave_vector(n, m), heading)
-        rates = theories.sound_rates(flock, k)
+        rates = theories.sound_rates(flock, k, given)
         waves.append(
             {"mode": [n, m]} | {name: _frequency_and_growth(rate) for name, rate in rates.items()}
         )
@@ -202,7 +242,10 @@ def _tables(theory: Theory) -> Iterator[Table]:
         ]
         for key in theory["exact"]
     ]
-    yield Table("The amplitude equations", ["coefficient", *COEFFICIENT_SETS], rows)
+    if "given" in theory:
+        yield _general_table(theory)
+    else:
+        yield Table("The amplitude equations", ["coefficient", *COEFFICIENT_SETS], rows)
     if "box" not in theory:
         return
     box = theory["box"]
@@ -223,6 +266,16 @@ def _tables(theory: Theory) -> Iterator[Table]:
         [_mode_text(wave), *(cell.format(**wave[name]) for name in names)] for wave in box["sound"]
     ]
     yield Table("Frequency (and growth rate) of sound", ["mode", *map(_theory_label, names)], rows)
+
+
+def _general_table(theory: Theory) -> Table:
+    """Return the given coefficients beside the derived sets, all in the general form."""
+    names = filter(theory.get, COEFFICIENT_SETS)
+    sets = {name: asdict(general_form(Coefficients(**theory[name]))) for name in names}
+    sets["given"] = theory["given"]
+    shown = [name for name, term in TERMS.items() if term.formula]
+    rows = [[name, *(_number_text(each[name]) for each in sets.values())] for name in shown]
+    return Table("The amplitude equations, without noise", ["coefficient", *sets], rows)
 
 
 def _lines(theory: Theory) -> Iterator[tuple[str, str]]:

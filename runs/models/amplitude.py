@@ -20,6 +20,7 @@ from amplitude_pde.equations.problem import (
     has_explicit_terms,
     kept_coefficients,
 )
+from amplitude_pde.equations.terms import TERMS
 from amplitude_pde.initial import Fields, Resolution
 from amplitude_pde.ordered import pitchfork, uniform_flock
 from amplitude_pde.series import Series, amplitude_series
@@ -68,7 +69,8 @@ class AmplitudeModel(FieldModel):
     """auto is Dedalus where it works; native is much faster on one machine."""
     coefficients: SetName | CoefficientKeys = "exact"
     """exact is derived at finite M and at onset, local at the actual eta; paper is as printed.
-    Or keys: those below, and the general form's names, such as growth."""
+    Or keys: those below, and the general form's names, such as growth, each a number or a formula
+    in eta."""
     equations: Annotated[Equations, Word] = "full"
     """The full equations (43–44), their hyperbolic limit (51–52), or its linear form (57–58)."""
     fluctuations: Flag = False
@@ -178,12 +180,17 @@ class AmplitudeModel(FieldModel):
             cause = "is for a derived set; set coefficients.noise_length instead"
             raise Invalid("smoothing", cause)
         for excluded, cause in (
-            (is_general, "is for derived coefficients, and not for the general form"),
             (self.term_formulas, "is for eqs. 43–44 alone, and this model adds terms"),
             (self.equations != "full", "requires equations: full"),
         ):
             if self.budget and excluded:
                 raise Invalid("budget", f"true {cause}")
+        if self.budget and is_general:
+            from amplitude_pde.engines.diagnostics import IN_BUDGET
+
+            for name in TERMS:
+                if getattr(self.coefficients, name) and name not in IN_BUDGET:
+                    raise Invalid("budget", f"has no term for {name}, which is not 0 here")
 
     def _check_terms(self, setting: Setting) -> None:
         """Raise `Invalid` for a faulty term or parameter."""
@@ -203,7 +210,7 @@ class AmplitudeModel(FieldModel):
         if same_terms and kept_coefficients(lowest) == kept_coefficients(highest):
             cause = "with coefficients.lambda set by hand, nothing depends on eta"
             if self.coefficient_keys.is_general:
-                cause = "fitted coefficients hold at one eta only"
+                cause = "these coefficients hold at one eta only; fit a sweep, or write formulas"
             elif self.equations != "full":
                 cause = f"the {self.equations} equations do not depend on eta"
             opt_out = "to run this model at a constant noise, give it schedule: null"
@@ -216,7 +223,9 @@ class AmplitudeModel(FieldModel):
             try:
                 problems.append(replace(problem, flock=flock))
             except ValueError as fault:
-                raise Invalid("schedule", f"at eta = {flock.eta:g}, {fault}") from None
+                place = f"at eta = {flock.eta:g}"
+                cause = str(fault) if place in str(fault) else f"{place}, {fault}"
+                raise Invalid("schedule", cause) from None
         return problems
 
     def _chosen_engine(self) -> str:

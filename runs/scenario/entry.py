@@ -18,7 +18,13 @@ from ..setting import FlockKeys, Setting, faults_between
 from ..values import Invalid, inferred_value
 from . import sweep
 from .document import Document, Key, replaced
-from .inputs import SetAside, checked_start, with_file_values, with_start_arrays
+from .inputs import (
+    SetAside,
+    checked_start,
+    locate_coefficients,
+    with_file_values,
+    with_start_arrays,
+)
 from .schema import Header, keys_of, suggestion, validate
 
 SHARED = keys_of(Setting)
@@ -211,10 +217,11 @@ class Entry:
             if isinstance(given, dict) and isinstance(given.get("from"), str):
                 # A path typed in the shell is relative to the shell's folder.
                 in_shell = self.document.place((*self.at, key, "from")) == option("overrides")
-                path = os.path.expanduser(given["from"])
-                keys[key] = given | {
-                    "from": os.path.abspath(path if in_shell else self.base / path)
-                }
+                base = Path() if in_shell else self.base
+                path = base / os.path.expanduser(given["from"])
+                if key == "coefficients":
+                    path = locate_coefficients(given["from"], base)
+                keys[key] = given | {"from": os.path.abspath(path)}
         return keys
 
     def model(self, keys: dict[str, Any]) -> Model | None:

@@ -6,7 +6,7 @@ user's file.
 
 import math
 import os
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,7 @@ from ..values import Invalid
 from .document import DEEPEST, Key, parse
 from .schema import validate
 
+BUNDLED = Path(__file__).parents[1] / "coefficients"
 LARGEST_FILE = 64 * 1024
 # A fit leaves out the other terms unless it finds them, and so does a file that is older than they.
 _ALWAYS_WRITTEN = [name for name, term in TERMS.items() if term.fitted != "if clear"]
@@ -131,7 +132,7 @@ def with_file_values(model: Model, resumed: Model | None) -> tuple[Model, list[s
         content: GeneralKeys = stored
         notes.append(f"{path.name} is not there, so the stored run gives the coefficients")
     else:
-        content = _read_coefficients(path)
+        content = read_coefficients(path)
     keys = keys.model_copy(update=_given(content) | _given(keys))
     if left_out := _left_out(keys):
         text = f"{path.name} has no line for {', '.join(left_out)}; a missing value is taken as 0"
@@ -153,7 +154,14 @@ def _left_out(keys: GeneralKeys) -> list[str]:
     return [name for name in _ALWAYS_WRITTEN if getattr(keys, name) is None]
 
 
-def _read_coefficients(path: Path) -> GeneralKeys:
+def locate_coefficients(name: str | os.PathLike[str], base: Path = Path()) -> Path:
+    """The file of coefficients that a path from `base` means, or else a bundled one's name."""
+    path = base / os.path.expanduser(name)
+    bundled = {text: file for file in BUNDLED.glob("*.yaml") for text in (file.stem, file.name)}
+    return path if os.path.isfile(path) else bundled.get(os.fspath(name), path)
+
+
+def read_coefficients(path: Path) -> GeneralKeys:
     """Read and check a file of coefficients. Raises `Invalid` with the line of each fault."""
     try:
         document = parse(read_text(path, LARGEST_FILE), str(path))
@@ -178,26 +186,28 @@ def fit_warnings(run: Run, beside: list[Run]) -> list[str]:
     keys, warnings = run.model.coefficient_keys, list[str]()
     particles = [other.model for other in beside if isinstance(other.model, VicsekModel)]
     if keys.flock:
-        warnings += _other_flock(keys.flock, run.setting.flock) + _other_rule(keys.flock, particles)
+        flock, schedule = run.setting.flock, run.setting.schedule
+        warnings += other_flock(keys.flock, flock, schedule.eta_range if schedule else [flock.eta])
+        warnings += _other_rule(keys.flock, particles)
     if keys.verdict not in (None, "meets"):
         text = f"the fit's own test did not pass these coefficients: its verdict is {keys.verdict}"
         warnings.append(Doubt("fit not passed", text))
-    if keys.is_fitted and _given(keys).get("noise") and not run.model.fluctuations:
+    if keys.is_fitted and keys.is_bare and not run.model.fluctuations:
         text = (
-            "the coefficients were fitted together with their noise, and do not describe the "
-            "particles without it; set fluctuations: true"
+            "the coefficients are bare: they were fitted together with their noise, and without it "
+            "they order too early; set fluctuations: true"
         )
         warnings.append(Doubt("fitted with noise", text))
     return warnings
 
 
-def _other_flock(fitted: FittedFlock, flock: Flock) -> list[str]:
-    """A warning if the flock differs from the fitted one in more than its box."""
-    differences = []
+def other_flock(fitted: FittedFlock, flock: Flock, noises: Iterable[float]) -> list[str]:
+    """A warning if the flock, at these noises, differs from the fitted one in more than its box."""
+    differences = [*dict.fromkeys(filter(None, map(fitted.outside, noises)))]
     rounding = 0.5 / (fitted.N or math.inf)  # the fitted box held a whole number of particles
-    for key in "eta", "rho0", "M", "R0", "v0":
+    for key in "rho0", "M", "R0", "v0":
         then, now = getattr(fitted, key), getattr(flock, key)
-        tolerance = AGREEMENT + (0 if key in ("eta", "v0") else rounding)
+        tolerance = AGREEMENT + (0 if key == "v0" else rounding)
         if then is not None and not math.isclose(then, now, rel_tol=tolerance):
             differences.append(f"{key} = {then:.6g}, not {now:.6g}")
     if fitted.noise not in (None, flock.noise.name):

@@ -5,6 +5,7 @@ import pytest
 
 from amplitude_pde import Flock, GeneralCoefficients, exact_coefficients, paper_coefficients
 from amplitude_pde.equations.coefficients import derived_family, extended_family
+from amplitude_pde.given import Given
 from amplitude_pde.kinetic import enskog
 
 NAMES = ("eta_c", "Q_eta", "gamma1", "gamma2", "gamma3", "mu", "delta", "beta")
@@ -63,8 +64,9 @@ def test_sets_refuse_where_they_do_not_exist():
 def test_extending_the_exact_set_from_one_noise_gives_it_at_every_noise(noise, eta):
     flock = Flock(7, 5, eta, 10, 10, noise)
     exact, eta_c = derived_family(flock, "exact")
-    extended, found = extended_family(exact(eta), eta, flock.noise)
+    extended = extended_family(exact(eta), eta, flock.noise)
+    found = Given.of(flock, extended).eta_c
     assert found == pytest.approx(eta_c, abs=1e-9)
     assert vars(extended(eta / 2)) == pytest.approx(vars(exact(eta / 2)))
-    with pytest.raises(ValueError, match="no noise is critical"):
-        extended_family(GeneralCoefficients(growth=-3), eta, flock.noise)
+    never = extended_family(GeneralCoefficients(growth=-3), eta, flock.noise)
+    assert Given.of(flock, never).eta_c is None

@@ -152,7 +152,7 @@ NATIVE = {"kind": "amplitude", "engine": "native"}
         (NATIVE, [[9, "1 turn"]], "schedule: at eta = 6.28319, coefficients: .* below 2π"),
         (NATIVE | {"equations": "hyperbolic"}, KNOTS, "schedule: the hyperbolic equations do not"),
         (NATIVE | {"coefficients": {"lambda": 0.1}}, KNOTS, "schedule: .*lambda set by hand"),
-        (NATIVE | {"coefficients": {"from": "c.yaml"}}, KNOTS, "schedule: fitted coefficients"),
+        (NATIVE | {"coefficients": {"from": "c.yaml"}}, KNOTS, "schedule: these coefficients hold"),
     ],
 )
 def test_refusals(model, knots, message, here):

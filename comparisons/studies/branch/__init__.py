@@ -5,12 +5,17 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from amplitude_pde.branches import Band, BandBranch, Bending, CycleBranches
+from amplitude_pde.equations.terms import TERMS
 
 from ...page.sections import Overview, Section, Table
 from .figures import band_plots, cycle_plots
 
 FEIGENBAUM = 4.669
 ASSUMED = "These hold at one noise, and only their growth rate is varied: see the warnings."
+BARE = (
+    "They are bare: without their noise term they order too early, so this onset and these bands "
+    "are not the particles'."
+)
 METHOD = (
     "Newton's method finds each solution, stable or not, and follows it along the branch. In the "
     "figures, solid lines are stable and dashed ones unstable."
@@ -27,7 +32,10 @@ def describe_branch(
         model: The equations that they solve: "amplitude", "kinetic" or "carleman".
         coefficients: The name of the amplitude equations' set, or the values that were given.
     """
-    assumed = [] if isinstance(coefficients, str) else [ASSUMED]
+    given = {} if isinstance(coefficients, str) else coefficients
+    has_formulas = any(isinstance(given.get(name), str) for name in TERMS)
+    assumed = [ASSUMED] if given and not has_formulas else []
+    assumed += [BARE] if given.get("noise") else []
     if isinstance(branch, BandBranch):
         flock, is_kinetic = branch.flock, model == "kinetic"
         title = f"Travelling bands of the {model} equation{'' if is_kinetic else 's'}"
@@ -38,7 +46,7 @@ def describe_branch(
         set_name = coefficients if isinstance(coefficients, str) else None
         setting += "." if is_kinetic else f", with the {set_name or 'given'} coefficients."
         table, sentences = _band_table(branch), _band_sentences(branch)
-        plots = band_plots(branch, set_name, is_kinetic)
+        plots = band_plots(branch, set_name, is_kinetic, is_bare=BARE in assumed)
     else:
         title, (p, m) = "Cycles of the Carleman system", branch.inflow
         setting = (

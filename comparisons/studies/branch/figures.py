@@ -56,26 +56,38 @@ def plot_branch(
         ax.plot(x[shown], y[shown], color=colour, label=entry, gid=label, **look)
 
 
-def band_plots(branch: BandBranch, set_name: str | None, kinetic: bool) -> list[Plot]:
+def band_plots(
+    branch: BandBranch, set_name: str | None, kinetic: bool, is_bare: bool
+) -> list[Plot]:
     """Return the figures of a branch of bands. `coexistence` explains the other arguments.
 
     Coefficients that are no derived set do not depend on M, and so have no figure of coexistence.
+    Each figure of bare coefficients, whose noise term is left out, says so.
     """
+
+    def marked(draw: Callable[[BandBranch], Figure]) -> Figure:
+        fig = draw(branch)
+        if is_bare:
+            fig.supxlabel(
+                "Bare coefficients: without their noise term, they order too early.", size=7
+            )
+        return fig
+
     plots = [
         Plot(
             "bifurcation",
             "The polarisation of each state along the noise, and the range of a band's density.",
-            partial(band_diagram, branch),
+            partial(marked, band_diagram),
         ),
         Plot(
             "profiles",
             "The density and the current of some bands, which move to the right.",
-            partial(profiles, branch),
+            partial(marked, profiles),
         ),
         Plot(
             "stability",
             "The bands' speed, and the growth rate of their fastest disturbance.",
-            partial(band_stability, branch),
+            partial(marked, band_stability),
         ),
     ]
     if set_name:

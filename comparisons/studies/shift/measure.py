@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from math import pi
 
 import numpy as np
 from scipy import sparse
 
 from amplitude_pde import Coefficients, Flock, paper_coefficients
+from amplitude_pde.equations.coefficients import general_form
 from comparisons.fields import frames, periodic_tree, settled_snapshots
 from comparisons.records import UsableFlock
 from comparisons.stats.estimate import Estimate
@@ -111,22 +111,23 @@ def budget_rates(record: UsableFlock) -> Budget | None:
 
     Averaged over the box, the equation for the current (eq. 44) gives d⟨w⟩/dt as a sum of terms.
     Each is dotted with ⟨w⟩, averaged over time and divided by the mean of |⟨w⟩|². With the noise's
-    Itô term, these rates sum to zero in a steady run as dt → 0.
+    Itô term, these rates sum to zero in a steady run as dt → 0. That term is taken at the mean
+    density, which leaves out a share of it of less than noise_slope² ⟨r²⟩.
 
-    The keys are those of `TERMS`, and `sum`. The result is None unless the run solves the full
-    equations, recorded the budget, and has a mean current.
+    The keys are those of `TERMS`, and `sum`. The result is None unless the run recorded the
+    budget at a constant noise, and has a mean current.
     """
-    flock, coefficients = record.flock, record.coefficients
-    has_budget = record.traits.full_equations and "budget_linear" in record.series
-    if not (has_budget and isinstance(coefficients, Coefficients)):
+    if record.schedule or not (record.coefficients and "budget_linear" in record.series):
         return None
+    flock = record.flock
+    coefficients = general_form(record.coefficients, noise=flock.rho0 / 2)
     current_squared = (flock.rho0 * record.settled("W")) ** 2
     if current_squared.mean() < FAINTEST * flock.rho0**2:
         return None
-    cubic_mean = -coefficients.mu / (4 * pi**2) * current_squared**2
+    cubic_mean = -coefficients.cubic * current_squared**2
     terms = {
         "linear": record.settled("budget_linear"),
-        "noise": flock.rho0 / (2 * flock.area) if record.traits.noisy else 0.0,
+        "noise": coefficients.noise / flock.area if record.traits.noisy else 0.0,
         "rw": record.settled("budget_rw"),
         "compression": record.settled("budget_compression"),
         "r2w": record.settled("budget_r2w"),

@@ -170,7 +170,7 @@ def test_rotation_makes_poincare_waves_of_sound(engine, fields_at):
 def test_a_flock_that_turns_has_no_growth_rates_and_no_budget():
     with pytest.raises(ValueError, match=r"turns by 0\.21 radians a step"):
         ordered.growth_rates(GENERAL, 0.1, 0)
-    with pytest.raises(ValueError, match="no term for quintic or rotation or noise_slope"):
+    with pytest.raises(ValueError, match=r"no term for quintic or rotation$"):
         NativeSolver(Problem(FLOCK, GENERAL), budget=True)
 
 
