@@ -1,4 +1,4 @@
-"""The particle step against a plain kernel and pyvicsek; its records, threads and memory."""
+"""The particle step against a plain kernel and pyvicsek; its rules, records, threads and memory."""
 
 import importlib.util
 import math
@@ -23,6 +23,11 @@ M, RHO0, ETA = 7.0, 5.0, 3.7
 VECTORIAL_ETA = 0.7  # in disorder, as ETA nearly is, so that no dense bands set the cost
 R0 = math.sqrt(M / (math.pi * RHO0))
 MODES = [(n, m) for n in range(3) for m in range(-2, 3) if (n, m) > (0, 0)]
+RULES = {
+    "contrarians": "mean_heading + pi*heaviside(0.1 - label)",
+    "nematic": "mean_axis",
+    "slow turning": "theta + 0.2*sin(mean_heading - theta)",
+}
 
 
 def side(N: int) -> float:
@@ -99,6 +104,15 @@ def one_core(N: int, steps: int, repeats: int) -> None:
     print(f"  recording Z and {len(MODES)} modes adds {ns['recorded'] / ns['step'] - 1:.0%}")
 
 
+def own_rules(N: int, steps: int) -> None:
+    """The cost of a step under each of `RULES`, over that under the Vicsek rule."""
+    flocks = {name: Vicsek(N, side(N), R0, ETA, rule=rule) for name, rule in RULES.items()}
+    flocks["Vicsek"] = ours(N)
+    times = best_times({name: partial(flock.advance, steps) for name, flock in flocks.items()}, 9)
+    ratios = ", ".join(f"{name} {times[name] / times['Vicsek']:.1f}" for name in RULES)
+    print(f"N = {N:,}, one core, the cost of a rule over the Vicsek rule's: {ratios}")
+
+
 def two_threads(N: int, steps: int) -> None:
     """The gain from two threads, beside its limit here: that of two flocks with a thread each."""
     flocks = ours(N), ours(N)
@@ -155,6 +169,8 @@ def main() -> None:
     numba.set_num_threads(1)
     one_core(1000, steps=300, repeats=9)
     one_core(10**6, steps=1, repeats=3)
+    own_rules(1000, steps=300)
+    own_rules(10**5, steps=5)
     memory(10**6)
     if hasattr(os, "sched_setaffinity"):  # macOS lacks it
         for options in {"v0": 1}, {"v0": 50}, {"mixing": True}:

@@ -58,6 +58,21 @@ def cos_sin(angle: float) -> tuple[float, float]:
 
 
 @inlined
+def argument(x: float, y: float) -> float:
+    """Return the angle of a vector other than zero, from −π to π, to 2e-15.
+
+    It is folded into the first octant and halved twice, so that the arctangent's series converges.
+    """
+    is_steep = abs(y) > abs(x)
+    tan = (abs(x) if is_steep else abs(y)) / (abs(y) if is_steep else abs(x))
+    tan /= 1.0 + np.sqrt(1.0 + tan * tan)
+    tan /= 1.0 + np.sqrt(1.0 + tan * tan)
+    angle = 4.0 * tan * _polynomial(_ARTANH, -tan * tan)
+    angle = math.pi / 2 - angle if is_steep else angle
+    return math.copysign(math.pi - angle if x < 0 else angle, y)
+
+
+@inlined
 def log(x: float) -> float:
     """Return ln x to 1e-15, for a positive x that is not subnormal.
 

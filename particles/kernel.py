@@ -11,9 +11,10 @@ from .cells import BLOCK, UX, UY, Arrays, Grid, X, Y, block_count, locate
 from .compiled import entry, inlined, stage
 from .lanes import take_ticket
 from .metric import make_searches, sum_neighbours
-from .motion import VECTORIAL, Rule, draw, draw_noise, move, turn
+from .motion import VECTORIAL, Rule, draw, draw_noise, move, point, turn
 from .nearest import sum_nearest
 from .observables import Waves, add_blocks, make_tables, sum_blocks
+from .programs import Program, are_angles, double_headings, evaluate
 
 
 class Work(NamedTuple):
@@ -60,6 +61,7 @@ def update(
     arrays: Arrays,
     work: Work,
     shortest: np.ndarray | None,
+    program: Program | None,
     part: int,
     parts: int,
 ) -> None:
@@ -68,6 +70,7 @@ def update(
     Each thread takes the next block until none is left, since dense blocks take longer. The new
     state goes to `arrays.particles`, and the caller ends the step. `shortest` is None for the
     metric rule, and for the topological one with k neighbours is work space, (parts, k + 1, 8).
+    A user's rule is the `program`, already evaluated: its values replace the mean heading.
     """
     t, old, new, N = arrays.clock[0], arrays.ordered, arrays.particles, len(arrays.identity)
     start, numbers = arrays.start, arrays.ordered_identity
@@ -83,7 +86,9 @@ def update(
 
         # Until the particles move, their new positions serve as scratch space.
         count, angle, ux, uy = x, y, new[UX][here], new[UY][here]
-        if shortest is None:  # numba then leaves the topological rule uncompiled
+        if program is not None:  # numba leaves the branch of a None uncompiled
+            point(program.values[here], ux, uy)
+        elif shortest is None:
             counting = rule.noise == VECTORIAL
             sum_neighbours(grid, old, start, low, high, counting, work.searches[part], new)
         else:
@@ -116,24 +121,32 @@ def run(
     arrays: Arrays,
     work: Work,
     shortest: np.ndarray | None,
+    program: Program | None,
     every: int,
     out: np.ndarray,
-) -> None:
+) -> int:
     """For each row of `out`, take `every` steps and then add a sample to the row, on one thread.
 
     A sample is the sum over all particles of exp(iθ), and of exp(−i k·x) for each density mode.
-    Rows of length zero ask for no samples. `work` and `shortest` are work space.
+    Rows of length zero ask for no samples. `work` and `shortest` are work space. Returns the
+    number of rows done: all, unless the `program` of a user's rule loses its value before a step.
     """
     N, tables, sums = len(arrays.cell), work.tables, work.sums
     part, parts = np.int64(0), np.int64(1)  # literals would compile everything twice
     for sample in range(len(out)):
         for _ in range(every):
             sorting.sort_all(arrays, work.strips)
-            update(grid, rule, arrays, work, shortest, part, parts)
+            if program is not None:
+                double_headings(arrays.ordered, program.doubled)
+                evaluate(grid, arrays, work.searches, shortest, program, part, parts)
+                if not are_angles(program.values):
+                    return sample
+            update(grid, rule, arrays, work, shortest, program, part, parts)
             _end_step(arrays, work)
         if out.shape[1]:
             sum_blocks(grid, waves, arrays.particles, N, tables, sums, part, parts)
             add_blocks(sums, out[sample])
+    return len(out)
 
 
 def run_threaded(
@@ -143,9 +156,10 @@ def run_threaded(
     arrays: Arrays,
     work: Work,
     shortest: np.ndarray | None,
+    program: Program | None,
     every: int,
     out: np.ndarray,
-) -> None:
+) -> int:
     """Do as `run` does, with the same bits, on as many threads as `work` was made for.
 
     The threads call the same machine code, without the GIL. numba's `prange` would compile it all
@@ -160,20 +174,26 @@ def run_threaded(
         for future in futures:
             future.result()
 
-    def loop() -> None:
+    def loop() -> int:
         if every:
             sorting.balance(arrays, strips)
             share(sorting.list_all, arrays, strips)
-        for row in out:
+        for sample, row in enumerate(out):
             for _ in range(every):
                 share(sorting.sort_strip, arrays, strips)
                 sorting.balance(arrays, strips)
-                share(update, grid, rule, arrays, work, shortest)
+                if program is not None:
+                    double_headings(arrays.ordered, program.doubled)
+                    share(evaluate, grid, arrays, work.searches, shortest, program)
+                    if not are_angles(program.values):
+                        return sample
+                share(update, grid, rule, arrays, work, shortest, program)
                 _end_step(arrays, work)
             if len(row):
                 share(sum_blocks, grid, waves, arrays.particles, N, tables, sums)
                 add_blocks(sums, row)
+        return len(out)
 
     # Off the main thread, Ctrl-C cannot stop the loop halfway through a step.
     with ThreadPoolExecutor(parts - 1) as pool, ThreadPoolExecutor(1) as leader:
-        leader.submit(loop).result()
+        return leader.submit(loop).result()

@@ -12,7 +12,7 @@ from .lanes import WIDTH, load, lowest_bit, outside, store
 NOISES = ("uniform", "gaussian", "vectorial")
 UNIFORM, GAUSSIAN, VECTORIAL = range(3)
 # Opposite headings cancel only to round-off (sin π is 1e-16), so a sum this short counts as zero.
-_ZERO_SUM = 1e-12
+ZERO_SUM = 1e-12
 
 
 class Rule(NamedTuple):
@@ -67,6 +67,13 @@ def draw_noise(
             ux[i], uy[i], angle[i] = ux[i] + length * cos, uy[i] + length * sin, 0.0
 
 
+@stage
+def point(angle: np.ndarray, ux: np.ndarray, uy: np.ndarray) -> None:
+    """Write the unit vector at each angle, which may lie outside −π to π, to (ux, uy)."""
+    for i in range(len(angle)):
+        ux[i], uy[i] = cos_sin(angle[i] - math.tau * np.rint(angle[i] / math.tau))
+
+
 @inlined
 def _turn(
     angle: np.ndarray,
@@ -81,7 +88,7 @@ def _turn(
     """Do as `turn` does, given the cosine and sine of the forcing."""
     for i in range(len(angle)):
         x, y, own_x, own_y = ux[i], uy[i], old_x[i], old_y[i]
-        if x * x + y * y < _ZERO_SUM * _ZERO_SUM:
+        if x * x + y * y < ZERO_SUM * ZERO_SUM:
             x, y = own_x, own_y
         scale = 1.0 / np.sqrt(x * x + y * y)
         if forced:

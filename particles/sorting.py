@@ -171,7 +171,7 @@ def _gather(arrays: Arrays, first: Index, end: int) -> None:
         here[i] = arrays.identity[here[i]]
 
 
-@stage
+@entry
 def sort_all(arrays: Arrays, strips: Strips) -> None:
     """Sort all particles by cell into `arrays.ordered`, on one thread."""
     zero, N = np.int64(0), len(arrays.cell)

@@ -1,7 +1,7 @@
 """The Vicsek model as an object: its parameters, state and records."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from inspect import signature
 from numbers import Integral
 from typing import Literal
@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import kernel
+from . import kernel, programs, rules, sorting
 from .cells import UX, UY, X, Y, allocate, locate, make_grid
 from .lanes import WIDTH, aligned
 from .motion import NOISES, VECTORIAL, Rule, draw
@@ -42,6 +42,10 @@ class Vicsek:
         neighbours: A number k from 1 to N − 1 selects the topological rule: each particle follows
             itself and its k nearest, however far away, and `R0` has no effect. Of two particles
             at the same distance, the one with the lower index in `snapshot` counts as nearer.
+        rule: A formula for a particle's heading before the noise, such as "mean_axis" for rods. It
+            may name `t`, the `variables` before the step, `pi`, `N`, `Lx`, `Ly`, `rho0`, `R0` and
+            `v0`. If it loses its value the particles stop, and `diverged` is true.
+        parameters: The values of your own names in `rule`.
         seed: The seed of the random numbers, an integer from 0.
         replica: The number of the replica. Each pair of seed and replica has its own numbers.
         update: "forward" moves a particle along its new heading, and "backward" along its old one.
@@ -53,7 +57,7 @@ class Vicsek:
         headings: The headings at t = 0 in radians, N of them or one for all; random by default.
 
     Raises:
-        ValueError: If an argument is out of range, or has the wrong shape.
+        ValueError: If an argument is out of range or has the wrong shape, or `rule` is faulty.
 
     Examples:
         >>> flock = Vicsek(N=500, box=10, R0=0.67, eta=2.0, seed=1)
@@ -74,6 +78,8 @@ class Vicsek:
         v0: float = 1.0,
         noise: object = "uniform",
         neighbours: int | None = None,
+        rule: str | None = None,
+        parameters: Mapping[str, float] | None = None,
         seed: int = 0,
         replica: int = 0,
         update: Literal["forward", "backward"] = "forward",
@@ -96,6 +102,9 @@ class Vicsek:
             raise ValueError(f"noise must be one of {', '.join(NOISES)}, not {noise!r}")
         if update not in ("forward", "backward"):
             raise ValueError(f"update must be 'forward' or 'backward', not {update!r}")
+
+        numbers = rules.constants(N, (Lx, Ly), R0, v0, _parameters(parameters))
+        self._instructions, self._diverged = _instructions(rule, numbers, noise), False
 
         entropy = np.random.SeedSequence(
             _integer("seed", seed, 0, 2**64 - 1), spawn_key=[_integer("replica", replica)]
@@ -125,6 +134,11 @@ class Vicsek:
     def steps(self) -> int:
         """The number of steps taken since t = 0, including those of a restored state."""
         return int(self._arrays.clock[0])
+
+    @property
+    def diverged(self) -> bool:
+        """Whether `rule` has lost its value. No more steps are then taken, and no samples."""
+        return self._diverged
 
     @property
     def eta(self) -> float:
@@ -176,7 +190,7 @@ class Vicsek:
         Returns:
             Arrays with a row for each sample. `Zx` and `Zy` are the mean heading, and `W` is its
             length, the polarisation. `rho_k` holds the density modes Σ exp(−i k·x)/(Lx Ly), with
-            k = 2π(n/Lx, m/Ly), shaped (sample, mode).
+            k = 2π(n/Lx, m/Ly), shaped (sample, mode). Rows are missing once it has `diverged`.
         """
         samples, every = _integer("samples", samples), _integer("every", every)
         sums = np.zeros((samples, 1 + len(self._waves.modes)), complex)
@@ -185,7 +199,10 @@ class Vicsek:
         for row in range(0, samples, rows_per_call):
             # This takes no step, unless one sample alone needs several calls.
             self.advance(every - steps_in_call)
-            self._run(steps_in_call, sums[row : row + rows_per_call])
+            filled = self._run(steps_in_call, sums[row : row + rows_per_call])
+            if self._diverged:
+                sums = sums[: row + filled]
+                break
         Zx, Zy = sums[:, 0].real / self._N, sums[:, 0].imag / self._N
         rho_k = sums[:, 1:] / (self._grid.Lx * self._grid.Ly)
         return {"Zx": Zx, "Zy": Zy, "W": np.sqrt(Zx * Zx + Zy * Zy), "rho_k": rho_k}
@@ -203,6 +220,32 @@ class Vicsek:
             snapshot[name] = np.empty(self._N)
             snapshot[name][arrays.identity] = values
         return snapshot | {"image_x": arrays.images[X].copy(), "image_y": arrays.images[Y].copy()}
+
+    def variables(self, names: Collection[str]) -> dict[str, np.ndarray]:
+        """Return what a `rule` sees of each particle at present, in the order of `snapshot`.
+
+        Args:
+            names: Any of `theta`, `x`, `y` and `label`, which is (i + ½)/N for particle i; and of
+                these, over its neighbours and itself: `count`, `mean_heading` = Arg Σ exp(iθ),
+                `local_order` = |Σ exp(iθ)|/count, and `mean_axis`, the direction ½ Arg Σ exp(2iθ)
+                that is within π/2 of `theta`.
+
+        Returns:
+            An array shaped (N,) under each name.
+        """
+        if not {*names} <= {*programs.OF_A_PARTICLE}:
+            known = ", ".join(programs.OF_A_PARTICLE)
+            raise ValueError(f"names must be a list of some of {known}, not {names!r}")
+        arrays, (work, shortest) = self._arrays, self._work_space(1)
+        sorting.sort_all(arrays, work.strips)
+        found = {name: np.empty(self._N) for name in names}
+        for name, values in found.items():
+            instructions = programs.make_instructions(rules.VARIABLES[name])
+            program = programs.make_program(instructions, arrays, 1)
+            programs.double_headings(arrays.ordered, program.doubled)
+            programs.evaluate(self._grid, arrays, work.searches, shortest, program, 0, 1)
+            values[arrays.ordered_identity] = program.values
+        return found
 
     def state(self) -> dict[str, np.ndarray]:
         """Return a copy of the arrays from which `restore` continues the run bit for bit."""
@@ -230,6 +273,7 @@ class Vicsek:
             raise ValueError("the state's identity must number each particle once")
         for name, array in own.items():
             array[...] = given[name]
+        self._diverged = False
         self._update_cells()
 
     def _state_views(self) -> dict[str, np.ndarray]:
@@ -277,15 +321,30 @@ class Vicsek:
         relative_cost = 1 + (self._neighbours or 0)
         return 1 + _WORK_PER_CALL // (max(self._N, 100) * relative_cost)
 
-    def _run(self, every: int, out: np.ndarray) -> None:
-        """Fill each row of `out` with a sample after `every` more steps, on threads for large N."""
-        useful = self._N // _PARTICLES_PER_THREAD
-        threads = min(useful, numba.get_num_threads()) if useful > 1 else 1
-        work = kernel.make_work(self._arrays, self._waves, threads)
+    def _work_space(self, threads: int) -> tuple[kernel.Work, np.ndarray | None]:
+        """Return the kernel's arguments `work` and `shortest`, for so many threads."""
         k = self._neighbours
         shortest = None if k is None else aligned((threads, k + 1, WIDTH))
+        return kernel.make_work(self._arrays, self._waves, threads), shortest
+
+    def _run(self, every: int, out: np.ndarray) -> int:
+        """Fill each row of `out` with a sample after `every` more steps, on threads for large N.
+
+        Returns the number of rows that were filled, which is all unless the particles diverge.
+        """
+        if self._diverged:
+            return 0
+        useful = self._N // _PARTICLES_PER_THREAD
+        threads = min(useful, numba.get_num_threads()) if useful > 1 else 1
+        arrays, own = self._arrays, self._instructions
+        work, shortest = self._work_space(threads)
+        program = None if own is None else programs.make_program(own, arrays, threads)
         run = kernel.run_threaded if threads > 1 else kernel.run
-        run(self._grid, self._rule, self._waves, self._arrays, work, shortest, every, out)
+        filled = run(
+            self._grid, self._rule, self._waves, arrays, work, shortest, program, every, out
+        )
+        self._diverged = filled < len(out)
+        return filled
 
 
 _PARAMETERS = {*signature(Vicsek).parameters, "L", "Lx", "Ly", "M", "rho0"} - {"eta"}
@@ -322,6 +381,27 @@ def _neighbours(k: int | None, N: int) -> int | None:
             f"neighbours must be less than N = {N}, not {k}: a particle has only {N - 1} others"
         )
     return int(k)
+
+
+def _parameters(parameters: Mapping[str, float] | None) -> dict[str, float]:
+    """Return the parameters as floats. Raises `ValueError` for a faulty name or value."""
+    if not isinstance(parameters, Mapping | None):
+        raise ValueError(f"parameters must be a dict of names and numbers, not {parameters!r}")
+    given = parameters or {}
+    for name in given:
+        rules.check_parameter(str(name))
+    return {name: float(_finite(f"the parameter {name}", given[name])) for name in given}
+
+
+def _instructions(rule: str | None, numbers: Mapping[str, float], noise: str) -> np.ndarray | None:
+    """Return a rule as the kernel takes it; None for the Vicsek rule. Raises `ValueError`."""
+    if not isinstance(rule, str | None):
+        raise ValueError(f'rule must be a formula in quotes, as "mean_axis" is, not {rule!r}')
+    try:
+        formula = None if rule is None else rules.parse(rule, numbers, noise)
+    except ValueError as fault:
+        raise ValueError(f"rule: {fault}") from None
+    return programs.make_instructions(formula) if formula else None
 
 
 def _modes(modes: ArrayLike | None) -> np.ndarray:

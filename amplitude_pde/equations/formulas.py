@@ -56,7 +56,7 @@ def parse(
     Raises:
         ValueError: If the text is no valid formula, or not a scalar for r and a vector for w.
     """
-    term = formulas.parse(text, variables, numbers)
+    term = formulas.parse(text, variables, numbers, takes_parameters=True)
     needed = FIELDS[field].rank
     if term.rank != needed:
         raise ValueError(

@@ -133,7 +133,7 @@ COORDINATES = {"x": Term("x"), "y": Term("y")}
 def check_name(name: str, taken: Collection[str]) -> None:
     """Raise `ValueError` unless `name` is a plain word that is not in `taken`."""
     if name in taken:
-        raise ValueError(f"{name} already has a meaning in a term; choose another name")
+        raise ValueError(f"{name} already has a meaning in a formula; choose another name")
     if not name.isidentifier() or keyword.iskeyword(name):
         raise ValueError(f"{name!r:.40} cannot name a parameter; use a word such as kappa")
 
@@ -151,7 +151,14 @@ def evaluate(formula: Term, **variables: ArrayLike) -> Array:
     return values
 
 
-def parse(text: str, variables: Mapping[str, Term], numbers: Mapping[str, float]) -> Term:
+def parse(
+    text: str,
+    variables: Mapping[str, Term],
+    numbers: Mapping[str, float],
+    *,
+    takes_parameters: bool = False,
+    averaged: Collection[str] = (),
+) -> Term:
     """Parse a formula, and return its tree with every constant expression folded to a number.
 
     Args:
@@ -160,6 +167,9 @@ def parse(text: str, variables: Mapping[str, Term], numbers: Mapping[str, float]
             them, the formula may not use the operators of vector calculus either.
         numbers: The constants that the formula may name, with their values. A constant hides a
             variable of the same name.
+        takes_parameters: Whether the user can add to the `numbers`, which a message then suggests.
+        averaged: The variables that may stand only inside average(…). Without any, the formula
+            may not call that function.
 
     Raises:
         ValueError: If the text is no valid formula. The message gives the place of the fault.
@@ -184,20 +194,26 @@ def parse(text: str, variables: Mapping[str, Term], numbers: Mapping[str, float]
         raise ValueError(f"at character {at}: not a formula; {advice}") from None
     # Python's parser normalises names in this way, so that µ and μ are one letter.
     known = {unicodedata.normalize("NFKC", name): value for name, value in numbers.items()}
-    return _Reader(line, indent, variables, known).read(tree, 0)
+    reader = _Reader(line, indent, variables, known, takes_parameters, {*averaged} - {*known})
+    formula = reader.read(tree, 0)
+    reader.check_averaged(tree)
+    return formula
 
 
 @dataclass(frozen=True)
 class _Reader:
     """Turns Python's syntax tree of `line` into a `Term`, and refuses what a formula may not hold.
 
-    `indent` is the number of spaces that stood before `line` in the user's text.
+    `indent` is the number of spaces that stood before `line` in the user's text. The other
+    attributes are as `parse` describes them.
     """
 
     line: str
     indent: int
     variables: Mapping[str, Term]
     numbers: Mapping[str, float]
+    takes_parameters: bool
+    averaged: Collection[str]
 
     @property
     def has_fields(self) -> bool:
@@ -207,7 +223,8 @@ class _Reader:
     @property
     def calls(self) -> tuple[str, ...]:
         """The names of the operators and functions that the formula may call."""
-        return (*OPERATORS, "dot", *FUNCTIONS) if self.has_fields else (*FUNCTIONS,)
+        of_fields = (*OPERATORS, "dot") if self.has_fields else ()
+        return (*(["average"] if self.averaged else []), *of_fields, *FUNCTIONS)
 
     def refuse(self, node: ast.expr, cause: str) -> NoReturn:
         """Raise a `ValueError` that quotes the node's text, and gives its place and the cause."""
@@ -215,6 +232,17 @@ class _Reader:
         raise ValueError(
             f"at character {at}, {ast.get_source_segment(self.line, node)!r:.40}: {cause}"
         )
+
+    def check_averaged(self, tree: ast.expr) -> None:
+        """Refuse the first of the `averaged` variables that stands outside every average(…)."""
+        nodes: list[ast.AST] = [tree]
+        while nodes:
+            match node := nodes.pop():
+                case ast.Call(ast.Name("average")):
+                    continue
+                case ast.Name(name) if name in self.averaged:
+                    self.refuse(node, "varies over the flock, so it must stand inside average(…)")
+            nodes += [*ast.iter_child_nodes(node)][::-1]
 
     def read(self, node: ast.expr, depth: int) -> Term:
         """Return the node as a `Term`, checking the limits on nesting, degree and derivatives."""
@@ -238,7 +266,7 @@ class _Reader:
                 return self.variables[name]
             case ast.Name():
                 known = ", ".join({**self.variables, **self.numbers})
-                advice = "; give its value under parameters" if self.has_fields else ""
+                advice = "; give its value under parameters" if self.takes_parameters else ""
                 self.refuse(node, f"is not one of {known}{advice}")
             case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
                 factor = Term(-1.0 if isinstance(sign, ast.USub) else 1.0)
@@ -253,6 +281,9 @@ class _Reader:
                 count, in_words = (2, "two arguments") if name in _OF_TWO_ARGUMENTS else (1, "one")
                 if len(arguments) != count:
                     self.refuse(node, f"{name} takes {in_words}")
+                if name == "average":
+                    values = read(arguments[0])
+                    return Term(name, (values,), values.rank)
                 call = self.function if name in FUNCTIONS else self.vector_operation
                 return call(node, name, *map(read, arguments))
         self.refuse(

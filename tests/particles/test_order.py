@@ -64,3 +64,14 @@ def test_the_topological_rule_gives_the_order_of_an_independent_code():
     flock = Vicsek(1000, math.sqrt(1000 / 2), 1, 2.8, neighbours=4)
     W = mean_with_error(flock.record(80_000, 1)["W"][1000:])
     assert abs(W.mean - 0.352) < 3 * math.sqrt(2) * W.error < 0.025
+
+
+@pytest.mark.slow
+def test_the_vicsek_rule_as_a_formula_gives_the_references_order():
+    # Written so that it is evaluated, and not recognised as the default.
+    rule = "theta + (mean_heading - theta)"
+    flock = Vicsek(1000, math.sqrt(200), math.sqrt(7 / (5 * math.pi)), 3.0, rule=rule)
+    W = mean_with_error(flock.record(80_000, 1)["W"][2500:])
+    print(f"W = {W}")
+    for reference, error in REFERENCES["forward", 3.0]:
+        assert abs(W.mean - reference) < 3.5 * math.hypot(W.error, error)

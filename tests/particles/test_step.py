@@ -1,12 +1,14 @@
 """One step against brute force."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from amplitude_pde.numerics.formulas import FUNCTIONS
 from particles import Vicsek
 
 
@@ -40,7 +42,23 @@ def neighbour_matrix(snapshot, box, R0, k):
     return follows
 
 
-def check_steps(N, box, R0, eta=2.0, steps=3, seed=0, h=0.0, omega=0.0, **options):
+def surroundings(old, follows, t):
+    """All that a rule may name, by brute force."""
+    theta, N = old["theta"], len(follows)
+    polar, nematic = follows @ np.exp(1j * theta), follows @ np.exp(2j * theta)
+    axis = np.where(abs(nematic) < 1e-12, theta, np.angle(nematic) / 2)
+    return SimpleNamespace(
+        **old,
+        t=t,
+        label=(np.arange(N) + 0.5) / N,
+        count=follows.sum(axis=1),
+        local_order=abs(polar) / follows.sum(axis=1),
+        mean_heading=np.where(abs(polar) < 1e-12, theta, np.angle(polar)),
+        mean_axis=np.where(np.cos(axis - theta) > 0, axis, axis + math.pi),
+    )
+
+
+def check_steps(N, box, R0, eta=2.0, steps=3, seed=0, h=0.0, omega=0.0, by_hand=None, **options):
     flock = Vicsek(N, box, R0, eta, seed=seed, h=h, omega=omega, **options)
     for t in range(steps):
         old = flock.snapshot()
@@ -57,6 +75,8 @@ def check_steps(N, box, R0, eta=2.0, steps=3, seed=0, h=0.0, omega=0.0, **option
             radius = np.sqrt(-2 * np.log(1 - uniform(range(2**32, 2**32 + N), seed, t)))
             kick = eta * radius * np.cos(noise(N, math.tau, seed, t))
         theta = np.where(abs(sums) < 1e-12, old["theta"], np.angle(sums))
+        if by_hand:
+            theta = by_hand(surroundings(old, follows, t))
         heading = np.exp(1j * (theta + kick + h * math.cos(omega * t)))
         assert abs(np.exp(1j * new["theta"]) - heading).max() < 1e-12
 
@@ -211,3 +231,78 @@ def test_of_equally_distant_particles_the_lower_number_is_nearer(k, copies):
     lattice = np.random.default_rng(0).permutation(list(np.ndindex(8, 6)) * copies)
     options = {"neighbours": k, "positions": lattice, "noise": "vectorial"}
     check_steps(len(lattice), (8.0, 6.0), 1.0, eta=0.3, steps=1, **options)
+
+
+# The manual's examples, and one with every other variable.
+RULES = {
+    "mean_heading + pi*heaviside(share - label)": lambda p: (
+        p.mean_heading + np.where(p.label < 0.1, math.pi, 0)
+    ),
+    "mean_axis": lambda p: p.mean_axis,
+    "theta + rate*sin(mean_heading - theta)": lambda p: (
+        p.theta + 0.2 * np.sin(p.mean_heading - p.theta)
+    ),
+    "mean_heading*heaviside(label - share)": lambda p: np.where(p.label < 0.1, 0, p.mean_heading),
+    "mean_heading + turn": lambda p: p.mean_heading + 0.05,
+    "local_order*count + mean_axis - mean_heading + 9*x/Lx - y*t": lambda p: (
+        p.local_order * p.count + p.mean_axis - p.mean_heading + 9 * p.x / 14 - p.y * p.t
+    ),
+    "turn": lambda p: 0.05,
+}
+PARAMETERS = {"share": 0.1, "rate": 0.2, "turn": 0.05}
+
+
+@pytest.mark.parametrize("neighbours", [None, 6])
+@pytest.mark.parametrize("rule", RULES)
+def test_a_step_of_a_users_rule_equals_brute_force(rule, neighbours):
+    options = {"rule": rule, "parameters": PARAMETERS, "neighbours": neighbours}
+    check_steps(400, (14.0, 6.0), 0.7, by_hand=RULES[rule], **options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"noise": "gaussian", "h": 0.4, "update": "backward"}, {"mixing": True, "neighbours": 3}],
+    ids=str,
+)
+def test_a_rule_goes_with_the_other_options_in_two_blocks(options):
+    *_, rule, _ = RULES
+    check_steps(2100, (14.0, 30.0), 0.7, steps=1, rule=rule, by_hand=RULES[rule], **options)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_rule_has_every_function_of_the_parser_and_loses_its_value_with_it(name):
+    count = 2 if name in ("arctan2", "min", "max") else 1
+    for_each = "label" if name in ("log", "sqrt") else "(2*label - 1)", "y**1.5"
+
+    def by_hand(p):
+        arguments = p.label if name in ("log", "sqrt") else 2 * p.label - 1, p.y**1.5
+        return FUNCTIONS[name](*arguments[:count])
+
+    check_steps(
+        25, (3, 1), 0.5, steps=1, rule=f"{name}({', '.join(for_each[:count])})", by_hand=by_hand
+    )
+    for arguments in ("sqrt(-label)", "1"), ("1", "sqrt(-label)")[-count:]:
+        flock = Vicsek(25, 3, 0.5, 1.0, rule=f"{name}({', '.join(arguments[:count])})")
+        flock.advance(1)
+        assert flock.diverged
+
+
+@pytest.mark.parametrize(
+    ("rule", "headings"),
+    [("mean_heading + turn", [0.4, 0.4 - math.pi]), ("mean_axis", [0.4, 0.4 + math.pi / 2])],
+)
+def test_under_a_rule_a_zero_sum_keeps_the_heading(rule, headings):
+    start = {"positions": np.ones((2, 2)), "headings": headings, "parameters": {"turn": 0}}
+    check_steps(2, (5, 5), 1.0, steps=1, rule=rule, by_hand=lambda p: np.array(headings), **start)
+
+
+def test_the_variables_equal_brute_force_in_the_original_order():
+    flock = Vicsek(300, (9.0, 6.0), 0.7, 2.0)
+    flock.advance(3)
+    old = flock.snapshot()
+    expected = surroundings(old, neighbour_matrix(old, flock.box, 0.7, None), 3)
+    found = flock.variables(["x", "y", "label", "count", "local_order", "theta", "mean_heading"])
+    for name, values in found.items():
+        assert values == pytest.approx(getattr(expected, name), abs=1e-13), name
+    turn = flock.variables(["mean_axis"])["mean_axis"] - old["theta"]
+    assert turn == pytest.approx(np.arcsin(np.sin(expected.mean_axis - old["theta"])), abs=1e-9)

@@ -19,6 +19,7 @@ from particles import Vicsek, cells, kernel, sorting, vicsek
 MODES = [(1, 0), (0, 1), (2, -1), (-3, 2), (0, -5), (37, 11), (1, 0), (0, 0)]
 OPTIONS = [{}, {"update": "backward", "h": 5.0, "omega": 0.3}, {"mixing": True}]
 OPTIONS += [{"neighbours": 5, "noise": "vectorial"}]
+OPTIONS += [{"rule": "mean_axis + pi*heaviside(0.1 - label) + local_order*sin(t)"}]
 
 
 def make(N=500, **options):
@@ -116,7 +117,7 @@ def test_threads_change_no_bit(options, monkeypatch):
 
     def spy(*args):
         used.append(len(args[4].tables))
-        run_threaded(*args)
+        return run_threaded(*args)
 
     monkeypatch.setattr(kernel, "run_threaded", spy)
     for threads in 1, 2, 3:
@@ -172,8 +173,8 @@ def test_ctrl_c_leaves_threads_at_a_whole_step(monkeypatch):
     stopped, expected, update = make(60_000), make(60_000), kernel.update
     expected.advance(5)
 
-    def interrupt(grid, rule, arrays, work, shortest, part, parts):
-        update(grid, rule, arrays, work, shortest, part, parts)
+    def interrupt(grid, rule, arrays, work, shortest, program, part, parts):
+        update(grid, rule, arrays, work, shortest, program, part, parts)
         if part == 0 and arrays.clock[0] == 2:
             os.kill(os.getpid(), signal.SIGINT)
 
@@ -316,3 +317,43 @@ def test_a_foreign_state_is_refused_and_changes_nothing():
         with pytest.raises(ValueError, match=message):
             flock.restore(bad)
     assert_same_bits(state, flock.state())
+
+
+def test_naming_the_default_rule_changes_no_bit():
+    options = {"noise": "vectorial"}
+    assert_same_bits(
+        make(**options).record(5, 2), make(rule=" mean_heading", **options).record(5, 2)
+    )
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("rule", ["mean_heading + log(7 - t)", "1e13*heaviside(t - 6.5)"])
+def test_a_rule_that_loses_its_value_stops_before_that_step(rule, threads, monkeypatch):
+    monkeypatch.setattr(vicsek, "_PARTICLES_PER_THREAD", 1)
+    monkeypatch.setattr(numba, "get_num_threads", lambda: threads)
+    flock, stopped_in_time = make(rule=rule), make(rule=rule)
+    assert len(flock.record(10, 2)["W"]) == 3
+    assert (flock.diverged, flock.steps, len(flock.record(1, 0)["rho_k"])) == (True, 7, 0)
+    stopped_in_time.advance(7)
+    assert not stopped_in_time.diverged
+    assert_same_bits(flock.state(), stopped_in_time.state())
+    flock.restore(make().state())
+    assert len(flock.record(3, 2)["W"]) == 3
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"rule": "mean_heading + kappa"}, "rule: at character 16, 'kappa'.*under parameters"),
+        ({"rule": "__import__('os').getcwd()"}, "rule: at character 1.*may hold only"),
+        ({"rule": "average(theta)"}, "may hold only"),
+        ({"rule": "mean_axis", "noise": "vectorial"}, "needs uniform or gaussian noise"),
+        ({"rule": np.sin}, "a formula in quotes"),
+        ({"rule": "theta", "parameters": {"theta": 1}}, "theta already has a meaning"),
+        ({"rule": "a", "parameters": {"a": math.nan}}, "the parameter a must be finite"),
+        ({"rule": "a", "parameters": [1]}, "a dict of names"),
+    ],
+)
+def test_a_faulty_rule_is_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        make(**options)
