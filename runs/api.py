@@ -102,7 +102,8 @@ def fit(
     Args:
         source: A scenario with one model of kind `vicsek`, as a name, a path or a dict; or the
             path of a trajectory; or positions shaped (frame, particle, 2), a step apart; or a
-            `Record` made by `from_particles`.
+            `Record` made by `from_particles`. A scenario that sweeps `flock.eta` gives one
+            equation for all its noises, whose coefficients are formulas in eta.
         output: The results folder; by default results/NAME-fit.
         overrides: Values for a scenario's dotted keys, such as `{"flock.eta": 3.7}`.
         R0: The interaction radius of a trajectory or of positions, in their unit; by default 1.

@@ -118,7 +118,7 @@ def run(
 @app.command()
 def fit(
     source: Annotated[
-        str, Argument(help="A scenario with one model of particles, or a trajectory.")
+        str, Argument(help="A scenario of particles, which may sweep flock.eta; or a trajectory.")
     ],
     output: Annotated[
         Path | None, _output("The results folder [default: results/NAME-fit].")

@@ -12,6 +12,8 @@ from pathlib import Path
 from comparisons.records import Record
 from comparisons.report import Report
 from comparisons.studies.fit import fit_report
+from comparisons.studies.fit.measure import SweepFit
+from comparisons.studies.fit.sweep import sweep_report
 
 from . import terminal
 from .execution.worker import follow_parent
@@ -28,8 +30,10 @@ _inherited_report: Report
 
 def report_on(manifest: Manifest, records: Sequence[Record]) -> Report:
     """Analyse the records of a folder with this manifest, which may be that of a fit."""
-    if manifest.fit:
-        section, opening = fit_report(manifest.fit, records)
+    if fit := manifest.fit:
+        section, opening = (
+            sweep_report(fit, records) if isinstance(fit, SweepFit) else fit_report(fit, records)
+        )
         return Report(manifest.title, records, sections=[section], opening=opening)
     return Report(manifest.title, records, manifest.claims)
 

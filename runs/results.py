@@ -249,7 +249,7 @@ class FitResults(Results):
         """The content of coefficients.yaml, which `run` and `branch` take as `coefficients`.
 
         Beside each coefficient of the general form, it has the `filter_length`, the `flock` that
-        was fitted, and the `verdict`.
+        was fitted, and the `verdict`. The fit to a sweep gives formulas in eta, as text.
         """
         fit = self._manifest.fit
         assert fit
@@ -266,16 +266,21 @@ class FitResults(Results):
         """A pandas table with a row for each coefficient, and a column for each stage of the fit.
 
         The columns are `fitted`, which the equations use; `derived`, from kinetic theory where it
-        applies; and `regressed` and `matched`, each with its standard error in `NAME_error`.
+        applies; and `regressed` and `matched`, each with its standard error in `NAME_error`. The
+        fit to a sweep has these rows at each of its noises, under the index `eta`.
         """
         import pandas
 
-        fit = self.summary["fit"]
-        table = {"fitted": fit["coefficients"], "derived": fit["derived"]}
-        for stage in "regressed", "matched":
-            for part, column in enumerate((stage, f"{stage}_error")):
-                table[column] = {name: pair[part] for name, pair in fit[stage].items()}
-        return pandas.DataFrame(table, index=pandas.Index(table["fitted"], name="coefficient"))
+        def at_one_noise(fit: dict[str, Any]) -> "pandas.DataFrame":
+            table = {"fitted": fit["coefficients"], "derived": fit["derived"]}
+            for stage in "regressed", "matched":
+                for part, column in enumerate((stage, f"{stage}_error")):
+                    table[column] = {name: pair[part] for name, pair in fit[stage].items()}
+            return pandas.DataFrame(table, index=pandas.Index(table["fitted"], name="coefficient"))
+
+        if points := self.summary["fit"].get("points"):
+            return pandas.concat({at["eta"]: at_one_noise(at) for at in points}, names=["eta"])
+        return at_one_noise(self.summary["fit"])
 
     def __repr__(self) -> str:
         return f"<Fit in {str(self.folder)!r}: {self.verdict}>"

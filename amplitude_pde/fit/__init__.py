@@ -2,5 +2,6 @@
 
 `filtering` turns particles into smooth fields, `regression` finds the coefficients that best give
 the fields' rate of change, and `matching` adjusts them until solved equations have the
-particles' statistics. docs/guide/fit.md describes the method.
+particles' statistics. `curves` does so for several noises at once.
+docs/guide/fit.md describes the method.
 """

@@ -86,7 +86,7 @@ class Search:
         # The others are positive, and stay so: for them, the coordinate is all but a logarithm.
         self._scale = np.array([scales.get(name, getattr(start, name) / 1e3) for name in MATCHED])
         self._start = start
-        self._prior = np.arcsinh([getattr(start, name) for name in MATCHED] / self._scale)
+        self._prior = self._coordinates(start)
         self._position = self._prior
 
         self._is_power = np.array([target.is_power for target in targets])
@@ -180,17 +180,15 @@ class Search:
 
     def _step(self, here: Array, longest_move: float) -> None:
         """Take a Gauss–Newton step, from the statistics `here` at the present position."""
-        design = self._design()
-        gap = (self._target - here) / self._tolerance
-        wanted = np.concatenate([gap, (self._prior - self._position) / self._prior_width])
-        # Levenberg's damping shortens the move most where the statistics say least.
-        for damping in (0, *4.0 ** np.arange(12)):
-            normal = design.T @ design + damping * np.eye(len(MATCHED))
-            move = np.linalg.solve(normal, design.T @ wanted)
-            if abs(move).max() <= longest_move:
-                break
-        self._misfit = float(np.sum((wanted - design @ move) ** 2)) / len(gap)
+        design, wanted = self._design(), self._wanted(here)
+        move = damped_move(design, wanted, np.eye(len(MATCHED)), longest_move)
+        self._misfit = float(np.sum((wanted - design @ move) ** 2)) / len(here)
         self._position = self._position + move
+
+    def _wanted(self, here: Array) -> Array:
+        """The misfits of the statistics `here`, and then the prior's pull, each in its own unit."""
+        gap = (self._target - here) / self._tolerance
+        return np.concatenate([gap, (self._prior - self._position) / self._prior_width])
 
     def _design(self) -> Array:
         """The slopes of the misfits and of the prior's pull, with respect to the coordinates."""
@@ -201,9 +199,23 @@ class Search:
         """A copy of the statistics, in which each power is replaced by its logarithm."""
         return np.log(statistics, where=self._is_power, out=statistics.copy())
 
+    def _coordinates(self, coefficients: GeneralCoefficients) -> Array:
+        return np.arcsinh([getattr(coefficients, name) for name in MATCHED] / self._scale)
+
     def _at(self, position: Array) -> GeneralCoefficients:
         values = self._scale * np.sinh(position)
         return replace(self._start, **dict(zip(MATCHED, values.tolist(), strict=True)))
+
+
+def damped_move(design: Array, wanted: Array, coordinates: Array, longest_move: float) -> Array:
+    """Solve design · move ≈ wanted, with no entry of coordinates · move above `longest_move`."""
+    # Levenberg's damping shortens the move most where the statistics say least.
+    for damping in (0, *4.0 ** np.arange(12)):
+        normal = design.T @ design + damping * (coordinates.T @ coordinates)
+        move = np.linalg.solve(normal, design.T @ wanted)
+        if abs(coordinates @ move).max() <= longest_move:
+            break
+    return move.astype(float)
 
 
 def _faded(samples: list[_Sample]) -> list[_Sample]:

@@ -81,33 +81,23 @@ def batches(seen: Observation) -> int:
 
 def match(seen: Observation, options: list[Candidate], seed: int, run_tasks: RunTasks) -> Match:
     """Match the first of the regression's `options` that does not blow up."""
-    smooth, W = seen.smooth, float(seen.record.settled("W").mean())
-    # Replica numbers far above those of any scenario, so that no test shares their noise.
-    streams: Iterator[int] = iter(range(2**32, 2**33))
-
-    def task(coefficients: GeneralCoefficients, effort: Effort, stream: int) -> partial:
-        return partial(_solve, smooth, coefficients, effort, W, seed, stream)
-
-    def aim_at(record: Record) -> tuple[list[Target], float]:
-        wanted = targets(record, seen.r2, smooth.length)
-        assert wanted
-        return wanted, prior_for(record.series["W"].size)
+    smooth, streams, task = seen.smooth, new_streams(), partial(trial_task, seen, seed)
 
     def refined(search: Search) -> GeneralCoefficients:
-        long = LONG_IN_ORDER if W > WELL_ORDERED_W else LONG
+        long = long_effort(seen)
         for count, longest_move in REFINEMENTS:
             runs = run_tasks([task(search.coefficients, long, next(streams)) for _ in range(count)])
             if survivors := [found for found in runs if found is not None]:
                 search.refine(survivors, longest_move)
         return search.coefficients
 
-    probe, stream = SHORT._replace(steps=4 * SHORT.steps), next(streams)
+    probe, stream = probe_effort(), next(streams)
     probes = run_tasks([task(option.coefficients, probe, stream) for option in options])
     stable = [option for option, found in zip(options, probes, strict=True) if found is not None]
     if not stable:
         return Match.unmatched(options[0])
 
-    start, (wanted, prior) = stable[0], aim_at(seen.record)
+    start, (wanted, prior) = stable[0], aim_at(seen, seen.record)
     search = Search(start.coefficients, smooth.flock.rho0, wanted, seed, prior)
     for _ in range(ROUNDS):
         # Opposite trials share their noise, so that most of it cancels in the slopes.
@@ -118,9 +108,38 @@ def match(seen: Observation, options: list[Candidate], seed: int, run_tasks: Run
     first = fitted = refined(search)
     if seen.whole:
         # The regression stays: beside the match's, its errors are small.
-        search.aim(*aim_at(seen.whole))
+        search.aim(*aim_at(seen, seen.whole))
         fitted = refined(search)
     return Match(start, first, fitted, search.errors)
+
+
+def new_streams() -> Iterator[int]:
+    """Replica numbers far above those of any scenario, so that no test shares their noise."""
+    return iter(range(2**32, 2**33))
+
+
+def aim_at(seen: Observation, record: Record) -> tuple[list[Target], float]:
+    """The statistics of one of the observation's records, and the width of the prior for them."""
+    wanted = targets(record, seen.r2, seen.smooth.length)
+    assert wanted
+    return wanted, prior_for(record.series["W"].size)
+
+
+def probe_effort() -> Effort:
+    """The effort of the runs that show whether regressed equations blow up."""
+    return SHORT._replace(steps=4 * SHORT.steps)
+
+
+def long_effort(seen: Observation) -> Effort:
+    """The effort of the long runs."""
+    return LONG_IN_ORDER if seen.mean_W > WELL_ORDERED_W else LONG
+
+
+def trial_task(
+    seen: Observation, seed: int, coefficients: GeneralCoefficients, effort: Effort, stream: int
+) -> partial:
+    """The task that solves equations in the observed box, and returns their statistics."""
+    return partial(_solve, seen.smooth, coefficients, effort, seen.mean_W, seed, stream)
 
 
 def grid_for(smooth: Filter, reach: float, scale: float = 1) -> Resolution:

@@ -70,24 +70,40 @@ class Observation:
     suspects: list[str] = field(default_factory=list)
 
     @property
+    def eta(self) -> float:
+        """The strength of the particles' noise; NaN for a trajectory."""
+        return self.smooth.flock.eta
+
+    @property
+    def mean_W(self) -> float:
+        """The mean polarisation in `record`."""
+        return float(self.record.settled("W").mean())
+
+    @property
     def r2(self) -> Estimate:
         """The variance ⟨r²⟩ of the filtered density, in the time that `blocks` cover."""
         return mean_with_error([block.r2 / block.steps for block in self.blocks])
 
 
-def particles_of(plan: Plan, place: str) -> Run:
-    """The plan's one run of particles. Raises `BadInput` if a fit cannot use it."""
+def particles_of(plan: Plan, place: str) -> list[Run]:
+    """The plan's runs of particles, by rising noise. Raises `BadInput` if a fit cannot use them."""
     runs = [run for run in plan.runs if run.model.kind == "vicsek"]
     names = [*dict.fromkeys(run.name for run in runs)]
     if len(names) != 1:
         found = ", ".join(names) or "none"
         raise BadInput(f"{place}: a fit needs one model of kind vicsek, and this has {found}")
-    if len(runs) > 1:
+    runs.sort(key=lambda run: run.setting.flock.eta)
+    run = runs[0]
+    if "direction" in run.point:
+        raise BadInput(f"{place}: hysteresis: a fit needs one state at each noise; leave it out")
+    varied = [key for key in run.point if any(r.point[key] != run.point[key] for r in runs)]
+    if others := [key for key in varied if not key.endswith("flock.eta")]:
         raise BadInput(
-            f"{place}: a fit is for one flock, and this sweep has {len(runs)} points; choose one "
-            f"with {option('overrides')}, giving a value to {', '.join(runs[0].point)}"
+            f"{place}: a fit is for one flock, and can sweep only flock.eta; choose one with "
+            f"{option('overrides')}, giving a value to {', '.join(others)}"
         )
-    (run,) = runs
+    if len({each.setting.flock.eta for each in runs}) < len(runs):
+        raise BadInput(f"{place}: sweep: has the same noise twice")
     if run.setting.forcing and run.setting.forcing.omega:  # a constant one only turns the flock
         raise BadInput(f"{place}: forcing: a fit needs a steady flock; leave the forcing out")
     if run.setting.schedule:
@@ -102,21 +118,28 @@ def particles_of(plan: Plan, place: str) -> Run:
             f"{place}: duration: too few steps: a fit needs {FEWEST_STEPS} after the burn-in, and "
             f"this leaves {_settled_steps(run)}; 20000 give a good one"
         )
-    return run
+    return runs
 
 
 def observe_scenario(
-    run: Run, place: str, filter_length: float | None, run_tasks: RunTasks
-) -> Observation:
-    """Run each replica of the particles, in two batches of tasks, and reduce it."""
-    flock = replace(run.setting.flock, rho0=round(run.setting.flock.N) / run.setting.flock.area)
-    smooth, replicas = Filter(flock, filter_length or default_length(flock)), run.setting.replicas
-    all_series = run_tasks([partial(_replica_series, run, i) for i in range(replicas)])
-    record = record_of(run.name, "vicsek", flock, _stacked(all_series))
-    warnings = _check_steady(record, place, "lengthen burn_in and duration")
-    all_blocks = run_tasks([partial(_replica_sums, run, smooth, i) for i in range(replicas)])
-    blocks = [block for replica in all_blocks for block in replica]
-    return Observation(f"the scenario {place}", smooth, blocks, record, warnings, run)
+    runs: Sequence[Run], place: str, filter_length: float | None, run_tasks: RunTasks
+) -> list[Observation]:
+    """Run each replica of the particles at each noise, in two batches of tasks, and reduce it."""
+    replicas, sweep = range(runs[0].setting.replicas), []
+    all_series = iter(run_tasks([partial(_replica_series, r, i) for r in runs for i in replicas]))
+    for run in runs:
+        flock = replace(run.setting.flock, rho0=round(run.setting.flock.N) / run.setting.flock.area)
+        smooth = Filter(flock, filter_length or default_length(flock))
+        series = _stacked([*islice(all_series, len(replicas))])
+        record = record_of(run.name, "vicsek", flock, series)
+        at = f"{place}: at eta = {flock.eta:g}" if runs[1:] else place
+        warnings = _check_steady(record, at, "lengthen burn_in and duration")
+        sweep.append(Observation(f"the scenario {place}", smooth, [], record, warnings, run))
+    pairs = zip(runs, sweep, strict=True)
+    tasks = [partial(_replica_sums, run, seen.smooth, i) for run, seen in pairs for i in replicas]
+    for index, blocks in enumerate(run_tasks(tasks)):
+        sweep[index // len(replicas)].blocks += blocks
+    return sweep
 
 
 def _settled_steps(run: Run) -> int:

@@ -3,19 +3,22 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from amplitude_pde.fit.regression import candidates
+from amplitude_pde.fit.regression import Candidate, candidates
 from comparisons.records import Record
 from comparisons.report import Report
+from comparisons.studies.fit.measure import Fit
+from comparisons.sweeps import families
 
 from .. import terminal
 from ..errors import BadInput, Interrupted, bad_option, option
 from ..execution.pool import local_pool
 from ..execution.prepare import prepare
 from ..execution.runner import run_locally
-from ..fitting import outcome
+from ..fitting import joint, outcome
 from ..fitting.from_trajectory import follow
 from ..fitting.match import Match, batches, match
 from ..fitting.observation import (
@@ -36,6 +39,8 @@ from ..store import fits
 from ..store.folder import Manifest, load_records, write_manifest
 from ..store.output import writing
 
+Scenario = dict[str, Any]
+
 
 def fit(source: Any, options: FitOptions, read: ReadOptions) -> tuple[Path, Report]:
     """Fit, test and report. Returns the folder, which a failure leaves as it was, and its report.
@@ -46,19 +51,20 @@ def fit(source: Any, options: FitOptions, read: ReadOptions) -> tuple[Path, Repo
     folder = options.output or Path("results", f"{Path(place.removesuffix('.gz')).stem}-fit")
     with writing(folder, "fit", options.force) as draft:
         particles = _scenario_particles(source, place, options, read, folder)
-        seed = particles.setting.seed if particles else options.seed or 0
+        seed = particles[0].setting.seed if particles else options.seed or 0
         with _stages(options.jobs or default_jobs()) as stage, _blaming(place):
             if particles:
                 run_tasks = stage("running the particles", 2)
-                seen = observe_scenario(particles, place, options.filter_length, run_tasks)
+                sweep = observe_scenario(particles, place, options.filter_length, run_tasks)
             else:
-                seen = _observe_trajectory(source, place, options, read)
-            starts = candidates(seen.smooth, seen.blocks)
+                sweep = [_observe_trajectory(source, place, options, read)]
+            seen, starts = sweep[0], [candidates(each.smooth, each.blocks) for each in sweep]
             # Tests that cannot be run, for lack of memory say, must not cost a whole match.
-            tests = outcome.test_scenario(seen, Match.unmatched(starts[0]), seed)
-            load_plan(tests, (), ResourceEstimate(folder).admit)
-            found = match(seen, starts, seed, stage("matching the equations", batches(seen)))
-        report = _test(draft, seen, found, seed, options.jobs)
+            trial = outcome.test_scenario(seen, Match.unmatched(starts[0][0]), seed)
+            load_plan(trial, (), ResourceEstimate(folder).admit)
+            run_tasks = stage("matching the equations", batches(seen))
+            summary, scenarios = _matched(sweep, starts, seed, run_tasks)
+        report = _test(draft, seen, summary, scenarios, options.jobs)
         write_report(draft, report, options.report, options.jobs)
     return folder, report
 
@@ -103,8 +109,8 @@ def _blaming(place: str) -> Iterator[None]:
 
 def _scenario_particles(
     source: Any, place: str, options: FitOptions, read: ReadOptions, folder: Path
-) -> Run | None:
-    """The run of particles that the source describes; None if the source is a trajectory."""
+) -> list[Run]:
+    """The source's run of particles at each noise; none if the source is a trajectory."""
     if isinstance(source, str | os.PathLike):
         source = None if is_trajectory(Path(source), read.columns) else locate(place)
         if source and source.suffix.lower() not in (".yaml", ".yml", ".json", ""):
@@ -115,7 +121,7 @@ def _scenario_particles(
     if not isinstance(source, Path | Mapping):
         if options.overrides:
             raise bad_option("overrides", "applies to a scenario, and not to a trajectory")
-        return None
+        return []
     if read.given:
         cause = f"is for a trajectory; a scenario has its own keys, so use {option('overrides')}"
         raise bad_option(read.given[0], cause)
@@ -137,13 +143,26 @@ def _observe_trajectory(
     return observe_trajectory(tracks, place, options.filter_length)
 
 
-def _test(draft: Path, seen: Observation, found: Match, seed: int, jobs: int | None) -> Report:
-    """Store the runs that test the equations, and the equations with their verdict."""
-    summary, scenario = outcome.summary(seen, found), outcome.test_scenario(seen, found, seed)
+def _matched(
+    sweep: list[Observation], starts: list[list[Candidate]], seed: int, run_tasks: RunTasks
+) -> tuple[Fit, list[Scenario]]:
+    """Match one noise or several, and return the fit's numbers and the scenarios of its tests."""
+    if sweep[1:]:
+        curves = joint.match_sweep(sweep, starts, seed, run_tasks)
+        return joint.summary(sweep, curves), [*joint.test_scenarios(sweep, curves, seed)]
+    found = match(sweep[0], starts[0], seed, run_tasks)
+    return outcome.summary(sweep[0], found), [outcome.test_scenario(sweep[0], found, seed)]
 
-    def run_tests(longer: Sequence[str] = ()) -> Report:
+
+def _test(
+    draft: Path, seen: Observation, summary: Fit, scenarios: list[Scenario], jobs: int | None
+) -> Report:
+    """Store the runs that test the equations, and the equations with their verdict."""
+
+    def run_tests(longer: Sequence[Sequence[str]]) -> Report:
         needs = ResourceEstimate(draft)
-        plan = load_plan(scenario, longer, needs.admit)
+        plans = [load_plan(*each, needs.admit) for each in zip(scenarios, longer, strict=True)]
+        plan = replace(plans[0], runs=[run for each in plans for run in each.runs])
         unfinished = prepare(draft, plan)
         title = f"Amplitude equations fitted to {summary.source}"
         manifest = Manifest(title, plan.runs, fit=summary)
@@ -157,9 +176,14 @@ def _test(draft: Path, seen: Observation, found: Match, seed: int, jobs: int | N
     terminal.remark("testing the equations on particles that the fit has not seen")
     if seen.whole:
         fits.write_trajectory(draft, seen.whole, split=len(seen.record.t))
-    report = run_tests()
-    if seen.particles and (longer := outcome.longer_tests(scenario, report.records, summary)):
-        terminal.remark("this flock varies slowly, so the test is run for longer")
-        report = run_tests(longer)
+    report = run_tests([()] * len(scenarios))
+    if seen.particles:
+        records = families(report.records, lambda record: str(record.point))
+        longer = [
+            outcome.longer_tests(*each, summary) for each in zip(scenarios, records, strict=True)
+        ]
+        if any(longer):
+            terminal.remark("this flock varies slowly, so the test is run for longer")
+            report = run_tests(longer)
     fits.write_equations(draft, summary, report.summary["fit"]["verdict"])
     return report

@@ -11,7 +11,7 @@ from amplitude_pde import Flock
 from amplitude_pde.numerics.arrays import Array
 from amplitude_pde.series import half_plane
 from comparisons.records import Record
-from comparisons.studies.fit.equation import latex
+from comparisons.studies.fit.equation import latex, rows_of
 from comparisons.studies.fit.measure import ALL, PARTICLES, Fit
 
 from ..errors import BadInput
@@ -27,7 +27,7 @@ def write_equations(folder: Path, fit: Fit, verdict: str) -> None:
     """Write the fitted equations, with their verdict: as coefficients.yaml, and in LaTeX."""
     write_bytes(folder / COEFFICIENTS, _coefficients_text(fit, verdict).encode())
     heading = f"% {MARK} The verdict on unseen particles: {verdict}.\n"
-    write_bytes(folder / EQUATION, (heading + latex(fit.coefficients, fit.flock["v0"])).encode())
+    write_bytes(folder / EQUATION, (heading + latex(rows_of(fit))).encode())
 
 
 def _coefficients_text(fit: Fit, verdict: str) -> str:
@@ -41,7 +41,7 @@ def _coefficients_text(fit: Fit, verdict: str) -> str:
         for origin, estimates in ("regressed", fit.regressed), ("matched", fit.matched):
             if name in estimates and estimates[name][0] == value:
                 comment = f"  # ± {estimates[name][1]:.2g}, {origin}"
-        lines.append(f"{name}: {value!r}{comment}")
+        lines.append(f"{name}: {value}{comment}")
     lines += [f"filter_length: {fit.filter_length!r}", "flock:"]
     lines += [f"  {key}: {value}" for key, value in fit.holds_for.items()]
     return "\n".join(lines) + "\n"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from comparisons.records import Record
-from comparisons.studies.fit.measure import Fit
+from comparisons.studies.fit.measure import Fit, SweepFit
 
 from ..errors import BadInput
 from ..run import NewerRun, Run
@@ -65,7 +65,8 @@ def read_manifest(folder: Path) -> Manifest | None:
         runs = [Run.described_by(run) for run in content["runs"]]
         if not all(stays_inside(run.file) and run.file.endswith(".h5") for run in runs):
             raise ValueError("a file outside the folder")
-        fit = Fit(**content["fit"]) if content.get("fit") else None
+        found = content.get("fit")
+        fit = (SweepFit if "points" in found else Fit)(**found) if found else None
         optional = {key: content[key] for key in ("claims", "command", "request") if key in content}
         return Manifest(content["title"], runs, fit=fit, **optional)
     except NewerRun as error:

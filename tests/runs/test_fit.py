@@ -13,11 +13,13 @@ import pytest
 
 import nearflock as nf
 from amplitude_pde.fit.filtering import Filter
+from comparisons.studies.fit.measure import VERDICTS
 from runs.fitting import match, outcome
 from runs.fitting.from_trajectory import follow
 from runs.fitting.observation import Observation, observe_trajectory, series_of, sums_of
 from runs.jobs import fit as job
 from runs.options import ReadOptions
+from runs.scenario.plan import load_plan
 from runs.store.fits import record_of
 
 FLOCK = {"N": 250, "M": 7, "rho0": 5, "eta": 3.5}
@@ -82,6 +84,38 @@ def test_from_a_scenario_to_a_report_and_a_run(hasty, nearflock, here):
     assert not any("resolution" in text for text in summary["warnings"])
     for path in filter(Path.is_file, folder.rglob("*")):
         assert str(here).encode() not in path.read_bytes(), path
+
+
+@pytest.mark.slow
+def test_a_sweep_gives_one_equation_that_is_tested_between_its_noises(hasty, nearflock, here):
+    (here / "s.yaml").write_text(json.dumps(SMALL | {"sweep": {"flock.eta": [4, 3, 3.4]}}))
+    done = nearflock("fit", "s.yaml", "-o", "out", "--jobs", 1)
+    assert (done.status, "bare" in done.out) == (0, True), done.err
+    fit = nf.load("out")
+    tests = fit.verdict_table().query("model != 'derived'")
+    assert [*zip(tests.eta, tests.model, strict=True)] == [
+        (eta, model) for eta in (3.2, 3.7) for model in ("fitted", "fitted-4N")
+    ]
+    assert fit.verdict == max(tests.verdict, key=VERDICTS.index) != "meets"
+    assert {run.seed for run in fit.records} == {1}
+
+    # The file, the table, the figure and the runs that were tested all hold the same equation.
+    keys = {"kind": "amplitude", "engine": "native", "fluctuations": True}
+    keys["coefficients"] = {"from": "out/coefficients.yaml"}
+    again = SMALL | {"models": {"m": keys}, "sweep": {"flock.eta": [3.2, 4, 4.1]}}
+    between, end, beyond = load_plan(again).runs
+    assert between.coefficients == fit["fitted", {"eta": 3.2}].coefficients
+    growth = fit.coefficient_table().fitted[4, "growth"]
+    assert end.coefficients.growth == pytest.approx(growth, rel=1e-5)
+    curve = fit.data("fit-coefficients").query("curve == 'fitted'")
+    assert curve[curve.x == 4].y.iloc[0] == pytest.approx(growth, rel=1e-5)
+    assert between.coefficients.growth > growth
+    assert ["3 to 4, not" in str(run.warnings) for run in (end, beyond)] == [False, True]
+    assert r"x &= \eta - 3.5, \qquad 3 \le \eta \le 4" in (here / "out/equation.tex").read_text()
+
+    stored = fit.summary["fit"]
+    assert nearflock("report", "out").status == 0
+    assert nf.load("out").summary["fit"] == stored
 
 
 @pytest.mark.slow
@@ -305,7 +339,9 @@ def test_bad_positions_get_their_cause_before_the_match(here, monkeypatch, make,
     ("changes", "words"),
     [
         ({"duration": 100}, "duration: too few steps"),
-        ({"sweep": {"flock.eta": [3, 4]}}, "giving a value to flock.eta"),
+        ({"sweep": {"flock.eta": [3, 4], "flock.M": [6, 7]}}, "giving a value to flock.M"),
+        ({"sweep": {"flock.eta": [3, 4]}, "hysteresis": True}, "hysteresis: a fit needs one state"),
+        ({"sweep": {"flock.eta": ["1 pi", "0.5 turns"]}}, "has the same noise twice"),
         ({"forcing": {"h": 1, "omega": 1}}, "leave the forcing out"),
         ({"schedule": {"eta": [[100, 3]]}}, "leave the schedule out"),
         ({"models": {"a": {"kind": "vicsek", "mixing": True}}}, "models.a.mixing"),

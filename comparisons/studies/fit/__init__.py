@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
+import numpy as np
+
 from amplitude_pde.doubts import kind_of
 from amplitude_pde.equations.terms import TERMS
 from comparisons.page.sections import Overview, Section, Table
@@ -37,7 +39,7 @@ METHOD = (
     "evaluated for this number of neighbours), and involve no fitting. The fitted equations are "
     "solved on a coarse grid, which holds the smoothed fields."
 )
-_HEADLINES = {
+HEADLINES = {
     MEETS: "The fitted equations meet particles that the fit has not seen.",
     UNDECIDED: "The fitted equations are not shown to meet the particles: the test is undecided.",
     MISSES: "The fitted equations miss the particles, and should not be used in their place.",
@@ -50,11 +52,17 @@ _CHECKED = {
     "density_waves": "the power of the longest density waves",
     "turning": "the rate of turning",
 }
-_KEY = (
+KEY = (
     "From “difference” on, the columns hold the equations against the particles: in mean W, the "
     "spectra of W(t) (in brackets, their distance by chance), the power of the longest density "
     "waves, and the rate of turning, in thousandths of a radian a step."
 )
+SYMBOLS = (
+    "r is the density minus its mean, w the current of particles, and ξ a Gaussian noise, whose "
+    "covariance is given at the wavenumber k. Time is in steps. W is the polarisation, from 0 in "
+    "disorder to 1 when all head one way, and ± is one standard error."
+)
+GAPS = "difference", "spectra (dB)", "density (dB)", "turning"
 _NO_HEADINGS = "these runs hold no headings, so the verdict does not cover the flock's turning"
 _UNFITTED = {"mobility": ": 0, since w is the flux", "noise_slope": ": 1/2ρ0, as for shot noise"}
 
@@ -68,37 +76,36 @@ def fit_report(fit: Fit, records: Sequence[Record]) -> tuple[Section, Overview]:
     summary = {"verdict": verdict, **vars(fit), "frames_needed": needed}
     section = Section(
         "The fit in detail",
-        findings=[*fit.notes, *_remarks(records)],
+        findings=[*fit.notes, *remarks(records)],
         method=METHOD.format(length=fit.filter_length),
         plots=figures.plots(with_data, fit.filter_length),
         tables=[_coefficient_table(fit)],
         warnings=[*fit.warnings, *([] if has_headings else [_NO_HEADINGS])],
-        summary={"fit": summary | {"tests": [*map(_entry, trials.values())]}},
+        summary={"fit": summary | {"tests": [*map(entry, trials.values())]}},
     )
     opening = Overview(
-        headline=_HEADLINES[verdict],
-        equations=equation.rows(fit.coefficients, fit.flock["v0"]),
-        setting=[_setting(fit), *filter(None, [fit.reading])],
-        symbols="r is the density minus its mean, w the current of particles, and ξ a Gaussian "
-        "noise, whose covariance is given at the wavenumber k. Time is in steps. W is the "
-        "polarisation, from 0 in disorder to 1 when all head one way, and ± is one standard error."
+        headline=HEADLINES[verdict],
+        equations=equation.rows_of(fit),
+        setting=[setting(fit), *filter(None, [fit.reading])],
+        symbols=SYMBOLS
         + (" “Derived” has the coefficients of kinetic theory." if fit.derived else "")
         + " “Regressed” has the coefficients of the fit's first step.",
-        verdicts=[*map(_detail, measure.deciding(trials)), *_causes(fit, verdict, needed)],
-        table=_test_table(trials),
-        key=_KEY,
+        verdicts=[*map(detail, measure.deciding(trials)), *_causes(fit, verdict, needed)],
+        table=tests_table(trials),
+        key=KEY,
         rule=RULE,
     )
     return section, opening
 
 
-def _setting(fit: Fit) -> str:
+def setting(fit: Fit) -> str:
     """A sentence on the particles that were fitted."""
     flock = fit.flock
     rule = f"the radius R0 = {flock['R0']:.4g}"
     if "neighbours" in flock:
         rule = f"the {flock['neighbours']} nearest as neighbours"
-    noise = f", under {flock['noise']} noise η = {flock['eta']:.4g}" if "eta" in flock else ""
+    noises = " to ".join(f"{eta:.4g}" for eta in np.ravel(flock.get("eta", [])))
+    noise = f", under {flock['noise']} noise η = {noises}" if noises else ""
     return (
         f"The numbers were fitted to {fit.steps} steps of N = {flock['N']} particles at the "
         f"density {flock['rho0']:.4g}, with {rule} and the step length v0 = {flock['v0']:.4g}"
@@ -106,7 +113,7 @@ def _setting(fit: Fit) -> str:
     )
 
 
-def _detail(trial: Trial) -> str:
+def detail(trial: Trial) -> str:
     """The numbers of one test of the fitted equations, and what keeps them from meeting."""
     equations, particles, distance = trial.pair.a, trial.pair.b, trial.pair.distance
     first = "Against particles with another seed,"
@@ -143,7 +150,7 @@ def _causes(fit: Fit, verdict: str, frames_needed: int | None) -> Iterator[str]:
         yield f"Too few frames may be to blame: there are {fit.frames}; give about {frames_needed}."
 
 
-def _remarks(records: Sequence[Record]) -> Iterator[str]:
+def remarks(records: Sequence[Record]) -> Iterator[str]:
     """What the solver says of the runs of the fitted equations. No option of a fit changes it."""
     for run in records:
         if run.model.startswith(measure.FITTED):
@@ -152,7 +159,7 @@ def _remarks(records: Sequence[Record]) -> Iterator[str]:
             yield from (f"In the run {run.name}, {doubt}." for doubt in doubts)
 
 
-def _entry(trial: Trial) -> dict[str, Any]:
+def entry(trial: Trial) -> dict[str, Any]:
     """One test as summary.json gives it."""
     pair = trial.pair
     return {
@@ -171,21 +178,24 @@ def _entry(trial: Trial) -> dict[str, Any]:
     }
 
 
-def _test_table(trials: Mapping[str, Trial]) -> Table:
+def tests_table(trials: Mapping[str, Trial]) -> Table:
     """The particles of each test, the equations that are held to them, and the limits."""
     rows: list[Sequence[Any]] = []
     for particles, tests in groupby(trials.values(), lambda trial: trial.pair.b):
         rows.append((particles.model, particles.W, *[None] * 5))
         for trial in tests:
-            pair, turning = trial.pair, trial.turning_difference
-            spectra = pair.distance and f"{pair.distance.db:.2f} ({pair.distance.chance:.2f})"
-            gaps = pair.W_difference, spectra, trial.density_db, turning and 1000 * turning
-            rows.append((pair.a.model, pair.a.W, trial.verdict, *gaps))
+            rows.append((trial.pair.a.model, trial.pair.a.W, trial.verdict, *gaps(trial)))
         limits = trial.judgement.limits
         scaled = (limits.get(key, math.nan) * (1000 if key == "turning" else 1) for key in _CHECKED)
         rows.append(("limit", None, None, *(float(f"{limit:.2g}") for limit in scaled)))
-    header = "model", "mean W", "verdict", "difference", "spectra (dB)", "density (dB)", "turning"
-    return Table("Tests against particles", header, rows)
+    return Table("Tests against particles", ("model", "mean W", "verdict", *GAPS), rows)
+
+
+def gaps(trial: Trial) -> tuple[Any, ...]:
+    """The cells of a table under the headings `GAPS`."""
+    pair, turning = trial.pair, trial.turning_difference
+    spectra = pair.distance and f"{pair.distance.db:.2f} ({pair.distance.chance:.2f})"
+    return pair.W_difference, spectra, trial.density_db, turning and 1000 * turning
 
 
 def _coefficient_table(fit: Fit) -> Table:

@@ -74,7 +74,7 @@ class Fit:
     derived: dict[str, float]
     regressed: dict[str, list[float]]
     matched: dict[str, list[float]]
-    coefficients: dict[str, float]
+    coefficients: dict[str, Any]
     notes: list[str]
     warnings: list[str]
     frames: int = 0
@@ -86,6 +86,27 @@ class Fit:
         """The `flock`, without the R0 that moves no particle under the topological rule."""
         unused = ["R0"] if "neighbours" in self.flock else []
         return {key: value for key, value in self.flock.items() if key not in unused}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepFit(Fit):
+    """What a fit to a sweep of the noise found.
+
+    Its `coefficients` are numbers or formulas in eta, and its `flock` has the lowest and the
+    highest eta. `steps` are those of one noise.
+
+    Attributes:
+        points: For each fitted noise: `eta`; the particles' mean `W` with its error; and `derived`,
+            `regressed`, `matched` and `coefficients`, as a `Fit` has them, in place of its own.
+        centre: The noise η0 about which the formulas are expanded.
+        polynomials: For each coefficient, the factors of the rising powers of η − η0.
+        bare_onset: The noise at which `growth` vanishes, and its error; empty if it is not known.
+    """
+
+    points: list[dict[str, Any]]
+    centre: float
+    polynomials: dict[str, list[float]]
+    bare_onset: list[float]
 
 
 @dataclass(frozen=True)

@@ -153,7 +153,7 @@ def test_the_turning_of_a_disordered_flock_and_its_error(ar1, rate):
 
 def test_the_written_equation_has_plain_derivatives():
     terms = {"growth": -0.1, "cubic": 2e-5, "advection": -0.2, "diffusion": 0.3, "rotation": 0.03}
-    text = equation.latex(vars(GeneralCoefficients(**terms)), v0=0.5)
+    text = equation.latex(equation.rows(vars(GeneralCoefficients(**terms)), v0=0.5))
     assert r"-0.5\,\nabla\cdot" in text
     assert r"= - 0.1\,\mathbf{w} - 2\times 10^{-5}\,w^2\,\mathbf{w} - 0.25\,\nabla r" in text
     assert r"- 0.1\,(\mathbf{w}\cdot\nabla)\mathbf{w}" in text

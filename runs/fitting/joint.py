@@ -1,0 +1,169 @@
+"""The fit to a sweep of the noise: the match of smooth curves, its numbers, and its tests."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice, pairwise
+from typing import Any
+
+from numpy.polynomial import Polynomial
+
+from amplitude_pde import GeneralCoefficients
+from amplitude_pde.doubts import prefixed
+from amplitude_pde.fit.curves import Curves, JointSearch
+from amplitude_pde.fit.matching import PAIRS
+from amplitude_pde.fit.regression import Candidate
+from amplitude_pde.given import Given
+from comparisons.studies.fit.measure import FITTED, REGRESSED, SweepFit
+
+from . import match, outcome
+from .match import Effort, Match
+from .observation import Observation, RunTasks
+
+# The coefficients of one run of the equations, its length, and its stream of random numbers.
+TrialRun = tuple[GeneralCoefficients, Effort, int]
+
+
+@dataclass(frozen=True)
+class JointMatch:
+    """The outcome of the regressions at several noises, and of the match to them all.
+
+    Attributes:
+        starts: The regression at each noise, which the curves began from.
+        curves: The equations to use.
+        errors: Gives the matched coefficients' standard errors at any noise; none without a match.
+    """
+
+    starts: Sequence[Candidate]
+    curves: Curves
+    errors: Callable[[float], dict[str, float]] = lambda eta: {}
+
+    @classmethod
+    def unmatched(cls, sweep: Sequence[Observation], starts: Sequence[Candidate]) -> "JointMatch":
+        """The curves through the regressed equations."""
+        regressed = [start.coefficients for start in starts]
+        errors = [start.regression.errors for start in starts]
+        return cls(starts, Curves.through([seen.eta for seen in sweep], regressed, errors))
+
+    def at(self, eta: float, start: Candidate) -> Match:
+        """The equations at one noise, as if they had been matched there from `start`."""
+        return Match(start, self.curves.at(eta), self.curves.at(eta), self.errors(eta))
+
+
+def match_sweep(
+    sweep: Sequence[Observation], options: Sequence[list[Candidate]], seed: int, run_tasks: RunTasks
+) -> JointMatch:
+    """Match curves to all the noises: from the plain regressions, or else from the best damped."""
+    streams = match.new_streams()
+
+    def run_at_each(runs: Callable[[Observation], list[TrialRun]]) -> list[list[Any]]:
+        """Solve the `runs` of every noise as one batch, and return their statistics by noise."""
+        tasks = [[match.trial_task(seen, seed, *run) for run in runs(seen)] for seen in sweep]
+        results = iter(run_tasks([task for at_one in tasks for task in at_one]))
+        return [[*islice(results, len(at_one))] for at_one in tasks]
+
+    starts = [JointMatch.unmatched(sweep, [each[i] for each in options]) for i in (0, -1)]
+    probe, stream = match.probe_effort(), next(streams)
+    probes = run_at_each(lambda seen: [(s.curves.at(seen.eta), probe, stream) for s in starts])
+    stable = [s for i, s in enumerate(starts) if all(found[i] is not None for found in probes)]
+    if not stable:
+        return _rounded(starts[0], sweep)
+
+    aims = {seen.eta: match.aim_at(seen, seen.record) for seen in sweep}
+    joint = JointSearch(stable[0].curves, sweep[0].smooth.flock.rho0, aims, seed)
+
+    def trials(seen: Observation) -> list[TrialRun]:
+        shared = [*islice(streams, PAIRS)] * 2
+        pairs = zip(joint.searches[seen.eta].trials(), shared, strict=True)
+        return [(coefficients, match.SHORT, stream) for coefficients, stream in pairs]
+
+    def long_runs(count: int, seen: Observation) -> list[TrialRun]:
+        here, effort = joint.curves.at(seen.eta), match.long_effort(seen)
+        return [(here, effort, stream) for stream in islice(streams, count)]
+
+    for _ in range(match.ROUNDS):
+        results = zip(joint.searches.values(), run_at_each(trials), strict=True)
+        if not all(search.learn(found) for search, found in results):
+            return _rounded(stable[0], sweep)
+        joint.step()
+    for count, longest_move in match.REFINEMENTS:
+        results = zip(joint.searches.values(), run_at_each(partial(long_runs, count)), strict=True)
+        for search, runs in results:
+            if survivors := [found for found in runs if found is not None]:
+                search.refine(survivors, longest_move)
+        joint.step(longest_move)
+    return _rounded(JointMatch(stable[0].starts, joint.curves, joint.errors), sweep)
+
+
+def _rounded(found: JointMatch, sweep: Sequence[Observation]) -> JointMatch:
+    """The match with the short numbers that are written, so that these are what is tested."""
+    return replace(found, curves=found.curves.rounded((sweep[-1].eta - sweep[0].eta) / 2))
+
+
+def summary(sweep: Sequence[Observation], found: JointMatch) -> SweepFit:
+    """The fit's numbers, as they are stored and reported."""
+    fits = [
+        outcome.summary(seen, found.at(seen.eta, start))
+        for seen, start in zip(sweep, found.starts, strict=True)
+    ]
+    points = [
+        {"eta": seen.eta, "W": [seen.record.W.mean, seen.record.W.error]}
+        | {key: getattr(fit, key) for key in ("derived", "regressed", "matched", "coefficients")}
+        for seen, fit in zip(sweep, fits, strict=True)
+        if seen.record.W
+    ]
+    notes = {
+        note: ", ".join(f"{fit.flock['eta']:g}" for fit in fits if note in fit.notes)
+        for each in fits
+        for note in each.notes
+    }
+    shared: dict[str, Any] = vars(fits[0]) | {"derived": {}, "regressed": {}, "matched": {}}
+    shared |= {
+        "flock": fits[0].flock | {"eta": [sweep[0].eta, sweep[-1].eta]},
+        "coefficients": found.curves.formulas(),
+        "notes": [f"At η = {noises}: {note}" for note, noises in notes.items()],
+        "warnings": [prefixed(f"at η = {s.eta:g}, ", text) for s in sweep for text in s.warnings],
+    }
+    return SweepFit(
+        **shared,
+        points=points,
+        centre=found.curves.centre,
+        polynomials=found.curves.polynomials,
+        bare_onset=_bare_onset(sweep, found),
+    )
+
+
+def _bare_onset(sweep: Sequence[Observation], found: JointMatch) -> list[float]:
+    """The noise at which `growth` vanishes, and its standard error; empty if it is not known."""
+    curves, held = found.curves, (sweep[0].eta, sweep[-1].eta)
+    if not found.errors(curves.centre):
+        return []
+    eta_c = Given.of(sweep[0].smooth.flock, curves.at, held).eta_c
+    if not eta_c:
+        return []
+    slope = Polynomial(curves.polynomials["growth"]).deriv()(eta_c - curves.centre)
+    return [eta_c, found.errors(eta_c)["growth"] / abs(float(slope))]
+
+
+def test_scenarios(
+    sweep: Sequence[Observation], found: JointMatch, seed: int
+) -> Iterator[dict[str, Any]]:
+    """Yield a scenario for each noise of the tests, which lie halfway between the fitted ones.
+
+    At the fitted noises only the equations are run, to be drawn beside the particles.
+    """
+
+    def scenario(eta: float, seen: Observation, only: str = "") -> dict[str, Any]:
+        keys = outcome.test_scenario(seen, found.at(eta, found.starts[0]), seed)
+        del keys["models"][REGRESSED]
+        for name, model in keys["models"].items():
+            if name.startswith(FITTED):
+                model["coefficients"] |= found.curves.formulas()
+        if only:
+            keys["models"] = {only: keys["models"][only]}
+        return keys | {"sweep": {"flock.eta": [eta]}}
+
+    for below, above in pairwise(sweep):
+        yield scenario(below.eta, below, only=FITTED)
+        yield scenario(float(f"{(below.eta + above.eta) / 2:.9g}"), below)
+    yield scenario(sweep[-1].eta, sweep[-1], only=FITTED)
