@@ -19,6 +19,7 @@ DEGREE = 2
 # A coefficient that is only regressed gets the lowest degree that passes within two standard
 # errors, and this share of its largest value, of each regression.
 CLOSE_ENOUGH = 0.02
+DAMPINGS = "saturation", "cubic", "quintic"  # without which the equations may blow up
 DIGITS = 3  # of a polynomial's largest term; rounding to them moves W by about 0.001
 
 
@@ -47,10 +48,10 @@ class Curves:
         centre = float(f"{(noises[0] + noises[-1]) / 2:.3g}")
         polynomials = {
             name: _smoothed(
+                name,
                 np.subtract(noises, centre),
                 np.array([getattr(each, name) for each in regressed]),
                 np.array([each.get(name, 0) for each in errors]),
-                is_matched=name in MATCHED,
             )
             for name in TERMS
         }
@@ -90,8 +91,10 @@ class Curves:
         return {name: formula(*factors) for name, factors in self.polynomials.items()}
 
 
-def _smoothed(x: Array, values: Array, errors: Array, is_matched: bool) -> list[float]:
-    """The polynomial through one coefficient's values, which stays positive if they all are."""
+def _smoothed(name: str, x: Array, values: Array, errors: Array) -> list[float]:
+    """The polynomial through one coefficient's values. A positive damping stays positive."""
+    is_matched = name in MATCHED
+    stays_positive = values.min() >= 0 and (name in DAMPINGS or TERMS[name].lowest == 0)
     if 2 * np.count_nonzero(values) <= len(values):  # the regressions mostly left the term out
         return [0.0]
     allowed = 2 * errors + CLOSE_ENOUGH * abs(values).max()
@@ -99,8 +102,8 @@ def _smoothed(x: Array, values: Array, errors: Array, is_matched: bool) -> list[
     best: Array = np.zeros(1)
     for degree in range(highest + 1):
         found = polynomial.polyfit(x, values, degree, w=1 / allowed)
-        if values.min() >= 0 >= polynomial.polyval(np.linspace(x[0], x[-1]), found).min():
-            break
+        if stays_positive and polynomial.polyval(np.linspace(x[0], x[-1]), found).min() <= 0:
+            continue
         best = np.asarray(found, float)
         if not is_matched and (abs(polynomial.polyval(x, found) - values) <= allowed).all():
             break

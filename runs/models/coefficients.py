@@ -179,7 +179,7 @@ class CoefficientKeys(GeneralKeys):
     @property
     def is_fitted(self) -> bool:
         """Whether the coefficients are known to come from a fit."""
-        return self.file is not None or self.verdict is not None
+        return self.verdict is not None or (self.file is not None and self.filter_length != 0)
 
     def resolved(self) -> Self:
         """Return a copy with its defaults. Raises `Invalid` if it mixes the two kinds of name."""

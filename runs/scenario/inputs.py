@@ -134,7 +134,7 @@ def with_file_values(model: Model, resumed: Model | None) -> tuple[Model, list[s
     else:
         content = read_coefficients(path)
     keys = keys.model_copy(update=_given(content) | _given(keys))
-    if left_out := _left_out(keys):
+    if keys.verdict and (left_out := _left_out(keys)):
         text = f"{path.name} has no line for {', '.join(left_out)}; a missing value is taken as 0"
         notes.append(Doubt("incomplete coefficients", text))
     if keys.filter_length is None and not is_gone:
@@ -170,8 +170,9 @@ def read_coefficients(path: Path) -> GeneralKeys:
     except BadInput as error:
         raise Invalid("coefficients.from", "; ".join(error.args)) from None
     assert content
-    if {"sound", "diffusion"} & {*_left_out(content)}:
-        cause = "has no sound or no diffusion, so it is cut short or not a fit's"
+    # A user's own file may leave out any term, but a fit writes its verdict first, and then all.
+    if content.verdict and {"sound", "diffusion"} & {*_left_out(content)}:
+        cause = "is a fit's, but has no sound or no diffusion, so it is cut short"
         raise Invalid("coefficients.from", f"{path}: {cause}")
     return content
 

@@ -50,6 +50,13 @@ def test_each_point_of_a_sweep_has_its_own_values():
     assert runs[0].coefficients.noise_length == pytest.approx(math.sqrt(7 / 5 / math.pi))
 
 
+def test_a_file_of_ones_own_may_leave_terms_out_and_is_not_called_fitted(here):
+    (here / "c.yaml").write_text(json.dumps(NOISY))
+    (typed,), (read,) = (load_plan(scenario(keys)).runs for keys in (NOISY, {"from": "c.yaml"}))
+    assert (read.coefficients, read.warnings) == (typed.coefficients, ())
+    assert "your own coefficients" in read.model.traits().description
+
+
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_uniform_flock_follows_a_jump_of_the_noise(store, here, engine):
     keys = {"engine": engine, "initial": {"w": [5 * uniform_W(3), 0]}}

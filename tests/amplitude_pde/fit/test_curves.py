@@ -73,6 +73,13 @@ def test_a_positive_coefficient_stays_so_between_the_noises():
     assert min(curves.at(eta).diffusion for eta in np.linspace(2.75, 4.25)) > 0
 
 
+def test_a_growth_that_nears_zero_keeps_its_slope():
+    growth = [0.46, 0.3, 0.16, 0.09, 0.001]
+    assert [through(growth=growth).at(eta).growth for eta in NOISES] == pytest.approx(
+        growth, abs=0.02
+    )
+
+
 def test_the_formulas_are_short_and_give_the_curves():
     growth = [0.13724, -0.25137, 0.00021]
     exact = Curves(3.5, {"growth": growth, "cubic": [0.022341], "noise": [2.8612, 1.234, 0.5]}, 1)
