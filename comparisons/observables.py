@@ -2,11 +2,12 @@
 
 An entry of `OBSERVABLES` is all that a further quantity needs. It then has its mean in the tables
 and in `summary.json`, a curve along a sweep, a warning if it drifts, and a part in the checks of
-resolution and convergence.
+resolution and convergence. A scenario's own `observables` join them, in `observables_of`.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -89,6 +90,7 @@ class Observable:
         meaning: A sentence that explains it under a table.
         is_variance: Whether it is a variance of the density, and not a number of order one.
         has_ratio: Whether a judged run also gets its mean over the reference's, as KEY_ratio.
+        own_name: The user's name for it, under which it stands in the entry's `observables`.
     """
 
     key: str
@@ -98,6 +100,12 @@ class Observable:
     meaning: str = ""
     is_variance: bool = False
     has_ratio: bool = False
+    own_name: str = ""
+
+    def mean_in(self, entry: Mapping[str, Any]) -> Estimate | None:
+        """Return its mean from a run's entry of the summary; None if the run has none."""
+        means = entry.get("observables", {}) if self.own_name else entry
+        return means.get(self.own_name or self.key)
 
 
 def _long_wave_variance(record: Record, scales: Scales) -> Array | None:
@@ -135,6 +143,26 @@ OBSERVABLES = [
     ),
 ]
 
+
+def own_formulas(record: Record) -> dict[str, str]:
+    """Return the formula of each observable that the user has defined for a run, by name."""
+    formulas = record.options.get("observables") or {}
+    return {name: formula for name, formula in formulas.items() if name in record.series}
+
+
+def _own_series(name: str, record: Record, _: Scales) -> Array | None:
+    return record.series[name] if name in own_formulas(record) else None
+
+
+def observables_of(records: Iterable[Record]) -> list[Observable]:
+    """Return the `OBSERVABLES`, and then those that the user has defined for any of these runs."""
+    own = []
+    for name in dict.fromkeys(name for record in records for name in own_formulas(record)):
+        label, measure = f"mean {name}", partial(_own_series, name)
+        own.append(Observable(f"observables.{name}", label, label, measure, own_name=name))
+    return OBSERVABLES + own
+
+
 NEGATIVE_VARIANCE = "A negative variance means a density more even than that of random positions."
 
 # Several studies ask for a run's means, and its series may have to be read from a file.
@@ -153,7 +181,7 @@ def means(records: Iterable[Record]) -> dict[Record, dict[str, Estimate]]:
             start = np.searchsorted(record.t, record.burn_in)
             _MEASURED[record][scales] = {
                 observable.key: mean_with_error(series[:, start:])
-                for observable in OBSERVABLES
+                for observable in observables_of([record])
                 if (series := observable.measure(record, scales)) is not None
             }
     return {record: _MEASURED[record][scales] for record in usable}

@@ -26,6 +26,7 @@ from .studies.convergence import convergence_section
 from .studies.density import density_section
 from .studies.oscillations import oscillations_section
 from .studies.overview import overview
+from .studies.own_observables import observables_section
 from .studies.resolution import resolution_section
 from .studies.resonance import resonance_section
 from .studies.shift import shift_section
@@ -34,7 +35,7 @@ from .studies.sweep import sweep_section
 from .studies.transient import transient_section
 from .studies.transition import transition_section
 from .studies.validity import validity_section
-from .sweeps import families
+from .sweeps import families, without
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,6 +51,7 @@ STUDIES: list[Study] = [
     resonance_section,
     transition_section,
     sweep_section,
+    observables_section,
     bands_section,
     oscillations_section,
     agreement_section,
@@ -135,7 +137,7 @@ class Report:
         self._all_sections = applied
         self.sections = [
             section
-            for section in applied
+            for section in sorted(applied, key=lambda section: not section.leads)
             if (section.plots or section.tables) and (claims or section is not on_claims)
         ]
         self.plots = _plots_by_file_name(self.sections)
@@ -310,9 +312,11 @@ def _warnings_about_means(record: Record, entry: dict[str, Any]) -> Iterator[str
     A warning describes the first quantity that is in doubt, and lists the others.
     """
     names = {observable.key: observable.label for observable in OBSERVABLES} | _QUANTITY_NAMES
+    built_in = without(entry, "observables")
+    named = [(names.get(key, key.replace("_", " ")), value) for key, value in built_in.items()]
     doubts = [
-        (names.get(key, key.replace("_", " ")), estimate.doubt)
-        for key, value in entry.items()
+        (name, estimate.doubt)
+        for name, value in [*named, *entry.get("observables", {}).items()]
         for estimate in _nested_estimates(value)
         if estimate.doubt
     ]

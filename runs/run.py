@@ -89,9 +89,10 @@ class Run:
 
     @property
     def series(self) -> list[Series]:
-        """The series that are stored: the solver's, less the mean heading if that is not wanted."""
+        """The series that are stored: the solver's, less any unwanted heading, and the user's."""
         dropped = () if self.setting.store_heading else ("Zx", "Zy")
-        return [series for series in self.model.series(self.setting) if series.name not in dropped]
+        kept = [series for series in self.model.series(self.setting) if series.name not in dropped]
+        return [*kept, *map(Series, getattr(self.model, "observables", None) or ())]
 
     @property
     def options(self) -> dict[str, Any]:

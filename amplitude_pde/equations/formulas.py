@@ -82,12 +82,13 @@ def skew(vector: NDArray) -> NDArray:
     return np.array([-vector[1], vector[0]])
 
 
-def evaluator(derivatives: Any, r: Array, w: Array) -> Callable[[Term], Array]:
+def evaluator(derivatives: Any, r: Array, w: Array, **further: Any) -> Callable[[Term], Array]:
     """Return a function that evaluates a formula in the fields r and w.
 
     `derivatives` has the methods `grad`, `div` and `lap`, as `right_side.Derivatives` has.
+    `further` gives the meaning of any other name.
     """
-    meanings: dict[str, Any] = {"r": r, "w": w, **FUNCTIONS}
+    meanings: dict[str, Any] = {"r": r, "w": w, **FUNCTIONS, **further}
     meanings |= {name: getattr(derivatives, name) for name in ("grad", "div", "lap")}
     meanings |= {"dot": partial(dot, axes=r.ndim), "skew": skew}
     meanings |= {"curl": lambda vector: -derivatives.div(skew(vector))}

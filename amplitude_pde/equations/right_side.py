@@ -11,7 +11,7 @@ is frozen at its value at one position, as is right for short waves; its derivat
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
@@ -52,6 +52,14 @@ class Derivatives:
 
     def _on_grid(self, modes: Complex) -> Array:
         return scipy.fft.irfft2(modes, self._shape)
+
+
+def grid_evaluator(flock: Flock, r: Array, w: Array, **further: Any) -> Callable[[Term], Array]:
+    """An `evaluator` for fields on the box's grid, which also knows wx, wy, x, y, ex and ey."""
+    (ny, nx), ones = r.shape, np.ones_like(r)
+    x, y = np.arange(nx) * flock.Lx / nx, np.arange(ny)[:, None] * flock.Ly / ny
+    known = {name: ones * value for name, value in {"x": x, "y": y, **UNIT_VECTORS}.items()}
+    return evaluator(Derivatives(flock, r.shape), r, w, wx=w[0], wy=w[1], **known, **further)
 
 
 def current_terms(flock: Flock, r: Array, w: Array, names: Iterable[str]) -> dict[str, Array]:

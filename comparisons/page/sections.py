@@ -81,6 +81,7 @@ class Section:
         findings: A few sentences that state the results, the main one first.
         method: A paragraph on how the results were obtained.
         minor: Whether the findings reach the first screen only when other studies have none.
+        leads: Whether the section comes first, and so supplies the key figure.
         plots: The section's figures.
         tables: The section's tables. The page shows only sections with a figure or a table.
         warnings: Sentences for the report's list of warnings.
@@ -93,6 +94,7 @@ class Section:
     findings: list[str] = field(default_factory=list)
     method: str = ""
     minor: bool = False
+    leads: bool = False
     plots: list[Plot] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -13,13 +13,13 @@ import numpy as np
 from amplitude_pde.doubts import TOO_SHORT, Doubt
 
 from ..observables import (
-    OBSERVABLES,
     Scales,
     common_filter,
     explanations,
     filter_gain,
     filter_note,
     means,
+    observables_of,
 )
 from ..page import style
 from ..page.sections import Plot, Section, Table, comparison_row, strict_json
@@ -66,9 +66,10 @@ def means_section(records: Sequence[Record]) -> Section | None:
             of_reference = measured.get(references[record], {}) if record in references else {}
             entry: dict[str, Any] = {"filter_length": scales.filter_length or None}
             row: dict[str, Any] = {"model": record.name}
-            for observable in OBSERVABLES:
+            for observable in observables_of([record]):
                 key, label = observable.key, observable.label
-                entry[key] = row[label] = own.get(key)
+                place = entry.setdefault("observables", {}) if observable.own_name else entry
+                place[observable.own_name or key] = row[label] = own.get(key)
                 if observable.has_ratio:
                     ratio = _ratio(own.get(key), of_reference.get(key))
                     entry[f"{key}_ratio"] = row[f"{label} over the reference's"] = ratio
@@ -189,7 +190,7 @@ def traces(records: Sequence[Record], name: str, axis_label: str, samples: int =
         shown, burn_in = record.t <= end, min(record.burn_in, record.t[-1])
         t, values = record.t[shown], record.series[name][0, shown]
         if not samples:
-            t, values = _envelope(t, values)
+            t, values = envelope(t, values)
         _plot_under_title(ax, record, t, values, lw=0.7)
         mean = getattr(record, name)
         if mean:
@@ -246,7 +247,7 @@ def W_and_density_spectra(records: Sequence[Record]) -> style.Figure:
             reach = max(2.5 * sound, FEWEST_FREQUENCIES * spectrum.omega[1])
             shown = (spectrum.omega > 0) & (spectrum.omega <= reach)
             if spectrum.density[shown].max() > DEPTH * top:
-                _plot_spectrum(ax, record, spectrum, shown)
+                plot_spectrum(ax, record, spectrum, shown)
         ax.set_yscale("log")
         ax.axvline(sound, ls="--", lw=0.8, color=style.THEORY, label=r"sound, $v_0 k/\sqrt{2}$")
         ax.set(xlabel=style.OMEGA, xmargin=0)
@@ -264,7 +265,7 @@ def spectra(records: Sequence[Record]) -> style.Figure:
     comparable = [record for record in spectrum_of if spectrum_of[record].bands()]
     fig, ((ax, *ratios),) = style.figure(1, 2 if len(comparable) > 1 else 1, height=2.7)
     for record, spectrum in spectrum_of.items():
-        _plot_spectrum(ax, record, spectrum, np.s_[1:-1], ls=style.dash(style.number(record)))
+        plot_spectrum(ax, record, spectrum, np.s_[1:-1], ls=style.dash(style.number(record)))
     ax.fill_between([], [], **_BAND_IN_LEGEND)
     ax.set(xscale="log", yscale="log", xlabel=style.OMEGA, ylabel=r"spectrum $S_W(\omega)$")
     # A nearly steady W falls to round-off, which would flatten the rest.
@@ -292,7 +293,7 @@ def transforms(records: Sequence[Record]) -> style.Figure:
     top, span = 0.0, min(record.settled_span for record in with_spectrum)
     for ax, record in zip(axes, with_spectrum, strict=True):
         omega, amplitude = dft_amplitudes(record.settled("W")[0], record.interval, span)
-        _plot_under_title(ax, record, *_envelope(omega, amplitude), lw=0.4)
+        _plot_under_title(ax, record, *envelope(omega, amplitude), lw=0.4)
         ax.plot(0, amplitude[0], "o", color=style.THEORY, clip_on=False, label="mean $W$")
         ax.set(xlabel=style.OMEGA, yscale="log")
         top = max(top, amplitude.max())
@@ -301,7 +302,7 @@ def transforms(records: Sequence[Record]) -> style.Figure:
     return fig
 
 
-def _plot_spectrum(ax: Any, record: Record, spectrum: Spectrum, shown: Any, ls: str = "-") -> None:
+def plot_spectrum(ax: Any, record: Record, spectrum: Spectrum, shown: Any, ls: str = "-") -> None:
     """Plot the part of a spectrum that the index `shown` selects, in its confidence band."""
     omega, (low, high), look = spectrum.omega[shown], spectrum.interval(), style.look(record)
     ax.plot(omega, spectrum.density[shown], ls=ls, lw=0.8, **look)
@@ -315,7 +316,7 @@ def _plot_under_title(ax: Any, record: Record, x: Array, y: Array, lw: float) ->
     ax.set_title(style.label(record.title))
 
 
-def _envelope(x: Array, y: Array) -> tuple[Array, Array]:
+def envelope(x: Array, y: Array) -> tuple[Array, Array]:
     """Thin a long curve to its maximum and minimum in each narrow column, which looks alike."""
     if len(x) <= 2 * COLUMNS_DRAWN:
         return x, y

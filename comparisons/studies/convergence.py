@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from ..observables import OBSERVABLES, means
+from ..observables import means, observables_of
 from ..page import style
 from ..page.sections import Plot, Section, Table
 from ..records import Record, describe
@@ -146,7 +146,7 @@ def convergence_section(records: Sequence[Record]) -> Section | None:
             "key": refinement.key,
             "values": refinement.values,
         }
-        for observable in OBSERVABLES:
+        for observable in observables_of(refinement.runs):
             key = observable.key
             for run, gap in zip_longest(coarser, refinement.distances(key)):
                 section.runs.setdefault(run, {}).setdefault(f"{key}_from_finest", gap)
@@ -188,7 +188,8 @@ def distances_from_finest(refinements: list[Refinement]) -> style.Figure:
 
     A distance of exactly zero is left out. The title of a single curve gives its observed order.
     """
-    measured = [item for item in OBSERVABLES if any(r.distances(item.key) for r in refinements)]
+    recorded = observables_of(refinement.runs[0] for refinement in refinements)
+    measured = [item for item in recorded if any(r.distances(item.key) for r in refinements)]
     fig, axes = style.panels(len(measured), 2.7)
     looks = style.looks({refinement.label: refinement.runs[0] for refinement in refinements})
     ticks = sorted({value for refinement in refinements for value in refinement.values[:-1]})

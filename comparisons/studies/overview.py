@@ -8,7 +8,7 @@ from typing import Any
 
 from amplitude_pde.doubts import kind_of
 
-from ..observables import OBSERVABLES, explanations
+from ..observables import explanations, observables_of
 from ..page.sections import Overview, Section, Table, comparison_row
 from ..pairs import RULE, Comparison, compare_with_references, judge, reference
 from ..records import Record, describe_physics, held_noise, why_not_stationary
@@ -158,7 +158,7 @@ def _run_row(record: Record, entry: Mapping[str, Any], is_shared: bool) -> dict[
         "W at the end": transient.get("W_end"),
         "parts at t": transient.get("parts_at"),
         "held η": entry.get("held_eta"),
-        **{observable.label: entry.get(observable.key) for observable in OBSERVABLES},
+        **{observable.label: observable.mean_in(entry) for observable in observables_of([record])},
         "W from the finest": entry.get("W_from_finest"),
         "at twice the resolution": entry.get("resolution_check", {}).get("outcome"),
         "wave ω": entry.get("peak_omega"),

@@ -8,7 +8,7 @@ import numpy as np
 
 from amplitude_pde.doubts import Doubt, kind_of, prefixed
 
-from ..observables import OBSERVABLES, Scales
+from ..observables import Scales, observables_of
 from ..page.sections import Section, Table
 from ..records import FlockRecord, Record, has_flock, is_transient
 from ..stats.estimate import Estimate
@@ -91,7 +91,7 @@ def changes(run: FlockRecord, repeat: Record) -> dict[str, Change]:
     """
     found, scales = {}, Scales.of([run, repeat])
     has_course = is_transient(run) and not why_untested(run, repeat)
-    for observable in OBSERVABLES:
+    for observable in observables_of([run]):
         key, name = observable.key, observable.label
         series, repeated = (observable.measure(record, scales) for record in (run, repeat))
         if series is None or repeated is None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..observables import OBSERVABLES, filter_note, means
+from ..observables import filter_note, means, observables_of, own_formulas
 from ..page import style
 from ..page.sections import Plot, Section
 from ..pairs import compare_all, reference_last
@@ -41,9 +41,10 @@ def sweep_section(records: Sequence[Record]) -> Section | None:
     swept = [record for record in records if record.point and record.usable]
     # A scheduled run only starts at the swept noise, and must not be drawn as if it stayed there.
     swept = [record for record in swept if not (record.schedule and _sweeps_noise(record))]
-    section = Section(
-        "Along the sweep", minor=not any("direction" in record.point for record in swept)
-    )
+    # The user's own observables are what such a sweep is run for.
+    has_own = any(map(own_formulas, swept))
+    is_major = has_own or any("direction" in record.point for record in swept)
+    section = Section("Along the sweep", minor=not is_major, leads=has_own)
     for keys, family in group(swept, lambda record: tuple(sorted(record.point))).items():
         counts = {name: len({str(run.point[name]) for run in family}) for name in keys}
         key = max(without(family[0].point, "direction"), key=counts.__getitem__)
@@ -54,7 +55,7 @@ def sweep_section(records: Sequence[Record]) -> Section | None:
         mean = {run: own for point in by_point(family) for run, own in means(point).items()}
         panels = {
             item.axis: [Mark(run.model, run, mean[run][item.key]) for run in with_it]
-            for item in OBSERVABLES
+            for item in observables_of(family)
             if (with_it := [run for run in family if item.key in mean[run]])
         }
         caption = f"Results against {key}, with standard errors. {filter_note(family)}".strip()
@@ -170,6 +171,9 @@ def _draw(key: str, panels: dict[str, list[Mark]], by_chance: bool = False) -> s
             ax = row[columns.index(column) if in_columns else 0]
             _plot_curve(ax, key, curve, looks[name].copy(), by_chance)
         row[0].set_ylabel(axis_label)
+    if not by_chance and any(own_formulas(mark.run) for mark in marks):
+        for ax in rows[0]:  # the whole range of W, since another order may have taken its place
+            ax.set_ylim(0, max(1, ax.get_ylim()[1]))
     for ax in rows[-1] if in_columns else rows.flat:
         ax.set_xlabel(style.key_label(key))
     if by_chance:

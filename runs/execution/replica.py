@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..formats.starts import read_start
 from ..models.base import Arrays, Model, Solver, Start
@@ -13,6 +14,7 @@ from ..store import parts
 from ..store.parts import Position
 from .halting import HALT
 from .progress import ShowProgress
+from .sampling import take_samples
 
 # The solver runs in slices of about this wall time, so a signal is answered within it.
 SLICE_SECONDS = 0.2
@@ -140,15 +142,15 @@ class _Stepper:
     def record(self, count: int, every: int) -> None:
         """Take `count` samples `every` steps apart, then a snapshot if due. Note an early stop."""
         setting, snapshot_at = self.run.setting, self.next_snapshot()
-        rows = self.solver.record(count, every)
+        rows, fault = take_samples(self.run, self.solver, self.position.samples, count, every)
         taken = len(next(iter(rows.values())))
         samples = self.position.samples + taken
         stored_rows = {name: values for name, values in rows.items() if name in self.stored_names}
         self.series.append(self.counted(stored_rows))
-        stop = None
+        stop: dict[str, Any] | None = None
         if taken < count:
             stop = {"time": float(setting.times(samples))}
-            stop |= self.run.model.early_stop(setting, self.solver)
+            stop |= {"message": fault} if fault else self.run.model.early_stop(setting, self.solver)
         elif samples == snapshot_at + 1:
             self.snapshots[snapshot_at] = self.counted(self.solver.snapshot())
         self.position = Position(samples, 0, stop)

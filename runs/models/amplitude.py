@@ -1,8 +1,6 @@
 """The scenario keys of the amplitude equations, `kind: amplitude`."""
 
 import math
-import re
-import unicodedata
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -13,7 +11,6 @@ from amplitude_pde.doubts import Doubt
 from amplitude_pde.equations.checks import term_warnings
 from amplitude_pde.equations.coefficients import AnyCoefficients
 from amplitude_pde.equations.defaults import default_resolution, default_step, step_divisor
-from amplitude_pde.equations.formulas import check_parameter
 from amplitude_pde.equations.problem import (
     Equations,
     Problem,
@@ -29,7 +26,7 @@ from amplitude_pde.traits import Traits
 from .. import values
 from ..dedalus_probe import dedalus_obstacle, untried_dedalus
 from ..setting import Setting
-from ..values import NUMERICAL, Flag, Invalid, Number, Positive, Strict, Word
+from ..values import NUMERICAL, Flag, Invalid, Positive, Strict, Word
 from .base import Arrays, Cost, Solver, Start
 from .coefficients import CoefficientKeys, SetName
 from .fields import FieldModel
@@ -83,11 +80,11 @@ class AmplitudeModel(FieldModel):
     """Also record each term that drives the mean current."""
     terms: TermKeys | None = None
     """Your own terms in either equation."""
-    parameters: dict[str, Number] | None = None
-    """The values of your own names in terms."""
 
-    def __hash__(self) -> int:
-        return hash(self.model_dump_json())  # a dict has no hash
+    @property
+    def formulas(self) -> list[str]:
+        """The text of the user's terms and observables."""
+        return [*self.term_formulas.values(), *super().formulas]
 
     @property
     def term_formulas(self) -> dict[str, str]:
@@ -116,7 +113,7 @@ class AmplitudeModel(FieldModel):
             own = f"coefficients fitted to particles that follow their {neighbours} nearest"
         noise = "their own noise" if keys.is_general else "the shot noise of N particles"
         usual_keys = "coefficients", "fluctuations", "smoothing"
-        metric = self.changes_only(*usual_keys, "equations", "terms", "parameters")
+        metric = self.changes_only(*usual_keys, "equations", "terms")
         return Traits(
             description=(
                 f"the {_VARIANTS[self.equations]}amplitude equations for density and current"
@@ -127,7 +124,7 @@ class AmplitudeModel(FieldModel):
             metric=metric and not neighbours,
             derived=metric and not keys.is_general,
             full_equations=not (keys.is_general or self.term_formulas)
-            and self.changes_only(*usual_keys, "terms", "parameters"),
+            and self.changes_only(*usual_keys, "terms"),
         )
 
     def resolved(self, setting: Setting) -> Self:
@@ -193,16 +190,12 @@ class AmplitudeModel(FieldModel):
                     raise Invalid("budget", f"has no term for {name}, which is not 0 here")
 
     def _check_terms(self, setting: Setting) -> None:
-        """Raise `Invalid` for a faulty term or parameter."""
-        for name in self.parameters or ():
-            with values.blaming(f"parameters.{name}"):
-                check_parameter(name)
+        """Raise `Invalid` for a faulty term, parameter or observable."""
+        self.check_formulas(setting)
         for field, text in self.term_formulas.items():
             without_terms = Problem(setting.flock, self.coefficient_set(setting))
             with values.blaming(f"terms.{field}"):
                 replace(without_terms, terms={field: text}, parameters=self.parameters or {})
-        if self.parameters and not self.term_formulas:
-            raise Invalid("parameters", "are for terms, and this model has none")
 
     def _check_dependence_on_eta(self, lowest: Problem, highest: Problem) -> None:
         """Raise `Invalid` if the equations are the same at both ends of a schedule's range."""
@@ -334,12 +327,6 @@ class AmplitudeModel(FieldModel):
     def notes(self, setting: Setting) -> list[str]:
         """Return remarks on the choice of engine, and on keys that may be a slip."""
         notes: list[str] = []
-        formulas = unicodedata.normalize("NFKC", " ".join(self.term_formulas.values()))
-        used = re.findall(r"\w+", formulas)
-        unused = [name for name in self.parameters or () if name not in used]
-        if unused:
-            text = f"no term uses the parameter {', '.join(unused)}"
-            notes.append(Doubt("unused parameter", text))
         if self.engine == "dedalus" and (untried := untried_dedalus()):
             notes.append(Doubt("untried Dedalus", f"{untried}; check it against engine: native"))
         if self.engine == "auto":

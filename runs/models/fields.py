@@ -8,15 +8,18 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from amplitude_pde import Flock, initial, profiles
 from amplitude_pde.doubts import Doubt
+from amplitude_pde.equations import formulas, observables
 from amplitude_pde.equations.defaults import fast_length, with_room_for
 from amplitude_pde.initial import Fields, Resolution
 from amplitude_pde.noise_laws import PARTICLES_ONLY
+from amplitude_pde.numerics.formulas import Term
 
 from .. import values
 from ..errors import Failure
 from ..setting import Setting
 from ..values import NUMERICAL, AsInteger, Flag, Invalid, Word
-from .base import Arrays, Model, Start
+from .base import Arrays, Start
+from .formulas import FlockModel
 from .initial import FIELDS, InitialFields
 
 # The default grid is made to hold all but this share of a start's rms variation, and a grid that
@@ -40,7 +43,7 @@ Axes = Annotated[
 ]
 
 
-class FieldModel(Model):
+class FieldModel(FlockModel):
     """A continuum model of the density disturbance r = ρ − ρ0 and the current w, on a grid."""
 
     resolution: Annotated[Axes | None, NUMERICAL] = None
@@ -180,6 +183,18 @@ class FieldModel(Model):
         mean = start.snapshot["r"].mean()
         if abs(mean) > 1e-6 * setting.flock.rho0 and "r" not in getattr(self, "term_formulas", ()):
             raise Invalid("initial", f"the file's r has the mean {mean:.3g}, and must have 0")
+
+    def check_parameter(self, name: str) -> None:
+        """Raise `ValueError` if the name has a meaning in formulas of fields."""
+        formulas.check_parameter(name)
+
+    def parse_observable(self, text: str, numbers: dict[str, float]) -> Term:
+        """Return a formula of averages over the box as a `Term`, or raise `ValueError`."""
+        return observables.parse(text, numbers)
+
+    def measure(self, terms: list[Term], setting: Setting, solver: Any, t: float) -> list[float]:
+        """Return the value of each observable for the solver's present fields."""
+        return observables.measure(terms, setting.flock, Fields(**solver.snapshot()), t)
 
     def coordinates(self, setting: Setting) -> Arrays:
         """Return the positions of the grid points along `x` and `y`."""

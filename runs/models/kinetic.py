@@ -56,6 +56,7 @@ class KineticModel(FieldModel):
         """Return a copy with the resolution filled in. Raises `Invalid` if it cannot be run."""
         flock = setting.flock
         self.check_noise_law(flock)
+        self.check_formulas(setting)
         resolution = (
             self._cells(flock)
             if self.fluctuations

@@ -6,19 +6,22 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 
 from amplitude_pde import profiles
+from amplitude_pde.numerics import formulas
+from amplitude_pde.numerics.formulas import Term
 from amplitude_pde.series import Series, flock_series
 from amplitude_pde.traits import Traits
 
 from ..setting import MOST_NEIGHBOURS, Setting
-from ..values import NUMERICAL, Count, Flag, Invalid, Word
-from .base import Cost, Model, Solver, Start
+from ..values import NUMERICAL, Count, Flag, Invalid, Word, blaming
+from .base import Cost, Solver, Start
+from .formulas import FlockModel
 from .initial import InitialParticles
 from .scheduled import following_schedule
 
 NamedStart = Annotated[Literal["disordered", "ordered"], Word]
 
 
-class VicsekModel(Model):
+class VicsekModel(FlockModel):
     """Particles that follow the Vicsek rule: they align, turn by noise, and move (eqs. 2 and 4)."""
 
     kind: Literal["vicsek"]
@@ -30,14 +33,33 @@ class VicsekModel(Model):
     neighbours: Count | None = None
     """The topological rule: follow oneself and so many nearest particles, not those within R0.
     The flock then needs neither M nor R0."""
+    rule: str | None = None
+    """A formula for a particle's heading before the noise; by default mean_heading."""
     initial: Annotated[NamedStart | InitialParticles, NUMERICAL] = "disordered"
     """Random headings, all along x, particles or fields of your own, or the end of another run."""
 
     snapshot_axes: ClassVar = ("particle",)
 
+    @property
+    def own_rule(self) -> str | None:
+        """The formula of the `rule`, unless it only names the default."""
+        text = " ".join((self.rule or "").split())
+        return None if text in ("", "mean_heading") else text
+
+    @property
+    def formulas(self) -> list[str]:
+        """The text of the user's rule and observables."""
+        return [*filter(None, [self.rule]), *super().formulas]
+
+    def changes_only(self, *keys: str) -> bool:
+        """Whether every physical key but these has its default value, or a rule names it."""
+        return super().changes_only(*keys, *([] if self.own_rule else ["rule"]))
+
     def traits(self) -> Traits:
         """Describe the rule. The theory is about alignment with all neighbours within R0."""
         words = "point particles that take the mean heading of their neighbours"
+        if self.own_rule:
+            words = f"point particles that take the heading {self.own_rule}, given their neighbours"
         if self.neighbours:
             words += f", which are the {self.neighbours} nearest at any distance"
             words += " (M and R0 do not affect their motion)"
@@ -66,7 +88,7 @@ class VicsekModel(Model):
         return typed
 
     def resolved(self, setting: Setting) -> Self:
-        """Check the particles, their start and `sample_every`, and return the model unchanged."""
+        """Check the particles, their formulas, start and sampling; return the model unchanged."""
         N = _particle_count(setting)
         if not 1 <= N <= 10**9:
             raise Invalid("flock", f"holds {setting.flock.N:.3g} particles; the range is 1 to 1e9")
@@ -74,6 +96,12 @@ class VicsekModel(Model):
             cause = f"is {self.neighbours}, and each of {N} particles has only {N - 1} others"
             raise Invalid("neighbours", cause)
         keys, flock = self.initial, setting.flock
+        self.check_formulas(setting)
+        if self.rule is not None:
+            from particles import rules
+
+            with blaming("rule"):
+                rules.parse(self.rule, self.constants(setting), flock.noise.name)
         if isinstance(keys, InitialParticles):
             keys.check_one_kind()
             if keys.lists_particles:
@@ -81,6 +109,34 @@ class VicsekModel(Model):
             elif not keys.frame_file:
                 keys.check_possible(flock, as_particles=True)
         return super().resolved(setting)
+
+    def constants(self, setting: Setting) -> dict[str, float]:
+        """Return the numbers that a rule or an observable may name, for whole particles."""
+        from particles import rules
+
+        flock, N = setting.flock, _particle_count(setting)
+        return rules.constants(N, (flock.Lx, flock.Ly), flock.R0, flock.v0, self.parameters or {})
+
+    def check_parameter(self, name: str) -> None:
+        """Raise `ValueError` if the name has a meaning in formulas of particles."""
+        from particles import rules
+
+        rules.check_parameter(name)
+
+    def parse_observable(self, text: str, numbers: dict[str, float]) -> Term:
+        """Return a formula of averages over the particles as a `Term`, or raise `ValueError`."""
+        from particles.rules import VARIABLES
+
+        averaged = VARIABLES.keys() - {"t"}
+        return formulas.parse(text, VARIABLES, numbers, takes_parameters=True, averaged=averaged)
+
+    def measure(self, terms: list[Term], setting: Setting, solver: Any, t: float) -> list[float]:
+        """Return the value of each observable for the solver's present particles."""
+        named = {name for term in terms for name in term.variables} - {"t"}
+        meanings = formulas.FUNCTIONS | solver.variables(named)
+        meanings |= {"average": np.mean, "t": np.float64(t)}
+        with np.errstate(all="ignore"):
+            return [float(term.build(meanings)) for term in terms]
 
     def solver(self, setting: Setting, replica: int, start: Start | None) -> Solver:
         """Build the particles of one replica, from `start` or else from the key `initial`."""
@@ -96,6 +152,8 @@ class VicsekModel(Model):
             v0=flock.v0,
             noise=flock.noise.name,
             neighbours=self.neighbours,
+            rule=self.rule,
+            parameters=self.parameters,
             seed=setting.seed,
             replica=replica,
             update=self.update,
@@ -130,8 +188,9 @@ class VicsekModel(Model):
         """Estimate the needs of one replica, which are proportional to the number of particles."""
         N = _particle_count(setting)
         nanoseconds = 85 + 14 * self.neighbours if self.neighbours else 32 + 0.9 * setting.flock.M
-        seconds = 3e-6 + N * nanoseconds * 1e-9
-        return Cost(memory=100 * N, snapshot=32 * N, state=44 * N, seconds=seconds)
+        seconds = 3e-6 + N * nanoseconds * (2e-9 if self.own_rule else 1e-9)
+        memory = (170 if self.formulas else 100) * N
+        return Cost(memory=memory, snapshot=32 * N, state=44 * N, seconds=seconds)
 
     def check_start(self, setting: Setting, start: Start) -> None:
         """Raise `Invalid` unless `start` holds as many particles as the flock, in the same box."""
@@ -141,6 +200,12 @@ class VicsekModel(Model):
         if in_file != needed:
             raise Invalid("initial", f"the file has {in_file} particles, not {needed}")
         start.check_box(setting.flock)
+
+    def early_stop(self, setting: Setting, solver: Any) -> dict[str, Any]:
+        """Return a `message` that says when the rule lost its value, which alone ends a run."""
+        cause = "as after a division by zero, or the root or logarithm of a negative number"
+        message = f"the rule gives some particle no heading at t = {solver.steps}, {cause}"
+        return {"time": float(solver.steps), "message": message}
 
     def notes(self, setting: Setting) -> list[str]:
         """Return a remark if the density and the box give a number of particles that is rounded."""
