@@ -96,8 +96,8 @@ def test_studies_of_the_derived_coefficients_leave_fitted_ones_out(ar1, fitted):
     summary = Report("", runs + noise_sweep(record_of("vicsek"), ar1)).summary
     studied = [
         "validity" in summary,
-        "budget" in summary["runs"][0],
         "uniform_state" in [claim["name"] for claim in summary["claims"]],
     ]
-    assert studied == [not fitted] * 3
+    assert studied == [not fitted] * 2
+    assert "budget" in summary["runs"][0]  # which holds for any coefficients
     assert len(summary["comparisons"]) == 3
