@@ -94,6 +94,7 @@ def fit(
     force: bool = False,
     report: bool = True,
     columns: Columns | None = None,
+    terms: str | Sequence[str] = (),
 ) -> FitResults:
     """Fit the amplitude equations to particles, and test them on particles that it has not seen.
 
@@ -117,6 +118,8 @@ def fit(
         force: Replace the results that nearflock wrote in the folder, once the new ones are done.
         report: Also write report.html and its figures.
         columns: The columns of a table of tracks, as for `load`.
+        terms: Formulas to add to the equation of the current, each with a fitted factor, such as
+            `["dot(grad(r), grad(w))"]`. The equations are also fitted without them, to compare.
 
     Returns:
         The `Results` of the runs that test the fit, which also have its `verdict` ("meets",

@@ -143,6 +143,14 @@ def fit(
     jobs: Jobs = None,
     force: Force = False,
     columns: Columns = None,
+    terms: Annotated[
+        list[str] | None,
+        Option(
+            "--term",
+            metavar="FORMULA",
+            help="Add a term to the current's equation, with a fitted factor. May be repeated.",
+        ),
+    ] = None,
 ) -> None:
     """Fit the amplitude equations to particles, and test them on others."""
     from comparisons.studies.fit.measure import BLOWS_UP

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 # The options whose flag, or whose form in Python, does not follow from their name.
-_FLAGS = {"output": "-o", "overrides": "--set", "knudsen": "--from and --to"}
+_FLAGS = {"output": "-o", "overrides": "--set", "terms": "--term", "knudsen": "--from and --to"}
 _ARGUMENTS = {"force": "force=True", "resume": "resume=True", "overrides": "overrides"}
 # It holds for the whole process, since the threads that wait for workers make messages too.
 _on_command_line = False

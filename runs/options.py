@@ -15,6 +15,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator
 
 from amplitude_pde.equations.coefficients import COEFFICIENT_SETS
+from amplitude_pde.fit import own_terms
 from amplitude_pde.noise_laws import NOISE_LAWS, PARTICLES_ONLY
 
 from .errors import bad_option, option
@@ -131,6 +132,14 @@ def _noise(value: Any) -> float:
     return eta
 
 
+def _terms(value: Any) -> tuple[str, ...]:
+    """The checked formulas in a list, or the one in a text."""
+    texts = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(text, str) for text in texts):
+        raise ValueError(f"expected formulas in quotes, not {_shown(value)}")
+    return own_terms.checked(texts)
+
+
 def _two_numbers(value: Any) -> tuple[float, float]:
     """The two numbers in a sequence, or in text such as `1,0.9`."""
     with suppress(ValueError, TypeError):
@@ -236,10 +245,12 @@ class FitOptions(ScenarioOptions):
     Attributes:
         filter_length: The width of the Gaussian that smooths the particles into fields.
         seed: Fixes every random number; None for a scenario's own, or else 0.
+        terms: Formulas to add to the equation of the current, each with a fitted factor.
     """
 
     filter_length: Positive | None = None
     seed: Annotated[int, _must_be("a whole number, 0 or more", 0, 2**63 - 1)] | None = None
+    terms: Annotated[tuple[str, ...], BeforeValidator(_terms)] = ()
 
 
 _OF_A_FLOCK = ("M", "rho0", "L", "eta", "v0", "noise")

@@ -249,11 +249,13 @@ class FitResults(Results):
         """The content of coefficients.yaml, which `run` and `branch` take as `coefficients`.
 
         Beside each coefficient of the general form, it has the `filter_length`, the `flock` that
-        was fitted, and the `verdict`. The fit to a sweep gives formulas in eta, as text.
+        was fitted, the `verdict`, and any `terms` of your own with their factors. The fit to a
+        sweep gives formulas in eta, as text.
         """
         fit = self._manifest.fit
         assert fit
         about = {"filter_length": fit.filter_length, "flock": fit.holds_for}
+        about |= {"terms": fit.joined_terms} if fit.terms else {}
         return {**fit.coefficients, **about, "verdict": self.verdict}
 
     def verdict_table(self) -> "pandas.DataFrame":
@@ -276,6 +278,11 @@ class FitResults(Results):
             for stage in "regressed", "matched":
                 for part, column in enumerate((stage, f"{stage}_error")):
                     table[column] = {name: pair[part] for name, pair in fit[stage].items()}
+            for term in fit.get("terms", ()):
+                factor = term["factor"]
+                table["fitted"] = table["fitted"] | {term["formula"]: factor["mean"]}
+                table["regressed"][term["formula"]] = factor["mean"]
+                table["regressed_error"][term["formula"]] = factor["error"]
             return pandas.DataFrame(table, index=pandas.Index(table["fitted"], name="coefficient"))
 
         if points := self.summary["fit"].get("points"):

@@ -14,7 +14,8 @@ Rule = dict[str, Any]
 Row = tuple[str, str]  # a dotted key and its meaning
 SCHEMA = json_schema()
 SELF_EVIDENT = "models", "schedule", "terms"
-SOURCES = "set", "from", "filter_length", "flock", "verdict"  # the other keys under `coefficients`
+# The other keys under `coefficients`.
+SOURCES = "set", "from", "terms", "filter_length", "flock", "verdict"
 
 
 def alternatives(rule: Rule) -> Iterator[Rule]:
@@ -38,7 +39,7 @@ def rows(keys: dict[str, Rule], prefix: str = "") -> Iterator[Row]:
         if name == "coefficients":
             # The pages on the equations say what each single coefficient means.
             inner = {key: inner[key] | {"anyOf": []} for key in SOURCES}
-        if name not in SELF_EVIDENT:
+        if prefix + name not in SELF_EVIDENT:
             yield prefix + name, meaning.strip()
         yield from rows(inner, f"{prefix}{name}.")
 

@@ -43,7 +43,11 @@ def check_parameter(name: str) -> None:
 
 
 def parse(
-    text: str, field: str, numbers: Mapping[str, float], variables: Mapping[str, Term] = VARIABLES
+    text: str,
+    field: str,
+    numbers: Mapping[str, float],
+    variables: Mapping[str, Term] = VARIABLES,
+    takes_parameters: bool = True,
 ) -> Term:
     """Parse a formula that is added to the equation of r or w, and return it as a `Term`.
 
@@ -52,11 +56,12 @@ def parse(
         field: "r" or "w", whose equation the term is added to.
         numbers: The values of the user's parameters and of the model's constants, by name.
         variables: The fields and coordinates that the formula may name.
+        takes_parameters: Whether the user can add to the `numbers`.
 
     Raises:
         ValueError: If the text is no valid formula, or not a scalar for r and a vector for w.
     """
-    term = formulas.parse(text, variables, numbers, takes_parameters=True)
+    term = formulas.parse(text, variables, numbers, takes_parameters=takes_parameters)
     needed = FIELDS[field].rank
     if term.rank != needed:
         raise ValueError(

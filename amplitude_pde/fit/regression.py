@@ -9,14 +9,15 @@ Some measured values would blow up, so `candidates` turns a regression into solv
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..equations.right_side import current_terms
+from ..equations.right_side import current_terms, grid_evaluator
 from ..equations.terms import TERMS, GeneralCoefficients
 from ..numerics.arrays import Array, Complex
+from . import own_terms
 from .filtering import Filter
 
 REGRESSED = tuple(
@@ -40,7 +41,7 @@ LEAST_INDEPENDENT = 1e-3
 class Sums(NamedTuple):
     """All that the regression needs of a stretch of time.
 
-    Rows and columns run through `REGRESSED`, and then the change of the current.
+    Rows and columns run through `REGRESSED`, the user's own terms, and the change of the current.
 
     Attributes:
         instrumented: Products of each term at the start of a double step with each term's
@@ -68,20 +69,40 @@ class Regression:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A `regression`, the `coefficients` made from it, and `notes` on how those differ from it."""
+    """A `regression`, the `coefficients` made from it, and `notes` on how those differ from it.
+
+    `own_factors` holds the factor of each of the user's own terms, by its formula.
+    """
 
     regression: Regression
     coefficients: GeneralCoefficients
     notes: list[str]
+    own_factors: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def terms(self) -> dict[str, str]:
+        """The user's own terms with their factors, as a `Problem` takes them."""
+        return own_terms.joined(self.own_factors)
 
 
-def block_sums(smooth: Filter, spectra: Iterable[Complex]) -> Iterator[Sums]:
-    """The sums of each whole block of `BLOCK_STEPS`, from spectra of r, wx and wy a step apart."""
+def block_sums(
+    smooth: Filter, spectra: Iterable[Complex], own: Sequence[str] = ()
+) -> Iterator[Sums]:
+    """The sums of each whole block of `BLOCK_STEPS`, from spectra of r, wx and wy a step apart.
+
+    `own` lists the formulas of the user's terms. Raises `ValueError` if one loses its value.
+    """
+    parsed = {formula: own_terms.parse(formula, smooth.flock) for formula in own}
     block: list[Complex] = []
     r2 = 0.0
     for spectrum in spectra:
         r, *w = smooth.on_grid(spectrum)
         terms = current_terms(smooth.flock, r, np.array(w), REGRESSED)
+        for formula, term in parsed.items():
+            with np.errstate(all="ignore"):
+                terms[formula] = grid_evaluator(smooth.flock, r, np.array(w))(term)
+            if not abs(terms[formula]).max() < 1e100:
+                raise ValueError(f"the term {formula} has no finite value in parts of this flock")
         block.append(smooth.spectra(np.array([*terms.values()])))
         if len(block) > BLOCK_STEPS:
             yield _sums(smooth, np.array(block), r2)
@@ -121,17 +142,22 @@ def _rings(smooth: Filter) -> list[np.ndarray]:
     return [ring == i for i in np.unique(ring[ring < NOISE_RINGS])]
 
 
-def regress(smooth: Filter, blocks: Sequence[Sums], names: Sequence[str]) -> Regression:
+def regress(
+    smooth: Filter, blocks: Sequence[Sums], names: Sequence[str], own: Sequence[str] = ()
+) -> Regression:
     """Solve for the terms `names` and for the noise, with errors from a jackknife over time.
 
-    Raises `ValueError` if the data cannot tell the terms apart.
+    The user's `own` terms, which must be those of `block_sums`, are solved for too, and named by
+    their formulas. Raises `ValueError` if the data cannot tell the terms apart.
     """
+    names = (*names, *own)
+    chosen = [(*REGRESSED, *own).index(name) for name in names]
     groups = np.array_split(np.arange(len(blocks)), min(JACKKNIFE_BLOCKS, len(blocks)))
     parts = [_total([blocks[i] for i in group]) for group in groups]
-    _check_independent(_total(parts), names)
-    values = _solve(smooth, _total(parts), names)
+    _check_independent(_total(parts), names, chosen)
+    values = _solve(smooth, _total(parts), chosen)
     without_one = [
-        _solve(smooth, _total(parts[:i] + parts[i + 1 :]), names) for i in range(len(parts))
+        _solve(smooth, _total(parts[:i] + parts[i + 1 :]), chosen) for i in range(len(parts))
     ]
     errors = np.sqrt((len(parts) - 1) * np.var(without_one, axis=0))
     measured = (*names, "noise", "noise_length")
@@ -145,14 +171,17 @@ def _total(parts: Sequence[Sums]) -> Sums:
     return Sums._make(map(sum, zip(*parts, strict=True)))
 
 
-def _check_independent(sums: Sums, names: Sequence[str]) -> None:
+def _check_independent(sums: Sums, names: Sequence[str], chosen: list[int]) -> None:
     """Raise `ValueError`, naming them, if some terms are blends of each other in these data."""
-    chosen = [REGRESSED.index(name) for name in names]
     gram = sums.gram[np.ix_(chosen, chosen)]
     size = np.sqrt(np.diag(gram)).clip(min=1e-150)
     strengths, blends = np.linalg.eigh(gram / np.outer(size, size))
     weak = blends[:, strengths < LEAST_INDEPENDENT**2]
     alike = [name for name, part in zip(names, weak, strict=True) if part @ part > 0.02]
+    if own := [name for name in alike if name not in REGRESSED]:
+        others = ", ".join(name for name in alike if name != own[-1])
+        cause = f"cannot be told apart from {others}" if others else "is 0"
+        raise ValueError(f"the term {own[-1]} adds nothing: in these data it {cause}")
     if alike:
         raise ValueError(
             f"these data cannot tell apart the terms {', '.join(alike)}: the density and the "
@@ -160,15 +189,14 @@ def _check_independent(sums: Sums, names: Sequence[str]) -> None:
         )
 
 
-def _solve(smooth: Filter, sums: Sums, names: Sequence[str]) -> Array:
-    """The coefficients of the terms `names`, and then the noise's strength and length."""
-    chosen = [REGRESSED.index(name) for name in names]
+def _solve(smooth: Filter, sums: Sums, chosen: list[int]) -> Array:
+    """The coefficients of the terms in the rows `chosen`; then the noise's strength and length."""
     equations = sums.instrumented[chosen]
     coefficients = np.linalg.solve(equations[:, chosen], equations[:, -1])
 
     # The residual is the change of the current minus the terms. Its power is the noise's:
     # noise · exp(−k² noise_length²)/(Lx Ly) a step, in each mode and along each of two axes.
-    residual = np.zeros(len(REGRESSED) + 1)
+    residual = np.zeros(len(sums.gram) + 1)
     residual[chosen], residual[-1] = -coefficients, 1
     rings = _rings(smooth)
     counts = np.array([smooth.multiplicity[ring].sum() for ring in rings])
@@ -178,10 +206,11 @@ def _solve(smooth: Filter, sums: Sums, names: Sequence[str]) -> Array:
     return np.array([*coefficients, np.exp(intercept), np.sqrt(max(-slope, 0))])
 
 
-def candidates(smooth: Filter, blocks: Sequence[Sums]) -> list[Candidate]:
+def candidates(smooth: Filter, blocks: Sequence[Sums], own: Sequence[str] = ()) -> list[Candidate]:
     """Equations to start a match from, the plainest first. Later ones are better damped.
 
-    Raises `ValueError` if the data cannot tell apart the terms that are always fitted.
+    Each has the user's `own` terms, as `regress` takes them. Raises `ValueError` if the data cannot
+    tell these and the terms that are always fitted apart.
     """
 
     def fitted(when: str) -> list[str]:
@@ -190,24 +219,27 @@ def candidates(smooth: Filter, blocks: Sequence[Sums]) -> list[Candidate]:
     kept, tried = fitted("always"), Regression({}, {})
     for name in fitted("if clear"):
         with suppress(ValueError):  # a blend of the others is not clear
-            found = regress(smooth, blocks, [*kept, name])
+            found = regress(smooth, blocks, [*kept, name], own)
             tried.values[name], tried.errors[name] = found.values[name], found.errors[name]
             if abs(found.values[name]) > CLEAR_SIGMAS * found.errors[name]:
                 kept.append(name)
 
     def candidate(names: Sequence[str]) -> Candidate:
-        found = regress(smooth, blocks, names)
+        found = regress(smooth, blocks, names, own)
         measured = Regression(tried.values | found.values, tried.errors | found.errors)
-        return Candidate(measured, *_tamed(smooth, _total(blocks), found.values))
+        factors = {formula: found.values.pop(formula) for formula in own}
+        return Candidate(measured, *_tamed(smooth, _total(blocks), found.values), factors)
 
-    plain, damped = candidate(kept), candidate(kept + fitted("if needed"))
+    plain = damped = candidate(kept)
+    with suppress(*([ValueError] if own else [])):  # the user's term may be that damping itself
+        damped = candidate(kept + fitted("if needed"))
     # A damping that sets in only where the current nears its natural limit, |w| = ρ0.
     last_resort = replace(plain.coefficients, quintic=0.1 / smooth.flock.rho0**4)
     note = "The regressed equations blow up, so a quintic damping of 0.1/ρ0⁴ was added."
     return [
         plain,
         *([damped] if damped.coefficients.quintic > 0 else []),
-        Candidate(plain.regression, last_resort, [*plain.notes, note]),
+        replace(plain, coefficients=last_resort, notes=[*plain.notes, note]),
     ]
 
 

@@ -1,7 +1,7 @@
 """From an observation to coefficients: the regression, and then the match by simulation."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -61,12 +61,14 @@ class Match:
         first: The equations after the match to the observation's `record`.
         fitted: The equations to use: for a trajectory, after a further match to all its frames.
         errors: The standard errors of the matched coefficients; empty if none could be matched.
+        plain: If the equations have terms of the user's own, the match without them.
     """
 
     start: Candidate
     first: GeneralCoefficients
     fitted: GeneralCoefficients
     errors: dict[str, float]
+    plain: "Match | None" = None
 
     @classmethod
     def unmatched(cls, start: Candidate) -> "Match":
@@ -81,7 +83,10 @@ def batches(seen: Observation) -> int:
 
 def match(seen: Observation, options: list[Candidate], seed: int, run_tasks: RunTasks) -> Match:
     """Match the first of the regression's `options` that does not blow up."""
-    smooth, streams, task = seen.smooth, new_streams(), partial(trial_task, seen, seed)
+    smooth, streams = seen.smooth, new_streams()
+
+    def task(coefficients: GeneralCoefficients, effort: Effort, stream: int) -> partial:
+        return trial_task(seen, seed, coefficients, effort, stream, start.terms)
 
     def refined(search: Search) -> GeneralCoefficients:
         long = long_effort(seen)
@@ -92,7 +97,9 @@ def match(seen: Observation, options: list[Candidate], seed: int, run_tasks: Run
         return search.coefficients
 
     probe, stream = probe_effort(), next(streams)
-    probes = run_tasks([task(option.coefficients, probe, stream) for option in options])
+    probes = run_tasks(
+        [trial_task(seen, seed, o.coefficients, probe, stream, o.terms) for o in options]
+    )
     stable = [option for option, found in zip(options, probes, strict=True) if found is not None]
     if not stable:
         return Match.unmatched(options[0])
@@ -136,10 +143,17 @@ def long_effort(seen: Observation) -> Effort:
 
 
 def trial_task(
-    seen: Observation, seed: int, coefficients: GeneralCoefficients, effort: Effort, stream: int
+    seen: Observation,
+    seed: int,
+    coefficients: GeneralCoefficients,
+    effort: Effort,
+    stream: int,
+    terms: Mapping[str, str] | None = None,
 ) -> partial:
     """The task that solves equations in the observed box, and returns their statistics."""
-    return partial(_solve, seen.smooth, coefficients, effort, seen.mean_W, seed, stream)
+    return partial(
+        _solve, seen.smooth, coefficients, terms or {}, effort, seen.mean_W, seed, stream
+    )
 
 
 def grid_for(smooth: Filter, reach: float, scale: float = 1) -> Resolution:
@@ -153,6 +167,7 @@ def grid_for(smooth: Filter, reach: float, scale: float = 1) -> Resolution:
 def _solve(
     smooth: Filter,
     coefficients: GeneralCoefficients,
+    terms: Mapping[str, str],
     effort: Effort,
     W: float,
     seed: int,
@@ -162,7 +177,7 @@ def _solve(
     from amplitude_pde.engines import NativeSolver
 
     flock, grid = smooth.flock, grid_for(smooth, REACH)
-    problem = Problem(flock, coefficients, fluctuations=True)
+    problem = Problem(flock, coefficients, fluctuations=True, terms=terms)
     every = math.ceil(round(1 / default_step(problem, grid)) / effort.stride)
     start = from_waves(grid, (flock.rho0 * W, 0))
     solver = NativeSolver(problem, start, dt=1 / every, seed=seed, replica=stream, modes=MODES)

@@ -122,7 +122,11 @@ def particles_of(plan: Plan, place: str) -> list[Run]:
 
 
 def observe_scenario(
-    runs: Sequence[Run], place: str, filter_length: float | None, run_tasks: RunTasks
+    runs: Sequence[Run],
+    place: str,
+    filter_length: float | None,
+    run_tasks: RunTasks,
+    terms: Sequence[str] = (),
 ) -> list[Observation]:
     """Run each replica of the particles at each noise, in two batches of tasks, and reduce it."""
     replicas, sweep = range(runs[0].setting.replicas), []
@@ -130,13 +134,16 @@ def observe_scenario(
     for run in runs:
         flock = replace(run.setting.flock, rho0=round(run.setting.flock.N) / run.setting.flock.area)
         smooth = Filter(flock, filter_length or default_length(flock))
-        series = _stacked([*islice(all_series, len(replicas))])
-        record = record_of(run.name, "vicsek", flock, series)
+        series = [*islice(all_series, len(replicas))]
+        record = record_of(run.name, "vicsek", flock, _stacked(series))
         at = f"{place}: at eta = {flock.eta:g}" if runs[1:] else place
+        suspects = _check_polar(series, flock, at) if "rule" in run.options else []
         warnings = _check_steady(record, at, "lengthen burn_in and duration")
-        sweep.append(Observation(f"the scenario {place}", smooth, [], record, warnings, run))
+        source = f"the scenario {place}"
+        sweep.append(Observation(source, smooth, [], record, warnings, run, suspects=suspects))
     pairs = zip(runs, sweep, strict=True)
-    tasks = [partial(_replica_sums, run, seen.smooth, i) for run, seen in pairs for i in replicas]
+    sums = partial(_replica_sums, terms)
+    tasks = [partial(sums, run, seen.smooth, i) for run, seen in pairs for i in replicas]
     for index, blocks in enumerate(run_tasks(tasks)):
         sweep[index // len(replicas)].blocks += blocks
     return sweep
@@ -156,10 +163,15 @@ def _after_burn_in(run: Run, replica: int) -> Solver:
 
 
 def _replica_series(run: Run, replica: int) -> dict[str, Array]:
-    return dict(_after_burn_in(run, replica).record(_settled_steps(run), 1))
+    """The series after the burn-in, and the nematic order `S` at their end."""
+    particles = _after_burn_in(run, replica)
+    series = dict(particles.record(_settled_steps(run), 1))
+    if len(series["W"]) < _settled_steps(run):
+        raise ValueError(run.model.early_stop(run.setting, particles)["message"])
+    return series | {"S": abs(np.exp(2j * particles.snapshot()["theta"]).mean(keepdims=True))}
 
 
-def _replica_sums(run: Run, smooth: Filter, replica: int) -> list[Sums]:
+def _replica_sums(terms: Sequence[str], run: Run, smooth: Filter, replica: int) -> list[Sums]:
     """The regression's sums, from the first steps after the burn-in."""
     particles = _after_burn_in(run, replica)
     share = REGRESSION_WORK / min(max(smooth.flock.N, 1000), 5000) / run.setting.replicas
@@ -170,10 +182,12 @@ def _replica_sums(run: Run, smooth: Filter, replica: int) -> list[Sums]:
             yield np.column_stack([snapshot["x"], snapshot["y"]])
             particles.advance(1)
 
-    return sums_of(smooth, pairwise(frames()))
+    return sums_of(smooth, pairwise(frames()), terms)
 
 
-def observe_trajectory(tracks: Followed, place: str, filter_length: float | None) -> Observation:
+def observe_trajectory(
+    tracks: Followed, place: str, filter_length: float | None, terms: Sequence[str] = ()
+) -> Observation:
     """Reduce a trajectory, in which a frame counts as a step, and hold back its last third."""
     flock, replicas, split = tracks.flock, range(tracks.replicas), 2 * tracks.count // 3
     smooth = Filter(flock, filter_length or default_length(flock))
@@ -184,15 +198,15 @@ def observe_trajectory(tracks: Followed, place: str, filter_length: float | None
         )
     all_series = [series_of(flock, tracks.steps(replica)) for replica in replicas]
     whole = record_of("whole", "trajectory", flock, _stacked(all_series))
-    nematic_order = float(np.mean([series["S"] for series in all_series]))
-    suspects = _check_polar(nematic_order, float(whole.series["W"].mean()), flock, place)
+    suspects = _check_polar(all_series, flock, place)
     if tracks.walls:
         suspects.append("the particles are held by walls, and the equations' box is periodic")
     if tracks.missing > MISSING_ABOVE:
         suspects.append(f"{tracks.missing:.0%} of the particles' steps were not seen")
     remedy = f"leave more out with {option('burn_in')}"
     warnings = [*tracks.warnings, *_check_steady(whole, place, remedy)]
-    blocks = [sums for i in replicas for sums in sums_of(smooth, islice(tracks.steps(i), split))]
+    fitted = (islice(tracks.steps(replica), split) for replica in replicas)
+    blocks = [sums for steps in fitted for sums in sums_of(smooth, steps, terms)]
     record = record_of("first", "trajectory", flock, whole.series, np.s_[:split])
     source = f"the trajectory {place}"
     return Observation(source, smooth, blocks, record, warnings, None, whole, tracks, suspects)
@@ -210,20 +224,23 @@ def series_of(flock: Flock, steps: Iterable[tuple[Array, Array]]) -> dict[str, A
     return {"W": abs(Z), "Zx": Z.real, "Zy": Z.imag, "rho_k": np.array(rho_k), "S": np.abs(axes)}
 
 
-def sums_of(smooth: Filter, steps: Iterable[tuple[Array, Array]]) -> list[Sums]:
+def sums_of(
+    smooth: Filter, steps: Iterable[tuple[Array, Array]], terms: Sequence[str] = ()
+) -> list[Sums]:
     """The regression's sums, from the positions before and after each step. No step is kept."""
-    return list(block_sums(smooth, starmap(smooth.of_particles, steps)))
+    return list(block_sums(smooth, starmap(smooth.of_particles, steps), terms))
 
 
 def _stacked(all_series: list[dict[str, Array]]) -> dict[str, Array]:
     return {name: np.array([replica[name] for replica in all_series]) for name in SERIES}
 
 
-def _check_polar(nematic_order: float, W: float, flock: Flock, place: str) -> list[str]:
+def _check_polar(all_series: list[dict[str, Array]], flock: Flock, place: str) -> list[str]:
     """Raise `BadInput` if particles align like rods. Returns a phrase if they do so in part.
 
     The nematic order is |⟨exp(2iθ)⟩|. In a polar flock it is below W.
     """
+    nematic_order, W = (float(np.mean([each[name] for each in all_series])) for name in "SW")
     if nematic_order < max(W, NEMATIC_ABOVE / math.sqrt(flock.N)):
         return []
     finding = f"the order is not polar: the nematic order is {nematic_order:.2f}, and W is {W:.2f}"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from amplitude_pde import GeneralCoefficients, Problem, exact_coefficients, ordered
@@ -15,11 +16,14 @@ from comparisons.studies.fit.measure import (
     LARGER,
     PARTICLES,
     REGRESSED,
+    WITHOUT,
     Fit,
     deciding,
+    ending,
     trials,
 )
 
+from ..models.vicsek import VicsekModel
 from .match import REACH, Match, grid_for
 from .observation import Observation
 
@@ -41,6 +45,13 @@ def summary(seen: Observation, found: Match) -> Fit:
         keys |= {"eta": flock.eta, "noise": flock.noise.name}
     rule = seen.particles.options if seen.particles else {}
     keys |= {key: rule[key] for key in ("neighbours", "update") if rule.get(key)}
+    if seen.particles and isinstance(model := seen.particles.model, VicsekModel) and model.own_rule:
+        keys["rule"] = model.own_rule
+    regressed = {
+        name: [_rounded(value), regression.errors[name]]
+        for name, value in regression.values.items()
+    }
+    terms = {formula: regressed.pop(formula) for formula in found.start.own_factors}
     derived, fitted = _derived(seen), _values(found.fitted)
     notes = found.start.notes + ([] if found.errors else ["Too few trials survived to match."])
     return Fit(
@@ -49,10 +60,7 @@ def summary(seen: Observation, found: Match) -> Fit:
         filter_length=seen.smooth.length,
         steps=(seen.whole or seen.record).series["W"].size,
         derived=_values(derived) if derived else {},
-        regressed={
-            name: [_rounded(value), regression.errors[name]]
-            for name, value in regression.values.items()
-        },
+        regressed=regressed,
         matched={name: [fitted[name], error] for name, error in found.errors.items()},
         coefficients=fitted,
         notes=notes,
@@ -60,6 +68,7 @@ def summary(seen: Observation, found: Match) -> Fit:
         frames=seen.trajectory.frames if seen.trajectory else 0,
         reading=seen.trajectory.reading if seen.trajectory else "",
         suspects=seen.suspects,
+        terms=terms,
     )
 
 
@@ -67,14 +76,21 @@ def test_scenario(seen: Observation, found: Match, seed: int) -> dict[str, Any]:
     """The keys of the scenario that tests a fit.
 
     A scenario's particles are run again with another seed, and in a larger box. A trajectory has
-    its held-back part instead, so only the equations are run.
+    its held-back part instead, so only the equations are run. Equations with the user's own terms
+    are run beside those that were fitted without them.
     """
     flock, W, particles = seen.smooth.flock, seen.record.W, seen.particles
+    plain = found.plain
     initial = "ordered" if W and W.mean > ORDERED_ABOVE else "disordered"
     shared = {"kind": "amplitude", "engine": "native", "fluctuations": True, "initial": initial}
     short = {"duration": BURN_IN + BEFORE_STEPS}
 
-    def equations(coefficients: GeneralCoefficients, label: str, scale: int = 1) -> dict[str, Any]:
+    def equations(
+        coefficients: GeneralCoefficients,
+        label: str,
+        scale: int = 1,
+        terms: dict[str, str] = found.start.terms,
+    ) -> dict[str, Any]:
         # The larger box takes most of the time, and so gets only the modes that matter to W.
         grid = grid_for(seen.smooth, CUT_OFF if scale == 1 else REACH, scale)
         keys = shared | {"label": label, "resolution": grid}
@@ -83,21 +99,29 @@ def test_scenario(seen: Observation, found: Match, seed: int) -> dict[str, Any]:
         except ValueError:  # there is no ordered state to start from
             keys["initial"] = "disordered"
         values = _values(coefficients) | {"filter_length": seen.smooth.length}
-        return keys | {"coefficients": values}
+        return keys | {"coefficients": values | ({"terms": terms} if terms else {})}
 
     models: dict[str, Any] = {}
     if particles:
         models[PARTICLES] = particles.options | {"initial": initial, "label": "unseen particles"}
         models[PARTICLES]["duration"] = BURN_IN + 2 * TEST_STEPS  # they cost little
+        models[PARTICLES].pop("observables", None)  # which no test reads
+        if "rule" not in particles.options:
+            models[PARTICLES].pop("parameters", None)
         if particles.setting.forcing:
             models[PARTICLES]["forcing"] = vars(particles.setting.forcing)
     if _derived(seen):
         models[DERIVED] = shared | short | {"label": "derived coefficients"}
     models[REGRESSED] = equations(found.start.coefficients, "regression alone") | short
+    without = partial(equations, label="fitted without your terms", terms={})
+    if plain:
+        models[WITHOUT] = without(plain.first)
     models[FITTED] = equations(found.first, "fitted equations")
     if particles:
         larger = {"flock": {"L": [2 * flock.Lx, 2 * flock.Ly]}, "duration": BURN_IN + LARGER_STEPS}
         models[PARTICLES + LARGER] = models[PARTICLES] | larger
+        if plain:
+            models[WITHOUT + LARGER] = without(plain.fitted, scale=2) | larger
         models[FITTED + LARGER] = equations(found.fitted, "fitted equations", scale=2) | larger
     else:
         models[FITTED + ALL] = equations(found.fitted, "fitted equations")
@@ -121,7 +145,8 @@ def longer_tests(scenario: dict[str, Any], records: Sequence[Record], fit: Fit) 
     assignments = []
     for trial in deciding(trials(records, fit.filter_length)):
         if trial.shortfall > 1:
-            for model in trial.pair.a.model, trial.pair.b.model:
+            models = trial.pair.a.model, trial.pair.b.model, WITHOUT + ending(trial.pair.a)
+            for model in filter(scenario["models"].get, models):
                 duration = scenario["models"][model].get("duration", scenario["duration"])
                 assignments.append(f"models.{model}.duration={LONGER * duration}")
     return assignments

@@ -51,19 +51,24 @@ def fit(source: Any, options: FitOptions, read: ReadOptions) -> tuple[Path, Repo
     folder = options.output or Path("results", f"{Path(place.removesuffix('.gz')).stem}-fit")
     with writing(folder, "fit", options.force) as draft:
         particles = _scenario_particles(source, place, options, read, folder)
+        terms = options.terms
+        if terms and particles[1:]:
+            cause = f"is for a fit at one noise; choose one with {option('overrides')}"
+            raise bad_option("terms", f"{cause}, giving a value to flock.eta")
         seed = particles[0].setting.seed if particles else options.seed or 0
         with _stages(options.jobs or default_jobs()) as stage, _blaming(place):
             if particles:
                 run_tasks = stage("running the particles", 2)
-                sweep = observe_scenario(particles, place, options.filter_length, run_tasks)
+                sweep = observe_scenario(particles, place, options.filter_length, run_tasks, terms)
             else:
                 sweep = [_observe_trajectory(source, place, options, read)]
             seen, starts = sweep[0], [candidates(each.smooth, each.blocks) for each in sweep]
+            with_terms = candidates(seen.smooth, seen.blocks, terms) if terms else []
             # Tests that cannot be run, for lack of memory say, must not cost a whole match.
-            trial = outcome.test_scenario(seen, Match.unmatched(starts[0][0]), seed)
+            trial = outcome.test_scenario(seen, Match.unmatched((with_terms or starts[0])[0]), seed)
             load_plan(trial, (), ResourceEstimate(folder).admit)
-            run_tasks = stage("matching the equations", batches(seen))
-            summary, scenarios = _matched(sweep, starts, seed, run_tasks)
+            run_tasks = stage("matching the equations", batches(seen) * (2 if terms else 1))
+            summary, scenarios = _matched(sweep, starts, with_terms, seed, run_tasks)
         report = _test(draft, seen, summary, scenarios, options.jobs)
         write_report(draft, report, options.report, options.jobs)
     return folder, report
@@ -140,18 +145,28 @@ def _observe_trajectory(
     terminal.remark(f"reading {place}")
     tracks = follow(source, place, read)
     terminal.remark(tracks.reading)
-    return observe_trajectory(tracks, place, options.filter_length)
+    return observe_trajectory(tracks, place, options.filter_length, options.terms)
 
 
 def _matched(
-    sweep: list[Observation], starts: list[list[Candidate]], seed: int, run_tasks: RunTasks
+    sweep: list[Observation],
+    starts: list[list[Candidate]],
+    with_terms: list[Candidate],
+    seed: int,
+    run_tasks: RunTasks,
 ) -> tuple[Fit, list[Scenario]]:
-    """Match one noise or several, and return the fit's numbers and the scenarios of its tests."""
+    """Match one noise or several, and return the fit's numbers and the scenarios of its tests.
+
+    If there are starts `with_terms` of the user's, the plain match only serves for comparison.
+    """
     if sweep[1:]:
         curves = joint.match_sweep(sweep, starts, seed, run_tasks)
         return joint.summary(sweep, curves), [*joint.test_scenarios(sweep, curves, seed)]
-    found = match(sweep[0], starts[0], seed, run_tasks)
-    return outcome.summary(sweep[0], found), [outcome.test_scenario(sweep[0], found, seed)]
+    (seen,) = sweep
+    found = match(seen, starts[0], seed, run_tasks)
+    if with_terms:
+        found = replace(match(seen, with_terms, seed, run_tasks), plain=found)
+    return outcome.summary(seen, found), [outcome.test_scenario(seen, found, seed)]
 
 
 def _test(

@@ -67,6 +67,8 @@ def _keys(source: Any) -> GeneralKeys:
             raise bad_option("coefficients", fault.cause) from None
     keys = validate(GeneralKeys, values, refuse)
     assert keys
+    if keys.terms:
+        refuse(["terms"], "only a run can solve terms of your own; here, use a fit without them")
     return keys
 
 

@@ -1,6 +1,7 @@
 """The scenario keys of the amplitude equations, `kind: amplitude`."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -26,9 +27,9 @@ from amplitude_pde.traits import Traits
 from .. import values
 from ..dedalus_probe import dedalus_obstacle, untried_dedalus
 from ..setting import Setting
-from ..values import NUMERICAL, Flag, Invalid, Positive, Strict, Word
+from ..values import NUMERICAL, Flag, Invalid, Positive, Word
 from .base import Arrays, Cost, Solver, Start
-from .coefficients import CoefficientKeys, SetName
+from .coefficients import CoefficientKeys, SetName, TermKeys
 from .fields import FieldModel
 from .initial import InitialFields
 from .scheduled import following_schedule, scheduled_flocks
@@ -43,15 +44,6 @@ _SETS = {
     "local": "coefficients derived at finite M and at this noise",
     "paper": "the coefficients that the paper prints",
 }
-
-
-class TermKeys(Strict):
-    """Formulas that are added to the right sides, as in "-kappa*dot(w, w)**2*w"."""
-
-    r: str | None = None
-    """A formula that is added to ∂t r."""
-    w: str | None = None
-    """A formula that is added to ∂t w."""
 
 
 class AmplitudeModel(FieldModel):
@@ -89,7 +81,19 @@ class AmplitudeModel(FieldModel):
     @property
     def term_formulas(self) -> dict[str, str]:
         """The text of the user's own terms, under "r" or "w" for the equation that each joins."""
-        return self.terms.model_dump(exclude_none=True) if self.terms else {}
+        by_field: dict[str, list[str]] = {}
+        for _, field, text in self._given_terms():
+            by_field.setdefault(field, []).append(text)
+        return {field: " + ".join(texts) for field, texts in by_field.items()}
+
+    def _given_terms(self) -> Iterator[tuple[str, str, str]]:
+        """Yield the key, the equation and the text of the model's terms, and of a fit's."""
+        for key, terms in (
+            ("terms", self.terms),
+            ("coefficients.terms", self.coefficient_keys.terms),
+        ):
+            for field, text in (terms.model_dump(exclude_none=True) if terms else {}).items():
+                yield f"{key}.{field}", field, text
 
     @property
     def coefficient_keys(self) -> CoefficientKeys:
@@ -111,6 +115,9 @@ class AmplitudeModel(FieldModel):
         own = "fitted coefficients" if keys.is_fitted else "your own coefficients"
         if neighbours:
             own = f"coefficients fitted to particles that follow their {neighbours} nearest"
+        rule = keys.flock and keys.flock.rule
+        if rule:
+            own = f"coefficients fitted to particles that take the heading {rule}"
         noise = "their own noise" if keys.is_general else "the shot noise of N particles"
         usual_keys = "coefficients", "fluctuations", "smoothing"
         metric = self.changes_only(*usual_keys, "equations", "terms")
@@ -121,7 +128,7 @@ class AmplitudeModel(FieldModel):
                 f"{noise if self.fluctuations else 'no noise'}"
             ),
             noisy=self.fluctuations,
-            metric=metric and not neighbours,
+            metric=metric and not (neighbours or rule),
             derived=metric and not keys.is_general,
             full_equations=not (keys.is_general or self.term_formulas)
             and self.changes_only(*usual_keys, "terms"),
@@ -192,9 +199,10 @@ class AmplitudeModel(FieldModel):
     def _check_terms(self, setting: Setting) -> None:
         """Raise `Invalid` for a faulty term, parameter or observable."""
         self.check_formulas(setting)
-        for field, text in self.term_formulas.items():
+        totals = ((f"terms.{field}", field, text) for field, text in self.term_formulas.items())
+        for key, field, text in *self._given_terms(), *totals:
             without_terms = Problem(setting.flock, self.coefficient_set(setting))
-            with values.blaming(f"terms.{field}"):
+            with values.blaming(key):
                 replace(without_terms, terms={field: text}, parameters=self.parameters or {})
 
     def _check_dependence_on_eta(self, lowest: Problem, highest: Problem) -> None:

@@ -66,6 +66,8 @@ class FittedFlock(Strict):
     """The number of nearest neighbours that a particle followed, under the topological rule."""
     update: str | None = None
     """Whether a particle moved with its new heading (forward) or its old one (backward)."""
+    rule: str | None = None
+    """The particles' own rule, with the values of its parameters."""
 
     @property
     def single_eta(self) -> float | None:
@@ -114,9 +116,20 @@ else:
     )
 
 
+class TermKeys(Strict):
+    """Formulas that are added to the right sides, as in "-kappa*dot(w, w)**2*w"."""
+
+    r: str | None = None
+    """A formula that is added to ∂t r."""
+    w: str | None = None
+    """A formula that is added to ∂t w."""
+
+
 class GeneralKeys(_Terms):
     """The coefficients of the general form, as a fit writes them: numbers, or formulas in eta."""
 
+    terms: TermKeys | None = None
+    """The terms of fit --term, with their factors. They add to the model's own."""
     filter_length: NonNegative | None = None
     """The length over which the fit smoothed the particles; reports filter them alike."""
     flock: FittedFlock | None = None

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from abc import abstractmethod
+from functools import partial
 from typing import Annotated, Any
 
 from amplitude_pde import series
@@ -79,11 +80,17 @@ class FlockModel(Model):
                 parsed[name] = self.parse_observable(text, self.constants(setting))
         return parsed
 
+    def parameters_in(self, formula: str) -> dict[str, float]:
+        """Return the parameters that a formula names, with their values."""
+        normalised = partial(unicodedata.normalize, "NFKC")  # as the parser reads names
+        words = re.findall(r"\w+", normalised(formula))
+        given = self.parameters or {}
+        return {name: given[name] for name in sorted(given) if normalised(name) in words}
+
     def resolved_notes(self, setting: Setting) -> list[str]:
         """Return remarks on the start, and a warning if some parameter is in no formula."""
-        used = re.findall(r"\w+", unicodedata.normalize("NFKC", " ".join(self.formulas)))
-        names = self.parameters or ()
-        unused = [name for name in names if unicodedata.normalize("NFKC", name) not in used]
+        used = self.parameters_in(" ".join(self.formulas))
+        unused = [name for name in self.parameters or () if name not in used]
         text = f"no formula uses the parameter {', '.join(unused)}"
         warnings: list[str] = [Doubt("unused parameter", text)] if unused else []
         return warnings + super().resolved_notes(setting)

@@ -42,9 +42,14 @@ class VicsekModel(FlockModel):
 
     @property
     def own_rule(self) -> str | None:
-        """The formula of the `rule`, unless it only names the default."""
+        """The `rule` with the values of its parameters; None if it is the default one."""
         text = " ".join((self.rule or "").split())
-        return None if text in ("", "mean_heading") else text
+        if text in ("", "mean_heading"):
+            return None
+        values = ", ".join(
+            f"{name} = {value:.10g}" for name, value in self.parameters_in(text).items()
+        )
+        return f"{text} ({values})" if values else text
 
     @property
     def formulas(self) -> list[str]:
@@ -59,7 +64,7 @@ class VicsekModel(FlockModel):
         """Describe the rule. The theory is about alignment with all neighbours within R0."""
         words = "point particles that take the mean heading of their neighbours"
         if self.own_rule:
-            words = f"point particles that take the heading {self.own_rule}, given their neighbours"
+            words = f"point particles that take the heading {self.own_rule} among their neighbours"
         if self.neighbours:
             words += f", which are the {self.neighbours} nearest at any distance"
             words += " (M and R0 do not affect their motion)"

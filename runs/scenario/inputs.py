@@ -221,17 +221,19 @@ def _other_rule(fitted: FittedFlock, particles: list[VicsekModel]) -> list[str]:
     """A warning if there are particles, and none of them follow the rule that was fitted."""
     rule = fitted.model_dump(include={*VicsekModel.model_fields}, exclude_none=True)
     if fitted.eta is not None:  # particles of a scenario, whose rule is metric unless it is named
-        rule.setdefault("neighbours", None)
-    differing = [[key for key in rule if getattr(each, key) != rule[key]] for each in particles]
+        rule = {"neighbours": None, "rule": None} | rule
+    others = [dict(each) | {"rule": each.own_rule} for each in particles]
+    differing = [[key for key in rule if other[key] != rule[key]] for other in others]
     if not (differing and all(differing)):
         return []
 
     def spelt(values: Mapping[str, Any]) -> str:
         given = {key: values[key] for key in differing[0]}
-        return " and ".join(f"{k}: {v}" if v else "alignment within R0" for k, v in given.items())
+        usual = {"neighbours": "alignment within R0", "rule": "the Vicsek rule"}
+        return " and ".join(f"{k}: {v}" if v else usual[k] for k, v in given.items())
 
     text = (
         f"the coefficients were fitted to particles with {spelt(rule)}, and this scenario's have "
-        f"{spelt(dict(particles[0]))}"
+        f"{spelt(others[0])}"
     )
     return [Doubt("fitted to another rule", text)]

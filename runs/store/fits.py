@@ -1,5 +1,6 @@
 """The files that a fit's results folder holds beside its runs and its report."""
 
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,6 +14,7 @@ from amplitude_pde.series import half_plane
 from comparisons.records import Record
 from comparisons.studies.fit.equation import latex, rows_of
 from comparisons.studies.fit.measure import ALL, PARTICLES, Fit
+from comparisons.studies.fit.own_terms import factors
 
 from ..errors import BadInput
 from .files import creating, reading, write_bytes
@@ -27,6 +29,7 @@ def write_equations(folder: Path, fit: Fit, verdict: str) -> None:
     """Write the fitted equations, with their verdict: as coefficients.yaml, and in LaTeX."""
     write_bytes(folder / COEFFICIENTS, _coefficients_text(fit, verdict).encode())
     heading = f"% {MARK} The verdict on unseen particles: {verdict}.\n"
+    heading += "".join(f"% {symbol} = {formula}\n" for symbol, formula, _ in factors(fit))
     write_bytes(folder / EQUATION, (heading + latex(rows_of(fit))).encode())
 
 
@@ -42,9 +45,17 @@ def _coefficients_text(fit: Fit, verdict: str) -> str:
             if name in estimates and estimates[name][0] == value:
                 comment = f"  # ± {estimates[name][1]:.2g}, {origin}"
         lines.append(f"{name}: {value}{comment}")
+    if fit.terms:
+        errors = " and ".join(f"{error:.2g}" for _, error in fit.terms.values())
+        lines += ["terms:", f"  w: {_quoted(fit.joined_terms['w'])}  # ± {errors}, regressed"]
     lines += [f"filter_length: {fit.filter_length!r}", "flock:"]
-    lines += [f"  {key}: {value}" for key, value in fit.holds_for.items()]
+    for key, value in fit.holds_for.items():
+        lines.append(f"  {key}: {_quoted(value) if key == 'rule' else value}")
     return "\n".join(lines) + "\n"
+
+
+def _quoted(formula: str) -> str:
+    return json.dumps(formula, ensure_ascii=False)
 
 
 def record_of(

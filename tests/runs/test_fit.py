@@ -240,7 +240,7 @@ def test_a_trial_with_more_order_than_particles_can_have_is_left_out(W, is_kept)
     smooth = Filter(nf.Flock.square(250, 7, 5, 3.5), 1)
     keys = {"growth": 0.1, "diffusion": 0.2, "noise": 0.1, "noise_length": 1}
     coefficients = nf.GeneralCoefficients(cubic=0.1 / (5 * W) ** 2, **keys)
-    found = match._solve(smooth, coefficients, match.SHORT, 0.5, seed=0, stream=0)
+    found = match._solve(smooth, coefficients, {}, match.SHORT, 0.5, seed=0, stream=0)
     assert (found is not None) == is_kept
     if is_kept:
         assert found[0] == pytest.approx(W, abs=0.01)
@@ -418,3 +418,59 @@ def test_a_fit_from_a_gsd_export_agrees_with_that_from_its_scenario(nearflock, h
         for name, (value, error) in from_scenario[step].items():
             other, other_error = from_file[step][name]
             assert abs(value - other) < 3 * np.hypot(error, other_error), (step, name)
+
+
+@pytest.mark.slow
+def test_an_own_rule_and_term_reach_the_report_the_file_and_a_run(hasty, nearflock, here):
+    term = "dot(grad(r), grad(w))"
+    birds = {"kind": "vicsek", "rule": "mean_heading + turn", "parameters": {"turn": 0.05}}
+    (here / "s.yaml").write_text(json.dumps(SMALL | {"models": {"birds": birds}}))
+    done = nearflock("fit", "s.yaml", "-o", "out", "--jobs", 1, "--term", term, "--term", "-ey")
+    assert (done.status, f"The factor of T1 = {term} is" in done.out) == (0, True), done.err
+    fit = nf.load("out")
+    tested = ["regressed", "without", "fitted", "without-4N", "fitted-4N"]
+    assert [*fit.verdict_table().model] == tested
+    table, (own, force) = fit.coefficient_table(), fit.summary["fit"]["terms"]
+    assert table.fitted["rotation"] == pytest.approx(0.05, rel=0.3)
+    assert (table.fitted[term], force["differs_from_zero"]) == (own["factor"]["mean"], False)
+    assert f"% T1 = {term}" in (here / "out/equation.tex").read_text()
+
+    # The file, and the same from Python, give the very run that was tested.
+    fitted, total = fit["fitted"], f"{table.fitted[term]:.6g}*({term})"
+    assert total in fitted.options["coefficients"]["terms"]["w"]
+    assert "terms" not in fit["without"].options["coefficients"]
+    keys = {key: value for key, value in fitted.options.items() if key != "coefficients"}
+    given = {"file": {"from": "out/coefficients.yaml"}, "dict": fit.coefficients}
+    given["bare"] = fit.coefficients | {"terms": None}
+    models = {name: keys | {"kind": "amplitude", "coefficients": given[name]} for name in given}
+    models["birds"] = birds | {"parameters": {"turn": 0.1}}
+    again = nf.run(SMALL | {"duration": 5, "seed": 1, "models": models}, jobs=1, report=False)
+    for name in given:
+        is_same = again[name].series["W"][0] == pytest.approx(fitted.series["W"][0, :6], rel=1e-9)
+        assert is_same == (name != "bare")
+    assert any("(turn = 0.05), and" in text for text in again["file"].warnings)
+    assert "only a run" in nearflock("theory", "--coefficients", "out/coefficients.yaml").err
+
+
+@pytest.mark.parametrize(
+    ("changed", "terms", "message"),
+    [
+        ({}, ["r*w", "grad(q)"], r"terms=: in 'grad\(q\)': at character 6, 'q'"),
+        ({}, "div(w)", "is a scalar, and the equation of w needs a vector"),
+        ({}, ["t*w"], "'t': is not one of"),
+        ({}, ["ex", " ex"], "the same term twice"),
+        ({}, [f"{n}*{'r*' * 7}{' + '.join(['w'] * 70)}" for n in (1, 2)], "must fit in 500"),
+        ({}, [1], "expected formulas"),
+        ({"sweep": {"flock.eta": [3, 4]}}, ["ex"], "terms=: is for a fit at one noise"),
+        ({"models": {"m": {"kind": "vicsek", "rule": "log(9 - t)"}}}, [], "no heading at t = 9"),
+        (
+            {"models": {"m": {"kind": "vicsek", "rule": "mean_axis", "flock": {"eta": 1.3}}}},
+            [],
+            "the order is not polar",
+        ),
+    ],
+)
+def test_a_term_or_a_rule_that_cannot_be_fitted_is_refused(here, changed, terms, message):
+    with pytest.raises(nf.BadInput, match=message):
+        nf.fit(SMALL | changed, "out", terms=terms, jobs=1)
+    assert not [*here.iterdir()]

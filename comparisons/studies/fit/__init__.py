@@ -14,8 +14,8 @@ from comparisons.records import Record
 from comparisons.stats.estimate import Estimate
 from comparisons.verdicts import FIT, FIT_IN_LARGER_BOX, MARGINS, Verdict
 
-from . import equation, figures, measure
-from .measure import ALL, BLOWS_UP, LARGER, MEETS, MISSES, UNDECIDED, Fit, Trial
+from . import equation, figures, measure, own_terms
+from .measure import ALL, BLOWS_UP, CHECKED, LARGER, MEETS, MISSES, UNDECIDED, Fit, Trial
 
 RULE = (
     f"Equations meet the particles if {FIT}; if the power of the longest density waves is within "
@@ -45,13 +45,6 @@ HEADLINES = {
     MISSES: "The fitted equations miss the particles, and should not be used in their place.",
     BLOWS_UP: "The fitted equations blow up, and cannot be used.",
 }
-# What each check is about, by its name.
-_CHECKED = {
-    "W": "mean W",
-    "spectrum": "the spectrum of W(t)",
-    "density_waves": "the power of the longest density waves",
-    "turning": "the rate of turning",
-}
 KEY = (
     "From “difference” on, the columns hold the equations against the particles: in mean W, the "
     "spectra of W(t) (in brackets, their distance by chance), the power of the longest density "
@@ -73,11 +66,12 @@ def fit_report(fit: Fit, records: Sequence[Record]) -> tuple[Section, Overview]:
     trials = measure.trials(with_data, fit.filter_length)
     verdict, needed = measure.verdict(trials), measure.frames_needed(fit, trials)
     has_headings = all("Zx" in record.series for record in with_data)
-    summary = {"verdict": verdict, **vars(fit), "frames_needed": needed}
+    on_terms, of_terms = own_terms.findings(fit, trials)
+    summary = {"verdict": verdict, **vars(fit), "frames_needed": needed, "terms": [], **of_terms}
     section = Section(
         "The fit in detail",
         findings=[*fit.notes, *remarks(records)],
-        method=METHOD.format(length=fit.filter_length),
+        method=METHOD.format(length=fit.filter_length) + (own_terms.METHOD if fit.terms else ""),
         plots=figures.plots(with_data, fit.filter_length),
         tables=[_coefficient_table(fit)],
         warnings=[*fit.warnings, *([] if has_headings else [_NO_HEADINGS])],
@@ -89,8 +83,13 @@ def fit_report(fit: Fit, records: Sequence[Record]) -> tuple[Section, Overview]:
         setting=[setting(fit), *filter(None, [fit.reading])],
         symbols=SYMBOLS
         + (" “Derived” has the coefficients of kinetic theory." if fit.derived else "")
-        + " “Regressed” has the coefficients of the fit's first step.",
-        verdicts=[*map(detail, measure.deciding(trials)), *_causes(fit, verdict, needed)],
+        + " “Regressed” has the coefficients of the fit's first step."
+        + (" “Without” is a whole fit without your terms." if fit.terms else ""),
+        verdicts=[
+            *on_terms,
+            *map(detail, measure.deciding(trials)),
+            *_causes(fit, verdict, needed),
+        ],
         table=tests_table(trials),
         key=KEY,
         rule=RULE,
@@ -104,6 +103,8 @@ def setting(fit: Fit) -> str:
     rule = f"the radius R0 = {flock['R0']:.4g}"
     if "neighbours" in flock:
         rule = f"the {flock['neighbours']} nearest as neighbours"
+    if "rule" in flock:
+        rule = f"the rule {flock['rule']}, {rule}"
     noises = " to ".join(f"{eta:.4g}" for eta in np.ravel(flock.get("eta", [])))
     noise = f", under {flock['noise']} noise η = {noises}" if noises else ""
     return (
@@ -136,7 +137,7 @@ def detail(trial: Trial) -> str:
         return f"{text} A run is {kind_of(trial.judgement.doubt)}, so this is undecided."
     for outcome, words in (Verdict.FAILS, "Beyond its limit"), (Verdict.UNDECIDED, "Undecided"):
         if names := trial.judgement.names(outcome):
-            return f"{text} {words}: {'; '.join(_CHECKED[name] for name in names)}."
+            return f"{text} {words}: {'; '.join(CHECKED[name] for name in names)}."
     return text
 
 
@@ -186,7 +187,7 @@ def tests_table(trials: Mapping[str, Trial]) -> Table:
         for trial in tests:
             rows.append((trial.pair.a.model, trial.pair.a.W, trial.verdict, *gaps(trial)))
         limits = trial.judgement.limits
-        scaled = (limits.get(key, math.nan) * (1000 if key == "turning" else 1) for key in _CHECKED)
+        scaled = (limits.get(key, math.nan) * (1000 if key == "turning" else 1) for key in CHECKED)
         rows.append(("limit", None, None, *(float(f"{limit:.2g}") for limit in scaled)))
     return Table("Tests against particles", ("model", "mean W", "verdict", *GAPS), rows)
 
@@ -219,5 +220,7 @@ def _coefficient_table(fit: Fit) -> Table:
         else:
             origin = "chosen for stability" if used or regressed else "not needed"
         rows.append((name, term.symbols, fit.derived.get(name), regressed, used, origin))
+    for symbol, formula, factor in own_terms.factors(fit):
+        rows.append((symbol, formula, None, factor, factor, "your term: fitted by regression"))
     header = "coefficient", "term", "derived (a prediction)", "regressed", "in the fit", "origin"
     return Table("Coefficients", header, rows)

@@ -12,7 +12,8 @@ TERMS_IN_A_ROW = 4
 def rows_of(fit: Fit) -> list[tuple[str, str]]:
     """The `rows` of a fit's equations; for a sweep, with its polynomials and their range."""
     if not isinstance(fit, SweepFit):
-        return rows(fit.coefficients, fit.flock["v0"])
+        own = [factor for factor, _ in fit.terms.values()]
+        return rows(fit.coefficients, fit.flock["v0"], own=own)
     factors = {name: fit.polynomials[name] for name in TERMS if name in fit.polynomials}
     varying = [name for name in factors if any(factors[name][1:])]
     constants = {name: 1 if name in varying else factors[name][0] for name in factors}
@@ -25,11 +26,15 @@ def rows_of(fit: Fit) -> list[tuple[str, str]]:
 
 
 def rows(
-    coefficients: Mapping[str, float], v0: float, named: Collection[str] = ()
+    coefficients: Mapping[str, float],
+    v0: float,
+    named: Collection[str] = (),
+    own: Sequence[float] = (),
 ) -> list[tuple[str, str]]:
     """The equations as the two sides of an alignment, with plain derivatives per unit length.
 
-    The coefficients in `named` must be 1, and are written by their names.
+    The coefficients in `named` must be 1, and are written by their names. `own` holds the
+    factors of the user's terms, which are written T₁, T₂ and so on.
     """
     # The values pass through float, so that no text of a stored file reaches the page.
     c = {name: float(coefficients.get(name, term.default)) for name, term in TERMS.items()}
@@ -53,7 +58,8 @@ def rows(
 
     speed = "" if v0 == 1 else _number(v0) + r"\,"
     slope = _signed(c["noise_slope"], "r") if c["noise_slope"] else ""
-    of_w = [*terms("w"), rf" + (1{slope})\,\boldsymbol{{\xi}}"]
+    added = [_signed(float(factor), rf"\mathbf{{T}}_{{{i}}}") for i, factor in enumerate(own, 1)]
+    of_w = [*terms("w"), *added, rf" + (1{slope})\,\boldsymbol{{\xi}}"]
     first, *further = (
         "".join(of_w[i : i + TERMS_IN_A_ROW]) for i in range(0, len(of_w), TERMS_IN_A_ROW)
     )

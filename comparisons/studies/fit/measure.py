@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from amplitude_pde.fit.matching import Target
+from amplitude_pde.fit.own_terms import joined
 from comparisons.observables import filter_gain
 from comparisons.pairs import Comparison, compare, judge
 from comparisons.records import Record, has_flock
@@ -21,8 +22,16 @@ LONG_WAVES = (((1, 0), (0, 1)), ((1, 1), (1, -1)))
 # The names of the runs that test a fit. Each is held against the particles with the same ending:
 # none, LARGER in the larger box, or ALL for the fit to all the frames of a trajectory.
 PARTICLES, DERIVED, REGRESSED, FITTED = "particles", "derived", "regressed", "fitted"
+WITHOUT = "without"  # the equations that were fitted without the user's own terms
 LARGER, ALL = "-4N", "-all"
 MEETS, UNDECIDED, MISSES, BLOWS_UP = VERDICTS = "meets", "undecided", "misses", "blows up"
+# What each check is about, by its name.
+CHECKED = {
+    "W": "mean W",
+    "spectrum": "the spectrum of W(t)",
+    "density_waves": "the power of the longest density waves",
+    "turning": "the rate of turning",
+}
 
 # The limit on the power of the longest density waves, in dB: their amplitude must be right to a
 # quarter, and in the larger box their power to a factor of two. These limits are wider than those
@@ -53,7 +62,7 @@ class Fit:
     Attributes:
         source: What the particles came from, in words.
         flock: N, rho0, R0, v0, the sides L and, where they are known, eta, noise and update;
-            and neighbours, under the topological rule.
+            neighbours, under the topological rule; and the user's own rule.
         filter_length: The length over which the particles were smoothed into fields.
         steps: The number of the particles' steps that were fitted.
         derived: The coefficients of kinetic theory; empty where it has none.
@@ -65,6 +74,7 @@ class Fit:
         frames: The number of a trajectory's frames, with its burn-in; 0 for a scenario.
         reading: How a trajectory was read, in a sentence.
         suspects: What the data show that the equations cannot describe, as phrases.
+        terms: The factor and its standard error for each of the user's own terms, by its formula.
     """
 
     source: str
@@ -80,6 +90,12 @@ class Fit:
     frames: int = 0
     reading: str = ""
     suspects: list[str] = field(default_factory=list)
+    terms: dict[str, list[float]] = field(default_factory=dict)
+
+    @property
+    def joined_terms(self) -> dict[str, str]:
+        """The user's own terms with their factors, as a `Problem` takes them."""
+        return joined({formula: factor for formula, (factor, _) in self.terms.items()})
 
     @property
     def holds_for(self) -> dict[str, Any]:

@@ -75,7 +75,7 @@ def sweep_report(fit: SweepFit, records: Sequence[Record]) -> tuple[Section, Ove
         ],
         tables=[replace(tests_table(tests[eta]), caption=f"At η = {eta:g}") for eta in tests],
         warnings=fit.warnings,
-        summary={"fit": {"verdict": verdict, **vars(fit), "tests": entries}},
+        summary={"fit": {"verdict": verdict, **vars(fit), "terms": [], "tests": entries}},
     )
     opening = Overview(
         headline=HEADLINES[verdict],

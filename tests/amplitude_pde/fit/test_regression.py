@@ -1,5 +1,6 @@
 """The filter against direct sums, and the regression against fields with known coefficients."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -33,8 +34,8 @@ KNOWN = GeneralCoefficients(
 SMOOTH = Filter(FLOCK, 0.8)
 
 
-def solved_blocks(coefficients, steps, seed=0):
-    problem = Problem(FLOCK, coefficients, fluctuations=True)
+def solved_blocks(coefficients, steps, seed=0, terms=None, own=()):
+    problem = Problem(FLOCK, coefficients, fluctuations=True, terms=terms or {})
     solver = NativeSolver(problem, from_waves((12, 10), (1.5, 0)), dt=1 / 8, seed=seed)
     solver.advance(2000)
 
@@ -44,7 +45,7 @@ def solved_blocks(coefficients, steps, seed=0):
             fields = Fields(**solver.snapshot()).resampled((24, 20))
             yield SMOOTH.spectra(np.array([fields.r, fields.wx, fields.wy]))
 
-    return list(block_sums(SMOOTH, spectra()))
+    return list(block_sums(SMOOTH, spectra(), own))
 
 
 @pytest.fixture(scope="module")
@@ -112,3 +113,42 @@ def test_a_negative_saturation_gives_its_mean_effect_to_the_growth():
     assert first.regression.values["saturation"] < 0 == first.coefficients.saturation
     assert first.coefficients.growth > first.regression.values["growth"]
     assert "saturation is negative" in first.notes[0]
+
+
+@pytest.mark.slow
+def test_a_known_extra_term_is_found_and_an_absent_one_is_not():
+    present, absent = own = "dot(grad(r), grad(w))", "curl(w)*skew(grad(r))"
+    blocks = solved_blocks(KNOWN, 2600, terms={"w": f"0.05*{present}"}, own=own)
+    first = candidates(SMOOTH, blocks, own)[0]
+    for formula, factor in (present, 0.05), (absent, 0):
+        found, error = first.own_factors[formula], first.regression.errors[formula]
+        print(f"{formula}: {found:.5f} ± {error:.5f}")
+        assert abs(found - factor) < 3 * error < 0.025
+
+
+def random_blocks(own):
+    fields = np.random.default_rng(0).normal(size=(200, 3, 24, 20))
+    return list(block_sums(SMOOTH, map(SMOOTH.spectra, fields), own))
+
+
+def test_own_terms_leave_the_regression_without_them_as_it_was():
+    plain, quintic = candidates(SMOOTH, random_blocks(()))[0], "-dot(w, w)**2*w"
+    blocks = random_blocks([quintic])
+    assert candidates(SMOOTH, blocks)[0].regression.values == pytest.approx(plain.regression.values)
+    # A term that the table has, but that a fit does not always keep, may be the user's.
+    as_built_in = regress(SMOOTH, blocks, [name for name in REGRESSED if name != "rotation"])
+    factors = candidates(SMOOTH, blocks, [quintic])[0].own_factors
+    assert factors == {quintic: pytest.approx(as_built_in.values["quintic"])}
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("2*r*w - w", "adds nothing: .* told apart from growth, coupling"),
+        ("0*w", "adds nothing: in these data it is 0"),
+        ("log(r)*w", "has no finite value"),
+    ],
+)
+def test_an_own_term_that_cannot_be_fitted_is_named(formula, message):
+    with pytest.raises(ValueError, match=f"the term {re.escape(formula)} {message}"):
+        candidates(SMOOTH, random_blocks([formula]), [formula])

@@ -158,3 +158,30 @@ def test_the_written_equation_has_plain_derivatives():
     assert r"= - 0.1\,\mathbf{w} - 2\times 10^{-5}\,w^2\,\mathbf{w} - 0.25\,\nabla r" in text
     assert r"- 0.1\,(\mathbf{w}\cdot\nabla)\mathbf{w}" in text
     assert r"+ 0.3\,\nabla^2\mathbf{w} + 0.03\,\hat{\mathbf{z}}\times\mathbf{w}" in text
+
+
+@pytest.mark.parametrize(
+    ("own", "without", "effect", "words"),
+    [
+        ({}, {"W": 0.42}, "nearer", "nearer in mean W."),
+        ({"W": 0.38}, {"W": 0.42}, "no clear change", "not shown to be nearer"),
+        ({}, {"W": 0.405}, "no clear change", "not shown to be nearer"),  # as between two fits
+        ({"noise": 0.007}, {}, "further", "further in the spectrum of W(t)."),
+        ({"waves": 1.4}, {"W": 0.42}, "mixed", "nearer in mean W; further in the power"),
+    ],
+)
+def test_whether_own_terms_bring_the_equations_nearer(run, own, without, effect, words):
+    terms = {"r*ex": [0.05, 0.01], "<ey>": [-0.03, 0.01]}
+    records = run("particles"), run("without", **without), run("fitted", **own)
+    summary, text = reported(*records, terms=terms)
+    assert (summary["effect_of_terms"], words in text) == (effect, True)
+    assert [term["differs_from_zero"] for term in summary["terms"]] == [True, False]
+    assert "T2 = <ey> is −0.030 ± 0.010, which is not shown to differ from 0" in text
+    rows = str(equation.rows_of(replace(FIT, terms=terms)))
+    assert (r"- 0.03\\,\\mathbf{T}_{2}" in rows, "<ey>" in rows) == (True, False)
+
+
+def test_own_terms_that_blow_up_are_further(run):
+    blown = replace(run("fitted"), status="diverged", stop={"time": 5})
+    summary, _ = reported(run("particles"), run("without"), blown, terms={"ex": [1, 0.1]})
+    assert (summary["verdict"], summary["effect_of_terms"]) == ("blows up", "further")
