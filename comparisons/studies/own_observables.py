@@ -8,6 +8,8 @@ from functools import partial
 
 import numpy as np
 
+from amplitude_pde.doubts import kind_of
+
 from ..observables import own_formulas
 from ..page import style
 from ..page.sections import Plot, Section, Table, distance_cells, percent, strict_json
@@ -35,6 +37,8 @@ def observables_section(records: Sequence[Record]) -> Section | None:
             base = reference(point)
             for run in point:
                 pair = compare(views[run], views[base])
+                if run.traits.deterministic or base.traits.deterministic:
+                    pair = replace(pair, distance=None)
                 if run is not base and run.usable and base.usable and pair.W_difference:
                     pairs.append(pair)
                     entry = section.runs.setdefault(run, {})
@@ -95,7 +99,9 @@ def _difference(name: str, pair: Comparison) -> str:
     text = f"Mean {name} in {pair.a.model} less that in {pair.b.model} is {pair.W_difference}"
     distance, chance = distance_cells(pair.distance)
     spectra = f", and the spectra are {distance} dB apart ({chance} dB by chance)"
-    return f"{text}{spectra if distance else ''}."
+    doubt = pair.a.doubt or pair.b.doubt
+    caveat = f" A run is {kind_of(doubt)}." if doubt else ""
+    return f"{text}{spectra if distance else ''}.{caveat}"
 
 
 def _ranges(name: str, views: list[Record]) -> Iterator[str]:
@@ -119,5 +125,7 @@ def series_and_spectrum(name: str, views: list[Record]) -> style.Figure:
     in_time.set(xlabel="time $t$ (steps)", ylabel=name, xmargin=0)
     for ax in in_frequency:
         ax.set(xscale="log", yscale="log", xlabel=style.OMEGA, ylabel=f"spectrum of {name}")
+        # That of a nearly steady run falls to round-off, which would flatten the rest.
+        ax.set_ylim(max(ax.get_ylim()[0], 1e-9 * ax.dataLim.y1), 2 * ax.dataLim.y1)
     style.legend_above(fig)
     return fig

@@ -117,7 +117,7 @@ class AmplitudeModel(FieldModel):
             own = f"coefficients fitted to particles that follow their {neighbours} nearest"
         rule = keys.flock and keys.flock.rule
         if rule:
-            own = f"coefficients fitted to particles that take the heading {rule}"
+            own = f"coefficients fitted to particles that follow the rule {rule}"
         noise = "their own noise" if keys.is_general else "the shot noise of N particles"
         usual_keys = "coefficients", "fluctuations", "smoothing"
         metric = self.changes_only(*usual_keys, "equations", "terms")

@@ -64,7 +64,7 @@ class VicsekModel(FlockModel):
         """Describe the rule. The theory is about alignment with all neighbours within R0."""
         words = "point particles that take the mean heading of their neighbours"
         if self.own_rule:
-            words = f"point particles that take the heading {self.own_rule} among their neighbours"
+            words = f"point particles that follow the rule {self.own_rule}, among their neighbours"
         if self.neighbours:
             words += f", which are the {self.neighbours} nearest at any distance"
             words += " (M and R0 do not affect their motion)"

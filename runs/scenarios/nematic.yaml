@@ -6,7 +6,7 @@ duration: 20000
 burn_in: 2000
 sample_every: 5
 modes: 0
-sweep: {flock.eta: {from: 1.3, to: 2.3, count: 11}}
+sweep: {flock.eta: {from: 1.4, to: 2.2, count: 9}}
 models:
   rods:
     kind: vicsek
