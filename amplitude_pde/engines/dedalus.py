@@ -14,13 +14,14 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from ..equations.problem import Problem, degree, has_explicit_terms, linear_terms
+from ..equations.problem import Problem, full_dealias, has_explicit_terms, linear_terms
 from ..initial import Fields
 from ..numerics.arrays import Complex
 from ..numerics.compiled import inlined, lean
 from ..numerics.formulas import Term
+from .added_terms import AddedTerms
 from .dedalus_space import BlockInverse, DedalusSpace, library_for, to_complex, to_real
-from .products import AddedTerms, product_constants, products
+from .products import NO_NOISE, product_constants, products
 from .solver import Solver
 
 
@@ -37,11 +38,21 @@ class DedalusSolver(Solver):
         initial: The fields at t = 0 on any grid, or another solver's `snapshot()`. By default
             disorder, slightly disturbed.
         comm: The MPI communicator to spread the box over; by default this process alone.
-        **options: `resolution`, `dt`, `seed`, `replica`, `modes`, `budget` and `high_order`, as
-            for `NativeSolver`.
+        **options: `resolution`, `dt`, `seed`, `replica`, `modes`, `budget`, `high_order` and
+            `dealias`, as for `NativeSolver`.
     """
 
-    _WORK_SPACE = ("_observer", "comm", "_r", "_w", "_left", "_right", "_scheme", "_solver")
+    _WORK_SPACE = (
+        "_observer",
+        "comm",
+        "_r",
+        "_w",
+        "_left",
+        "_right",
+        "_scheme",
+        "_solver",
+        "_noise",
+    )
 
     def __init__(
         self,
@@ -72,8 +83,7 @@ class DedalusSolver(Solver):
         dist = d3.Distributor(coords, dtype=np.float64, comm=self.comm)
         v0 = problem.flock.v0  # Dedalus works in step lengths
         axes = ("x", lattice.n_max, problem.flock.Lx), ("y", lattice.m_max, problem.flock.Ly)
-        # Products of degree d do not alias on a grid (d + 1)/2 times as fine.
-        finer = (degree(problem) + 1) / 2
+        finer = self._dealias or full_dealias(problem)
         bases = []
         for name, highest, side in axes:
             size = 2 * (highest + 1)
@@ -95,6 +105,8 @@ class DedalusSolver(Solver):
         # This rank's share of the coefficients, and their mode numbers along x.
         n = np.arange(lattice.n_max + 1)
         self._rows, self._n = space.rows, n.repeat(2)[space.rows][::2].copy()
+        mine = np.isin(lattice.n, self._n)
+        self._noise = self._noise_at(lattice.n[mine], lattice.m[mine])
         self._set_coefficients()
         solution = np.empty((3, bases[0].size, bases[1].size))
         to_real(spectrum.reshape(3, *lattice.shape), n, solution)
@@ -129,14 +141,15 @@ class DedalusSolver(Solver):
         # The old timestepper would keep the inverses of the old matrices.
         self._solver.timestepper = self._scheme(self._solver)
         self._right.set_coefficients(self.problem, self._w0)
-        mine = np.isin(self._lattice.n, self._n)
-        self._noise = self._noise_at(self._lattice.n[mine], self._lattice.m[mine])
+        if self._noise:
+            self._noise.set_coefficients(self.problem)
 
     def _step(self) -> None:
         if self._noise:
             xi = self._noise.draw(self.steps).reshape(2, self._lattice.shape[0], len(self._n))
             to_real(xi, self._n, self._right.noise)
-            self._right.noise_changed()
+            if self._has_noise_on_grid:
+                self._right.noise_changed()
         self._solver.sim_time = self.time
         with np.errstate(all="ignore"):  # the next sample reports a divergence
             self._solver.step(self.dt)
@@ -271,47 +284,45 @@ class RightSide:
     def __init__(self, space: DedalusSpace) -> None:
         self._space, self._stack = space, space.stack(5)
         self.slopes, self.noise = np.zeros((3, *space.k2.shape)), np.zeros((2, *space.k2.shape))
-        self._noise_on_grid: NDArray | None = None
+        self._noise_on_grid = NO_NOISE
+        # The inputs of the added terms: r, wx and wy, as coefficients and on the grid.
+        self._modes = np.zeros_like(self.slopes)
+        self._values = np.zeros((3, *np.broadcast(space.x, space.y).shape))
 
     def set_coefficients(self, problem: Problem, initial_current: ArrayLike) -> None:
         """Evaluate the terms of this problem from now on."""
-        self._problem = problem
+        self._problem, self._added = problem, None
         self._constants = product_constants(problem, initial_current)
-        self._added = AddedTerms(problem, self._space) if has_explicit_terms(problem) else None
+        if has_explicit_terms(problem):
+            self._added = AddedTerms(problem, self._space, self._modes, self._values)
 
     def noise_changed(self) -> None:
-        """Take the new `noise` to the grid, if the equations multiply it by the density."""
-        slope = self._problem.general.noise_slope
-        if slope:
-            self._noise_on_grid = slope * self._space.to_grid(self.noise)
+        """Take the new `noise` to the grid, for its product with the density."""
+        self._noise_on_grid = self._space.transformed(self.noise, "c", "g").reshape(2, -1).copy()
 
     def evaluate(self, time: float, r: NDArray, w: NDArray) -> None:
         """Fill `slopes`, given the coefficients of r and w at this time."""
-        stack, space, forcing = self._stack, self._space, self._problem.forcing
+        stack, space, added, forcing = self._stack, self._space, self._added, self._problem.forcing
         stack.preset_layout("c")
         _fill_stack(r, w, space.kx, space.ky, stack.data)
         values = stack["g"]
 
-        source = force = None
-        forces_on_grid = []
-        if self._added:
-            modes = np.concatenate([r[None], w])
-            source, force, force_on_grid = self._added.evaluate(time, modes, values)
-            if force_on_grid is not None:
-                forces_on_grid.append(force_on_grid)
-        if self._noise_on_grid is not None:
-            forces_on_grid.append(values[0] * self._noise_on_grid)
+        if added:
+            added.time[()], self._modes[0], self._modes[1:] = time, r, w
+            self._values[...] = values[:3]
+            for call in added.calls:
+                call()
         if forcing:
             self._constants[-1] = forcing.h * cos(forcing.omega * time)
-        products(values.reshape(5, -1), self._constants, 0, 1)
-        for force_on_grid in forces_on_grid:
-            values[2:4] += force_on_grid
+        products(values.reshape(5, -1), self._noise_on_grid, self._constants, 0, 1)
+        if added and added.force_on_grid is not None:
+            values[2:4] += added.force_on_grid
 
         _fill_slopes(stack["c"], self.noise, space.kx, space.ky, self.slopes)
-        if source is not None:
-            self.slopes[0] += source
-        if force is not None:
-            self.slopes[1:] += force
+        if added and added.source is not None:
+            self.slopes[0] += added.source
+        if added and added.force is not None:
+            self.slopes[1:] += added.force
 
 
 @inlined

@@ -9,6 +9,7 @@ times its plans, which would change the last bits of a result.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,7 +17,7 @@ import scipy
 from numpy.typing import NDArray
 
 from ..numerics.arrays import Complex
-from ..numerics.compiled import lean
+from ..numerics.compiled import Call, lean
 
 # Up to this number of coefficients along an axis, a product of matrices is faster than an FFT.
 MOST_FOR_MATRIX = 64
@@ -50,30 +51,31 @@ class DedalusSpace:
         field.preset_scales(field.domain.dealias)
         return field
 
-    def derivative(self, modes: NDArray, axis: int) -> NDArray:
-        """Return the modes of the derivative per unit length, along x if `axis` is 0, else y."""
-        derivative = np.empty_like(modes)
+    def derivative(self, modes: NDArray, axis: int, out: NDArray) -> list[Call]:
+        """The modes of the derivative per unit length, along x if `axis` is 0, else y."""
         # In both views the axis of the derivative is the last.
-        given, out = (array.swapaxes(axis - 2, -1) for array in (modes, derivative))
+        given, out = (array.swapaxes(axis - 2, -1) for array in (modes, out))
         k = (self.kx, self.ky)[axis] / self._v0
-        out[..., 0::2], out[..., 1::2] = -k * given[..., 1::2], k * given[..., 0::2]
-        return derivative
+        return [
+            partial(np.multiply, -k, given[..., 1::2], out[..., 0::2]),
+            partial(np.multiply, k, given[..., 0::2], out[..., 1::2]),
+        ]
 
-    def to_grid(self, modes: NDArray) -> NDArray:
-        """Return a new array of the values on the grid."""
-        return self._transformed(modes, "c", "g")
+    def to_grid(self, modes: NDArray, out: NDArray) -> list[Call]:
+        """The values on the grid."""
+        return [lambda: np.copyto(out, self.transformed(modes, "c", "g"))]
 
-    def to_modes(self, values: NDArray) -> NDArray:
-        """Return a new array of the modes of `values`, which broadcast to the grid."""
-        return self._transformed(values, "g", "c")
+    def to_modes(self, values: NDArray, out: NDArray) -> list[Call]:
+        """The modes of `values`, which broadcast to the grid."""
+        return [lambda: np.copyto(out, self.transformed(values, "g", "c"))]
 
-    def _transformed(self, data: NDArray, layout: str, wanted: str) -> NDArray:
-        """Return a copy of `data`, taken from one of Dedalus's layouts to the `wanted` one."""
+    def transformed(self, data: NDArray, layout: str, wanted: str) -> NDArray:
+        """Take `data` from one of Dedalus's layouts to the `wanted` one. The array is reused."""
         indices = data.shape[:-2]
         if indices not in self._buffers:
             self._buffers[indices] = self.stack(*indices)
         self._buffers[indices][layout] = data
-        return self._buffers[indices][wanted].copy()
+        return self._buffers[indices][wanted]
 
 
 @lean

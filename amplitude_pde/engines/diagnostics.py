@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..equations.problem import Problem, kept_coefficients
 from ..numerics.arrays import Complex
-from ..numerics.compiled import cached, lean
+from ..numerics.compiled import bound, cached, lean
 from ..series import BUDGET_TERMS
 from .grid import Grid, Lattice
 
@@ -31,55 +31,62 @@ class Observer:
                   + (compression − advection) ⟨w ∇·w⟩ + ⟨ξ⟩
     """
 
-    def __init__(self, problem: Problem, lattice: Lattice, modes: NDArray, budget: bool) -> None:
+    def __init__(
+        self, problem: Problem, lattice: Lattice, dealias: float, modes: NDArray, budget: bool
+    ) -> None:
         self._rho0, self._lattice, self._budget = problem.flock.rho0, lattice, budget
+        self._sound_terms = np.zeros(3)
         self.set_coefficients(problem)
-        self._grid = Grid(lattice, 4 if budget else 1)
-        self._inputs = np.zeros((4, lattice.size if budget else 0), complex)
+        self._grid = grid = Grid(lattice, 4 if budget else 1, dealias)
+        # The spectrum of r, wx and wy, and of ∇·w for the budget.
+        self._fields = np.zeros((4, lattice.size), complex)
+        self._spectrum = self._fields[:3]
         # A mode with n > 0 also stands for its conjugate.
-        self._weight = np.where(lattice.n > 0, 2.0, lattice.m != 0)
-        self._outer = (lattice.n > OUTER * lattice.n_max) | (abs(lattice.m) > OUTER * lattice.m_max)
-        self._conjugate = modes[:, 0] < 0
-        n, m = np.where(self._conjugate, -modes.T, modes.T)
+        weight = np.where(lattice.n > 0, 2.0, lattice.m != 0)
+        outer = (lattice.n > OUTER * lattice.n_max) | (abs(lattice.m) > OUTER * lattice.m_max)
+        conjugate = modes[:, 0] < 0
+        n, m = np.where(conjugate, -modes.T, modes.T)
         held = (n <= lattice.n_max) & (abs(m) <= lattice.m_max)
-        self._index = np.where(held, lattice.origin + m * (lattice.n_max + 1) + n, -1)
+        index = np.where(held, lattice.origin + m * (lattice.n_max + 1) + n, -1)
+        self._rho_k, rho0 = np.zeros(len(modes), complex), float(self._rho0)
+        self._moments = bound(_moments, self._spectrum, weight, outer, lattice.origin, rho0)
+        self._calls = [bound(_pick, self._spectrum, index, conjugate, self._rho_k)]
+        if budget:
+            self._calls.append(bound(_add_divergence, self._fields, lattice.kx, lattice.ky))
+        self._calls += grid.loading(self._fields)
+        self._areas = bound(_areas, grid.values, grid.points, rho0, self._sound_terms)
 
     def set_coefficients(self, problem: Problem) -> None:
         """Take the speed of sound and the budget's factors from this problem, from now on."""
         general, c = problem.general, kept_coefficients(problem)
-        self._sound_terms = general.mobility, general.sound, general.pressure_r2
-        self._factors = np.array(
-            [c.growth, c.coupling, -c.saturation, -c.cubic, c.compression - c.advection]
-        )
+        self._sound_terms[:] = general.mobility, general.sound, general.pressure_r2
+        self._factors = c.growth, c.coupling, -c.saturation, -c.cubic, c.compression - c.advection
 
     def observe(self, spectrum: Complex) -> dict[str, Any] | None:
-        """The value of each series by name, or None if the solution has diverged."""
-        lattice, grid, rho0 = self._lattice, self._grid, self._rho0
-        r2, energy, tail = _moments(spectrum, self._weight, self._outer)
-        Zx, Zy = (z.real / rho0 for z in spectrum[1:, lattice.origin].tolist())
-        # Ten thousand times the density: beyond any doubt, and long before overflow. Or NaN.
-        if not math.hypot(math.sqrt(energy) / rho0, Zx, Zy) < 1e4:
+        """The value of each series, until the next call; None if `spectrum` has diverged."""
+        self._spectrum[...] = spectrum
+        Zx, Zy, W, r2, tail = self._moments()
+        if math.isnan(W):
             return None
-        sample = {"Zx": Zx, "Zy": Zy, "W": abs(complex(Zx, Zy)), "r2": r2}
-        # The floor keeps the round-off of a uniform state from counting as a tail.
-        sample["tail"] = tail / (energy + (1e-9 * rho0) ** 2)
-        sample["rho_k"] = _pick(spectrum, self._index, self._conjugate)
+        for call in self._calls:
+            call()
+        sample = {"Zx": Zx, "Zy": Zy, "W": W, "r2": r2, "tail": tail, "rho_k": self._rho_k}
+        sample["negative_area"], sample["elliptic_area"] = self._areas()
         if self._budget:
-            _with_divergence(spectrum, lattice.kx, lattice.ky, self._inputs)
-            grid.load(self._inputs)
+            grid, rho0 = self._grid, self._rho0
             *terms, w2 = _budget(grid.values, rho0 * Zx, rho0 * Zy)
-            sample |= zip(BUDGET_TERMS, self._factors * terms / grid.points, strict=True)
+            sample |= zip(
+                BUDGET_TERMS, np.multiply(self._factors, terms) / grid.points, strict=True
+            )
             sample["w2"] = w2 / grid.points
-        else:
-            grid.load(spectrum)
-        areas = _areas(grid.values, grid.points, rho0, *self._sound_terms)
-        sample["negative_area"], sample["elliptic_area"] = areas
         return sample
 
 
 @lean
-def _moments(spectrum: Complex, weight: NDArray, outer: NDArray) -> tuple[float, float, float]:
-    """⟨r²⟩, the energy of the fluctuations, and the part of that energy in the `outer` modes."""
+def _moments(
+    spectrum: Complex, weight: NDArray, outer: NDArray, origin: int, rho0: float
+) -> tuple[float, ...]:
+    """Zx, Zy, W, ⟨r²⟩ and the share of the `outer` modes. W is NaN if the solution has diverged."""
     r2 = energy = tail = 0.0
     for i in range(len(weight)):
         r, wx, wy = spectrum[0, i], spectrum[1, i], spectrum[2, i]
@@ -89,14 +96,17 @@ def _moments(spectrum: Complex, weight: NDArray, outer: NDArray) -> tuple[float,
         r2 += power
         energy += share
         tail += share * outer[i]
-    return r2, energy, tail
+    Zx, Zy = spectrum[1, origin].real / rho0, spectrum[2, origin].real / rho0
+    # Ten thousand times the density: beyond any doubt, and long before overflow. Or NaN.
+    W = math.hypot(Zx, Zy) if energy / rho0**2 + Zx**2 + Zy**2 < 1e8 else math.nan
+    # The floor keeps the round-off of a uniform state from counting as a tail.
+    return Zx, Zy, W, r2, tail / (energy + (1e-9 * rho0) ** 2)
 
 
 @lean
-def _areas(
-    values: NDArray, points: int, rho0: float, mobility: float, sound: float, pressure_r2: float
-) -> tuple[float, float]:
+def _areas(values: NDArray, points: int, rho0: float, sound_terms: NDArray) -> tuple[float, float]:
     """The shares of the grid where the density, and the square of the sound speed, are negative."""
+    mobility, sound, pressure_r2 = sound_terms
     negative = elliptic = 0
     r = values[0]
     for i in range(len(r)):
@@ -105,22 +115,19 @@ def _areas(
     return negative / points, elliptic / points
 
 
-@cached()
-def _pick(spectrum: Complex, index: NDArray, conjugate: NDArray) -> Complex:
-    """The density's modes at `index`, conjugated where asked; 0 for an index of −1."""
-    rho_k = np.zeros(len(index), np.complex128)
+@lean
+def _pick(spectrum: Complex, index: NDArray, conjugate: NDArray, out: Complex) -> None:
+    """Copy the density's modes at `index` to `out`, conjugated where asked; skip an index of −1."""
     for i in range(len(index)):
         if index[i] >= 0:
-            rho_k[i] = np.conj(spectrum[0, index[i]]) if conjugate[i] else spectrum[0, index[i]]
-    return rho_k
+            out[i] = np.conj(spectrum[0, index[i]]) if conjugate[i] else spectrum[0, index[i]]
 
 
-@cached()
-def _with_divergence(spectrum: Complex, kx: NDArray, ky: NDArray, out: Complex) -> None:
-    """Write the spectra of r, wx, wy and ∇·w to `out`."""
+@lean
+def _add_divergence(fields: Complex, kx: NDArray, ky: NDArray) -> None:
+    """Write the spectrum of ∇·w after those of r, wx and wy."""
     for i in range(len(kx)):
-        r, wx, wy = spectrum[0, i], spectrum[1, i], spectrum[2, i]
-        out[0, i], out[1, i], out[2, i], out[3, i] = r, wx, wy, 1j * (kx[i] * wx + ky[i] * wy)
+        fields[3, i] = 1j * (kx[i] * fields[1, i] + ky[i] * fields[2, i])
 
 
 @cached()

@@ -1,6 +1,7 @@
-"""A grid's wave vectors, and the transforms to a finer grid on which products do not alias."""
+"""A grid's wave vectors, and the transforms to the grid on which products are formed."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from ..equations.defaults import fast_length
 from ..flock import Flock
 from ..initial import Fields, Resolution, highest_mode
 from ..numerics.arrays import Complex
-from ..numerics.compiled import Share, alone, inlined, lean
+from ..numerics.compiled import Call, Share, alone, bound, inlined, lean
 from .twins import Twins, clear, conjugate, load, store
 
 # With fewer points than this, a thread costs about as much as it gains.
@@ -39,6 +40,11 @@ class Lattice:
         self.ky = 2 * np.pi * flock.v0 / flock.Ly * self.m
         self.k = np.hypot(self.kx, self.ky)
         self.origin = self.m_max * (self.n_max + 1)
+
+    def finer_grid(self, dealias: float) -> Resolution:
+        """The fast grid (nx, ny) that is at least `dealias` times as fine as these modes need."""
+        nx = 2 * fast_length(math.ceil(dealias * self.n_max) + 1)
+        return nx, fast_length(math.ceil(2 * dealias * self.m_max) + 1)
 
     def spectrum(self, fields: Fields) -> Complex:
         """Return the spectrum of r, wx and wy, which must be on this lattice's grid."""
@@ -68,30 +74,28 @@ class Packed(NamedTuple):
 
 
 class Grid:
-    """`count` real fields on the dealiasing grid, in `values`, shaped (field, point).
+    """`count` real fields on the grid of the products, in `values`, shaped (field, point).
 
-    The grid is (degree + 1)/2 times as fine as the lattice, so that products of `degree` fields
-    do not alias. An even `degree` gets the grid of the next odd one.
+    The grid is at least `dealias` times as fine as the lattice. The transforms from the grid leave
+    out the first `skipped` fields.
 
     The even and odd columns of a field travel as the real and imaginary parts of one complex
     field, f(x) + i f(x + Δx). So every transform is a complex one, which FFTW vectorises far
-    better than a real one, and x needs no padding. Along y, the rows of padding are skipped.
+    better than a real one. Along y, the rows of padding are skipped.
 
     Beside its `points` grid points, `values` holds some zeros that must stay zero. `planes` is a
     view of the grid points alone, shaped (field, y, x).
     """
 
-    def __init__(self, lattice: Lattice, count: int, degree: int = 3) -> None:
-        m_max, degree = lattice.m_max, degree | 1
-        columns = fast_length((degree + 1) // 2 * lattice.n_max + 1)
-        rows = fast_length((degree + 1) * m_max + 1)
+    def __init__(self, lattice: Lattice, count: int, dealias: float, skipped: int = 0) -> None:
+        m_max, (nx, rows) = lattice.m_max, lattice.finer_grid(dealias)
+        columns = nx // 2
         self.points = 2 * columns * rows
         # Rows or fields that lie a large power of two apart would compete for the same cache lines.
         stride = columns + 4 if columns > 32 and columns % 16 == 0 else columns
         a, b = buffers = pyfftw.zeros_aligned((2, count, rows + 1, stride), complex, n=64)
         self.values = a.view(float).reshape(count, -1)
         self.planes = a.view(float)[:, :rows, : 2 * columns]
-        self._modes = lattice.size
         shift = 1j * np.exp(1j * np.pi * np.arange(lattice.n_max + 1) / columns)
         packing = np.column_stack([1 + shift, 1 - shift])
         factors = np.hstack([packing, packing.conj() / (2 * self.points)])
@@ -101,49 +105,36 @@ class Grid:
 
         # How the work is cut up depends on the grid alone, so threads change no bit.
         cut = self.useful_threads > 1
-        fields = [np.s_[i : i + 1] for i in range(count)] if cut else [np.s_[:]]
         kept = [np.s_[: m_max + 1]] + ([np.s_[-m_max:]] if m_max else [])
         half = columns // 8 * 4 if cut else 0
         sides = [np.s_[:half], np.s_[half:columns]] if half else [np.s_[:columns]]
-        along_x = [(a[i, j, :columns], b[i, j, :columns], 2) for j in kept for i in fields]
-        along_y = [(b[i, :, j], a[i, :, j], 1) for j in sides for i in fields]
+
+        def plans(first: int, direction: str) -> list[list[pyfftw.FFTW]]:
+            """The plans along x and along y, for the fields from the number `first` on."""
+            fields = [np.s_[i : i + 1] for i in range(first, count)] if cut else [np.s_[first:]]
+            along_x = [(a[i, j, :columns], b[i, j, :columns], 2) for j in kept for i in fields]
+            along_y = [(b[i, :, j], a[i, :, j], 1) for j in sides for i in fields]
+            return [[_plan(*block, direction) for block in blocks] for blocks in (along_x, along_y)]
+
         with no_wisdom():
-            self.backward = [
-                [_plan(source, target, axis, "FFTW_BACKWARD") for source, target, axis in blocks]
-                for blocks in (along_x, along_y)
-            ]
-            self.forward = [
-                [_plan(target, source, axis, "FFTW_FORWARD") for source, target, axis in blocks]
-                for blocks in (along_y, along_x)
-            ]
+            self.backward = plans(0, "FFTW_BACKWARD")
+            self.forward = plans(skipped, "FFTW_FORWARD")[::-1]
 
-    def load(self, spectrum: Complex) -> None:
-        """Transform the first `count` fields of a spectrum to the grid, into `values`."""
-        _pack(spectrum, self.packed)
-        for plans in self.backward:
-            for plan in plans:
-                plan.execute()
+    def loading(self, spectrum: Complex) -> list[Call]:
+        """The calls that transform the first `count` fields of a spectrum into `values`."""
+        return [bound(_pack, self.packed, spectrum), *transforms(self.backward)]
 
-    def spectrum(self) -> Complex:
-        """Transform `values` from the grid, which overwrites them, and return their spectrum."""
-        for plans in self.forward:
-            for plan in plans:
-                plan.execute()
-        return self._unpacked(len(self.values), 1.0)
+    def unloading(self, spectrum: Complex) -> list[Call]:
+        """The calls that transform `values`, which they overwrite, into a spectrum."""
+        return [*transforms(self.forward), bound(_unpack, self.packed, 1.0, spectrum)]
 
-    def waiting_spectrum(self, count: int) -> Complex:
-        """Return the spectrum of the first `count` fields that await the transforms to the grid."""
+    def reading(self, spectrum: Complex) -> Call:
+        """The call that copies the first fields that await their way to the grid to a spectrum."""
         # Unpacking divides by the factor that the transforms there and back would have given.
-        return self._unpacked(count, self.points / 2)
-
-    def _unpacked(self, count: int, scale: float) -> Complex:
-        """The modes of the first `count` fields in the FFT buffers, times `scale`."""
-        spectrum = np.empty((count, self._modes), complex)
-        _unpack(*self.packed, scale, spectrum)
-        return spectrum
+        return bound(_unpack, self.packed, self.points / 2, spectrum)
 
 
-def transforms(passes: list[list[pyfftw.FFTW]], share: Share = alone) -> list[Callable[[], None]]:
+def transforms(passes: list[list[pyfftw.FFTW]], share: Share = alone) -> list[Call]:
     """The calls that run a grid's `backward` or `forward` plans."""
     if share is alone:
         return [plan.execute for plans in passes for plan in plans]
@@ -156,7 +147,8 @@ def _execute(plans: list[pyfftw.FFTW], part: int, parts: int) -> None:
         plan.execute()
 
 
-def _plan(source: NDArray, target: NDArray, axis: int, direction: str) -> pyfftw.FFTW:
+def _plan(modes: NDArray, values: NDArray, axis: int, direction: str) -> pyfftw.FFTW:
+    source, target = (modes, values) if direction == "FFTW_BACKWARD" else (values, modes)
     # A measured plan depends on timing, and the last bits of a result on the plan.
     return pyfftw.FFTW(source, target, (axis,), direction, ("FFTW_ESTIMATE",), threads=1)
 
@@ -198,10 +190,19 @@ def take(grid: Packed, field: int, m: int, n: int, factors: Factors) -> Twins:
 
 @inlined
 def put(grid: Packed, field: int, m: int, n: int, factors: Factors, z: Twins) -> None:
-    """Write a field's modes (n, ±m) to the FFT buffers, for the transforms to the grid."""
+    """Write a field's modes (n, ±m) to the FFT buffers, for the transforms to the grid.
+
+    On a grid that is not twice as fine as the lattice, a mode shares its place with the mirror
+    image of another. So the modes of a row must be written in the order of n.
+    """
     up, down, up_mirror, down_mirror = _places(grid, field, m, n)
-    store(grid.buffers, up_mirror, down_mirror, conjugate(factors[1] * z))
-    store(grid.buffers, up, down, factors[0] * z)  # last, since n = 0 is its own mirror image
+    own, mirrored = factors[0] * z, conjugate(factors[1] * z)
+    if 2 * n > grid.columns:
+        mirrored = mirrored + load(grid.buffers, up_mirror, down_mirror)
+    store(grid.buffers, up_mirror, down_mirror, mirrored)
+    if 2 * n >= grid.columns:
+        own = own + load(grid.buffers, up, down)
+    store(grid.buffers, up, down, own)  # last, since n = 0 is its own mirror image
 
 
 @inlined
@@ -213,10 +214,14 @@ def pad(grid: Packed, m: int) -> None:
     _, fields, rows, stride = grid.buffers.shape
     width, count, empty = len(grid.factors), grid.m_max + 1, grid.rows - 2 * grid.m_max - 1
     first, end = count + empty * m // count, count + empty * (m + 1) // count
-    for field in range(fields):
-        for row in m, (grid.rows - m if m else 0):
-            clear(grid.buffers, (field * rows + row) * stride + width, grid.columns - 2 * width + 1)
-        clear(grid.buffers, ((fields + field) * rows + first) * stride, (end - first) * stride)
+    gap = grid.columns - 2 * width + 1
+    if gap > 0:
+        for field in range(fields):
+            for row in m, (grid.rows - m if m else 0):
+                clear(grid.buffers, (field * rows + row) * stride + width, gap)
+    if end > first:
+        for field in range(fields):
+            clear(grid.buffers, ((fields + field) * rows + first) * stride, (end - first) * stride)
 
 
 @inlined
@@ -227,7 +232,7 @@ def in_spectrum(grid: Packed, field: int, m: int, n: int) -> tuple[int, int]:
 
 
 @lean
-def _pack(spectrum: Complex, grid: Packed) -> None:
+def _pack(grid: Packed, spectrum: Complex) -> None:
     """Copy a spectrum into the FFT buffers, and zero their padding."""
     for m in range(grid.m_max + 1):
         pad(grid, m)
@@ -238,19 +243,10 @@ def _pack(spectrum: Complex, grid: Packed) -> None:
 
 
 @lean
-def _unpack(
-    buffers: Complex,
-    packing: Complex,
-    rows: int,
-    columns: int,
-    m_max: int,
-    scale: float,
-    spectrum: Complex,
-) -> None:
+def _unpack(grid: Packed, scale: float, spectrum: Complex) -> None:
     """Copy modes from the FFT buffers into `spectrum`, and multiply them by `scale`."""
-    grid = Packed(buffers, packing, rows, columns, m_max)  # numba is slow to take one from Python
-    for m in range(m_max + 1):
+    for m in range(grid.m_max + 1):
         for field in range(len(spectrum)):
-            for n in range(len(packing)):
+            for n in range(len(grid.factors)):
                 up, down = in_spectrum(grid, field, m, n)
                 store(spectrum, up, down, scale * take(grid, field, m, n, factors_of(grid, n)))

@@ -3,33 +3,36 @@
 Its variables are r and the longitudinal and transverse parts of the current, l = i k̂·w and
 t = i k̂×w. Then ∇·w = k l and ∇×w = k t, and sound, diffusion, growth and any added linear terms
 form a real matrix for each wavenumber k, which the time step integrates exactly. Without other
-added terms, a stage takes five transforms to the grid and five back, and allocates no array.
+added terms, a stage takes five transforms to the grid and three back, or five with `mobility`.
+A step is a list of calls whose arguments are bound beforehand, and allocates no array.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from math import cos
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..equations.formulas import FIELDS
 from ..equations.problem import (
     added_linear_terms,
-    degree,
-    has_added_terms,
-    has_explicit_terms,
+    explicit_terms,
+    full_dealias,
     kept_coefficients,
+    tuned_dealias,
 )
 from ..equations.right_side import matrices
 from ..flock import Flock
 from ..numerics import etd
 from ..numerics.arrays import Complex
-from ..numerics.compiled import Share, alone, bound, team
+from ..numerics.compiled import Call, Share, alone, bound, shared, team
+from .added_terms import AddedTerms, by_component
 from .grid import Grid, Lattice, transforms
 from .native_kernels import ENTRIES, UNCOUPLED_ENTRIES, begin, expand, finish_stage
-from .products import AddedTerms, product_constants, products
+from .products import NO_NOISE, product_constants, products
 from .solver import Solver
 
 
@@ -53,6 +56,9 @@ class NativeSolver(Solver):
         budget: Also record the terms that drive the mean current.
         high_order: Use the engine's high-order method instead of its second-order one. By default
             only without fluctuations, since noise would waste the extra stages.
+        dealias: How many times as fine as the modes' grid is the grid on which products are
+            formed; at least 1. By default so fine that none aliases: 2 for cubic terms. With
+            fluctuations, 1 is often as good, and about three times as fast.
 
     Examples:
         >>> from amplitude_pde import Flock, Problem, exact_coefficients
@@ -64,10 +70,9 @@ class NativeSolver(Solver):
     """
 
     _WORK_SPACE = (
-        *("_observer", "_grid", "_xi_grid", "_space", "_added_terms", "_calls"),
-        *("_weights", "_terms", "_work", "_noise", "_xi", "_added"),  # only to save room
+        *("_observer", "_grid", "_xi_grid", "_space", "_calls", "_begin", "_expand", "_noise"),
+        *("_weights", "_terms", "_work", "_xi"),  # only to save room
     )
-    _packed: bool  # whether the FFT buffers hold the solution, ready for the next step
 
     def _start(self, spectrum: Complex) -> None:
         lattice, k = self._lattice, self._lattice.k
@@ -82,33 +87,55 @@ class NativeSolver(Solver):
             self._geometry[:, 0], return_inverse=True
         )
         self._tableau = etd.ETDRK4 if self._high_order else etd.ETDRK2
-        self._starts = [0, *(c for c, _ in self._tableau[:-1])]
         # The solution and then the slope of each stage, as (mode, term, component, twin).
         self._terms = np.zeros((len(self._twins), 1 + len(self._tableau), 3, 2), complex)
-        self._grid, self._work = Grid(lattice, 5, degree(self.problem)), np.zeros_like(spectrum)
-        # The noise's part r ξ is a product, so ξ is needed on the grid too.
-        multiplicative = self.problem.fluctuations and self.problem.general.noise_slope
-        self._xi_grid = Grid(lattice, 2, degree(self.problem)) if multiplicative else None
-        self._space: NativeSpace | None = None
+        # For each stage, the matrices that weight each term, as (mode, term, entry).
+        entries = len(ENTRIES) if self._has_added_linear_terms else UNCOUPLED_ENTRIES
+        stages = range(len(self._tableau))
+        self._weights = [np.zeros((len(self._twins), 2 + stage, entries)) for stage in stages]
+
+        dealias = self._dealias or tuned_dealias(self.problem)
+        self._has_flux = bool(kept_coefficients(self.problem).mobility)
+        self._grid = Grid(lattice, 5, dealias, skipped=0 if self._has_flux else 2)
+        self._xi_grid = Grid(lattice, 2, dealias) if self._has_noise_on_grid else None
+        # Added terms of a higher degree get a finer grid of their own, which fewer fields visit.
+        finer = self._dealias or full_dealias(self.problem)
+        self._space = NativeSpace(self.problem.flock, lattice, finer)
+        self._shares_grid = finer == dealias
+        self._noise = self._noise_at(lattice.n, lattice.m)
+        self._xi = self._noise.values if self._noise else np.zeros((2, lattice.size), complex)
+        self._work = np.zeros((3, lattice.size), complex)
+        self._begin = bound(begin, self._grid.packed, self._geometry, self._terms)
+        self._expand = bound(expand, self._grid.packed, self._geometry, self._terms, self._work)
+        self._constants, self._explicit = product_constants(self.problem, self._w0), None
         self._set_coefficients()
 
         r, wx, wy = spectrum
         l, t = 1j * (unit[0] * wx + unit[1] * wy), 1j * (unit[0] * wy - unit[1] * wx)
         self._load(np.array([r, l, t]))
 
+    def _layout(self) -> tuple[Any, ...]:
+        own = tuned_dealias(self.problem), bool(kept_coefficients(self.problem).mobility)
+        return *super()._layout(), *own, self._has_added_linear_terms
+
+    @property
+    def _has_added_linear_terms(self) -> bool:
+        return any(added_linear_terms(self.problem, field) for field in FIELDS)
+
     def _set_coefficients(self) -> None:
-        problem, lattice = self.problem, self._lattice
-        self._constants = product_constants(problem, self._w0)
-        self._weights = self._stage_weights()
-        self._noise = self._noise_at(lattice.n, lattice.m)
-        self._xi = self._noise.values if self._noise else np.zeros((2, lattice.size), complex)
-        # The spectrum that joins the slopes: the noise, and some of the added terms.
-        self._added_terms, self._added = None, self._xi
-        if has_explicit_terms(problem):
-            self._space = self._space or NativeSpace(problem.flock, lattice, degree(problem))
-            self._added_terms = AddedTerms(problem, self._space)
-            self._added = np.zeros((3, lattice.size), complex)
-        self._calls = self._stage_calls(alone)
+        # The numbers are changed in place, so that a ramp need not bind the calls again.
+        problem = self.problem
+        self._constants[:] = product_constants(problem, self._w0)
+        if self._noise:
+            self._noise.set_coefficients(problem)
+        found = etd.stage_weights(self._tableau, self._linear_operator(), self.dt)
+        for weights, by_wavenumber in zip(self._weights, found, strict=True):
+            rows, columns = ENTRIES[: weights.shape[2]].T
+            entries = by_wavenumber[..., rows, columns].swapaxes(0, 1)
+            entries.take(self._wavenumber_index, axis=0, out=weights, mode="clip")
+        explicit: Any = [explicit_terms(problem, field) for field in FIELDS], bool(problem.forcing)
+        if explicit != self._explicit:
+            self._explicit, self._calls = explicit, self._step_calls(alone)
 
     def _linear_operator(self) -> NDArray:
         """The matrices of all the linear terms, acting on (r, l, t) at each wavenumber."""
@@ -116,104 +143,87 @@ class NativeSolver(Solver):
         L = np.zeros((len(k), 3, 3))
         L[:, 0, 1], L[:, 1, 0] = -k, c.sound * k
         L[:, 1, 1] = L[:, 2, 2] = c.growth - c.diffusion / c.v0**2 * k**2
-        if has_added_terms(self.problem):
+        if self._weights[0].shape[2] > UNCOUPLED_ENTRIES:
             # The added linear terms are isotropic too. For k along x, l = i wx and t = i wy.
             phases = np.array([1, 1j, 1j])
             added = matrices(partial(added_linear_terms, self.problem), k / c.v0)
             L += (added * np.outer(phases, phases.conj())).real
         return L
 
-    def _stage_weights(self) -> list[NDArray]:
-        """For each stage, the matrices that weight each term, shaped (mode, term, entry)."""
-        linear = self._linear_operator()
-        is_coupled = linear[:, *ENTRIES[UNCOUPLED_ENTRIES:].T].any()
-        rows, columns = ENTRIES[: None if is_coupled else UNCOUPLED_ENTRIES].T
-        return [
-            weights[..., rows, columns].swapaxes(0, 1).take(self._wavenumber_index, axis=0)
-            for weights in etd.stage_weights(self._tableau, linear, self.dt)
-        ]
-
-    def _stage_calls(self, share: Share) -> list[list[Callable[[], object]]]:
-        """For each stage, the calls that make it up, with their arguments already bound.
+    def _step_calls(self, share: Share) -> list[Call]:
+        """The calls that make up a step, once its noise is drawn.
 
         On a small grid, passing arguments at every step would take much of the time.
         """
-        grid, modes = self._grid, (self._geometry, self._terms)
-        to_grid = transforms(grid.backward, share)
-        on_grid: list[Callable[[], object]] = [bound(share, products, grid.values, self._constants)]
-        if self._xi_grid:
-            r, force, r_xi = grid.values[0], grid.values[2:4], np.empty_like(self._xi_grid.values)
-            on_grid.insert(0, partial(np.multiply, r, self._xi_grid.values, r_xi))
-            on_grid.append(partial(np.add, force, r_xi, force))
-        from_grid = transforms(grid.forward, share)
-        stages = []
-        for start, weights in zip(self._starts, self._weights, strict=True):
-            calls = [*to_grid, *on_grid]
-            if self._added_terms:
-                calls = [partial(self._add_terms, self._added_terms, start, to_grid, on_grid)]
-            finish = bound(share, finish_stage, *modes, weights, self._added, *grid.packed)
-            stages.append([*calls, *from_grid, finish])
-        return stages
+        grid, xi_grid = self._grid, self._xi_grid
+        xi = xi_grid.values if xi_grid else NO_NOISE
+        on_grid = [shared(share, products, grid.values, xi, self._constants)]
+        stage, added, time = [*transforms(grid.backward, share), *on_grid], self._xi, None
+        if any(explicit_terms(self.problem, field) for field in FIELDS):
+            stage, added, time = self._with_added_terms(transforms(grid.backward, share), on_grid)
+        stage += transforms(grid.forward, share)
 
-    def _add_terms(
-        self,
-        terms: AddedTerms,
-        start: float,
-        to_grid: Iterable[Callable[[], object]],
-        on_grid: Iterable[Callable[[], object]],
-    ) -> None:
-        """Make a stage's calls `to_grid` and `on_grid`, and join the added terms to their result.
+        calls = xi_grid.loading(self._xi) if xi_grid else []
+        starts = [0, *(c for c, _ in self._tableau[:-1])]
+        for start, weights in zip(starts, self._weights, strict=True):
+            if self.problem.forcing or time is not None:
+                calls.append(partial(self._set_time, start, time))
+            modes = self._geometry, self._terms, weights, added, self._has_flux
+            calls += [*stage, shared(share, finish_stage, grid.packed, *modes)]
+        return calls
 
-        The stage lies at the fraction `start` of the step. Each group of calls overwrites the
-        fields that it reads, so the terms take their inputs first.
+    def _with_added_terms(
+        self, to_grid: list[Call], on_grid: list[Call]
+    ) -> tuple[list[Call], Complex, NDArray | None]:
+        """Put the added terms among a stage's calls `to_grid` and `on_grid`.
+
+        Each group overwrites the fields that it reads, so the terms take their inputs first.
+        Returns all the calls, the spectrum that joins the slopes, and the terms' time if any.
         """
-        grid, time = self._grid, (self.steps + start) * self.dt
-        modes = grid.waiting_spectrum(3).reshape(3, *self._lattice.shape)
-        for call in to_grid:
-            call()
-        with np.errstate(all="ignore"):  # the next sample reports a divergence
-            source, force, force_on_grid = terms.evaluate(time, modes, grid.planes)
-            for call in on_grid:
-                call()
-            if force_on_grid is not None:
-                grid.planes[2:4] += force_on_grid
-            self._added[:2] = self._xi if force is None else self._xi + force.reshape(2, -1)
-        if source is not None:
-            self._added[2] = source.ravel()
+        grid, shape = self._grid, self._lattice.shape
+        modes = np.zeros((3, *shape), complex)
+        values = grid.planes if self._shares_grid else None
+        terms = AddedTerms(self.problem, self._space, modes, values)
+        calls = [grid.reading(modes.reshape(3, -1))] if terms.reads_modes else []
+        calls += [*to_grid, *terms.calls, *on_grid]
+        if terms.force_on_grid is not None:
+            calls += by_component(np.add, grid.planes[2:4], terms.force_on_grid, grid.planes[2:4])
+        added = self._xi
+        if terms.force is not None or terms.source is not None:
+            joined = np.zeros((2 if terms.source is None else 3, *shape), complex)
+            force = 0.0 if terms.force is None else terms.force
+            calls.append(partial(np.add, self._xi.reshape(2, *shape), force, joined[:2]))
+            if terms.source is not None:
+                calls.append(partial(np.copyto, joined[2], terms.source))
+            added = joined.reshape(len(joined), -1)
+        has_time = any("t" in term.variables for term in self.problem.parsed_terms().values())
+        return calls, added, terms.time if has_time else None
+
+    def _set_time(self, start: float, of_terms: NDArray | None) -> None:
+        """Tell the forcing and the added terms the time, at the fraction `start` of the step."""
+        time, forcing = (self.steps + start) * self.dt, self.problem.forcing
+        if forcing:
+            self._constants[-1] = forcing.h * math.cos(forcing.omega * time)
+        if of_terms is not None:
+            of_terms[()] = time
 
     @contextmanager
     def _threads(self) -> Iterator[None]:
-        if self._grid.useful_threads < 2:
+        # The next sample reports a divergence.
+        with np.errstate(all="ignore"), team(self._grid.useful_threads) as share:
+            if self._grid.useful_threads > 1:
+                self._calls = self._step_calls(share)
+            self._begin()
             yield
-            return
-        with team(self._grid.useful_threads) as share:
-            self._calls = self._stage_calls(share)
-            yield
-
-    def _advance(self, steps: int) -> None:
-        if not self._packed:
-            begin(self._grid.packed, self._geometry, self._terms)
-        self._packed = False  # if a step is interrupted
-        super()._advance(steps)
-        self._packed = True
 
     def _step(self) -> None:
-        forcing = self.problem.forcing
         if self._noise:
             self._noise.draw(self.steps)
-        if self._xi_grid:
-            self._xi_grid.load(self._xi)
-            self._xi_grid.values *= self.problem.general.noise_slope
-        for start, calls in zip(self._starts, self._calls, strict=True):
-            if forcing:
-                self._constants[-1] = forcing.h * cos(
-                    forcing.omega * (self.steps + start) * self.dt
-                )
-            for call in calls:
-                call()
+        for call in self._calls:
+            call()
 
     def _spectrum(self) -> Complex:
-        expand(self._grid.packed, self._geometry, self._terms, self._work)
+        self._expand()
         return self._work
 
     def _save(self) -> NDArray:
@@ -223,42 +233,41 @@ class NativeSolver(Solver):
 
     def _load(self, u: NDArray) -> None:
         self._terms[:, 0] = u[:, self._twins].transpose(1, 0, 2)
-        self._packed = False
 
 
 class NativeSpace:
     """The `Space` of the native engine. Modes are shaped (..., m, n), and values (..., y, x)."""
 
-    def __init__(self, flock: Flock, lattice: Lattice, degree: int) -> None:
-        self._lattice, self._degree = lattice, degree
+    def __init__(self, flock: Flock, lattice: Lattice, dealias: float) -> None:
+        self._lattice, self._dealias = lattice, dealias
         self._grids: dict[int, Grid] = {}
-        ny, nx = self._grid_for(()).planes.shape[1:]
+        nx, ny = lattice.finer_grid(dealias)
         self.x = flock.Lx / nx * np.arange(nx)[None, :]
         self.y = flock.Ly / ny * np.arange(ny)[:, None]
         k = np.reshape([lattice.kx, lattice.ky], (2, *lattice.shape)) / flock.v0
         self._ik, self.k2 = 1j * k, (k**2).sum(axis=0)
 
-    def derivative(self, modes: NDArray, axis: int) -> NDArray:
-        """Return the modes of the derivative per unit length, along x if `axis` is 0, else y."""
-        return self._ik[axis] * modes
+    def derivative(self, modes: NDArray, axis: int, out: NDArray) -> list[Call]:
+        """The modes of the derivative per unit length, along x if `axis` is 0, else y."""
+        return [partial(np.multiply, self._ik[axis], modes, out)]
 
-    def to_grid(self, modes: NDArray) -> NDArray:
-        """Return a new array of the values on the grid."""
-        indices = modes.shape[:-2]
-        grid = self._grid_for(indices)
-        grid.load(np.ascontiguousarray(modes).reshape(-1, self._lattice.size))
-        return grid.planes.copy().reshape(indices + grid.planes.shape[1:])
+    def to_grid(self, modes: NDArray, out: NDArray) -> list[Call]:
+        """The values on the grid."""
+        grid, planes = self._grid_for(out)
+        spectrum = modes.reshape(-1, self._lattice.size)
+        return [*grid.loading(spectrum), partial(np.copyto, out, planes)]
 
-    def to_modes(self, values: NDArray) -> NDArray:
-        """Return a new array of the modes of `values`, which broadcast to the grid."""
-        indices = values.shape[:-2]
-        grid = self._grid_for(indices)
-        grid.planes.reshape(indices + grid.planes.shape[1:])[...] = values
-        return grid.spectrum().reshape(indices + self._lattice.shape)
+    def to_modes(self, values: NDArray, out: NDArray) -> list[Call]:
+        """The modes of `values`, which broadcast to the grid."""
+        grid, planes = self._grid_for(out)
+        spectrum = out.reshape(-1, self._lattice.size)
+        return [partial(np.copyto, planes, values), *grid.unloading(spectrum)]
 
-    def _grid_for(self, indices: tuple[int, ...]) -> Grid:
-        """The grid with one field for each component of a tensor whose indices have these sizes."""
+    def _grid_for(self, tensor: NDArray) -> tuple[Grid, NDArray]:
+        """A grid with a field for each component of a tensor, and its points with those indices."""
+        indices = tensor.shape[:-2]
         count = math.prod(indices)
         if count not in self._grids:
-            self._grids[count] = Grid(self._lattice, count, self._degree)
-        return self._grids[count]
+            self._grids[count] = Grid(self._lattice, count, self._dealias)
+        grid = self._grids[count]
+        return grid, grid.planes.reshape(indices + grid.planes.shape[1:])

@@ -78,47 +78,49 @@ def expand(grid: Packed, geometry: NDArray, terms: Complex, out: Complex) -> Non
 
 @lean
 def finish_stage(
+    grid: Packed,
     geometry: NDArray,
     terms: Complex,
     weights: NDArray,
     added: Complex,
-    buffers: Complex,
-    packing: Complex,
-    rows: int,
-    columns: int,
-    m_max: int,
+    has_flux: bool,
     part: int,
     parts: int,
 ) -> None:
-    """Finish a Runge–Kutta stage, in one pass over the modes.
+    """Finish a Runge–Kutta stage, in one pass over the rows of modes.
 
     It forms the slope of (r, l, t) from the transformed flux, force and pressure, and writes
     the next stage's fields to the FFT buffers. The last stage updates the solution. `added` is a
     spectrum that joins the slopes of wx, of wy and, if it has a third field, of r.
     """
-    newest, size = weights.shape[1] - 1, added.shape[1]
-    grid = Packed(buffers, packing, rows, columns, m_max)  # numba is slow to take one from Python
-    for m in range((m_max + 1) * part // parts, (m_max + 1) * (part + 1) // parts):
-        for n in range(len(grid.factors)):
-            mode, (up, down) = m * len(grid.factors) + n, in_spectrum(grid, 0, m, n)
-            shape, matrices = geometry[np.uint64(mode)], weights[np.uint64(mode)]
-            k, ex, ey, factors = shape[0], shape[1], shape[2], factors_of(grid, n)
-            flux = ex * take(grid, 0, m, n, factors) + ey * odd(take(grid, 1, m, n, factors))
+    newest, size, width = weights.shape[1] - 1, added.shape[1], len(grid.factors)
+    for m in range((grid.m_max + 1) * part // parts, (grid.m_max + 1) * (part + 1) // parts):
+        # Modes may share their places in the buffers, so a row is read before any of it is written.
+        for n in range(width):
+            mode, (up, down) = m * width + n, in_spectrum(grid, 0, m, n)
+            shape, factors = geometry[np.uint64(mode)], factors_of(grid, n)
+            k, ex, ey = shape[0], shape[1], shape[2]
             fx = take(grid, 2, m, n, factors) + load(added, up, down)
             fy = take(grid, 3, m, n, factors) + load(added, up + size, down + size)
             along = times_i(ex * fx + ey * odd(fy)) + k * take(grid, 4, m, n, factors)
-            source = over_i(k * flux)
+            source = 0.0 * along
+            if has_flux:
+                flux = ex * take(grid, 0, m, n, factors) + ey * odd(take(grid, 1, m, n, factors))
+                source = over_i(k * flux)
             if len(added) == 3:
                 source = source + load(added, up + 2 * size, down + 2 * size)
             _set_term(terms, mode, newest, source, along, times_i(ex * fy - ey * odd(fx)))
 
+        for n in range(width):
+            mode = m * width + n
+            matrices = weights[np.uint64(mode)]
             r, l, t = _times(matrices[0], _term(terms, mode, 0))
             for j in range(1, newest + 1):
                 dr, dl, dt = _times(matrices[np.uint64(j)], _term(terms, mode, j))
                 r, l, t = r + dr, l + dl, t + dt
             if newest == terms.shape[1] - 1:
                 _set_term(terms, mode, 0, r, l, t)
-            _put_fields(grid, m, n, shape, r, l, t)
+            _put_fields(grid, m, n, geometry[np.uint64(mode)], r, l, t)
         pad(grid, m)
 
 

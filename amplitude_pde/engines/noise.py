@@ -1,11 +1,14 @@
 """The shot noise ξ, as a function of seed, replica, step and wave vector alone."""
 
+import math
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ..equations.problem import Problem
 from ..numerics.arrays import Complex
-from ..numerics.compiled import cached, lean
+from ..numerics.compiled import cached, direct, inlined, lean
 
 Words = NDArray[np.uint64]
 
@@ -13,6 +16,7 @@ Words = NDArray[np.uint64]
 # moments are exact up to order 2047, and it needs no sine.
 _PHASES = np.exp(2j * np.pi * (np.arange(2048) + 0.5) / 2048)
 _ONE = np.float64(1).view(np.uint64)
+_ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.int64)
 
 
 class Noise:
@@ -26,21 +30,27 @@ class Noise:
         self, problem: Problem, n: NDArray, m: NDArray, dt: float, seed: int, replica: int
     ) -> None:
         flock = problem.flock
-        k2 = (2 * np.pi) ** 2 * ((n / flock.Lx) ** 2 + (m / flock.Ly) ** 2)
-        rms = np.sqrt(
-            problem.general.noise / (flock.area * dt) * np.exp(-k2 * problem.noise_length**2)
-        )
+        self._k2 = (2 * np.pi) ** 2 * ((n / flock.Lx) ** 2 + (m / flock.Ly) ** 2)
+        self._volume = flock.area * dt
         # ξ is real: (0, −m) is the conjugate of (0, m), and (0, 0) has no imaginary part.
         sign = np.where(n == 0, np.sign(m), 1)
-        self._scale = np.array([rms * np.where(sign == 0, np.sqrt(2), 1), rms * sign])
+        self._parts = np.array([np.where(sign == 0, np.sqrt(2), 1), sign])
         modes = (n.astype(np.int64) << 32) + sign * m.astype(np.int64)
-        self._labels = mix(np.array([2 * modes, 2 * modes + 1]).view(np.uint64))
-        self._key = stream_key(seed, replica)
-        self._scratch, self.values = np.zeros((2, n.size)), np.zeros((2, n.size), complex)
+        labels = mix(np.array([2 * modes, 2 * modes + 1]).view(np.uint64))
+        self._scale, self.values = np.zeros((2, n.size)), np.zeros((2, n.size), complex)
+        self.set_coefficients(problem)
+        key, scratch = stream_key(seed, replica), np.zeros((2, n.size))
+        fixed = key, labels, self._scale, _PHASES, scratch, self.values
+        self._draw = partial(direct(_draw, *fixed, 0), *fixed)
+
+    def set_coefficients(self, problem: Problem) -> None:
+        """Take the strength and the length from this problem, from now on."""
+        power = problem.general.noise / self._volume * np.exp(-self._k2 * problem.noise_length**2)
+        np.multiply(np.sqrt(power), self._parts, self._scale)
 
     def draw(self, step: int) -> Complex:
         """The noise during time step number `step`, shaped (2, mode). The array is reused."""
-        _draw(self._key, step, self._labels, self._scale, _PHASES, self._scratch, self.values)
+        self._draw(step)
         return self.values
 
 
@@ -58,15 +68,30 @@ def mix(z: Words) -> Words:
     return z ^ (z >> np.uint64(31))
 
 
+@inlined
+def _log(x: float) -> float:
+    """Return ln x to 1e-15. Unlike the C library's logarithm, this one is vectorised.
+
+    With x = 2ⁿ m and m near 1, the series of ln m = 2 artanh((m − 1)/(m + 1)) converges quickly.
+    """
+    bits = np.float64(x).view(np.int64)
+    n = (bits - _ROOT_HALF) >> 52
+    m = np.int64(bits - (n << 52)).view(np.float64)
+    s, series = (m - 1) / (m + 1), 0.0
+    for power in range(19, 0, -2):
+        series = series * (s * s) + 2 / power
+    return float(n * math.log(2) + s * series)
+
+
 @lean
 def _draw(
     key: Words,
-    step: int,
     labels: Words,
     scale: NDArray,
     phases: Complex,
     scratch: NDArray,
     out: Complex,
+    step: int,
 ) -> None:
     """Fill `out` with complex Gaussians, each hashed from the key, the step and its label."""
     step_key = mix(key[0] + np.uint64(step))
@@ -79,9 +104,7 @@ def _draw(
             high = np.uint64(bits[i] >> np.uint64(12) | _ONE).view(np.float64) - 1.0
             drawn[i] = high + (2.0**-52 if bits[i] & np.uint64(1 << 11) else 2.0**-53)
         for i in range(len(bits)):
-            drawn[i] = np.log(drawn[i])
-        for i in range(len(bits)):
-            drawn[i] = np.sqrt(-drawn[i])
+            drawn[i] = np.sqrt(-_log(drawn[i]))
         for i in range(len(bits)):
             radius, phase = drawn[i], phases[bits[i] & np.uint64(2047)]
             out[a, i] = complex(

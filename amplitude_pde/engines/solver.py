@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..equations.coefficients import Coefficients
 from ..equations.defaults import default_resolution, default_step
-from ..equations.problem import Problem, degree
+from ..equations.problem import Problem, full_dealias
 from ..equations.terms import TERMS
 from ..flock import Flock
 from ..initial import Fields, Resolution, disordered
 from ..numerics.arrays import Complex
-from ..numerics.checks import check_count, check_resolution, checked_modes
+from ..numerics.checks import check_count, check_resolution, checked_modes, require
 from ..series import Series, amplitude_series
 from ..solver import FlockSolver
 from .diagnostics import IN_BUDGET, Observer
@@ -25,7 +25,7 @@ from .noise import Noise
 
 
 class Solver(FlockSolver):
-    """The base of both engines: a pseudo-spectral, fully dealiased solution of a `Problem`.
+    """The base of both engines: a pseudo-spectral solution of a `Problem`.
 
     `record` returns these series:
 
@@ -53,6 +53,9 @@ class Solver(FlockSolver):
         budget: Also record the terms that drive the mean current.
         high_order: Use the engine's high-order method instead of its second-order one. By default
             only without fluctuations, since noise would waste the extra stages.
+        dealias: How many times as fine as the modes' grid is the grid on which products are
+            formed; at least 1. By default so fine that none aliases: 2 for cubic terms. With
+            fluctuations, 1 is often as good, and about three times as fast.
     """
 
     _WORK_SPACE: tuple[str, ...] = ("_observer",)
@@ -69,6 +72,7 @@ class Solver(FlockSolver):
         modes: ArrayLike = (),
         budget: bool = False,
         high_order: bool | None = None,
+        dealias: float | None = None,
     ) -> None:
         initial = _as_fields(initial)
         _check_budget(problem, budget)
@@ -79,8 +83,10 @@ class Solver(FlockSolver):
         dt = default_step(problem, resolution) if dt is None else dt
         if not 0 < dt < math.inf:
             raise ValueError(f"dt must be positive and finite, and is {dt:g}")
+        if dealias is not None:
+            require("dealias", dealias, lambda x: 1 <= x < math.inf, "at least 1, and finite")
         self._problem, self._flock = problem, problem.flock
-        self.resolution, self.dt = resolution, float(dt)
+        self.resolution, self.dt, self._dealias = resolution, float(dt), dealias
         self._fix(*TERMS, *(each.name for each in (*fields(Problem), *fields(Coefficients))))
         self.steps = 0
         self._seed, self._replica = seed, replica
@@ -99,6 +105,7 @@ class Solver(FlockSolver):
                 raise ValueError(f"the initial r must have mean 0, and has {mean_r:g}")
             spectrum[0, self._lattice.origin] = 0
         self._observer: Observer | None = None  # made for the first sample
+        self._built_for = self._layout()
         self._start(spectrum)
 
     @property
@@ -129,14 +136,13 @@ class Solver(FlockSolver):
             if wanted[name] != value:
                 raise ValueError(f"a solver cannot change {name}, from {value} to {wanted[name]}")
         _check_budget(problem, self._budget)
-        same_grids = _grids_needed(problem) == _grids_needed(self.problem)
         self._problem, self._flock = problem, problem.flock
         if self._observer:
             self._observer.set_coefficients(problem)
-        if same_grids:
+        if (layout := self._layout()) == self._built_for:
             self._set_coefficients()
         else:
-            solution = self._save()
+            self._built_for, solution = layout, self._save()
             self._start(self._spectrum())
             self._load(solution)
 
@@ -182,8 +188,20 @@ class Solver(FlockSolver):
 
     def _sample_of(self, spectrum: Complex) -> dict[str, Any] | None:
         if not self._observer:
-            self._observer = Observer(self.problem, self._lattice, self._modes, self._budget)
+            dealias = min(self._dealias or 2, 2)  # no series holds more than cubic terms
+            self._observer = Observer(
+                self.problem, self._lattice, dealias, self._modes, self._budget
+            )
         return self._observer.observe(spectrum)
+
+    def _layout(self) -> tuple[Any, ...]:
+        """What the engine's grids and arrays depend on, so that `_start` must follow a change."""
+        return self._dealias or full_dealias(self.problem), self._has_noise_on_grid
+
+    @property
+    def _has_noise_on_grid(self) -> bool:
+        """Whether ξ is needed on the grid too, for its product with r."""
+        return bool(self.problem.fluctuations and self.problem.general.noise_slope)
 
     @abstractmethod
     def _start(self, spectrum: Complex) -> None:
@@ -213,8 +231,7 @@ class Solver(FlockSolver):
 def _check_budget(problem: Problem, budget: bool) -> None:
     """Raise `ValueError` if the budget is asked for, and lacks a term of these equations."""
     present = (name for name in TERMS if getattr(problem.general, name))
-    lacking = [name for name in present if name not in IN_BUDGET]
-    if budget and lacking:
+    if budget and (lacking := [name for name in present if name not in IN_BUDGET]):
         raise ValueError(f"the budget has no term for {' or '.join(lacking)}")
 
 
@@ -223,11 +240,6 @@ def _unchangeable(problem: Problem) -> dict[str, Any]:
     box = {name: getattr(problem.flock, name) for name in ("Lx", "Ly", "rho0", "v0")}
     kinds = {"equations": problem.equations, "fluctuations": problem.fluctuations}
     return box | kinds | {"the equations that have terms": sorted(problem.terms)}
-
-
-def _grids_needed(problem: Problem) -> tuple[int, bool]:
-    """The degree that the dealiasing grid must allow, and whether the noise needs a grid too."""
-    return degree(problem), bool(problem.fluctuations and problem.general.noise_slope)
 
 
 def _as_fields(initial: Fields | Mapping[str, NDArray] | None) -> Fields | None:

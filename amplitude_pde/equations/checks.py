@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from ..doubts import Doubt
 from ..flock import Flock
 from ..initial import Resolution, highest_mode
-from ..numerics import etd
 from ..numerics.formulas import FUNCTIONS, Term, evaluate
 from .problem import Problem, has_added_terms, without_added_terms
 from .right_side import Rates, linear_rates
@@ -100,13 +99,15 @@ def _wave_warnings(problem: Problem, waves: _Waves, dt: float, engine: str) -> l
 def step_matrices(rates: Rates, dt: float, fluctuations: bool, engine: str) -> NDArray:
     """The matrix by which one step of an engine multiplies each wave, shaped (wave, 3, 3)."""
     if engine == "native":
-        return _exponential_step(rates, dt, etd.ETDRK2 if fluctuations else etd.ETDRK4)
+        return _exponential_step(rates, dt, fluctuations)
     return _implicit_step(rates, dt, _TRAPEZOIDAL if fluctuations else _RK443)
 
 
-def _exponential_step(rates: Rates, dt: float, tableau: etd.Tableau) -> NDArray:
+def _exponential_step(rates: Rates, dt: float, fluctuations: bool) -> NDArray:
     """The matrices of one step of an exponential Runge–Kutta method of the native engine."""
-    stages = [np.eye(3)]
+    from ..numerics import etd  # which loads numba
+
+    stages, tableau = [np.eye(3)], etd.ETDRK2 if fluctuations else etd.ETDRK4
     for of_solution, *of_slopes in etd.stage_weights(tableau, rates.implicit, dt):
         pairs = zip(of_slopes, stages, strict=True)
         stages.append(of_solution + sum(weight @ rates.explicit @ stage for weight, stage in pairs))

@@ -178,7 +178,7 @@ def exact_coefficients(
         (4.2447, 0.337)
     """
     noise = _checked_law(M, rho0, eta, noise, v0)
-    return _enskog_coefficients(M, rho0, eta, noise, v0, m2_eta=None)
+    return _enskog_coefficients(M, rho0, eta, noise, v0, None)
 
 
 def local_coefficients(
@@ -275,16 +275,12 @@ def check_derived_for(coefficients: Coefficients, flock: Flock) -> None:
     """
     if not flock.noise.angular:
         return
-    own_sets = []
-    for derive in COEFFICIENT_SETS.values():
-        with suppress(ValueError):  # the printed set does not exist for every flock
-            own_sets.append(derive(flock.M, flock.rho0, None, flock.noise, flock.v0))
 
     def shares(own: Coefficients, name: str) -> bool:
         return math.isclose(getattr(coefficients, name), getattr(own, name), rel_tol=1e-3)
 
     set_by_density = "gamma1", "gamma2", "gamma3", "gamma4", "mu", "beta"
-    for own in own_sets:
+    for own in _sets_at_onset(flock.M, flock.rho0, flock.noise, flock.v0):
         # A value of 0 is a term that was switched off, whatever the flock.
         comparable = [name for name in set_by_density if getattr(coefficients, name)]
         same_density = not comparable or any(shares(own, name) for name in comparable)
@@ -295,6 +291,16 @@ def check_derived_for(coefficients: Coefficients, flock: Flock) -> None:
         f"rho0 = {flock.rho0:g} and {flock.noise} noise",
         stacklevel=4,
     )
+
+
+@lru_cache(maxsize=64)
+def _sets_at_onset(M: float, rho0: float, noise: NoiseLaw, v0: float) -> list[Coefficients]:
+    """Each of the `COEFFICIENT_SETS` that a flock has, at its critical noise."""
+    found = []
+    for derive in COEFFICIENT_SETS.values():
+        with suppress(ValueError):  # the printed set does not exist for every flock
+            found.append(derive(M, rho0, None, noise, v0))
+    return found
 
 
 def _checked_law(
@@ -316,7 +322,10 @@ def _enskog_coefficients(
     """
     if noise == UNIFORM and eta is not None and eta >= 2 * pi:
         raise ValueError("λ = ln Q_1 needs eta below 2π, where Q_1 vanishes")
-    eta_c = enskog.critical_noise(M, noise)
+    if eta is not None:  # a ramp of η reuses all but λ
+        growth = math.log(enskog.multiplier(1, M, eta, noise))
+        return replace(_enskog_coefficients(M, rho0, None, noise, v0, m2_eta), lambda_=growth)
+    eta_c = _critical_noise(M, noise)
     m2_eta = eta_c if m2_eta is None else m2_eta
     # g_1(η_c) is g_1/Q_1 at any η.
     g1, g2 = float(noise.harmonic(1, eta_c)), float(noise.harmonic(2, m2_eta))
@@ -340,9 +349,12 @@ def _enskog_coefficients(
         mu=-4 * pi**2 * (G + S * q / (1 - Q2)),
         delta=v0**2 * (1 + Q2) / (8 * (1 - Q2)) + disc / pi * g1 * enskog.neighbour_part(1, M) / 8,
         beta=(a**2 - aa) / 2,
-        lambda_=0.0 if eta is None else math.log(enskog.multiplier(1, M, eta, noise)),
+        lambda_=0.0,
         v0=v0,
     )
+
+
+_critical_noise = lru_cache(maxsize=64)(enskog.critical_noise)
 
 
 @lru_cache(maxsize=64)

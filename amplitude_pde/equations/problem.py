@@ -104,6 +104,13 @@ class Problem:
         return {name: parse(text, name, numbers) for name, text in self.terms.items()}
 
     @cached_property
+    def _added_terms(self) -> dict[str, list[tuple[float, Term]]]:
+        found = {name: summands(kept_coefficients(self), name, tuned=False) for name in FIELDS}
+        for name, formula in self._parsed_terms.items():
+            found[name] += formula.summands()
+        return found
+
+    @cached_property
     def _given(self) -> AnyCoefficients:
         """The coefficients at the flock's noise, in the notation in which they were given."""
         given = self.coefficients
@@ -142,10 +149,7 @@ def added_terms(problem: Problem, field: str) -> list[tuple[float, Term]]:
 
     They are the table's terms that are not `tuned`, and then the user's. Each is (number, term).
     """
-    found = summands(kept_coefficients(problem), field, tuned=False)
-    if formula := problem.parsed_terms().get(field):
-        found += formula.summands()
-    return found
+    return [*problem._added_terms[field]]
 
 
 def has_added_terms(problem: Problem) -> bool:
@@ -194,7 +198,15 @@ def has_explicit_terms(problem: Problem) -> bool:
     return any(explicit_terms(problem, field) for field in FIELDS)
 
 
-def degree(problem: Problem) -> int:
-    """The highest power of the fields on the right side, at least 3. Dealiasing must allow it."""
-    built_in = [term for field in FIELDS for _, term in summands(kept_coefficients(problem), field)]
-    return max(3, *(term.degree for term in (*built_in, *problem.parsed_terms().values())))
+def full_dealias(problem: Problem) -> int:
+    """How many times as fine as the modes' grid a grid must be for no product to alias on it.
+
+    A product of d fields needs (d + 1)/2, which is rounded up.
+    """
+    added = [term.degree for field in FIELDS for _, term in added_terms(problem, field)]
+    return max([tuned_dealias(problem), *(degree // 2 + 1 for degree in added)])
+
+
+def tuned_dealias(problem: Problem) -> int:
+    """`full_dealias` for the terms for which the engines have code of their own."""
+    return 3 if kept_coefficients(problem).quintic else 2

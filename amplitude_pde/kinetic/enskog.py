@@ -3,7 +3,7 @@
 Its coefficients are integrals over q of products of the Bessel functions J_j(q).
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import scipy  # loads each submodule at its first use, which keeps start-up quick
@@ -52,11 +52,13 @@ def disc_average(KR0: ArrayLike) -> Array:
     return scipy.special.jv(0, KR0) + scipy.special.jv(2, KR0)
 
 
+@lru_cache(maxsize=256)
 def self_part(j: int, M: float) -> float:
     """Return s_j, the share of a particle's own harmonic j that survives alignment in disorder."""
     return j * poisson_integral(bessel(j), M)
 
 
+@lru_cache(maxsize=256)
 def neighbour_part(j: int, M: float) -> float:
     """Return n_j, the gain of a particle's harmonic j from that of its neighbours, in disorder."""
     return j * M * poisson_integral(bessel(j) * bessel(0), M)
@@ -79,7 +81,7 @@ def multiplier(j: int, M: float, eta: float, noise: NoiseLaw | str = UNIFORM) ->
     check_count(1, j=j)
     check_positive(M=M)
     law = angular_law(noise, eta)
-    return float(law.harmonic(j, eta)) * (self_part(j, M) + neighbour_part(j, M))
+    return float(law.harmonic(j, eta)) * (self_part(j, float(M)) + neighbour_part(j, float(M)))
 
 
 def critical_noise(M: float, noise: NoiseLaw | str = UNIFORM) -> float:

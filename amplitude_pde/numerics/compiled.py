@@ -19,6 +19,8 @@ from numba.extending import register_jitable
 # A function share(task, *arguments) that calls task(*arguments, part, parts) for every part from 0
 # to parts − 1, each on its own thread, and waits for them all.
 Share = Callable[..., None]
+# A piece of work with its arguments already bound. A time step is a list of these.
+Call = Callable[[], object]
 
 
 def _sources(folder: Any) -> Iterator[bytes]:
@@ -61,9 +63,22 @@ def alone(task: Callable[..., None], *arguments: Any) -> None:
     task(*arguments, 0, 1)
 
 
-def bound(share: Share, task: Callable[..., None], *arguments: Any) -> Callable[[], None]:
-    """Return a function without arguments that calls `share(task, *arguments)`."""
-    return partial(task, *arguments, 0, 1) if share is alone else partial(share, task, *arguments)
+def direct(kernel: Any, *arguments: Any) -> Callable[..., Any]:
+    """Return a kernel's machine code for arguments of these types, which it will not check again.
+
+    On a small grid, numba's check at each call would take a fifth of the time.
+    """
+    return kernel.compile(tuple(map(numba.typeof, arguments)))
+
+
+def bound(kernel: Any, *arguments: Any) -> Callable[[], Any]:
+    """Return a function without arguments that calls `kernel(*arguments)`."""
+    return partial(direct(kernel, *arguments), *arguments)
+
+
+def shared(share: Share, kernel: Any, *arguments: Any) -> Callable[[], Any]:
+    """Return a function without arguments that calls `share(kernel, *arguments)`."""
+    return bound(kernel, *arguments, 0, 1) if share is alone else partial(share, kernel, *arguments)
 
 
 @contextmanager

@@ -5,9 +5,12 @@ new u. Each a_ij is a combination of φ1, φ2 and φ3 at c_i h L, where φ_p(z) 
 tableau lists, for each stage, c_i and the three factors of that combination for every j.
 """
 
+import math
+
 import numpy as np
-import scipy
 from numpy.typing import NDArray
+
+from .compiled import cached, inlined
 
 Tableau = list[tuple[float, list[tuple[float, float, float]]]]
 
@@ -31,21 +34,75 @@ def stage_weights(tableau: Tableau, L: NDArray, h: float) -> list[NDArray]:
     `L` is shaped (mode, 3, 3), and `h` is the time step. Each result is shaped (term, mode, 3, 3),
     where the terms are u, N_1, N_2 and so on. A weight that overflows is not finite.
     """
-    with np.errstate(all="ignore"):
-        phi = {c: _phi_functions(c * h * L) for c in {c for c, _ in tableau}}
-        weights = []
-        for c, row in tableau:
-            of_slopes = h * np.einsum("jp,...p->j...", row, phi[c][..., 1:])
-            weights.append(np.concatenate([phi[c][None, ..., 0], of_slopes]))
+    phi = {c: _phi_functions(np.ascontiguousarray(L), c * h) for c in {c for c, _ in tableau}}
+    weights = []
+    for c, row in tableau:
+        factors = [(1, 0, 0, 0), *((0, h * a, h * b, h * d) for a, b, d in row)]
+        weights.append(np.einsum("jp,p...->j...", np.array(factors, float), phi[c]))
     return weights
 
 
-def _phi_functions(L: NDArray) -> NDArray:
-    """Return exp, φ1, φ2 and φ3 of each matrix, shaped (mode, 3, 3, function).
+Row = tuple[complex, complex, complex]
+# With so many terms, the series reach round-off for a matrix of norm ½.
+_INVERSE_FACTORIALS = np.array([1 / math.factorial(n) for n in range(16)])
 
-    They are blocks of the exponential of one larger matrix, which stays accurate near L = 0.
+
+@cached(error_model="numpy")
+def _phi_functions(L: NDArray, h: float) -> NDArray:
+    """Return exp, φ1, φ2 and φ3 of h times each matrix, shaped (function, mode, 3, 3).
+
+    Each matrix is halved until their series converge fast, and then doubled back. SciPy's `expm`
+    takes thirty times as long, which a ramp of the noise would pay at every sample.
     """
-    augmented = np.tile(np.eye(12, k=3, dtype=L.dtype), (len(L), 1, 1))
-    augmented[:, :3, :3] = L
-    blocks = scipy.linalg.expm(augmented)[:, :3].reshape(-1, 3, 4, 3)
-    return blocks.swapaxes(2, 3).copy()
+    found = np.empty((4, len(L), 3, 3), L.dtype)
+    for mode in range(len(L)):
+        norm = 0.0
+        for entry in L[mode].flat:
+            norm += abs(h * entry)
+        halvings = max(0, math.frexp(norm)[1] + 1)
+        a = _rows(L[mode], math.ldexp(h, -halvings))
+        for i in range(3):
+            row = _row(L[mode], i, 0.0)
+            for p in range(len(_INVERSE_FACTORIALS) - 1, -1, -1):
+                # φ_p = a φ_(p + 1) + 1/p!, and far enough up that chain φ_p is negligible.
+                (x, y, z), factor = _times(row, a), _INVERSE_FACTORIALS[p]
+                row = x + factor * (i == 0), y + factor * (i == 1), z + factor * (i == 2)
+                if p < 4:
+                    found[p, mode, i, 0], found[p, mode, i, 1], found[p, mode, i, 2] = row
+        for _ in range(halvings):
+            _double(found[:, mode])
+    return found
+
+
+@inlined
+def _double(phi: NDArray) -> None:
+    """Turn exp, φ1, φ2 and φ3 of a matrix into those of twice that matrix."""
+    exp = _rows(phi[0], 1.0)
+    for p in range(3, -1, -1):
+        for i in range(3):
+            for j, entry in enumerate(_times(_row(phi[p], i, 1.0), exp)):
+                for lower in range(1, p + 1):
+                    entry += _INVERSE_FACTORIALS[p - lower] * phi[lower, i, j]
+                phi[p, i, j] = entry / (1 << p)
+
+
+@inlined
+def _row(matrix: NDArray, i: int, factor: float) -> Row:
+    """A row of a 3×3 matrix, times a factor. Unlike an array, a tuple stays in the registers."""
+    return factor * matrix[i, 0], factor * matrix[i, 1], factor * matrix[i, 2]
+
+
+@inlined
+def _rows(matrix: NDArray, factor: float) -> tuple[Row, Row, Row]:
+    return _row(matrix, 0, factor), _row(matrix, 1, factor), _row(matrix, 2, factor)
+
+
+@inlined
+def _times(row: Row, rows: tuple[Row, Row, Row]) -> Row:
+    """The product of a row and a matrix."""
+    (x, y, z), (a, b, c) = row, rows
+    return (
+        x * a[0] + y * b[0] + z * c[0],
+        x * a[1] + y * b[1] + z * c[1],
+        x * a[2] + y * b[2] + z * c[2],
+    )
