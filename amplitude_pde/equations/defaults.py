@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import partial
 from math import pi
 
@@ -15,6 +16,31 @@ from .right_side import matrices
 from .terms import summands
 
 LONGEST_STEP = 0.25
+
+
+@dataclass(frozen=True)
+class Numerics:
+    """How finely equations with noise need to be solved in any box, as a fit has found by trial.
+
+    Attributes:
+        wavenumber: The highest wavenumber that the grid holds, in radians per unit length.
+        dt: The longest time step.
+        dealias: The solvers' argument of that name; None for full dealiasing.
+    """
+
+    wavenumber: float
+    dt: float
+    dealias: float | None = None
+
+    def grid(self, flock: Flock) -> Resolution:
+        """The modes (nx, ny) for this flock's box, at least 8 a side."""
+        tops = (round(self.wavenumber * side / (2 * pi)) for side in (flock.Lx, flock.Ly))
+        nx, ny = (max(8, 2 * top + 2) for top in tops)
+        return nx, ny
+
+    def step(self, problem: Problem, resolution: Resolution, interval: float = 1.0) -> float:
+        """The `default_step`, which may be as long as `dt`."""
+        return default_step(problem, resolution, interval, self.dt)
 
 
 def default_resolution(problem: Problem) -> Resolution:
@@ -51,7 +77,9 @@ def _grid_up_to(flock: Flock, wavenumber: float) -> Resolution:
     return nx, ny
 
 
-def default_step(problem: Problem, resolution: Resolution, interval: float = 1.0) -> float:
+def default_step(
+    problem: Problem, resolution: Resolution, interval: float = 1.0, longest: float = LONGEST_STEP
+) -> float:
     """The longest stable and accurate time step that divides `interval`, in Vicsek steps."""
     flock, general, forcing = problem.flock, problem.general, problem.forcing
     n_max, m_max = (max(1, highest_mode(points)) for points in resolution)
@@ -69,7 +97,7 @@ def default_step(problem: Problem, resolution: Resolution, interval: float = 1.0
         fastest = max(speed_r * k_max / 1.6, min(speed_w * k_max, tamed), untuned / 1.6)
     else:
         fastest = 2 * k_max  # nothing damps the shortest waves, so they must be accurate too
-    steps = interval * max(1 / LONGEST_STEP, max(rates) / 0.3, fastest)
+    steps = interval * max(1 / longest, max(rates) / 0.3, fastest)
     return interval / math.ceil(steps * (1 - 1e-12))
 
 

@@ -16,7 +16,8 @@ from amplitude_pde.fit.regression import Candidate
 from amplitude_pde.given import Given
 from comparisons.studies.fit.measure import FITTED, REGRESSED, SweepFit
 
-from . import match, outcome
+from . import economy, match, outcome
+from .economy import Economy
 from .match import Effort, Match
 from .observation import Observation, RunTasks
 
@@ -32,11 +33,13 @@ class JointMatch:
         starts: The regression at each noise, which the curves began from.
         curves: The equations to use.
         errors: Gives the matched coefficients' standard errors at any noise; none without a match.
+        economy: How finely the equations were solved in the match; None if all blew up.
     """
 
     starts: Sequence[Candidate]
     curves: Curves
     errors: Callable[[float], dict[str, float]] = lambda eta: {}
+    economy: Economy | None = None
 
     @classmethod
     def unmatched(cls, sweep: Sequence[Observation], starts: Sequence[Candidate]) -> "JointMatch":
@@ -47,28 +50,37 @@ class JointMatch:
 
     def at(self, eta: float, start: Candidate) -> Match:
         """The equations at one noise, as if they had been matched there from `start`."""
-        return Match(start, self.curves.at(eta), self.curves.at(eta), self.errors(eta))
+        here = self.curves.at(eta)
+        return Match(start, here, here, self.errors(eta), self.economy)
 
 
 def match_sweep(
     sweep: Sequence[Observation], options: Sequence[list[Candidate]], seed: int, run_tasks: RunTasks
 ) -> JointMatch:
     """Match curves to all the noises: from the plain regressions, or else from the best damped."""
-    streams = match.new_streams()
+    streams, numerics = match.new_streams(), match.probe_numerics(sweep[0])
 
     def run_at_each(runs: Callable[[Observation], list[TrialRun]]) -> list[list[Any]]:
         """Solve the `runs` of every noise as one batch, and return their statistics by noise."""
-        tasks = [[match.trial_task(seen, seed, *run) for run in runs(seen)] for seen in sweep]
+        tasks = [
+            [match.trial_task(seen, seed, numerics, *run) for run in runs(seen)] for seen in sweep
+        ]
         results = iter(run_tasks([task for at_one in tasks for task in at_one]))
         return [[*islice(results, len(at_one))] for at_one in tasks]
 
     starts = [JointMatch.unmatched(sweep, [each[i] for each in options]) for i in (0, -1)]
-    probe, stream = match.probe_effort(), next(streams)
+    probe, stream = match.PROBE, next(streams)
     probes = run_at_each(lambda seen: [(s.curves.at(seen.eta), probe, stream) for s in starts])
     stable = [s for i, s in enumerate(starts) if all(found[i] is not None for found in probes)]
     if not stable:
         return _rounded(starts[0], sweep)
 
+    def economy_at(seen: Observation) -> Economy:
+        here = stable[0].curves.at(seen.eta)
+        return match.economy_for(seen, here, {}, seed, next(streams), run_tasks)
+
+    cheapest = economy.safest([economy_at(sweep[i]) for i in (0, len(sweep) // 2, -1)])
+    numerics = cheapest.numerics
     aims = {seen.eta: match.aim_at(seen, seen.record) for seen in sweep}
     joint = JointSearch(stable[0].curves, sweep[0].smooth.flock.rho0, aims, seed)
 
@@ -78,13 +90,13 @@ def match_sweep(
         return [(coefficients, match.SHORT, stream) for coefficients, stream in pairs]
 
     def long_runs(count: int, seen: Observation) -> list[TrialRun]:
-        here, effort = joint.curves.at(seen.eta), match.long_effort(seen)
-        return [(here, effort, stream) for stream in islice(streams, count)]
+        here = joint.curves.at(seen.eta)
+        return [(here, match.LONG, stream) for stream in islice(streams, count)]
 
     for _ in range(match.ROUNDS):
         results = zip(joint.searches.values(), run_at_each(trials), strict=True)
         if not all(search.learn(found) for search, found in results):
-            return _rounded(stable[0], sweep)
+            return _rounded(replace(stable[0], economy=cheapest), sweep)
         joint.step()
     for count, longest_move in match.REFINEMENTS:
         results = zip(joint.searches.values(), run_at_each(partial(long_runs, count)), strict=True)
@@ -92,7 +104,7 @@ def match_sweep(
             if survivors := [found for found in runs if found is not None]:
                 search.refine(survivors, longest_move)
         joint.step(longest_move)
-    return _rounded(JointMatch(stable[0].starts, joint.curves, joint.errors), sweep)
+    return _rounded(JointMatch(stable[0].starts, joint.curves, joint.errors, cheapest), sweep)
 
 
 def _rounded(found: JointMatch, sweep: Sequence[Observation]) -> JointMatch:

@@ -7,7 +7,6 @@ from typing import Any
 
 from amplitude_pde import GeneralCoefficients, Problem, exact_coefficients, ordered
 from amplitude_pde.equations.terms import TERMS
-from amplitude_pde.fit.filtering import CUT_OFF
 from comparisons.records import Record
 from comparisons.studies.fit.measure import (
     ALL,
@@ -24,7 +23,8 @@ from comparisons.studies.fit.measure import (
 )
 
 from ..models.vicsek import VicsekModel
-from .match import REACH, Match, grid_for
+from .economy import finest
+from .match import Match
 from .observation import Observation
 
 # The steps after the burn-in in each of two replicas: of the runs that give the verdict, in the
@@ -54,6 +54,7 @@ def summary(seen: Observation, found: Match) -> Fit:
     terms = {formula: regressed.pop(formula) for formula in found.start.own_factors}
     derived, fitted = _derived(seen), _values(found.fitted)
     notes = found.start.notes + ([] if found.errors else ["Too few trials survived to match."])
+    shift = found.economy and found.economy.shift
     return Fit(
         source=seen.source,
         flock=keys,
@@ -68,6 +69,8 @@ def summary(seen: Observation, found: Match) -> Fit:
         frames=seen.trajectory.frames if seen.trajectory else 0,
         reading=seen.trajectory.reading if seen.trajectory else "",
         suspects=seen.suspects,
+        numerics=_numerics(seen, found),
+        numerics_shift=[shift.mean, shift.error] if shift else [],
         terms=terms,
     )
 
@@ -86,19 +89,17 @@ def test_scenario(seen: Observation, found: Match, seed: int) -> dict[str, Any]:
     short = {"duration": BURN_IN + BEFORE_STEPS}
 
     def equations(
-        coefficients: GeneralCoefficients,
-        label: str,
-        scale: int = 1,
-        terms: dict[str, str] = found.start.terms,
+        coefficients: GeneralCoefficients, label: str, of: Match = found
     ) -> dict[str, Any]:
-        # The larger box takes most of the time, and so gets only the modes that matter to W.
-        grid = grid_for(seen.smooth, CUT_OFF if scale == 1 else REACH, scale)
-        keys = shared | {"label": label, "resolution": grid}
+        keys, terms = shared | {"label": label}, of.start.terms
         try:
             ordered.pitchfork(flock, coefficients)
         except ValueError:  # there is no ordered state to start from
             keys["initial"] = "disordered"
-        values = _values(coefficients) | {"filter_length": seen.smooth.length}
+        values = _values(coefficients) | {
+            "filter_length": seen.smooth.length,
+            "numerics": _numerics(seen, of),
+        }
         return keys | {"coefficients": values | ({"terms": terms} if terms else {})}
 
     models: dict[str, Any] = {}
@@ -113,7 +114,7 @@ def test_scenario(seen: Observation, found: Match, seed: int) -> dict[str, Any]:
     if _derived(seen):
         models[DERIVED] = shared | short | {"label": "derived coefficients"}
     models[REGRESSED] = equations(found.start.coefficients, "regression alone") | short
-    without = partial(equations, label="fitted without your terms", terms={})
+    without = partial(equations, label="fitted without your terms", of=plain or found)
     if plain:
         models[WITHOUT] = without(plain.first)
     models[FITTED] = equations(found.first, "fitted equations")
@@ -121,8 +122,8 @@ def test_scenario(seen: Observation, found: Match, seed: int) -> dict[str, Any]:
         larger = {"flock": {"L": [2 * flock.Lx, 2 * flock.Ly]}, "duration": BURN_IN + LARGER_STEPS}
         models[PARTICLES + LARGER] = models[PARTICLES] | larger
         if plain:
-            models[WITHOUT + LARGER] = without(plain.fitted, scale=2) | larger
-        models[FITTED + LARGER] = equations(found.fitted, "fitted equations", scale=2) | larger
+            models[WITHOUT + LARGER] = without(plain.fitted) | larger
+        models[FITTED + LARGER] = equations(found.fitted, "fitted equations") | larger
     else:
         models[FITTED + ALL] = equations(found.fitted, "fitted equations")
     # The equations run for at least as long as a trajectory, whose errors then prevail.
@@ -150,6 +151,14 @@ def longer_tests(scenario: dict[str, Any], records: Sequence[Record], fit: Fit) 
                 duration = scenario["models"][model].get("duration", scenario["duration"])
                 assignments.append(f"models.{model}.duration={LONGER * duration}")
     return assignments
+
+
+def _numerics(seen: Observation, found: Match) -> dict[str, float]:
+    """The keys under `numerics` in the file of coefficients."""
+    numerics = found.economy.numerics if found.economy else finest(seen.smooth)
+    # The step is rounded up, so that ⅓ still divides a unit of time into three.
+    keys = vars(numerics) | {"dt": math.ceil(1000 * numerics.dt) / 1000}
+    return {key: value for key, value in keys.items() if value}
 
 
 def _derived(seen: Observation) -> GeneralCoefficients | None:

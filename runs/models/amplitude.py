@@ -1,6 +1,7 @@
 """The scenario keys of the amplitude equations, `kind: amplitude`."""
 
 import math
+import operator
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -11,7 +12,12 @@ from amplitude_pde import Flock
 from amplitude_pde.doubts import Doubt
 from amplitude_pde.equations.checks import term_warnings
 from amplitude_pde.equations.coefficients import AnyCoefficients
-from amplitude_pde.equations.defaults import default_resolution, default_step, step_divisor
+from amplitude_pde.equations.defaults import (
+    Numerics,
+    default_resolution,
+    default_step,
+    step_divisor,
+)
 from amplitude_pde.equations.problem import (
     Equations,
     Problem,
@@ -29,13 +35,15 @@ from ..dedalus_probe import dedalus_obstacle, untried_dedalus
 from ..setting import Setting
 from ..values import NUMERICAL, Flag, Invalid, Positive, Word
 from .base import Arrays, Cost, Solver, Start
-from .coefficients import CoefficientKeys, SetName, TermKeys
+from .coefficients import MOST_DEALIAS, CoefficientKeys, Dealias, SetName, TermKeys
 from .fields import FieldModel
 from .initial import InitialFields
 from .scheduled import following_schedule, scheduled_flocks
 
 # With this share of the energy in the outer modes, a finer grid changes ⟨r²⟩ and W by about 1%.
 LARGE_TAIL = 0.01
+# A grid that a fit has tested is cut closer, and its outer modes hold mostly the noise's own waves.
+LARGE_TAIL_IF_TESTED = 0.08
 LARGE_TURN = 0.3  # the forcing h, in radians a step, beyond which first order in h is poor
 MOST_PARTS = 10**6  # into which a strong start may cut the default time step
 _VARIANTS = {"full": "", "hyperbolic": "undamped ", "linear": "linearised "}
@@ -68,6 +76,8 @@ class AmplitudeModel(FieldModel):
     """The noise's correlation length, in units of R0: a modelling choice."""
     dt: Annotated[Positive | None, NUMERICAL] = None
     """The time step, which must divide sample_every; by default from stability and accuracy."""
+    dealias: Annotated[Dealias | None, NUMERICAL] = None
+    """The products' grid over the modes' grid; by default a fit's, or else so that none aliases."""
     budget: Annotated[Flag, NUMERICAL] = False
     """Also record each term that drives the mean current."""
     terms: TermKeys | None = None
@@ -106,6 +116,12 @@ class AmplitudeModel(FieldModel):
         """The filter of the fit that gave the coefficients; None if their file has not told it."""
         keys = self.coefficient_keys
         return keys.filter_length if keys.file else keys.filter_length or 0.0
+
+    @property
+    def fitted_numerics(self) -> Numerics | None:
+        """What a fit found fine enough for these coefficients; None for a run without the noise."""
+        keys = self.coefficient_keys.numerics
+        return Numerics(**keys.model_dump()) if keys and self.fluctuations else None
 
     def traits(self) -> Traits:
         """Describe the equations, their coefficients and their noise."""
@@ -147,10 +163,13 @@ class AmplitudeModel(FieldModel):
         if setting.schedule:
             self._check_dependence_on_eta(problems[0], problems[-1])
         nx, ny = map(max, zip(*map(default_resolution, problems), strict=True))
-        resolution = self.chosen_resolution(setting.flock, (nx, ny))
+        fitted = self.fitted_numerics
+        default = fitted.grid(setting.flock) if fitted else (nx, ny)
+        resolution = self.chosen_resolution(setting.flock, default)
         dt = self.dt or self._default_step(problems, resolution, setting.sample_every)
         chosen = {"engine": self._chosen_engine(), "resolution": resolution, "dt": dt}
-        model = model.model_copy(update=chosen)
+        dealias = self.dealias or (fitted.dealias if fitted else None)
+        model = model.model_copy(update=chosen | {"dealias": dealias})
         model.steps_per_sample(setting)
         return model
 
@@ -164,7 +183,8 @@ class AmplitudeModel(FieldModel):
         self, problems: list[Problem], resolution: Resolution, interval: float
     ) -> float:
         """Return a time step that divides `interval`, and suits the start and every problem."""
-        dt = min(default_step(problem, resolution, interval) for problem in problems)
+        step = self.fitted_numerics.step if self.fitted_numerics else default_step
+        dt = min(step(problem, resolution, interval) for problem in problems)
         parts = 1
         if isinstance(self.initial, InitialFields) and not self.start_file:
             with suppress(Invalid):  # a wave may be too short for the grid of `fine_fields`
@@ -281,9 +301,9 @@ class AmplitudeModel(FieldModel):
         )
 
     def finer_steps(self) -> dict[str, Any]:
-        """Return half the time step, under the key `dt`."""
+        """Return half the time step, and twice any `dealias`."""
         assert self.dt
-        return {"dt": self.dt / 2}
+        return {"dt": self.dt / 2, "dealias": self.dealias and min(2 * self.dealias, MOST_DEALIAS)}
 
     def solver(
         self, setting: Setting, replica: int, start: Start | None, comm: Any = None
@@ -301,6 +321,7 @@ class AmplitudeModel(FieldModel):
             "replica": replica,
             "modes": setting.mode_list,
             "budget": self.budget,
+            "dealias": self.dealias,
         }
         engine = (
             DedalusSolver(problem, fields, comm=comm, **options)
@@ -361,7 +382,9 @@ class AmplitudeModel(FieldModel):
         """Return warnings of faulty terms, a coarse grid, extreme densities or strong forcing."""
         warnings = self._term_warnings(setting)
         tail = settled["tail"].mean()
-        if tail > LARGE_TAIL:
+        fitted = self.fitted_numerics
+        is_tested = fitted and all(map(operator.ge, self.grid, fitted.grid(setting.flock)))
+        if tail > (LARGE_TAIL_IF_TESTED if is_tested else LARGE_TAIL):
             warnings.append(self.under_resolved(f"hold {tail:.1%} of the fluctuating energy"))
         if (W := settled["W"].mean()) > 1:
             text = f"mean W is {W:.3g}, and no flock has more than 1: the equations do not hold"

@@ -35,6 +35,8 @@ from ..values import (
 SetName = Annotated[Literal["exact", "paper", "local"], Word]
 # A run stores only the name of a file that it has read, so that it can be shared.
 ReadFile = Annotated[str, PlainSerializer(os.path.basename, return_type=str)]
+MOST_DEALIAS = 10
+Dealias = Annotated[float, Field(ge=1, le=MOST_DEALIAS), AsNumber]
 
 
 def _rising(ends: tuple[float, float]) -> tuple[float, float]:
@@ -125,6 +127,17 @@ class TermKeys(Strict):
     """A formula that is added to ∂t w."""
 
 
+class NumericsKeys(Strict):
+    """How finely the equations with their noise need to be solved, in a box of any size."""
+
+    wavenumber: Positive
+    """The highest wavenumber that the default grid holds, in radians per unit length."""
+    dt: Positive
+    """The longest default time step."""
+    dealias: Dealias | None = None
+    """The default of the model's dealias."""
+
+
 class GeneralKeys(_Terms):
     """The coefficients of the general form, as a fit writes them: numbers, or formulas in eta."""
 
@@ -132,6 +145,8 @@ class GeneralKeys(_Terms):
     """The terms of fit --term, with their factors. They add to the model's own."""
     filter_length: NonNegative | None = None
     """The length over which the fit smoothed the particles; reports filter them alike."""
+    numerics: NumericsKeys | None = None
+    """The cheapest grid, step and dealiasing that a fit tested: the defaults with fluctuations."""
     flock: FittedFlock | None = None
     """The flock that the coefficients were fitted to; a run with another one is warned of."""
     verdict: str | None = None

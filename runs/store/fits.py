@@ -48,6 +48,8 @@ def _coefficients_text(fit: Fit, verdict: str) -> str:
     if fit.terms:
         errors = " and ".join(f"{error:.2g}" for _, error in fit.terms.values())
         lines += ["terms:", f"  w: {_quoted(fit.joined_terms['w'])}  # ± {errors}, regressed"]
+    lines.append("numerics:  # the cheapest that the fit found good enough; a run's defaults")
+    lines += [f"  {key}: {value}" for key, value in fit.numerics.items()]
     lines += [f"filter_length: {fit.filter_length!r}", "flock:"]
     for key, value in fit.holds_for.items():
         lines.append(f"  {key}: {_quoted(value) if key == 'rule' else value}")

@@ -14,7 +14,7 @@ import pytest
 import nearflock as nf
 from amplitude_pde.fit.filtering import Filter
 from comparisons.studies.fit.measure import VERDICTS
-from runs.fitting import match, outcome
+from runs.fitting import economy, match, outcome
 from runs.fitting.from_trajectory import follow
 from runs.fitting.observation import Observation, observe_trajectory, series_of, sums_of
 from runs.jobs import fit as job
@@ -240,10 +240,10 @@ def test_a_trial_with_more_order_than_particles_can_have_is_left_out(W, is_kept)
     smooth = Filter(nf.Flock.square(250, 7, 5, 3.5), 1)
     keys = {"growth": 0.1, "diffusion": 0.2, "noise": 0.1, "noise_length": 1}
     coefficients = nf.GeneralCoefficients(cubic=0.1 / (5 * W) ** 2, **keys)
-    found = match._solve(smooth, coefficients, {}, match.SHORT, 0.5, seed=0, stream=0)
+    found = economy.solved(smooth, coefficients, {}, 0.5, 0, 0, economy.finest(smooth), 128, 1024)
     assert (found is not None) == is_kept
     if is_kept:
-        assert found[0] == pytest.approx(W, abs=0.01)
+        assert found.W.mean == pytest.approx(W, abs=0.01)
 
 
 def test_the_filtered_density_of_an_ideal_gas_has_the_variance_of_shot_noise():

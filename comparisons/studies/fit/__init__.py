@@ -70,7 +70,7 @@ def fit_report(fit: Fit, records: Sequence[Record]) -> tuple[Section, Overview]:
     summary = {"verdict": verdict, **vars(fit), "frames_needed": needed, "terms": [], **of_terms}
     section = Section(
         "The fit in detail",
-        findings=[*fit.notes, *remarks(records)],
+        findings=[*fit.findings, *remarks(records)],
         method=METHOD.format(length=fit.filter_length) + (own_terms.METHOD if fit.terms else ""),
         plots=figures.plots(with_data, fit.filter_length),
         tables=[_coefficient_table(fit)],

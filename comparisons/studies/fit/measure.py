@@ -74,6 +74,8 @@ class Fit:
         frames: The number of a trajectory's frames, with its burn-in; 0 for a scenario.
         reading: How a trajectory was read, in a sentence.
         suspects: What the data show that the equations cannot describe, as phrases.
+        numerics: The highest `wavenumber`, the longest `dt` and any `dealias` of the fit's runs.
+        numerics_shift: How much those change mean W from that of the finest, and its error.
         terms: The factor and its standard error for each of the user's own terms, by its formula.
     """
 
@@ -90,12 +92,28 @@ class Fit:
     frames: int = 0
     reading: str = ""
     suspects: list[str] = field(default_factory=list)
+    numerics: dict[str, float] = field(default_factory=dict)
+    numerics_shift: list[float] = field(default_factory=list)
     terms: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def joined_terms(self) -> dict[str, str]:
         """The user's own terms with their factors, as a `Problem` takes them."""
         return joined({formula: factor for formula, (factor, _) in self.terms.items()})
+
+    @property
+    def findings(self) -> list[str]:
+        """The `notes`, and a sentence on the numerics that the fit chose."""
+        if not any(self.numerics_shift):
+            return self.notes
+        dealiasing = "no" if "dealias" in self.numerics else "full"
+        sentence = (
+            f"To save time, the equations are solved with wavenumbers up to "
+            f"{self.numerics['wavenumber']:g}, dt up to {self.numerics['dt']:.2g} and {dealiasing} "
+            f"dealiasing. That changes mean W by {Estimate(*self.numerics_shift)} from that with "
+            "all the filter's waves, dt = 0.25 and full dealiasing."
+        )
+        return [*self.notes, sentence]
 
     @property
     def holds_for(self) -> dict[str, Any]:

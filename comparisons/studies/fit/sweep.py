@@ -57,7 +57,7 @@ def sweep_report(fit: SweepFit, records: Sequence[Record]) -> tuple[Section, Ove
     entries = [{"eta": eta} | entry(trial) for eta in tests for trial in tests[eta].values()]
     section = Section(
         "The fit in detail",
-        findings=[*fit.notes, *remarks(records)],
+        findings=[*fit.findings, *remarks(records)],
         method=METHOD.format(length=fit.filter_length) + CURVES,
         plots=[
             Plot(

@@ -1,0 +1,128 @@
+"""Choosing the cheapest grid, time step and dealiasing that solve fitted equations well enough."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from amplitude_pde import GeneralCoefficients, Problem
+from amplitude_pde.equations.defaults import LONGEST_STEP, Numerics
+from amplitude_pde.fit.filtering import CUT_OFF, Filter
+from amplitude_pde.initial import from_waves
+from comparisons.pairs import compare
+from comparisons.records import Record
+from comparisons.stats.estimate import Estimate
+from comparisons.stats.means import mean_with_error
+from comparisons.verdicts import Check, Limits, Verdict
+
+from ..store.fits import MODES, SERIES, record_of
+from .observation import RunTasks
+
+# Particles have W ≤ 1. Equations far above that have run away to another state, even if finite.
+RUNAWAY_W = 1.25
+# The undealiased grids to try, as their highest wavenumber times the filter length, and then the
+# time steps. The cheapest comes first.
+REACHES, STEPS = (2.2, 2.6, CUT_OFF), (1 / 2, 1 / 3)
+# For each of those two choices: how far it may move the results, and the length of its runs. Two
+# grids share their noise, and so need only short runs to tell a small difference.
+GRID_LIMITS, GRID_STEPS = Limits(W=0.002, spectrum=0.5), 4096
+STEP_LIMITS, STEP_STEPS = Limits(W=0.005, spectrum=0.5), 49152
+BURN_IN = 500
+BATCHES = 2  # of tasks, if the cheapest choices pass
+
+
+@dataclass(frozen=True)
+class Economy:
+    """Chosen `numerics`, and the `shift` in mean W from that with the finest; None if unknown."""
+
+    numerics: Numerics
+    shift: Estimate | None = None
+
+
+def finest(smooth: Filter) -> Numerics:
+    """The numerics that the others are held against: all the filter's waves, fully dealiased."""
+    return _with_reach(Numerics(0, LONGEST_STEP), CUT_OFF, smooth)
+
+
+def _with_reach(numerics: Numerics, reach: float, smooth: Filter) -> Numerics:
+    return replace(numerics, wavenumber=float(f"{reach / smooth.length:.3g}"))
+
+
+def choose(
+    smooth: Filter, solve: Callable[[Numerics, int, int], Record | None], run_tasks: RunTasks
+) -> Economy:
+    """Take the cheapest grid, and then the longest step, that do not clearly change the results.
+
+    `solve(numerics, burn_in, steps)` solves the equations, always with the same random numbers.
+    """
+
+    def first_good(
+        fine: Numerics, cheaper: Sequence[Numerics], limits: Limits, steps: int
+    ) -> Economy:
+        tasks = [partial(solve, numerics, BURN_IN, steps) for numerics in (fine, *cheaper)]
+        reference, record = run_tasks(tasks[:2])
+        for index, numerics in enumerate(cheaper):
+            if not reference:
+                break
+            if index:
+                (record,) = run_tasks([tasks[1 + index]])
+            if record and (shift := _shift_within(limits, record, reference)):
+                return Economy(numerics, shift)
+        return Economy(fine, Estimate(0.0, 0.0) if reference else None)
+
+    fine = finest(smooth)
+    grids = [_with_reach(replace(fine, dealias=1.0), reach, smooth) for reach in REACHES]
+    grid = first_good(fine, grids, GRID_LIMITS, GRID_STEPS)
+    steps = [replace(grid.numerics, dt=dt) for dt in STEPS]
+    step = first_good(grid.numerics, steps, STEP_LIMITS, STEP_STEPS)
+    return Economy(step.numerics, grid.shift and step.shift and grid.shift + step.shift)
+
+
+def _shift_within(limits: Limits, record: Record, reference: Record) -> Estimate | None:
+    """A run's mean W minus its reference's; None if they clearly differ by more than the limits."""
+    # The difference is taken at each time, so that any noise that the two share cancels.
+    shift = mean_with_error(record.series["W"] - reference.series["W"])
+    spectra = Check.of_spectra(compare(record, reference).distance, limits.spectrum)
+    checks = Check.of("W", replace(shift, doubt=""), limits.W), spectra
+    return None if any(check.verdict is Verdict.FAILS for check in checks) else shift
+
+
+def safest(choices: Sequence[Economy]) -> Economy:
+    """The numerics that are as fine as each of these, with the largest of their shifts."""
+    each = [choice.numerics for choice in choices]
+    factors = [numerics.dealias for numerics in each]
+    numerics = Numerics(
+        max(numerics.wavenumber for numerics in each),
+        min(numerics.dt for numerics in each),
+        None if None in factors else 1.0,
+    )
+    shifts = [choice.shift for choice in choices if choice.shift and choice.numerics == numerics]
+    return Economy(numerics, max(shifts, key=lambda shift: abs(shift.mean), default=None))
+
+
+def solved(
+    smooth: Filter,
+    coefficients: GeneralCoefficients,
+    terms: Mapping[str, str],
+    W: float,
+    seed: int,
+    stream: int,
+    numerics: Numerics,
+    burn_in: int,
+    steps: int,
+) -> Record | None:
+    """The record of a run from a uniform flock of polarisation W; None if it blows up."""
+    from amplitude_pde.engines import NativeSolver
+
+    flock, grid = smooth.flock, numerics.grid(smooth.flock)
+    problem = Problem(flock, coefficients, fluctuations=True, terms=terms)
+    dt, start = numerics.step(problem, grid), from_waves(grid, (flock.rho0 * W, 0))
+    solver = NativeSolver(
+        problem, start, dt=dt, seed=seed, replica=stream, modes=MODES, dealias=numerics.dealias
+    )
+    every = round(1 / dt)
+    solver.advance(burn_in * every)
+    series = solver.record(steps, every)
+    if len(series["W"]) < steps or series["W"].max() > RUNAWAY_W:
+        return None
+    kept = {name: series[name][None] for name in (*SERIES, "r2")}
+    return replace(record_of("trial", "amplitude", flock, kept), filter_length=smooth.length)
