@@ -15,6 +15,7 @@ for name in (
     "scale",
     "trajectories",
     "fit",
+    "fitted",
 ):
     print(f"\n{name}", flush=True)
     one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}

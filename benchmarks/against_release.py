@@ -1,4 +1,4 @@
-"""Each solver's step, and the report, beside those of an earlier commit, in one run.
+"""Each solver's step, the report and the bundled fit, beside those of an earlier commit, in one run.
 
 It also sets the two engines against each other on equations with added terms.
 
@@ -6,6 +6,7 @@ python -m benchmarks.against_release [COMMIT]
 """
 
 import importlib.util
+import json
 import os
 import pickle
 import shutil
@@ -22,7 +23,7 @@ from numpy.typing import NDArray
 
 from .timing import best_times
 
-RELEASE = "b5ed3b6"
+RELEASE = "f3d8caf"
 HAS_DEDALUS = importlib.util.find_spec("dedalus") is not None
 ROOT = Path(__file__).parents[1]
 # The solver, its size, and the steps that are timed at once. The size of particles is ρ0 R0²,
@@ -87,7 +88,8 @@ def race(label: str, runners: Sequence[tuple[subprocess.Popen, tuple]]) -> None:
     while len(times) < 3 or time.perf_counter() < deadline:
         times.append([seconds for seconds, _ in turn()])
     first, second = 1e6 * np.min(times, axis=0)
-    gap = abs(first_state - second_state).max()
+    same_grid = first_state.shape == second_state.shape
+    gap = abs(first_state - second_state).max() if same_grid else np.nan
     print(f"{label:44} {first:9.1f} {second:9.1f} {first / second:6.2f}  {gap:.0e}", flush=True)
 
 
@@ -106,18 +108,43 @@ def steps_with_terms(now: subprocess.Popen) -> None:
             race(f"{name} {size}", [(now, case) for case in cases])
 
 
-def small_comparison(old: Path, new: Path) -> None:
-    def command(tree: Path, *arguments: str) -> partial[object]:
-        words = [sys.executable, "-P", "-c", "from runs.cli import main; main()", *arguments]
-        environment = os.environ | {"PYTHONPATH": str(tree)}
-        return partial(
-            subprocess.run, words, cwd=old, env=environment, capture_output=True, check=True
-        )
+def command(tree: Path, folder: Path, *arguments: str) -> partial[object]:
+    """The task of running this tree's `nearflock` in a folder."""
+    words = [sys.executable, "-P", "-c", "from runs.cli import main; main()", *arguments]
+    environment = os.environ | {"PYTHONPATH": str(tree)}
+    return partial(
+        subprocess.run, words, cwd=folder, env=environment, capture_output=True, check=True
+    )
 
+
+def bundled_fit(old: Path, new: Path) -> None:
+    """The processor time of each tree's fit, which is left in that tree."""
+    words = "fit", "fit-demo", "--force", "--jobs", "1", "-o", "fit"
+    tasks = {tree.name: command(tree, tree, *words) for tree in (old, new)}
+    then, now = best_times(tasks, 1, lambda: sum(os.times()[2:4])).values()
+    print(f"\nfit-demo: {then:.1f} s of a processor then, {now:.1f} s now, ratio {then / now:.2f}")
+
+
+def fitted_runs(servers: dict[Path, subprocess.Popen]) -> None:
+    """Each tree's fitted equations, with its own defaults."""
+    print(f"{'µs a unit of time, fitted':44} {'then':>9} {'now':>9}  ratio")
+    for engine in ("native", "dedalus") if HAS_DEDALUS else ("native",):
+        for N, samples in (1000, 20), (64_000, 1):
+            runners = []
+            for tree, server in servers.items():
+                model = {"kind": "amplitude", "engine": engine, "fluctuations": True}
+                model["coefficients"] = {"from": str(tree / "fit/coefficients.yaml")}
+                keys = {"flock": {"N": N, "M": 7, "rho0": 5, "eta": 3.5}, "duration": 100}
+                scenario = json.dumps(keys | {"models": {"it": model}})
+                runners.append((server, ("scenario", scenario, samples)))
+            race(f"{engine}, N = {N}", runners)
+
+
+def small_comparison(old: Path, new: Path) -> None:
     print()
     (old / "two.yaml").write_text(SCENARIO)
     for words in ("run", "two.yaml", "--force", "--no-report", "-o"), ("report",):
-        tasks = {"then": command(old, *words, "a"), "now": command(new, *words, "b")}
+        tasks = {"then": command(old, old, *words, "a"), "now": command(new, old, *words, "b")}
         then, now = best_times(tasks, 1, time.perf_counter).values()
         print(f"{words[0]}: {then:.1f} s then, {now:.1f} s now, ratio {then / now:.2f}")
 
@@ -138,6 +165,8 @@ def main(commit: str = RELEASE) -> None:
                 steps_with_terms(now)
             else:
                 print("Dedalus is not installed, and is left out.")
+            bundled_fit(Path(old), Path(new))
+            fitted_runs({Path(old): then, Path(new): now})
         small_comparison(Path(old), Path(new))
 
 

@@ -122,7 +122,7 @@ def native_overhead(sizes: Sequence[int]) -> None:
             numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
             solver.advance(round(units / DT))
 
-        grid = Grid(Lattice(flock(size), (size, size)), 5)
+        grid = Grid(Lattice(flock(size), (size, size)), 5, dealias=2)
         tasks = {"bare": partial(bare, grid, round(2 * units / DT)), "two": partial(on, 2)}
         tasks |= {"one": partial(on, 1), "sampled": partial(run, solver, units)}
         t = best_times(tasks, 7 if size > 256 else 21, time.perf_counter)

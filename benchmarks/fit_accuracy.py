@@ -2,7 +2,7 @@
 
 python -m benchmarks.fit_accuracy [FOLDER]
 
-It makes 32 fits, of one to three minutes each. Those that the folder already holds are kept.
+It makes 32 fits, of under a minute each. Those that the folder already holds are kept.
 """
 
 import sys
@@ -20,6 +20,7 @@ from comparisons.page import style
 from comparisons.page.canvas import drawn
 from runs.fitting.observation import sums_of
 
+FOLDER = "results/fit-accuracy"
 PAPER = {"M": 7, "rho0": 5}
 TOPOLOGICAL = {"M": 4, "rho0": 2, "eta": 2.8, "neighbours": 4}
 SEEDS = range(10, 18)  # none of them was used in choosing the method
@@ -44,15 +45,20 @@ FLOCKS = [
 SHOWN = [name for name, term in TERMS.items() if term.fitted == "always"]
 
 
-def fitted(folder: Path, flock: dict, seed: int = 0) -> dict:
-    """The entry `fit` in the summary of this flock's fit."""
+def fit_folder(folder: Path, flock: dict, seed: int = 0) -> Path:
+    """The folder of this flock's fit, which is made unless it is there."""
     output = folder / ",".join(f"{key}={value}" for key, value in (flock | {"seed": seed}).items())
     if not (output / "coefficients.yaml").exists():
         overrides = {f"flock.{key}": value for key, value in flock.items()}
         if "neighbours" in flock:
             overrides["models.particles.neighbours"] = overrides.pop("flock.neighbours")
         nearflock.fit("fit-demo", output, overrides=overrides, seed=seed, force=True)
-    return nearflock.load(output).summary["fit"]
+    return output
+
+
+def fitted(folder: Path, flock: dict, seed: int = 0) -> dict:
+    """The entry `fit` in the summary of this flock's fit."""
+    return nearflock.load(fit_folder(folder, flock, seed)).summary["fit"]
 
 
 def print_row(flock: dict, fit: dict) -> None:
@@ -118,7 +124,7 @@ def print_filter_lengths() -> None:
         print(f"ℓ = {radii} R0:", ", ".join(cells))
 
 
-def main(folder: str = "results/fit-accuracy") -> None:
+def main(folder: str = FOLDER) -> None:
     print("| flock | derived | for each box: particles' W | W, spectra, density waves | verdict |")
     for flock in FLOCKS:
         print_row(flock, fitted(Path(folder), flock))

@@ -1,5 +1,6 @@
 """Times the steps of whichever nearflock is on the path, when `against_release` asks for it."""
 
+import json
 import pickle
 import sys
 import time
@@ -9,6 +10,7 @@ import numba
 
 import nearflock
 from amplitude_pde.initial import Wave, from_waves
+from runs.scenario.plan import load_plan
 
 
 @lru_cache(maxsize=2)
@@ -16,6 +18,9 @@ def solver(kind: str, size, term: str | None = None):
     if kind == "particles":
         density, v0, N, eta = size
         return nearflock.Vicsek(N, (N / density) ** 0.5 / v0, 1 / v0, eta)  # in step lengths
+    if kind == "scenario":
+        run = load_plan(json.loads(size)).runs[0]
+        return run.model.solver(run.setting, 0, None)
     flock = nearflock.Flock.square(1000 * max(1, size / 32) ** 2, 7, 5, 3.9)
     start = from_waves((size, size), (0.8, 0), [Wave("r", 1, 1, cos=0.5)])
     if kind == "kinetic":
@@ -34,7 +39,10 @@ def main() -> None:
         kind, size, steps, *term = pickle.load(sys.stdin.buffer)
         stepped = solver(kind, size, *term)
         began = time.process_time()
-        stepped.advance(steps)
+        if kind == "scenario":  # whose steps are those of the particles, each with its sample
+            stepped.record(steps, round(1 / stepped.dt))
+        else:
+            stepped.advance(steps)
         seconds = (time.process_time() - began) / steps
         pickle.dump(
             (seconds, stepped.snapshot()["theta" if kind == "particles" else "r"]),

@@ -10,6 +10,7 @@ Some measured values would blow up, so `candidates` turns a regression into solv
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ import numpy as np
 from ..equations.right_side import current_terms, grid_evaluator
 from ..equations.terms import TERMS, GeneralCoefficients
 from ..numerics.arrays import Array, Complex
+from ..numerics.formulas import Term
 from . import own_terms
 from .filtering import Filter
 
@@ -34,6 +36,8 @@ LEAST_DIFFUSION = 0.01  # in square filter lengths per step
 NOISE_STEPS, NOISE_RINGS, NOISE_REACH = 8, 6, 1.5
 BLOCK_STEPS = 8 * NOISE_STEPS
 JACKKNIFE_BLOCKS = 20
+# In a small box several steps are transformed at once, which spares most of the calls from Python.
+MODES_PER_BATCH = 1000
 # Terms cannot be told apart if some blend of them, each of size 1, is smaller than this.
 LEAST_INDEPENDENT = 1e-3
 
@@ -95,19 +99,31 @@ def block_sums(
     parsed = {formula: own_terms.parse(formula, smooth.flock) for formula in own}
     block: list[Complex] = []
     r2 = 0.0
-    for spectrum in spectra:
-        r, *w = smooth.on_grid(spectrum)
-        terms = current_terms(smooth.flock, r, np.array(w), REGRESSED)
-        for formula, term in parsed.items():
-            with np.errstate(all="ignore"):
-                terms[formula] = grid_evaluator(smooth.flock, r, np.array(w))(term)
-            if not abs(terms[formula]).max() < 1e100:
-                raise ValueError(f"the term {formula} has no finite value in parts of this flock")
-        block.append(smooth.spectra(np.array([*terms.values()])))
+    for terms, variance in _terms_of(smooth, iter(spectra), parsed):
+        block.append(terms)
         if len(block) > BLOCK_STEPS:
             yield _sums(smooth, np.array(block), r2)
             block, r2 = block[-1:], 0.0
-        r2 += float(np.mean(r**2))
+        r2 += variance
+
+
+def _terms_of(
+    smooth: Filter, spectra: Iterator[Complex], own: dict[str, Term]
+) -> Iterator[tuple[Complex, float]]:
+    """Yield each step's spectra of the terms, shaped (term, axis, mode), and its ⟨r²⟩."""
+    flock = smooth.flock
+    while batch := [*islice(spectra, 1 + MODES_PER_BATCH // len(smooth.k))]:
+        fields = smooth.on_grid(np.stack(batch, axis=1))
+        r, w = fields[0], fields[1:]
+        terms = current_terms(flock, r, w, REGRESSED)
+        for formula, term in own.items():
+            with np.errstate(all="ignore"):
+                values = [grid_evaluator(flock, r[i], w[:, i])(term) for i in range(len(batch))]
+            terms[formula] = np.stack(values, axis=1)
+            if not abs(terms[formula]).max() < 1e100:
+                raise ValueError(f"the term {formula} has no finite value in parts of this flock")
+        found = np.array([smooth.spectra(term) for term in terms.values()])
+        yield from zip(np.moveaxis(found, 2, 0), np.mean(r**2, axis=(1, 2)).tolist(), strict=True)
 
 
 def _sums(smooth: Filter, terms: Complex, r2: float) -> Sums:

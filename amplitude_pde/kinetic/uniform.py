@@ -102,7 +102,9 @@ def steady_state(collision: Collision, M: float) -> FixedPoint:
         # Just below onset the Jacobian is nearly singular, and round-off ends the convergence.
         if size >= last_size and abs(residual).max() < 1e-12:
             return state
-        state, last_size = linearised(m + np.append(0, step)), size
+        m = m + np.append(0, step)
+        # Round-off may there also lead to the mirror image, which heads along −x.
+        state, last_size = linearised(m * np.copysign(1, m[1]) ** np.arange(J + 1)), size
         if size < 1e-9:
             return state
     raise ArithmeticError(f"no kinetic fixed point found at M = {M:g}, eta = {collision.eta:g}")

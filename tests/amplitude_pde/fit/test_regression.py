@@ -56,7 +56,8 @@ def blocks():
 def test_the_filtered_fields_are_sums_of_gaussians():
     random, box = np.random.default_rng(1), np.array([9, 7.5])
     before, moved = random.uniform(0, box, (40, 2)), random.normal(0, 0.5, (40, 2))
-    fields = SMOOTH.on_grid(SMOOTH.of_particles(before, (before + moved) % box))
+    smooth = Filter(replace(FLOCK, rho0=40 / box.prod()), 0.8)
+    fields = smooth.on_grid(smooth.of_particles(before, (before + moved) % box))
     ny, nx = fields.shape[1:]
     points = np.stack(np.meshgrid(np.arange(nx) / nx, np.arange(ny) / ny), axis=-1) * box
     apart = points[:, :, None] - (before + moved / 2)

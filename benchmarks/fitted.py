@@ -1,0 +1,109 @@
+"""Fitted equations beside their particles: what they cost, and what their economies change.
+
+python -m benchmarks.fitted [FOLDER]
+
+It makes four fits first. Those that the folder already holds are kept.
+"""
+
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numba
+
+from comparisons.pairs import compare
+from comparisons.records import Record
+from runs.run import Run
+from runs.scenario.plan import load_plan
+
+from .fit_accuracy import FOLDER, PAPER, fit_folder
+from .timing import best_times
+
+DENSE = {"M": 20, "rho0": 5, "eta": 4.3}
+NOISY = {"kind": "amplitude", "engine": "native", "fluctuations": True}
+QUINTIC = {"terms": {"w": "-0.0001*dot(w, w)**2*w"}}
+# For each number of particles: the steps that are timed at once, and those of a test of accuracy.
+SIZES = {1000: (1000, 200_000), 64_000: (20, 8_000)}
+
+
+def planned(flock: dict, model: dict, **keys: Any) -> Run:
+    """The run of one model, with a scenario's defaults."""
+    return load_plan({"flock": flock, "duration": 10**5, "models": {"it": model}} | keys).runs[0]
+
+
+def with_fit(folder: Path, flock: dict) -> dict:
+    """The keys of the equations that were fitted to this flock, at N = 1000."""
+    return NOISY | {"coefficients": {"from": str(fit_folder(folder, flock) / "coefficients.yaml")}}
+
+
+def microseconds(runs: dict[str, Run], steps: int) -> dict[str, float]:
+    """The time that each run takes for a step of the particles, with its sample."""
+    tasks = {}
+    for name, run in runs.items():
+        solver, every = run.model.solver(run.setting, 0, None), run.model.steps_per_sample
+        tasks[name] = partial(solver.record, steps, every(run.setting))
+    return {name: 1e6 * seconds / steps for name, seconds in best_times(tasks, 15).items()}
+
+
+def print_costs(folder: Path) -> None:
+    print("| M | N | modes, dt | particles, µs | fields ÷ particles | with quintic ÷ without |")
+    for flock in PAPER | {"eta": 3.5}, DENSE:
+        fields = with_fit(folder, flock) | {"initial": "ordered"}
+        models = {"particles": {"kind": "vicsek"}, "fields": fields, "quintic": fields | QUINTIC}
+        for N, (steps, _) in SIZES.items():
+            runs = {name: planned(flock | {"N": N}, model) for name, model in models.items()}
+            t, model = microseconds(runs, steps), runs["fields"].model
+            print(
+                f"| {flock['M']} | {N} | {model.grid[0]}², {model.dt:.2g} | {t['particles']:.0f} "
+                f"| {t['fields'] / t['particles']:.2f} | {t['quintic'] / t['fields']:.2f} |"
+            )
+
+
+def print_extras() -> None:
+    """With derived coefficients: a quintic term, and a ramp that changes η at every sample."""
+    for N, steps in (1000, 100), (16_000, 5):
+        flock = PAPER | {"N": N, "eta": 3.9}
+        runs = {
+            "plain": planned(flock, NOISY),
+            "quintic": planned(flock, NOISY | QUINTIC),
+            "quintic at dealias 2": planned(flock, NOISY | QUINTIC | {"dealias": 2}),
+            "ramp": planned(PAPER | {"N": N}, NOISY, schedule={"eta": [[0, 3.9], [10**5, 3.7]]}),
+        }
+        t = microseconds(runs, steps)
+        ratios = (f"{name} {t[name] / t['plain']:.2f}" for name in [*runs][1:])
+        print(f"derived, N = {N}, over the plain run:", ", ".join(ratios))
+
+
+def recorded(run: Run, steps: int) -> Record:
+    solver, every = run.model.solver(run.setting, 0, None), run.model.steps_per_sample(run.setting)
+    solver.advance(1000 * every)
+    return Record(run.name, range(steps), {"W": solver.record(steps, every)["W"][None]})
+
+
+def print_accuracy(folder: Path) -> None:
+    print("| N | η | modes, dt | W, fully dealiased with dt = ¼ | the defaults minus that | dB |")
+    for N, (_, steps) in SIZES.items():
+        for eta in 3.0, 3.5, 3.9:
+            flock = PAPER | {"eta": eta}
+            fields = with_fit(folder, flock) | {"initial": "ordered"}
+            cheap = planned(flock | {"N": N}, fields)
+            fine = {"dt": 0.25, "dealias": 2, "resolution": 16 * round((N / 1000) ** 0.5)}
+            reference = recorded(planned(flock | {"N": N}, fields | fine), steps)
+            pair = compare(recorded(cheap, 2 * steps), reference)
+            print(
+                f"| {N} | {eta} | {cheap.model.grid[0]}², {cheap.model.dt:.2g} | {reference.W} | "
+                f"{pair.W_difference} | {pair.distance.db:.2f} ({pair.distance.chance:.2f}) |",
+                flush=True,
+            )
+
+
+def main(folder: str = FOLDER) -> None:
+    numba.set_num_threads(1)
+    print_costs(Path(folder))
+    print_extras()
+    print_accuracy(Path(folder))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
