@@ -30,6 +30,7 @@ from .schema import Header, keys_of, suggestion, validate
 SHARED = keys_of(Setting)
 TOP_LEVEL = [*keys_of(Header), "models", "sweep"]
 _FLOCK_KEYS = [f"flock.{name}" for name in keys_of(FlockKeys)]
+_MODEL_KEYS = {key for kind in KINDS.values() for key in keys_of(kind)} - {*keys_of(FlockKeys)}
 
 
 class Entry:
@@ -149,6 +150,9 @@ class Entry:
         keys = self.keys_at(point)
         top = self.document.tree
         unknown_keys = {key: top[key] for key in top if key not in (*SHARED, *TOP_LEVEL)}
+        for key in _MODEL_KEYS.intersection(unknown_keys):
+            self.document.fault((key,), "is a model's key; put it under each model that needs it")
+            del unknown_keys[key]
         shared = {key: keys.pop(key) for key in SHARED if key in keys}
         typed = self.model(keys)
         if typed and isinstance(shared.get("flock"), dict):

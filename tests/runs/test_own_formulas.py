@@ -181,3 +181,9 @@ def test_the_bundled_rods_order_along_an_axis_and_in_no_direction(here):
     assert table["W"].max() < 0.08
     assert next(iter(results.figures)) == "sweep"
     assert results.figure("sweep").axes[1].get_ylabel() == "mean S"
+
+
+def test_observables_above_the_models_are_sent_to_them(here):
+    with pytest.raises(nf.BadInput, match=r"observables: is a model's key[^\n]*$") as refusal:
+        run({"m": {"kind": "vicsek"}, "n": FIELDS}, observables=OF_FIELDS)
+    assert len(refusal.value.args) == 1
