@@ -7,6 +7,7 @@ from their state or from earlier rows. So a new rule needs no compiling.
 from typing import NamedTuple
 
 import numpy as np
+from numba import literal_unroll
 
 from amplitude_pde.numerics.formulas import Term
 
@@ -18,16 +19,15 @@ from .motion import ZERO_SUM
 from .nearest import sum_nearest
 
 OF_A_PARTICLE = ("theta", "x", "y", "label", "count", "local_order", "mean_heading", "mean_axis")
-_ARITHMETIC = ("add", "sub", "mul", "truediv", "heaviside")
-# The rest of the parser's functions, in the order of `_function`.
-_FUNCTIONS = (
-    *("sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh"),
-    *("exp", "log", "sqrt", "abs", "sign", "pow", "arctan2", "min", "max"),
+# The parser's operators and functions, in the order in which `_operation` tries them.
+_OPERATIONS = (
+    *("heaviside", "sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh"),
+    *("exp", "log", "sqrt", "abs", "sign"),
+    *("add", "sub", "mul", "truediv", "pow", "arctan2", "min", "max"),
 )
 # An instruction's code is its place in this list.
-_CODES = ("number", "t", *OF_A_PARTICLE, *_ARITHMETIC, *_FUNCTIONS)
-_NUMBER, _T, _THETA, _X, _Y, _LABEL, _COUNT, _ORDER, _HEADING, _AXIS = range(10)
-_ADD, _SUB, _MUL, _DIV, _HEAVISIDE, _FIRST_FUNCTION = range(10, 16)
+_CODES = ("number", "t", *OF_A_PARTICLE, *_OPERATIONS)
+_NUMBER, _T, _THETA, _X, _Y, _LABEL, _COUNT, _ORDER, _HEADING, _AXIS, _HEAVISIDE = range(11)
 INSTRUCTION = np.dtype([("code", int), ("a", int), ("b", int), ("number", float)])
 # Round-off leaves too little of the direction of an angle that is larger than this.
 LARGEST_ANGLE = 1e12
@@ -126,65 +126,28 @@ def _variable(code: int, arrays: Arrays, program: Program, low: int, out: np.nda
             out[i] = stored[i]
 
 
-@inlined
-def _function(number: int, a: float, b: float) -> float:
-    """Return the one of `_FUNCTIONS` that has this number, of `a` or of `a` and `b`."""
-    if number == 0:
-        return np.sin(a)
-    if number == 1:
-        return np.cos(a)
-    if number == 2:
-        return np.tan(a)
-    if number == 3:
-        return np.arcsin(a)
-    if number == 4:
-        return np.arccos(a)
-    if number == 5:
-        return np.arctan(a)
-    if number == 6:
-        return np.sinh(a)
-    if number == 7:
-        return np.cosh(a)
-    if number == 8:
-        return np.tanh(a)
-    if number == 9:
-        return np.exp(a)
-    if number == 10:
-        return np.log(a)
-    if number == 11:
-        return np.sqrt(a)
-    if number == 12:
-        return np.abs(a)
-    if number == 13:
-        return np.sign(a)
-    if number == 14:
-        return np.power(a, b)
-    if number == 15:
-        return np.arctan2(a, b)
-    if number == 16:
-        return np.minimum(a, b)
-    return np.maximum(a, b)
-
-
 @stage
 def _operation(code: int, a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """Fill `out` with the operation that has this code, of the row `a` or of `a` and `b`."""
-    if code <= _SUB:
-        sign = 1.0 if code == _ADD else -1.0
-        for i in range(len(out)):
-            out[i] = a[i] + sign * b[i]
-    elif code == _MUL:
-        for i in range(len(out)):
-            out[i] = a[i] * b[i]
-    elif code == _DIV:
-        for i in range(len(out)):
-            out[i] = a[i] / b[i]
-    elif code == _HEAVISIDE:
+    # numba compiles a loop for each function in a tuple, but only if the tuple is local.
+    angular = np.sin, np.cos, np.tan, np.arcsin, np.arccos, np.arctan
+    unary = *angular, np.sinh, np.cosh, np.tanh, np.exp, np.log, np.sqrt, np.abs, np.sign
+    arithmetic = np.add, np.subtract, np.multiply, np.divide, np.power
+    binary = *arithmetic, np.arctan2, np.minimum, np.maximum
+    tried = _HEAVISIDE
+    if code == tried:
         for i in range(len(out)):
             out[i] = (np.sign(a[i]) + 1) / 2
-    else:
-        for i in range(len(out)):
-            out[i] = _function(code - _FIRST_FUNCTION, a[i], b[i])
+    for of_one in literal_unroll(unary):
+        tried += 1
+        if code == tried:
+            for i in range(len(out)):
+                out[i] = of_one(a[i])
+    for of_two in literal_unroll(binary):
+        tried += 1
+        if code == tried:
+            for i in range(len(out)):
+                out[i] = of_two(a[i], b[i])
 
 
 @entry

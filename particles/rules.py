@@ -1,6 +1,5 @@
 """Reading a user's own rule: a formula for each particle's heading before the noise."""
 
-import math
 from collections.abc import Mapping
 
 from amplitude_pde.numerics import formulas
@@ -9,15 +8,6 @@ from amplitude_pde.numerics.formulas import Term
 from .programs import OF_A_PARTICLE
 
 VARIABLES = {name: Term(name) for name in ("t", *OF_A_PARTICLE)}
-
-
-def constants(
-    N: int, box: tuple[float, float], R0: float, v0: float, parameters: Mapping[str, float]
-) -> dict[str, float]:
-    """Return the numbers that a formula of particles may name. A parameter hides the flock's."""
-    Lx, Ly = box
-    of_flock = {"N": N, "Lx": Lx, "Ly": Ly, "rho0": N / (Lx * Ly), "R0": R0, "v0": v0}
-    return {"pi": math.pi, **of_flock, **parameters}
 
 
 def check_parameter(name: str) -> None:

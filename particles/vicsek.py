@@ -103,8 +103,8 @@ class Vicsek:
         if update not in ("forward", "backward"):
             raise ValueError(f"update must be 'forward' or 'backward', not {update!r}")
 
-        numbers = rules.constants(N, (Lx, Ly), R0, v0, _parameters(parameters))
-        self._instructions, self._diverged = _instructions(rule, numbers, noise), False
+        of_flock = {"N": N, "Lx": Lx, "Ly": Ly, "rho0": N / (Lx * Ly), "R0": R0, "v0": v0}
+        self._instructions, self._diverged = _instructions(rule, parameters, of_flock, noise), False
 
         entropy = np.random.SeedSequence(
             _integer("seed", seed, 0, 2**64 - 1), spawn_key=[_integer("replica", replica)]
@@ -383,20 +383,16 @@ def _neighbours(k: int | None, N: int) -> int | None:
     return int(k)
 
 
-def _parameters(parameters: Mapping[str, float] | None) -> dict[str, float]:
-    """Return the parameters as floats. Raises `ValueError` for a faulty name or value."""
-    if not isinstance(parameters, Mapping | None):
-        raise ValueError(f"parameters must be a dict of names and numbers, not {parameters!r}")
-    given = parameters or {}
-    for name in given:
-        rules.check_parameter(str(name))
-    return {name: float(_finite(f"the parameter {name}", given[name])) for name in given}
-
-
-def _instructions(rule: str | None, numbers: Mapping[str, float], noise: str) -> np.ndarray | None:
+def _instructions(
+    rule: str | None, parameters: Mapping[str, float] | None, of_flock: dict[str, float], noise: str
+) -> np.ndarray | None:
     """Return a rule as the kernel takes it; None for the Vicsek rule. Raises `ValueError`."""
-    if not isinstance(rule, str | None):
-        raise ValueError(f'rule must be a formula in quotes, as "mean_axis" is, not {rule!r}')
+    if not isinstance(rule, str | None) or not isinstance(parameters, Mapping | None):
+        raise ValueError("rule must be a formula in quotes, and parameters a dict of names")
+    numbers = {"pi": math.pi, **of_flock}
+    for name, value in (parameters or {}).items():
+        rules.check_parameter(str(name))
+        numbers[name] = float(_finite(f"the parameter {name}", value))
     try:
         formula = None if rule is None else rules.parse(rule, numbers, noise)
     except ValueError as fault:

@@ -20,10 +20,7 @@ def parse(text: str, numbers: Mapping[str, float]) -> Term:
     averaged = "r", "w", "wx", "wy", "x", "y"
     term = formulas.parse(text, _VARIABLES, numbers, takes_parameters=True, averaged=averaged)
     if term.rank:
-        raise ValueError(
-            f"is {formulas.RANKS[term.rank]}, and an observable must be a scalar, such as "
-            "average(wx) or average(dot(w, w))"
-        )
+        raise ValueError(f"is {formulas.RANKS[term.rank]}, and must be a scalar, as average(wx) is")
     return term
 
 

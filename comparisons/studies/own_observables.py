@@ -12,65 +12,49 @@ from amplitude_pde.doubts import kind_of
 
 from ..observables import own_formulas
 from ..page import style
-from ..page.sections import Plot, Section, Table, distance_cells, percent, strict_json
+from ..page.sections import Plot, Section, Table, distance_cells, strict_json
 from ..pairs import Comparison, compare, reference
 from ..records import Record
-from ..sweeps import MOST_DETAILED_POINTS, at_point, by_point, distinct, group
+from ..sweeps import MOST_DETAILED_POINTS, at_point, by_point, group
 from .agreement import DISTANCE, envelope, plot_spectrum
 
 
 def observables_section(records: Sequence[Record]) -> Section | None:
     """Return the section on the observables that the scenario defines; None if it has none."""
-    names = [*dict.fromkeys(name for record in records for name in own_formulas(record))]
-    if not names:
-        return None
-    definitions = dict.fromkeys(
-        f"In {record.model}, {name} = {formula}."
-        for record in records
-        for name, formula in own_formulas(record).items()
-    )
-    section, rows = Section("Your observables", method=" ".join(definitions)), []
-    for name in names:
-        views = {run: _as_W(run, name) for run in records if name in own_formulas(run)}
-        points, pairs = by_point(views), []
+    defined = [(run, *each) for run in records for each in own_formulas(run).items()]
+    definitions = (f"In {run.model}, {name} = {formula}." for run, name, formula in defined)
+    section, rows = Section("Your observables", method=" ".join(dict.fromkeys(definitions))), []
+    for name, uses in group(defined, lambda use: use[1]).items():
+        points = by_point(run for run, _, _ in uses)
         for point in points:
-            base = reference(point)
-            for run in point:
-                pair = compare(views[run], views[base])
-                if run.traits.deterministic or base.traits.deterministic:
-                    pair = replace(pair, distance=None)
-                if run is not base and run.usable and base.usable and pair.W_difference:
-                    pairs.append(pair)
-                    entry = section.runs.setdefault(run, {})
-                    entry.setdefault("observables_compared", {})[name] = _entry(pair)
+            # With the observable in place of W, a record measures it as it would W.
+            views = {run: replace(run, series={"W": run.series[name]}) for run in point}
+            for run, pair in _comparisons(views):
+                entry = section.runs.setdefault(run, {})
+                entry.setdefault("observables_compared", {})[name] = _entry(pair)
+                cells = name, run.name, pair.b.model, pair.W_difference
+                rows.append((*cells, *distance_cells(pair.distance)))
+                section.findings += [] if points[1:] else [_finding(name, pair)]
             if len(points) <= MOST_DETAILED_POINTS:
-                caption = f"{at_point(base)}{name} against time in the first replica"
+                caption = f"{at_point(point[0])}{name} against time in the first replica"
                 caption += ", and its power spectrum after the burn-in if it has one."
-                draw = partial(series_and_spectrum, name, [views[run] for run in point])
+                draw = partial(series_and_spectrum, name, [*views.values()])
                 section.plots.append(Plot("observable", caption, draw))
-        settled = [view for run, view in views.items() if run.usable and view.W]
-        if len(points) > 1:
-            section.findings += _ranges(name, settled)
-        else:
-            section.findings += [_difference(name, pair) for pair in pairs]
-        rows += [_row(name, pair) for pair in pairs]
-        section.tables.append(_table_of_means(name, settled))
     if rows:
-        section.tables.append(Table.of("Models that share an observable", rows))
+        header = "observable", "model", "against", "difference", "spectra (dB)", "by chance"
+        section.tables.append(Table("Models that share an observable", header, rows))
         section.method += DISTANCE
-    section.tables = [table for table in section.tables if table.rows]
-    return section
+    return section if defined else None
 
 
-def _as_W(record: Record, name: str) -> Record:
-    """Return a record that holds an observable in place of W, so that it is measured as W is."""
-    return replace(record, series={"W": record.series[name]})
-
-
-def _table_of_means(name: str, views: list[Record]) -> Table:
-    """Return the table of an observable's mean and of its scatter in time, in each run."""
-    rows = [(view.name, view.W, float(view.settled("W").std())) for view in views]
-    return Table(f"{name} after the burn-in", ("model", "mean", "standard deviation"), rows)
+def _comparisons(views: dict[Record, Record]) -> Iterator[tuple[Record, Comparison]]:
+    """Yield each run that has a mean, with the comparison of its view with the reference's."""
+    base = reference([*views])
+    for run, view in views.items():
+        pair = compare(view, views[base])
+        if run is not base and run.usable and base.usable and pair.W_difference:
+            lacks_noise = run.traits.deterministic or base.traits.deterministic
+            yield run, replace(pair, distance=None) if lacks_noise else pair
 
 
 def _entry(pair: Comparison) -> dict[str, object]:
@@ -80,36 +64,13 @@ def _entry(pair: Comparison) -> dict[str, object]:
     return dict(strict_json(entry | {key: pair.summary()[key] for key in keys}))
 
 
-def _row(name: str, pair: Comparison) -> dict[str, object]:
-    """Return a comparison as the cells of a table."""
-    distance, chance = distance_cells(pair.distance)
-    return {
-        "observable": name,
-        "model": pair.a.name,
-        "against": pair.b.model,
-        "difference": pair.W_difference,
-        "relative": percent(pair.W_relative_difference),
-        "spectra (dB)": distance,
-        "by chance": chance,
-    }
-
-
-def _difference(name: str, pair: Comparison) -> str:
+def _finding(name: str, pair: Comparison) -> str:
     """Return a sentence on how two runs differ in an observable."""
     text = f"Mean {name} in {pair.a.model} less that in {pair.b.model} is {pair.W_difference}"
-    distance, chance = distance_cells(pair.distance)
-    spectra = f", and the spectra are {distance} dB apart ({chance} dB by chance)"
+    if apart := pair.distance:
+        text += f", and the spectra are {apart.db:.2f} dB apart ({apart.chance:.2f} dB by chance)"
     doubt = pair.a.doubt or pair.b.doubt
-    caveat = f" A run is {kind_of(doubt)}." if doubt else ""
-    return f"{text}{spectra if distance else ''}.{caveat}"
-
-
-def _ranges(name: str, views: list[Record]) -> Iterator[str]:
-    """Yield a sentence for each model on the range of an observable's mean along a sweep."""
-    for model, runs in group(distinct(views), lambda run: run.model).items():
-        rising = sorted((run.W for run in runs if run.W), key=lambda mean: mean.mean)
-        if len(rising) > 1:
-            yield f"Over the sweep, mean {name} ranges from {rising[0]} to {rising[-1]} in {model}."
+    return f"{text}. A run is {kind_of(doubt)}." if doubt else f"{text}."
 
 
 def series_and_spectrum(name: str, views: list[Record]) -> style.Figure:

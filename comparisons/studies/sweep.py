@@ -66,7 +66,7 @@ def sweep_section(records: Sequence[Record]) -> Section | None:
             caption = "The distance between spectra of W(t)."
             section.plots.append(Plot("sweep-distance", caption, figure))
         section.findings += (
-            _hysteresis_findings(family) if "direction" in keys else _range_findings(family, key)
+            _hysteresis_findings(family) if "direction" in keys else _range_findings(mean, key)
         )
     return section if section.plots else None
 
@@ -91,20 +91,23 @@ def _distances(family: list[Record]) -> list[Mark]:
     ]
 
 
-def _range_findings(family: list[Record], key: str) -> list[str]:
-    """Return a list of one sentence on the range of mean W; empty if it varies in no model.
+def _range_findings(mean: dict[Record, dict[str, Estimate]], key: str) -> list[str]:
+    """Return a list of one sentence on the range of mean W, and of the user's observables.
 
-    With many models, only the first few are named.
+    It is empty if they vary in no model. With many models, only the first few are named.
     """
-    parts = []
-    for model, runs in group(family, lambda record: record.model).items():
-        rising = sorted((record.W for record in runs if record.W), key=lambda W: W.mean)
-        if str(rising[0]) != str(rising[-1]):
-            parts.append(f"from {rising[0]} to {rising[-1]} in {model}")
-    doubtful = sum(bool(record.doubt) for record in distinct(family))
+    ranges = []
+    for item in (item for item in observables_of(mean) if item.key == "W" or item.own_name):
+        parts = []
+        with_it = (run for run in mean if item.key in mean[run])
+        for model, runs in group(with_it, lambda record: record.model).items():
+            rising = sorted((mean[run][item.key] for run in runs), key=lambda value: value.mean)
+            if str(rising[0]) != str(rising[-1]):
+                parts.append(f"from {rising[0]} to {rising[-1]} in {model}")
+        ranges += [f"{item.label} ranges {'; '.join(parts[:MOST_NAMED])}"] if parts else []
+    doubtful = sum(bool(record.doubt) for record in distinct(mean))
     caveat = f" Of these runs, {doubtful} are too short or still drifting." if doubtful else ""
-    finding = f"Over the sweep of {key}, mean W ranges {'; '.join(parts[:MOST_NAMED])}.{caveat}"
-    return [finding] if parts else []
+    return [f"Over the sweep of {key}, {'; and '.join(ranges)}.{caveat}"] if ranges else []
 
 
 def _hysteresis_findings(family: list[Record]) -> list[str]:

@@ -98,10 +98,8 @@ class AmplitudeModel(FieldModel):
 
     def _given_terms(self) -> Iterator[tuple[str, str, str]]:
         """Yield the key, the equation and the text of the model's terms, and of a fit's."""
-        for key, terms in (
-            ("terms", self.terms),
-            ("coefficients.terms", self.coefficient_keys.terms),
-        ):
+        given = {"terms": self.terms, "coefficients.terms": self.coefficient_keys.terms}
+        for key, terms in given.items():
             for field, text in (terms.model_dump(exclude_none=True) if terms else {}).items():
                 yield f"{key}.{field}", field, text
 
@@ -131,8 +129,7 @@ class AmplitudeModel(FieldModel):
         own = "fitted coefficients" if keys.is_fitted else "your own coefficients"
         if neighbours:
             own = f"coefficients fitted to particles that follow their {neighbours} nearest"
-        rule = keys.flock and keys.flock.rule
-        if rule:
+        if rule := keys.flock and keys.flock.rule:
             own = f"coefficients fitted to particles that follow the rule {rule}"
         noise = "their own noise" if keys.is_general else "the shot noise of N particles"
         usual_keys = "coefficients", "fluctuations", "smoothing"

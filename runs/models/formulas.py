@@ -67,7 +67,7 @@ class FlockModel(Model):
         self.parsed_observables(setting)
 
     def constants(self, setting: Setting) -> dict[str, float]:
-        """Return the numbers that an observable may name. A parameter hides the flock's."""
+        """Return the numbers that a rule or an observable may name; parameters take precedence."""
         names = "N", "Lx", "Ly", "rho0", "R0", "v0"
         of_flock = {name: getattr(setting.flock, name) for name in names}
         return {"pi": math.pi, **of_flock, **(self.parameters or {})}

@@ -46,9 +46,8 @@ class VicsekModel(FlockModel):
         text = " ".join((self.rule or "").split())
         if text in ("", "mean_heading"):
             return None
-        values = ", ".join(
-            f"{name} = {value:.10g}" for name, value in self.parameters_in(text).items()
-        )
+        named = self.parameters_in(text)
+        values = ", ".join(f"{name} = {value:.10g}" for name, value in named.items())
         return f"{text} ({values})" if values else text
 
     @property
@@ -115,13 +114,6 @@ class VicsekModel(FlockModel):
                 keys.check_possible(flock, as_particles=True)
         return super().resolved(setting)
 
-    def constants(self, setting: Setting) -> dict[str, float]:
-        """Return the numbers that a rule or an observable may name, for whole particles."""
-        from particles import rules
-
-        flock, N = setting.flock, _particle_count(setting)
-        return rules.constants(N, (flock.Lx, flock.Ly), flock.R0, flock.v0, self.parameters or {})
-
     def check_parameter(self, name: str) -> None:
         """Raise `ValueError` if the name has a meaning in formulas of particles."""
         from particles import rules
@@ -138,8 +130,7 @@ class VicsekModel(FlockModel):
     def measure(self, terms: list[Term], setting: Setting, solver: Any, t: float) -> list[float]:
         """Return the value of each observable for the solver's present particles."""
         named = {name for term in terms for name in term.variables} - {"t"}
-        meanings = formulas.FUNCTIONS | solver.variables(named)
-        meanings |= {"average": np.mean, "t": np.float64(t)}
+        meanings = dict(formulas.FUNCTIONS, average=np.mean, t=t, **solver.variables(named))
         with np.errstate(all="ignore"):
             return [float(term.build(meanings)) for term in terms]
 

@@ -179,6 +179,7 @@ def test_the_bundled_rods_order_along_an_axis_and_in_no_direction(here):
     assert S[-1] < 0.06
     assert (np.diff(S) < 0).all()
     assert table["W"].max() < 0.08
+    assert "; and mean S ranges from 0.0" in results.summary["findings"][0]
     assert next(iter(results.figures)) == "sweep"
     assert results.figure("sweep").axes[1].get_ylabel() == "mean S"
 
