@@ -1,4 +1,4 @@
-"""Each solver's step, the report and the bundled fit, beside those of an earlier commit, in one run.
+"""Each solver's step, the report and the fit, beside those of an earlier commit, in one run.
 
 It also sets the two engines against each other on equations with added terms.
 

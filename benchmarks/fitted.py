@@ -68,7 +68,7 @@ def print_extras() -> None:
             "plain": planned(flock, NOISY),
             "quintic": planned(flock, NOISY | QUINTIC),
             "quintic at dealias 2": planned(flock, NOISY | QUINTIC | {"dealias": 2}),
-            "ramp": planned(PAPER | {"N": N}, NOISY, schedule={"eta": [[0, 3.9], [10**5, 3.7]]}),
+            "ramp": planned(flock, NOISY, schedule={"eta": [[10**5, 3.7]]}),
         }
         t = microseconds(runs, steps)
         ratios = (f"{name} {t[name] / t['plain']:.2f}" for name in [*runs][1:])

@@ -83,11 +83,17 @@ class DedalusSolver(Solver):
         dist = d3.Distributor(coords, dtype=np.float64, comm=self.comm)
         v0 = problem.flock.v0  # Dedalus works in step lengths
         axes = ("x", lattice.n_max, problem.flock.Lx), ("y", lattice.m_max, problem.flock.Ly)
-        finer = self._dealias or full_dealias(problem)
+        finer: Any = [full_dealias(problem)] * 2
+        if self._dealias:
+            # The native engine's grid, so that both alias alike. Dedalus rounds its size up.
+            sizes = zip(
+                lattice.finer_grid(self._dealias), (lattice.n_max, lattice.m_max), strict=True
+            )
+            finer = [max(1, (points - 0.5) / (2 * highest + 2)) for points, highest in sizes]
         bases = []
-        for name, highest, side in axes:
+        for (name, highest, side), factor in zip(axes, finer, strict=True):
             size = 2 * (highest + 1)
-            options = {"dealias": finer, "library": library_for(size)}
+            options = {"dealias": factor, "library": library_for(size)}
             bases.append(d3.RealFourier(coords[name], size, (0, side / v0), **options))
         self._r = dist.Field(name="r", bases=bases)
         self._w = dist.VectorField(coords, name="w", bases=bases)

@@ -43,8 +43,8 @@ class Lattice:
 
     def finer_grid(self, dealias: float) -> Resolution:
         """The fast grid (nx, ny) that is at least `dealias` times as fine as these modes need."""
-        nx = 2 * fast_length(math.ceil(dealias * self.n_max) + 1)
-        return nx, fast_length(math.ceil(2 * dealias * self.m_max) + 1)
+        nx, ny = (2 * fast_length(math.ceil(dealias * top) + 1) for top in (self.n_max, self.m_max))
+        return nx, ny if self.m_max else 1
 
     def spectrum(self, fields: Fields) -> Complex:
         """Return the spectrum of r, wx and wy, which must be on this lattice's grid."""
@@ -71,6 +71,7 @@ class Packed(NamedTuple):
     rows: int
     columns: int
     m_max: int
+    zeroed: int  # the buffer in which the rows without modes must be zero
 
 
 class Grid:
@@ -99,13 +100,15 @@ class Grid:
         shift = 1j * np.exp(1j * np.pi * np.arange(lattice.n_max + 1) / columns)
         packing = np.column_stack([1 + shift, 1 - shift])
         factors = np.hstack([packing, packing.conj() / (2 * self.points)])
-        self.packed = Packed(buffers, factors, rows, columns, m_max)
+        # A single row of padding costs less to transform than the further call that would skip it.
+        skips_rows = rows > 2 * m_max + 2
+        self.packed = Packed(buffers, factors, rows, columns, m_max, int(skips_rows))
         a, b = a[:, :rows], b[:, :rows]
         self.useful_threads = self.points // POINTS_PER_THREAD
 
         # How the work is cut up depends on the grid alone, so threads change no bit.
         cut = self.useful_threads > 1
-        kept = [np.s_[: m_max + 1]] + ([np.s_[-m_max:]] if m_max else [])
+        kept = [np.s_[: m_max + 1], np.s_[-m_max:]] if skips_rows else [np.s_[:]]
         half = columns // 8 * 4 if cut else 0
         sides = [np.s_[:half], np.s_[half:columns]] if half else [np.s_[:columns]]
 
@@ -221,7 +224,8 @@ def pad(grid: Packed, m: int) -> None:
                 clear(grid.buffers, (field * rows + row) * stride + width, gap)
     if end > first:
         for field in range(fields):
-            clear(grid.buffers, ((fields + field) * rows + first) * stride, (end - first) * stride)
+            row = (grid.zeroed * fields + field) * rows + first
+            clear(grid.buffers, row * stride, (end - first) * stride)
 
 
 @inlined

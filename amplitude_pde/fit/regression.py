@@ -149,7 +149,10 @@ def _sums(smooth: Filter, terms: Complex, r2: float) -> Sums:
 
 def _products(a: Complex, b: Complex) -> Array:
     """The matrix Re Σ ā_i b_j, summed over time, axis and mode."""
-    return np.tensordot(a.conj(), b, ((0, 2, 3), (0, 2, 3))).real
+    a_parts, b_parts = (
+        np.ascontiguousarray(x).view(float).reshape(*x.shape[:2], -1) for x in (a, b)
+    )
+    return (a_parts @ b_parts.swapaxes(1, 2)).sum(axis=0)
 
 
 def _rings(smooth: Filter) -> list[np.ndarray]:

@@ -25,7 +25,8 @@ TOLERANCE = 0.01
 FALSE_ALARM = 0.005
 METHOD = (
     "Each run is repeated with twice the modes along each axis. The amplitude equations also take "
-    "half the time step, and the kinetic equation without noise takes a finer rule in angle. A "
+    "half the time step and twice any dealias, and the kinetic equation without noise takes a "
+    "finer rule in angle. A "
     f"change is the repeat minus the run, and its limit is {TOLERANCE:.0%} of the value. A result "
     f"moves if the whole {1 - FALSE_ALARM:.1%} confidence interval of its change is over the "
     "limit, and is within the limit if all of it is under. Otherwise, or if a noisy run is too "

@@ -25,7 +25,7 @@ REACHES, STEPS = (2.2, 2.6, CUT_OFF), (1 / 2, 1 / 3)
 # For each of those two choices: how far it may move the results, and the length of its runs. Two
 # grids share their noise, and so need only short runs to tell a small difference.
 GRID_LIMITS, GRID_STEPS = Limits(W=0.002, spectrum=0.5), 4096
-STEP_LIMITS, STEP_STEPS = Limits(W=0.005, spectrum=0.5), 49152
+STEP_LIMITS, STEP_STEPS = Limits(W=0.005, spectrum=0.5), 32768
 BURN_IN = 500
 BATCHES = 2  # of tasks, if the cheapest choices pass
 

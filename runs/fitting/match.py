@@ -87,14 +87,14 @@ def match(seen: Observation, options: list[Candidate], seed: int, run_tasks: Run
         return search.coefficients
 
     safe, stream = probe_numerics(seen), next(streams)
-    probes = run_tasks(
-        [trial_task(seen, seed, safe, o.coefficients, PROBE, stream, o.terms) for o in options]
-    )
-    stable = [option for option, found in zip(options, probes, strict=True) if found is not None]
-    if not stable:
+    for start in options:
+        probe = trial_task(seen, seed, safe, start.coefficients, PROBE, stream, start.terms)
+        if run_tasks([probe])[0] is not None:
+            break
+    else:
         return Match.unmatched(options[0])
 
-    start, (wanted, prior) = stable[0], aim_at(seen, seen.record)
+    wanted, prior = aim_at(seen, seen.record)
     cheapest = economy_for(seen, start.coefficients, start.terms, seed, next(streams), run_tasks)
     search = Search(start.coefficients, smooth.flock.rho0, wanted, seed, prior)
     for _ in range(ROUNDS):

@@ -30,8 +30,10 @@ L, R0 = 50**0.5, (7 / 5 / np.pi) ** 0.5
 @pytest.fixture
 def hasty(monkeypatch):
     """A fit with far too little work to be good, but with all of its steps."""
-    for name in "SHORT", "LONG", "LONG_IN_ORDER":
+    for name in "SHORT", "LONG":
         monkeypatch.setattr(match, name, getattr(match, name)._replace(burn_in=16, steps=500))
+    for name in "GRID_STEPS", "STEP_STEPS":
+        monkeypatch.setattr(economy, name, 100)
     monkeypatch.setattr(match, "ROUNDS", 1)
     monkeypatch.setattr(match, "REFINEMENTS", [(1, 0.1)])
     for name, steps in ("TEST_STEPS", 500), ("LARGER_STEPS", 40), ("BEFORE_STEPS", 40):
@@ -77,6 +79,8 @@ def test_from_a_scenario_to_a_report_and_a_run(hasty, nearflock, here):
     keys["coefficients"] = {"from": folder / "coefficients.yaml"}
     again = nf.run(SMALL | {"duration": 5, "models": {"m": keys}}, jobs=1, report=False).records[0]
     assert again.coefficients == runs["fitted"].coefficients
+    for key in "resolution", "dt", "dealias":  # so a run is solved as the test was
+        assert again.options[key] == runs["fitted"].options[key]
     assert any("did not pass" in text for text in again.warnings)
     assert not any("fitted at" in text for text in again.warnings)
     assert "--force" in nearflock("fit", "s.yaml").err

@@ -233,3 +233,37 @@ def test_studies_of_the_derived_equations_leave_fitted_runs_out(scenario, nearfl
     assert nearflock("run", path, "--no-report", "-o", "less", "--set", "models.m=").status == 0
     both, alone = (json.loads((here / f"{n}/summary.json").read_text()) for n in ("out", "less"))
     assert both["validity"] == alone["validity"] != []
+
+
+NUMERICS = "numerics: {wavenumber: 2.2, dt: 0.5, dealias: 1}\n"
+
+
+def planned(N=1000, **keys):
+    own = {"kind": "amplitude", "engine": "native", "fluctuations": True}
+    own |= {"coefficients": {"from": "fit/c.yaml"}} | keys
+    flock = {"N": N, "M": 7, "rho0": 5, "eta": 3.7}
+    runs = load_plan({"flock": flock, "duration": 5, "models": {"m": own}}).runs
+    return [(run.model.resolution, run.model.dt, run.model.dealias) for run in runs]
+
+
+def test_a_fits_numerics_are_the_defaults_of_a_run_with_its_noise(file):
+    usual, noiseless = planned(), planned(fluctuations=False)
+    assert usual == [((24, 24), 0.25, None)]
+    file.write_text(FILE + NUMERICS)
+    assert planned() == [((12, 12), 0.5, 1)]
+    assert planned(N=64_000) == [((82, 82), 0.5, 1)]
+    assert planned(resolution=16, dt=0.25, dealias=1.5) == [((16, 16), 0.25, 1.5)]
+    assert planned(check_resolution=True)[1] == ((24, 24), 0.25, 2)
+    assert planned(fluctuations=False) == noiseless
+
+
+def test_a_stored_run_keeps_its_numerics_when_its_file_gains_some(
+    scenario, nearflock, assert_same, here, file
+):
+    path = scenario(m=model())
+    assert nearflock("run", path, "-o", "whole", "--set", "duration=50", "--no-report").status == 0
+    assert nearflock("run", path, "-o", "out", "--no-report").status == 0
+    file.write_text(FILE + NUMERICS)
+    longer = "--resume", "--set", "duration=50", "--no-report"
+    assert nearflock("run", path, "-o", "out", *longer).status == 0
+    assert_same(here / "out/m.h5", here / "whole/m.h5")
