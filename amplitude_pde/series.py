@@ -71,18 +71,25 @@ def carleman_series(probes: int, exponents: int, peaks: int) -> list[Series]:
     ]
 
 
+# The value of each series by name; or, which is faster, all their floats in the series' order.
+Sample = Mapping[str, Any] | NDArray[np.float64]
+
+
 def tabulate(
-    series: Sequence[Series], samples: int, next_sample: Callable[[], Mapping[str, Any] | None]
+    series: Sequence[Series], samples: int, next_sample: Callable[[], Sample | None]
 ) -> dict[str, NDArray[Any]]:
     """Call `next_sample` up to `samples` times, and return an array for each series, by name.
 
     If `next_sample` returns None, the arrays end with the sample before.
     """
-    table = {quantity.name: quantity.empty(samples) for quantity in series}
-    for row in range(samples):
-        values = next_sample()
-        if values is None:
-            return {name: column[:row] for name, column in table.items()}
-        for name, column in table.items():
-            column[row] = values[name]
-    return table
+    table = np.empty(samples, [(each.name, each.dtype, (*each.axes.values(),)) for each in series])
+    columns = {each.name: table[each.name] for each in series}
+    floats, count = table.view(float).reshape(samples, table.itemsize // 8), 0
+    while count < samples and (values := next_sample()) is not None:
+        if isinstance(values, np.ndarray):
+            floats[count] = values
+        else:
+            for name, column in columns.items():
+                column[count] = values[name]
+        count += 1
+    return {name: column[:count].copy() for name, column in columns.items()}

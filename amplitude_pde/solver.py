@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .flock import Flock, Forcing
 from .noise_laws import check_strength
 from .numerics.checks import check_count
-from .series import Series, tabulate
+from .series import Sample, Series, tabulate
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -130,8 +130,8 @@ class FlockSolver(BaseSolver):
         """
         check_count(0, samples=samples, every=every)
 
-        def next_sample() -> Mapping[str, Any] | None:
-            self._advance(int(every))
+        def next_sample(steps: int = int(every)) -> Sample | None:
+            self._advance(steps)
             return self._observe()
 
         with self._threads():
@@ -167,7 +167,7 @@ class FlockSolver(BaseSolver):
         """Describe what `_observe` returns."""
 
     @abstractmethod
-    def _observe(self) -> Mapping[str, Any] | None:
+    def _observe(self) -> Sample | None:
         """Return the present value of each series, or None if the solution has diverged."""
 
     @abstractmethod

@@ -14,6 +14,8 @@ from .timing import best_times
 SECONDS_PER_CASE = 0.1
 NOISY = {"fluctuations": True}
 TERMS = {"terms": {"w": "-0.01*dot(w, w)**2*w"}}
+FITTED = {"growth": 0.1, "cubic": 0.03, "diffusion": 0.15, "noise": 3, "noise_length": 0.7}
+FITTED |= {"noise_slope": 0.1, "numerics": {"wavenumber": 2.2, "dt": 0.5, "dealias": 1}}
 ENGINES = ["native", "dedalus"] if importlib.util.find_spec("dedalus") else ["native"]
 # A model's keys, and how its flock differs from the paper's.
 CASES: list[tuple[dict[str, Any], dict[str, float]]] = [
@@ -22,7 +24,7 @@ CASES: list[tuple[dict[str, Any], dict[str, float]]] = [
     *(
         ({"kind": "amplitude", "engine": engine} | options, {"N": N})
         for engine in ENGINES
-        for options in ({}, NOISY, NOISY | TERMS)
+        for options in ({}, NOISY, NOISY | TERMS, NOISY | {"coefficients": FITTED})
         for N in (200, 1000, 30_000, 300_000)
     ),
     *(({"kind": "kinetic"}, flock) for flock in ({}, {"eta": 2}, {"N": 10_000})),

@@ -132,7 +132,7 @@ class AddedTerms:
         if isinstance(term.head, float):
             return np.array(term.head)
         if term.head in self._variables:
-            return self._variables[term.head]
+            return self._variables[str(term.head)]
         if term.head in (*_DERIVATIVES, "r", "w"):
             modes = self._in_modes(term)
             out = np.zeros(modes.shape[:-2] + np.broadcast(self._space.x, self._space.y).shape)
@@ -144,7 +144,7 @@ class AddedTerms:
             # Products are many times as fast as NumPy's general power.
             factors = operands[:1] * int(exponent)
             return reduce(lambda a, b: self._apply("mul", [a, b], calls), factors)
-        return self._apply(term.head, operands, calls)
+        return self._apply(str(term.head), operands, calls)
 
     def _plan_in_modes(self, term: Term, calls: list[Call]) -> NDArray:
         if term.head in ("r", "w"):
@@ -169,7 +169,7 @@ class AddedTerms:
         """The array for the modes of one of the `_DERIVATIVES` of a field."""
         if name == "lap":
             return self._apply("mul", [-self._space.k2, modes], calls)
-        parts = {"grad": (modes, modes), "div": modes, "curl": modes[::-1]}[name]
+        parts = [modes, modes] if name == "grad" else [*(modes if name == "div" else modes[::-1])]
         both = np.zeros((2, *parts[0].shape), modes.dtype)
         for axis in 0, 1:
             calls += self._space.derivative(parts[axis], axis, both[axis])
@@ -181,7 +181,8 @@ class AddedTerms:
         self, name: str, operands: Iterable[NDArray], calls: list[Call] | None = None
     ) -> NDArray:
         """Return an array for a pointwise operation, and add the calls that fill it to `calls`."""
-        calls, (a, *others) = self.calls if calls is None else calls, operands
+        calls = self.calls if calls is None else calls
+        a, *others = operands
         if name == "skew":
             return self._apply("mul", [_LEFT_TURN, a[::-1]], calls)
         if name == "dot":
@@ -195,7 +196,7 @@ class AddedTerms:
             function = np.power if name == "pow" else FUNCTIONS[name]
             calls.append(lambda: np.copyto(out, function(*arrays)))
         else:
-            calls += by_component(_ARITHMETIC[name], *arrays, out)
+            calls += by_component(_ARITHMETIC[name], a, others[0], out)
         return out
 
 

@@ -150,13 +150,13 @@ class DedalusSolver(Solver):
         if self._noise:
             self._noise.set_coefficients(self.problem)
 
-    def _step(self) -> None:
+    def _step(self, number: int) -> None:
         if self._noise:
-            xi = self._noise.draw(self.steps).reshape(2, self._lattice.shape[0], len(self._n))
+            xi = self._noise.draw(number).reshape(2, self._lattice.shape[0], len(self._n))
             to_real(xi, self._n, self._right.noise)
             if self._has_noise_on_grid:
                 self._right.noise_changed()
-        self._solver.sim_time = self.time
+        self._solver.sim_time = number * self.dt
         with np.errstate(all="ignore"):  # the next sample reports a divergence
             self._solver.step(self.dt)
 
@@ -172,10 +172,13 @@ class DedalusSolver(Solver):
     def _load(self, u: NDArray) -> None:
         self._r["c"], self._w["c"] = u[0, self._rows], u[1:, self._rows]
 
-    def _observe(self) -> dict[str, Any] | None:
+    def _observe(self) -> NDArray | None:
         # Only rank 0 spends memory on a grid of the whole box.
-        spectrum = self._spectrum()
-        sample = self._sample_of(spectrum) if self.comm.rank == 0 else None
+        spectrum, sample = self._spectrum(), None
+        if self.comm.rank == 0:
+            observer = self._observer or self._new_observer()
+            observer.spectrum[...] = spectrum
+            sample = observer.observe()
         return self.comm.bcast(sample) if self.comm.size > 1 else sample
 
 

@@ -1,15 +1,14 @@
 """What a sample records, computed from the spectrum of r, wx and wy."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..equations.problem import Problem, kept_coefficients
 from ..numerics.arrays import Complex
-from ..numerics.compiled import bound, cached, lean
-from ..series import BUDGET_TERMS
+from ..numerics.compiled import bound, lean
+from ..series import BUDGET_TERMS, amplitude_series
 from .grid import Grid, Lattice
 
 # Modes beyond this share of the highest wave number, along either axis, make up the tail.
@@ -34,13 +33,12 @@ class Observer:
     def __init__(
         self, problem: Problem, lattice: Lattice, dealias: float, modes: NDArray, budget: bool
     ) -> None:
-        self._rho0, self._lattice, self._budget = problem.flock.rho0, lattice, budget
-        self._sound_terms = np.zeros(3)
+        self._sound_terms, self._factors = np.zeros(3), np.zeros(len(BUDGET_TERMS))
         self.set_coefficients(problem)
-        self._grid = grid = Grid(lattice, 4 if budget else 1, dealias)
-        # The spectrum of r, wx and wy, and of ∇·w for the budget.
-        self._fields = np.zeros((4, lattice.size), complex)
-        self._spectrum = self._fields[:3]
+        grid = Grid(lattice, 4 if budget else 1, dealias)
+        # The solver writes r, wx and wy to `spectrum`. The fourth field is ∇·w, for the budget.
+        fields = np.zeros((4, lattice.size), complex)
+        self.spectrum = fields[:3]
         # A mode with n > 0 also stands for its conjugate.
         weight = np.where(lattice.n > 0, 2.0, lattice.m != 0)
         outer = (lattice.n > OUTER * lattice.n_max) | (abs(lattice.m) > OUTER * lattice.m_max)
@@ -48,45 +46,48 @@ class Observer:
         n, m = np.where(conjugate, -modes.T, modes.T)
         held = (n <= lattice.n_max) & (abs(m) <= lattice.m_max)
         index = np.where(held, lattice.origin + m * (lattice.n_max + 1) + n, -1)
-        self._rho_k, rho0 = np.zeros(len(modes), complex), float(self._rho0)
-        self._moments = bound(_moments, self._spectrum, weight, outer, lattice.origin, rho0)
-        self._calls = [bound(_pick, self._spectrum, index, conjugate, self._rho_k)]
+        # The parts of a sample, in the order of `amplitude_series`.
+        self._sample = np.zeros(len(amplitude_series(0, budget)) - 1 + 2 * len(modes))
+        moments, areas, terms, rho_k = np.split(
+            self._sample, [5, 7, len(self._sample) - 2 * len(modes)]
+        )
+        rho0, picked = float(problem.flock.rho0), (index, conjugate, rho_k.view(complex))
+        self._measure = bound(_moments, self.spectrum, weight, outer, lattice.origin, rho0, moments)
+        self._calls = [bound(_pick, self.spectrum, *picked)]
         if budget:
-            self._calls.append(bound(_add_divergence, self._fields, lattice.kx, lattice.ky))
-        self._calls += grid.loading(self._fields)
-        self._areas = bound(_areas, grid.values, grid.points, rho0, self._sound_terms)
+            self._calls.append(bound(_add_divergence, fields, lattice.kx, lattice.ky))
+        self._calls += grid.loading(fields)
+        self._calls.append(bound(_areas, grid.values, grid.points, rho0, self._sound_terms, areas))
+        if budget:
+            mean = fields[1:3, lattice.origin].real
+            self._calls.append(bound(_budget, grid.values, grid.points, mean, self._factors, terms))
 
     def set_coefficients(self, problem: Problem) -> None:
         """Take the speed of sound and the budget's factors from this problem, from now on."""
         general, c = problem.general, kept_coefficients(problem)
         self._sound_terms[:] = general.mobility, general.sound, general.pressure_r2
-        self._factors = c.growth, c.coupling, -c.saturation, -c.cubic, c.compression - c.advection
+        self._factors[:] = (
+            c.growth,
+            c.coupling,
+            -c.saturation,
+            -c.cubic,
+            c.compression - c.advection,
+        )
 
-    def observe(self, spectrum: Complex) -> dict[str, Any] | None:
-        """The value of each series, until the next call; None if `spectrum` has diverged."""
-        self._spectrum[...] = spectrum
-        Zx, Zy, W, r2, tail = self._moments()
-        if math.isnan(W):
+    def observe(self) -> NDArray | None:
+        """The sample of `spectrum`, in an array that is reused; None if it has diverged."""
+        if not self._measure():
             return None
         for call in self._calls:
             call()
-        sample = {"Zx": Zx, "Zy": Zy, "W": W, "r2": r2, "tail": tail, "rho_k": self._rho_k}
-        sample["negative_area"], sample["elliptic_area"] = self._areas()
-        if self._budget:
-            grid, rho0 = self._grid, self._rho0
-            *terms, w2 = _budget(grid.values, rho0 * Zx, rho0 * Zy)
-            sample |= zip(
-                BUDGET_TERMS, np.multiply(self._factors, terms) / grid.points, strict=True
-            )
-            sample["w2"] = w2 / grid.points
-        return sample
+        return self._sample
 
 
 @lean
 def _moments(
-    spectrum: Complex, weight: NDArray, outer: NDArray, origin: int, rho0: float
-) -> tuple[float, ...]:
-    """Zx, Zy, W, ⟨r²⟩ and the share of the `outer` modes. W is NaN if the solution has diverged."""
+    spectrum: Complex, weight: NDArray, outer: NDArray, origin: int, rho0: float, out: NDArray
+) -> bool:
+    """Write Zx, Zy, W, ⟨r²⟩ and the `outer` modes' share to `out`. False means a divergence."""
     r2 = energy = tail = 0.0
     for i in range(len(weight)):
         r, wx, wy = spectrum[0, i], spectrum[1, i], spectrum[2, i]
@@ -97,22 +98,23 @@ def _moments(
         energy += share
         tail += share * outer[i]
     Zx, Zy = spectrum[1, origin].real / rho0, spectrum[2, origin].real / rho0
-    # Ten thousand times the density: beyond any doubt, and long before overflow. Or NaN.
-    W = math.hypot(Zx, Zy) if energy / rho0**2 + Zx**2 + Zy**2 < 1e8 else math.nan
+    out[0], out[1], out[2], out[3] = Zx, Zy, math.hypot(Zx, Zy), r2
     # The floor keeps the round-off of a uniform state from counting as a tail.
-    return Zx, Zy, W, r2, tail / (energy + (1e-9 * rho0) ** 2)
+    out[4] = tail / (energy + (1e-9 * rho0) ** 2)
+    # Ten thousand times the density: beyond any doubt, and long before overflow. Or NaN.
+    return bool(energy / rho0**2 + Zx**2 + Zy**2 < 1e8)
 
 
 @lean
-def _areas(values: NDArray, points: int, rho0: float, sound_terms: NDArray) -> tuple[float, float]:
-    """The shares of the grid where the density, and the square of the sound speed, are negative."""
+def _areas(values: NDArray, points: int, rho0: float, sound_terms: NDArray, out: NDArray) -> None:
+    """Write the shares of the grid with a negative density, and an imaginary speed of sound."""
     mobility, sound, pressure_r2 = sound_terms
     negative = elliptic = 0
     r = values[0]
     for i in range(len(r)):
         negative += r[i] < -rho0
         elliptic += (1 + mobility * r[i]) * (sound + 2 * pressure_r2 * r[i]) < 0
-    return negative / points, elliptic / points
+    out[0], out[1] = negative / points, elliptic / points
 
 
 @lean
@@ -130,9 +132,10 @@ def _add_divergence(fields: Complex, kx: NDArray, ky: NDArray) -> None:
         fields[3, i] = 1j * (kx[i] * fields[1, i] + ky[i] * fields[2, i])
 
 
-@cached()
-def _budget(values: NDArray, mean_x: float, mean_y: float) -> tuple[float, ...]:
-    """Sums over the grid of the budget's five terms, without their coefficients, and of |w|²."""
+@lean
+def _budget(values: NDArray, points: int, mean: NDArray, factors: NDArray, out: NDArray) -> None:
+    """Write the budget's five terms, and ⟨|w|²⟩, for the `mean` current."""
+    mean_x, mean_y = mean
     linear = rw = r2w = cubic = compression = w2 = 0.0
     for i in range(values.shape[1]):
         r, wx, wy, divergence = values[0, i], values[1, i], values[2, i], values[3, i]
@@ -143,4 +146,6 @@ def _budget(values: NDArray, mean_x: float, mean_y: float) -> tuple[float, ...]:
         cubic += along * square
         compression += along * divergence
         w2 += square
-    return linear, rw, r2w, cubic, compression, w2
+    for i, total in enumerate((linear, rw, r2w, cubic, compression)):
+        out[i] = factors[i] * total / points
+    out[5] = w2 / points

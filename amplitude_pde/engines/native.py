@@ -28,7 +28,7 @@ from ..equations.right_side import matrices
 from ..flock import Flock
 from ..numerics import etd
 from ..numerics.arrays import Complex
-from ..numerics.compiled import Call, Share, alone, bound, shared, team
+from ..numerics.compiled import Call, Share, alone, bound, direct, shared, team
 from .added_terms import AddedTerms, by_component
 from .grid import Grid, Lattice, transforms
 from .native_kernels import ENTRIES, UNCOUPLED_ENTRIES, begin, expand, finish_stage
@@ -71,7 +71,7 @@ class NativeSolver(Solver):
 
     _WORK_SPACE = (
         *("_observer", "_grid", "_xi_grid", "_space", "_calls", "_begin", "_expand", "_noise"),
-        *("_weights", "_terms", "_work", "_xi"),  # only to save room
+        *("_weights", "_terms", "_xi"),  # only to save room
     )
 
     def _start(self, spectrum: Complex) -> None:
@@ -104,9 +104,10 @@ class NativeSolver(Solver):
         self._shares_grid = finer == dealias
         self._noise = self._noise_at(lattice.n, lattice.m)
         self._xi = self._noise.values if self._noise else np.zeros((2, lattice.size), complex)
-        self._work = np.zeros((3, lattice.size), complex)
-        self._begin = bound(begin, self._grid.packed, self._geometry, self._terms)
-        self._expand = bound(expand, self._grid.packed, self._geometry, self._terms, self._work)
+        self._number = np.zeros(1, np.int64)  # of the present step
+        solution = self._grid.packed, self._geometry, self._terms
+        self._begin = bound(begin, *solution)
+        self._expand = partial(direct(expand, *solution, self._xi), *solution)
         self._constants, self._explicit = product_constants(self.problem, self._w0), None
         self._set_coefficients()
 
@@ -151,7 +152,7 @@ class NativeSolver(Solver):
         return L
 
     def _step_calls(self, share: Share) -> list[Call]:
-        """The calls that make up a step, once its noise is drawn.
+        """The calls that make up a step.
 
         On a small grid, passing arguments at every step would take much of the time.
         """
@@ -163,7 +164,8 @@ class NativeSolver(Solver):
             stage, added, time = self._with_added_terms(transforms(grid.backward, share), on_grid)
         stage += transforms(grid.forward, share)
 
-        calls = xi_grid.loading(self._xi) if xi_grid else []
+        calls = [self._noise.drawing(self._number)] if self._noise else []
+        calls += xi_grid.loading(self._xi) if xi_grid else []
         starts = [0, *(c for c, _ in self._tableau[:-1])]
         for start, weights in zip(starts, self._weights, strict=True):
             if self.problem.forcing or time is not None:
@@ -201,7 +203,7 @@ class NativeSolver(Solver):
 
     def _set_time(self, start: float, of_terms: NDArray | None) -> None:
         """Tell the forcing and the added terms the time, at the fraction `start` of the step."""
-        time, forcing = (self.steps + start) * self.dt, self.problem.forcing
+        time, forcing = (self._number.item() + start) * self.dt, self.problem.forcing
         if forcing:
             self._constants[-1] = forcing.h * math.cos(forcing.omega * time)
         if of_terms is not None:
@@ -216,18 +218,23 @@ class NativeSolver(Solver):
             self._begin()
             yield
 
-    def _step(self) -> None:
-        if self._noise:
-            self._noise.draw(self.steps)
+    def _step(self, number: int) -> None:
+        self._number[0] = number
         for call in self._calls:
             call()
 
+    def _observe(self) -> NDArray | None:
+        observer = self._observer or self._new_observer()
+        self._expand(observer.spectrum)
+        return observer.observe()
+
     def _spectrum(self) -> Complex:
-        self._expand()
-        return self._work
+        spectrum = np.empty((3, self._lattice.size), complex)
+        self._expand(spectrum)
+        return spectrum
 
     def _save(self) -> NDArray:
-        u = np.empty_like(self._work)
+        u = np.empty((3, self._lattice.size), complex)
         u[:, self._twins] = self._terms[:, 0].transpose(1, 0, 2)
         return u
 

@@ -1,14 +1,13 @@
 """The shot noise ξ, as a function of seed, replica, step and wave vector alone."""
 
 import math
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..equations.problem import Problem
 from ..numerics.arrays import Complex
-from ..numerics.compiled import cached, direct, inlined, lean
+from ..numerics.compiled import Call, bound, cached, inlined, lean
 
 Words = NDArray[np.uint64]
 
@@ -40,8 +39,7 @@ class Noise:
         self._scale, self.values = np.zeros((2, n.size)), np.zeros((2, n.size), complex)
         self.set_coefficients(problem)
         key, scratch = stream_key(seed, replica), np.zeros((2, n.size))
-        fixed = key, labels, self._scale, _PHASES, scratch, self.values
-        self._draw = partial(direct(_draw, *fixed, 0), *fixed)
+        self._arguments = key, labels, self._scale, _PHASES, scratch, self.values
 
     def set_coefficients(self, problem: Problem) -> None:
         """Take the strength and the length from this problem, from now on."""
@@ -50,8 +48,12 @@ class Noise:
 
     def draw(self, step: int) -> Complex:
         """The noise during time step number `step`, shaped (2, mode). The array is reused."""
-        self._draw(step)
+        _draw(*self._arguments, np.array([step], np.int64))
         return self.values
+
+    def drawing(self, step: NDArray) -> Call:
+        """The call that draws `values` for the step whose number is then in the array `step`."""
+        return bound(_draw, *self._arguments, step)
 
 
 def stream_key(seed: int, replica: int) -> Words:
@@ -91,10 +93,10 @@ def _draw(
     phases: Complex,
     scratch: NDArray,
     out: Complex,
-    step: int,
+    step: NDArray,
 ) -> None:
     """Fill `out` with complex Gaussians, each hashed from the key, the step and its label."""
-    step_key = mix(key[0] + np.uint64(step))
+    step_key = mix(key[0] + np.uint64(step[0]))
     for a in range(2):
         # Several loops, since the CPU can overlap the turns of a short one.
         bits, drawn = scratch[0].view(np.uint64), scratch[1]

@@ -171,9 +171,13 @@ class Solver(FlockSolver):
         self.change(replace(self.problem, flock=flock))
 
     def _advance(self, steps: int) -> None:
-        for _ in range(steps):
-            self._step()
-            self.steps += 1
+        done = self.steps
+        try:
+            for _ in range(steps):
+                self._step(done)
+                done += 1
+        finally:
+            self.steps = done  # once, since setting an attribute is slow beside a small grid's step
 
     def _series(self) -> list[Series]:
         return amplitude_series(len(self._modes), self._budget)
@@ -183,16 +187,10 @@ class Solver(FlockSolver):
             return None
         return Noise(self.problem, n, m, self.dt, self._seed, self._replica)
 
-    def _observe(self) -> dict[str, Any] | None:
-        return self._sample_of(self._spectrum())
-
-    def _sample_of(self, spectrum: Complex) -> dict[str, Any] | None:
-        if not self._observer:
-            dealias = min(self._dealias or 2, 2)  # no series holds more than cubic terms
-            self._observer = Observer(
-                self.problem, self._lattice, dealias, self._modes, self._budget
-            )
-        return self._observer.observe(spectrum)
+    def _new_observer(self) -> Observer:
+        dealias = min(self._dealias or 2, 2)  # no series holds more than cubic terms
+        self._observer = Observer(self.problem, self._lattice, dealias, self._modes, self._budget)
+        return self._observer
 
     def _layout(self) -> tuple[Any, ...]:
         """What the engine's grids and arrays depend on, so that `_start` must follow a change."""
@@ -212,8 +210,8 @@ class Solver(FlockSolver):
         """Compute all that depends on the numbers in `problem`, and leave the solution alone."""
 
     @abstractmethod
-    def _step(self) -> None:
-        """Advance the solution from `time` to `time + dt`."""
+    def _step(self, number: int) -> None:
+        """Advance the solution by `dt`, from the time `number` · dt."""
 
     @abstractmethod
     def _spectrum(self) -> Complex:

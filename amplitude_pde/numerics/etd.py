@@ -61,14 +61,18 @@ def _phi_functions(L: NDArray, h: float) -> NDArray:
             norm += abs(h * entry)
         halvings = max(0, math.frexp(norm)[1] + 1)
         a = _rows(L[mode], math.ldexp(h, -halvings))
-        for i in range(3):
-            row = _row(L[mode], i, 0.0)
-            for p in range(len(_INVERSE_FACTORIALS) - 1, -1, -1):
-                # φ_p = a φ_(p + 1) + 1/p!, and far enough up that chain φ_p is negligible.
-                (x, y, z), factor = _times(row, a), _INVERSE_FACTORIALS[p]
-                row = x + factor * (i == 0), y + factor * (i == 1), z + factor * (i == 2)
-                if p < 4:
-                    found[p, mode, i, 0], found[p, mode, i, 1], found[p, mode, i, 2] = row
+        phi = _rows(L[mode], 0.0)
+        # φ_p = a φ_(p + 1) + 1/p!, and far enough up that chain φ_p is negligible.
+        for p in range(len(_INVERSE_FACTORIALS) - 1, -1, -1):
+            x, y, z, c = (
+                _times(phi[0], a),
+                _times(phi[1], a),
+                _times(phi[2], a),
+                _INVERSE_FACTORIALS[p],
+            )
+            phi = (x[0] + c, x[1], x[2]), (y[0], y[1] + c, y[2]), (z[0], z[1], z[2] + c)
+            for i in range(3 if p < 4 else 0):
+                found[p, mode, i, 0], found[p, mode, i, 1], found[p, mode, i, 2] = phi[i]
         for _ in range(halvings):
             _double(found[:, mode])
     return found

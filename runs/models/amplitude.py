@@ -21,6 +21,7 @@ from amplitude_pde.equations.defaults import (
 from amplitude_pde.equations.problem import (
     Equations,
     Problem,
+    full_dealias,
     has_explicit_terms,
     kept_coefficients,
 )
@@ -340,11 +341,15 @@ class AmplitudeModel(FieldModel):
         """Estimate the needs of one replica, from its engine, grid and time step."""
         modes, stages = math.prod(self.grid), 2 if self.fluctuations else 4
         dedalus = self.engine == "dedalus"
-        stage_seconds = 2e-4 + 4.8e-7 * modes if dedalus else 1e-5 + 3.5e-8 * modes**1.15
-        if has_explicit_terms(self.problem(setting)):  # as measured with one quintic term
-            stage_seconds *= 1.5 if dedalus else 3.5
+        problem = self.problem(setting)
+        points = modes * (self.dealias or full_dealias(problem)) ** 2
+        stage_seconds = 2e-4 + 1.6e-7 * modes + 8e-8 * points
+        if not dedalus:
+            stage_seconds = 4e-6 + 2e-8 * modes + 5e-9 * points**1.17
+        if has_explicit_terms(problem):  # as measured with one quintic term
+            stage_seconds *= 1.2
         return Cost(
-            memory=(5000 if dedalus else 1000) * modes,
+            memory=round((4000 if dedalus else 600) * modes + (250 if dedalus else 100) * points),
             snapshot=24 * modes,
             state=24 * modes,
             seconds=stages * stage_seconds * self.steps_per_sample(setting) / setting.sample_every,

@@ -106,11 +106,12 @@ class Fit:
         """The `notes`, and a sentence on the numerics that the fit chose."""
         if not any(self.numerics_shift):
             return self.notes
+        mean, error = self.numerics_shift
         dealiasing = "no" if "dealias" in self.numerics else "full"
         sentence = (
             f"To save time, the equations are solved with wavenumbers up to "
             f"{self.numerics['wavenumber']:g}, dt up to {self.numerics['dt']:.2g} and {dealiasing} "
-            f"dealiasing. That changes mean W by {Estimate(*self.numerics_shift)} from that with "
+            f"dealiasing. That changes mean W by {Estimate(mean, error)} from that with "
             "all the filter's waves, dt = 0.25 and full dealiasing."
         )
         return [*self.notes, sentence]
