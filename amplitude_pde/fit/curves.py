@@ -9,13 +9,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy  # loads each submodule at its first use, which keeps start-up quick
 from numpy.polynomial import polynomial
 
 from ..equations.terms import TERMS, GeneralCoefficients
 from ..numerics.arrays import Array
 from .matching import LONGEST_MOVE, MATCHED, Search, Target, damped_move
 
-DEGREE = 2
+# With a parabola for growth too, meeting mean W spoils the spectra near the transition. With cubics
+# for all, W swings between the noises.
+DEGREE, DEGREE_OF_GROWTH = 2, 3
 # A coefficient that is only regressed gets the lowest degree that passes within two standard
 # errors, and this share of its largest value, of each regression.
 CLOSE_ENOUGH = 0.02
@@ -98,7 +101,7 @@ def _smoothed(name: str, x: Array, values: Array, errors: Array) -> list[float]:
     if 2 * np.count_nonzero(values) <= len(values):  # the regressions mostly left the term out
         return [0.0]
     allowed = 2 * errors + CLOSE_ENOUGH * abs(values).max()
-    highest = min(DEGREE, len(x) - 1)
+    highest = min(DEGREE_OF_GROWTH if name == "growth" else DEGREE, len(x) - 1)
     best: Array = np.zeros(1)
     for degree in range(highest + 1):
         found = polynomial.polyfit(x, values, degree, w=1 / allowed)
@@ -156,8 +159,8 @@ class JointSearch:
             eta: _AtOneNoise(start.at(eta), rho0, targets, seed + i, prior)
             for i, (eta, (targets, prior)) in enumerate(aims.items())
         }
-        self._factors = np.array([start.polynomials[name] for name in MATCHED])
-        self._covariance = np.zeros((self._factors.size,) * 2)
+        self._lengths = [len(start.polynomials[name]) for name in MATCHED]
+        self._covariance = np.zeros((sum(self._lengths),) * 2)
 
     def step(self, longest_move: float = LONGEST_MOVE) -> None:
         """Move the curves, so that no coordinate at any noise changes by over `longest_move`."""
@@ -173,8 +176,8 @@ class JointSearch:
         statistics = sum(len(search.here) for search in self.searches.values())
         widening = max(1, np.sum((wanted - design @ move) ** 2) / statistics)
         self._covariance = np.linalg.inv(design.T @ design) * widening
-        self._factors = self._factors + move.reshape(self._factors.shape)
-        matched = dict(zip(MATCHED, self._factors.tolist(), strict=True))
+        moves = zip(MATCHED, np.split(move, np.cumsum(self._lengths[:-1])), strict=True)
+        matched = {name: (self.curves.polynomials[name] + own).tolist() for name, own in moves}
         self.curves = replace(self.curves, polynomials=self.curves.polynomials | matched)
         for eta, search in self.searches.items():
             search.move_to(self.curves.at(eta))
@@ -187,5 +190,5 @@ class JointSearch:
 
     def _slopes_at(self, eta: float) -> Array:
         """The derivatives of the matched coefficients at a noise, by the polynomials' factors."""
-        powers = (eta - self.curves.centre) ** np.arange(self._factors.shape[1])
-        return np.kron(np.eye(len(MATCHED)), powers)
+        x = eta - self.curves.centre
+        return scipy.linalg.block_diag(*(x ** np.arange(length) for length in self._lengths))

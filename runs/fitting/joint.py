@@ -11,7 +11,7 @@ from numpy.polynomial import Polynomial
 from amplitude_pde import GeneralCoefficients
 from amplitude_pde.doubts import prefixed
 from amplitude_pde.fit.curves import Curves, JointSearch
-from amplitude_pde.fit.matching import PAIRS
+from amplitude_pde.fit.matching import PAIRS, Target
 from amplitude_pde.fit.regression import Candidate
 from amplitude_pde.given import Given
 from comparisons.studies.fit.measure import FITTED, REGRESSED, SweepFit
@@ -21,6 +21,10 @@ from .economy import Economy
 from .match import Effort, Match
 from .observation import Observation, RunTasks
 
+# Factors on the values of a fit at one noise. Curves cannot meet every statistic, and would give up
+# the spectra first; their smoothness does part of the prior's work; and with both changes, the
+# slopes must be known better.
+CLOSER_POWERS, WIDER_PRIOR, LONGER_TRIALS = 0.6, 2, 2
 # The coefficients of one run of the equations, its length, and its stream of random numbers.
 TrialRun = tuple[GeneralCoefficients, Effort, int]
 
@@ -81,13 +85,14 @@ def match_sweep(
 
     cheapest = economy.safest([economy_at(sweep[i]) for i in (0, len(sweep) // 2, -1)])
     numerics = cheapest.numerics
-    aims = {seen.eta: match.aim_at(seen, seen.record) for seen in sweep}
+    aims = {seen.eta: _aim(seen) for seen in sweep}
     joint = JointSearch(stable[0].curves, sweep[0].smooth.flock.rho0, aims, seed)
 
     def trials(seen: Observation) -> list[TrialRun]:
         shared = [*islice(streams, PAIRS)] * 2
         pairs = zip(joint.searches[seen.eta].trials(), shared, strict=True)
-        return [(coefficients, match.SHORT, stream) for coefficients, stream in pairs]
+        effort = match.SHORT._replace(steps=LONGER_TRIALS * match.SHORT.steps)
+        return [(coefficients, effort, stream) for coefficients, stream in pairs]
 
     def long_runs(count: int, seen: Observation) -> list[TrialRun]:
         here = joint.curves.at(seen.eta)
@@ -105,6 +110,15 @@ def match_sweep(
                 search.refine(survivors, longest_move)
         joint.step(longest_move)
     return _rounded(JointMatch(stable[0].starts, joint.curves, joint.errors, cheapest), sweep)
+
+
+def _aim(seen: Observation) -> tuple[list[Target], float]:
+    """The statistics to be met at one noise, and the width of the prior there."""
+    targets, prior = match.aim_at(seen, seen.record)
+    return [
+        replace(target, tolerance=CLOSER_POWERS * target.tolerance) if target.is_power else target
+        for target in targets
+    ], WIDER_PRIOR * prior
 
 
 def _rounded(found: JointMatch, sweep: Sequence[Observation]) -> JointMatch:

@@ -110,12 +110,11 @@ def _bare_sentence(fit: SweepFit) -> str:
 
 def _verdict_table(tests: Tests) -> Table:
     """A row for each test of the fitted equations, with those in the fitted box first."""
-    rows: list[tuple[Any, ...]] = [
-        (eta, round(trial.pair.b.flock.N), trial.pair.b.W, trial.verdict, *gaps(trial))
-        for eta, trials in tests.items()
-        for trial in measure.deciding(trials)
-        if trial.pair.b.flock
-    ]
+    rows: list[tuple[Any, ...]] = []
+    for eta, trials in tests.items():
+        for trial in measure.deciding(trials):
+            flock, W = trial.pair.b.flock, trial.pair.b.W
+            rows.append((eta, flock and round(flock.N), W and W.mean, trial.verdict, *gaps(trial)))
     header = "η", "N", "particles' W", "verdict", *GAPS
     return Table("Tests against particles", header, sorted(rows, key=lambda row: row[1]))
 
@@ -152,15 +151,15 @@ def coefficients_against_noise(fit: SweepFit) -> style.Figure:
     for ax, name in zip(axes, shown, strict=True):
         if all(point["derived"] for point in fit.points):
             derived = [point["derived"][name] for point in fit.points]
-            ax.plot(noises, derived, color=style.THEORY, ls="--", label="derived")
+            ax.plot(noises, derived, color=style.colour(1), ls="--", label="derived")
         curve = polynomial.polyval(fine - fit.centre, fit.polynomials[name])
-        ax.plot(fine, curve, color=style.colour(1), label="fitted")
+        ax.plot(fine, curve, color=style.colour(0), label="fitted")
         regressed, matched = (
             [Estimate(*at[stage][name]) if name in at[stage] else None for at in fit.points]
             for stage in ("regressed", "matched")
         )
-        style.errorbar(ax, noises, regressed, 0, ls="none", ms=3, label="regressed")
-        style.errorbar(ax, noises, matched, 1, ls="none", marker="", gid="fitted, with errors")
+        style.errorbar(ax, noises, regressed, 2, ls="none", ms=3, label="regressed")
+        style.errorbar(ax, noises, matched, 0, ls="none", marker="", gid="fitted, with errors")
         ax.axhline(0, color="0.85", lw=0.6, zorder=0)
         ax.set_title(name)
     for ax in axes[-style.columns_for(len(shown)) :]:
