@@ -15,7 +15,7 @@ Row = tuple[str, str]  # a dotted key and its meaning
 SCHEMA = json_schema()
 SELF_EVIDENT = "models", "schedule", "terms"
 # The other keys under `coefficients`.
-SOURCES = "set", "from", "terms", "filter_length", "flock", "verdict"
+SOURCES = "set", "from", "terms", "numerics", "filter_length", "flock", "verdict"
 
 
 def alternatives(rule: Rule) -> Iterator[Rule]:
