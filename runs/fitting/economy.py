@@ -78,12 +78,17 @@ def choose(
 
 
 def _shift_within(limits: Limits, record: Record, reference: Record) -> Estimate | None:
-    """A run's mean W minus its reference's; None if they clearly differ by more than the limits."""
+    """A run's mean W minus its reference's; None if they clearly differ by more than the limits.
+
+    A shift of twice its limit counts as such however large its error, which equations that hop
+    between two states would otherwise hide behind.
+    """
     # The difference is taken at each time, so that any noise that the two share cancels.
     shift = mean_with_error(record.series["W"] - reference.series["W"])
     spectra = Check.of_spectra(compare(record, reference).distance, limits.spectrum)
     checks = Check.of("W", replace(shift, doubt=""), limits.W), spectra
-    return None if any(check.verdict is Verdict.FAILS for check in checks) else shift
+    fails = any(check.verdict is Verdict.FAILS for check in checks)
+    return None if fails or abs(shift.mean) > 2 * limits.W else shift
 
 
 def safest(choices: Sequence[Economy]) -> Economy:

@@ -11,12 +11,12 @@ from runs.fitting.economy import Economy, choose, safest
 SMOOTH = Filter(nf.Flock.square(1000, 7, 5, 3.5), 1)
 
 
-def chosen(bias):
+def chosen(bias, scatter=0.02):
     """The choice where `bias(numerics)` is added to W; None stands for a run that blows up."""
 
     def solve(numerics, burn_in, steps):
         # As in the solvers, runs share their noise if they share their time step.
-        noise = np.random.default_rng(round(1 / numerics.dt)).normal(0, 0.02, (1, steps))
+        noise = np.random.default_rng(round(1 / numerics.dt)).normal(0, scatter, (1, steps))
         shift = bias(numerics)
         return None if shift is None else nf.Record("run", range(steps), {"W": 0.5 + shift + noise})
 
@@ -37,6 +37,10 @@ def test_the_cheapest_numerics_that_keep_W_are_chosen(bias, expected):
     assert found.numerics == expected
     shift = bias(expected) - bias(Numerics(3.1, 1 / 4))
     assert abs(found.shift.mean - shift) <= 3 * found.shift.error + 1e-12
+
+
+def test_a_large_error_does_not_excuse_a_large_shift():
+    assert chosen(lambda numerics: 0.04 * (numerics.dt > 0.25), scatter=3).numerics.dt == 1 / 4
 
 
 def test_equations_that_blow_up_get_the_finest_numerics():
