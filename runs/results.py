@@ -15,6 +15,7 @@ from comparisons import Record
 from .errors import BadInput
 from .options import TheoryOptions
 from .store.branches import Branch, Equations, point_columns, read_branch
+from .store.fits import verdicts_in
 from .store.folder import SUMMARY, load_records, read_summary
 from .store.output import opened
 from .store.parts import is_assembled
@@ -256,7 +257,7 @@ class FitResults(Results):
         assert fit
         about = {"filter_length": fit.filter_length, "flock": fit.holds_for}
         about |= {"terms": fit.joined_terms} if fit.terms else {}
-        return {**fit.coefficients, **about, "verdict": self.verdict}
+        return {**fit.coefficients, **about, **verdicts_in(self.summary)}
 
     def verdict_table(self) -> "pandas.DataFrame":
         """A pandas table with a row for each test: its verdict, differences and limits."""

@@ -23,7 +23,8 @@ _EXTENT_KEYS = ("duration", "replicas")
 # A model's keys that change none of the numbers that it computes.
 _DESCRIPTIVE_KEYS = (
     *("label", "check_resolution", "initial.from"),
-    *(f"coefficients.{key}" for key in ("from", "filter_length", "numerics", "flock", "verdict")),
+    *(f"coefficients.{key}" for key in ("from", "filter_length", "numerics", "flock")),
+    *("coefficients.verdict", "coefficients.verdict_in_own_box"),
 )
 # The attributes of a `Run` that are stored as they are.
 _PLAIN_ATTRIBUTES = ("file", "point", "after", "first_stream", "start_digest", "check_of")

@@ -15,7 +15,8 @@ Row = tuple[str, str]  # a dotted key and its meaning
 SCHEMA = json_schema()
 SELF_EVIDENT = "models", "schedule", "terms"
 # The other keys under `coefficients`.
-SOURCES = "set", "from", "terms", "numerics", "filter_length", "flock", "verdict"
+SOURCES: tuple[str, ...] = "set", "from", "terms", "numerics", "filter_length", "flock"
+SOURCES += "verdict", "verdict_in_own_box"
 
 
 def alternatives(rule: Rule) -> Iterator[Rule]:

@@ -14,7 +14,7 @@ from amplitude_pde.fit.curves import Curves, JointSearch
 from amplitude_pde.fit.matching import PAIRS, Target
 from amplitude_pde.fit.regression import Candidate
 from amplitude_pde.given import Given
-from comparisons.studies.fit.measure import FITTED, REGRESSED, SweepFit
+from comparisons.studies.fit.measure import FITTED, PARTICLES, REGRESSED, SweepFit
 
 from . import economy, match, outcome
 from .economy import Economy
@@ -56,6 +56,11 @@ class JointMatch:
         """The equations at one noise, as if they had been matched there from `start`."""
         here = self.curves.at(eta)
         return Match(start, here, here, self.errors(eta), self.economy)
+
+
+def batches(seen: Observation) -> int:
+    """The number of batches of tasks in a match, which chooses its numerics at three noises."""
+    return match.batches(seen) + 2 * economy.BATCHES
 
 
 def match_sweep(
@@ -187,6 +192,10 @@ def test_scenarios(
                 model["coefficients"] |= found.curves.formulas()
         if only:
             keys["models"] = {only: keys["models"][only]}
+        else:
+            # The worst of many tests counts, so each must leave less to chance than a single one.
+            for name in FITTED, PARTICLES:
+                keys["models"][name]["duration"] = outcome.BURN_IN + 4 * outcome.TEST_STEPS
         return keys | {"sweep": {"flock.eta": [eta]}}
 
     for below, above in pairwise(sweep):

@@ -67,7 +67,8 @@ def fit(source: Any, options: FitOptions, read: ReadOptions) -> tuple[Path, Repo
             # Tests that cannot be run, for lack of memory say, must not cost a whole match.
             trial = outcome.test_scenario(seen, Match.unmatched((with_terms or starts[0])[0]), seed)
             load_plan(trial, (), ResourceEstimate(folder).admit)
-            run_tasks = stage("matching the equations", batches(seen) * (2 if terms else 1))
+            count = joint.batches(seen) if sweep[1:] else batches(seen) * (2 if terms else 1)
+            run_tasks = stage("matching the equations", count)
             summary, scenarios = _matched(sweep, starts, with_terms, seed, run_tasks)
         report = _test(draft, seen, summary, scenarios, options.jobs)
         write_report(draft, report, options.report, options.jobs)
@@ -200,5 +201,5 @@ def _test(
         if any(longer):
             terminal.remark("this flock varies slowly, so the test is run for longer")
             report = run_tests(longer)
-    fits.write_equations(draft, summary, report.summary["fit"]["verdict"])
+    fits.write_equations(draft, summary, fits.verdicts_in(report.summary))
     return report

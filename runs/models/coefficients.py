@@ -151,6 +151,8 @@ class GeneralKeys(_Terms):
     """The flock that the coefficients were fitted to; a run with another one is warned of."""
     verdict: str | None = None
     """The verdict of the fit's own test; any other than meets is warned of."""
+    verdict_in_own_box: str | None = None
+    """A sweep's verdict without the larger box; if it is meets, a run in its box is not warned."""
 
     def _values(self) -> dict[str, Any]:
         """Return the coefficients of the general form that are given, by name."""

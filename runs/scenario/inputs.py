@@ -186,11 +186,15 @@ def fit_warnings(run: Run, beside: list[Run]) -> list[str]:
         return []
     keys, warnings = run.model.coefficient_keys, list[str]()
     particles = [other.model for other in beside if isinstance(other.model, VicsekModel)]
+    flock, schedule = run.setting.flock, run.setting.schedule
     if keys.flock:
-        flock, schedule = run.setting.flock, run.setting.schedule
         warnings += other_flock(keys.flock, flock, schedule.eta_range if schedule else [flock.eta])
         warnings += _other_rule(keys.flock, particles)
-    if keys.verdict not in (None, "meets"):
+    own_box = keys.flock and keys.flock.L
+    is_tested = own_box and np.allclose(own_box, (flock.Lx, flock.Ly), rtol=AGREEMENT)
+    if keys.verdict not in (None, "meets") and not (
+        is_tested and keys.verdict_in_own_box == "meets"
+    ):
         text = f"the fit's own test did not pass these coefficients: its verdict is {keys.verdict}"
         warnings.append(Doubt("fit not passed", text))
     if keys.is_fitted and keys.is_bare and not run.model.fluctuations:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,18 +26,24 @@ SERIES, MODES = ("W", "Zx", "Zy", "rho_k"), half_plane(1)  # all that a fit uses
 MARK = "Written by nearflock fit."
 
 
-def write_equations(folder: Path, fit: Fit, verdict: str) -> None:
+def verdicts_in(summary: Mapping[str, Any]) -> dict[str, str]:
+    """The keys of coefficients.yaml that give verdicts, from the summary of a fit's report."""
+    return {key: value for key, value in summary["fit"].items() if key.startswith("verdict")}
+
+
+def write_equations(folder: Path, fit: Fit, verdicts: Mapping[str, str]) -> None:
     """Write the fitted equations, with their verdict: as coefficients.yaml, and in LaTeX."""
-    write_bytes(folder / COEFFICIENTS, _coefficients_text(fit, verdict).encode())
-    heading = f"% {MARK} The verdict on unseen particles: {verdict}.\n"
+    write_bytes(folder / COEFFICIENTS, _coefficients_text(fit, verdicts).encode())
+    heading = f"% {MARK} The verdict on unseen particles: {verdicts['verdict']}.\n"
     heading += "".join(f"% {symbol} = {formula}\n" for symbol, formula, _ in factors(fit))
     write_bytes(folder / EQUATION, (heading + latex(rows_of(fit))).encode())
 
 
-def _coefficients_text(fit: Fit, verdict: str) -> str:
+def _coefficients_text(fit: Fit, verdicts: Mapping[str, str]) -> str:
     """The content of coefficients.yaml with each standard error as a comment."""
     lines = [f"# {MARK} Use it with coefficients: {{from: THIS_FILE}} and fluctuations: true."]
-    lines.append(f"verdict: {verdict}  # on particles that the fit has not seen")
+    for key, verdict in verdicts.items():
+        lines.append(f"{key}: {verdict}  # on particles that the fit has not seen")
     if fit.frames:
         lines.append("# That was a fit to two thirds of the frames; these values fit them all.")
     for name, value in fit.coefficients.items():

@@ -205,6 +205,18 @@ def test_coefficients_that_failed_their_test_are_warned_of(scenario, nearflock, 
 
 
 @pytest.mark.parametrize(
+    ("own", "L", "is_warned"), [("meets", 6, False), ("meets", 12, True), ("misses", 6, True)]
+)
+def test_a_verdict_of_the_larger_box_alone_is_not_held_against_the_fitted_one(
+    scenario, file, own, L, is_warned
+):
+    text = FILE.replace("meets", f"misses\nverdict_in_own_box: {own}")
+    file.write_text(text.replace("N: 1000", "L: 6"))
+    (run,) = load_plan(scenario(m=model()), [f"flock.N={5 * L**2}"]).runs
+    assert ("fit not passed" in map(kind_of, run.warnings)) == is_warned
+
+
+@pytest.mark.parametrize(
     ("keys", "text", "words"),
     [
         (model(", delta: 1"), FILE, "coefficients.delta: is for a derived set"),

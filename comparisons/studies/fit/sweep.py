@@ -39,6 +39,7 @@ CURVES = (
     " The regression was made at each noise, and polynomials were passed through its results. Their"
     " own factors were then adjusted to the statistics of all the noises at once."
 )
+MET_IN_OWN_BOX = "In the box that was fitted, they meet the particles at every noise of the tests."
 DOTS: dict[str, Any] = {"color": style.PARTICLES, "marker": "o", "ls": "", "ms": 4.5, "zorder": 3}
 # The tests at each noise, by the name of the equations' run.
 Tests = Mapping[float, Mapping[str, Trial]]
@@ -50,10 +51,13 @@ def sweep_report(fit: SweepFit, records: Sequence[Record]) -> tuple[Section, Ove
     by_noise = group(with_data, lambda record: record.point["flock.eta"])
     tests = {eta: measure.trials(runs, fit.filter_length) for eta, runs in by_noise.items()}
     tests = {eta: trials for eta, trials in tests.items() if trials}
-    verdicts = [*map(measure.verdict, tests.values())]
+    own_box, larger_box = (
+        [t[name].verdict for t in tests.values() if name in t] for name in (FITTED, FITTED + LARGER)
+    )
     # The runs at the fitted noises are held against no particles, but may still blow up.
-    verdicts += [measure.BLOWS_UP for run in records if run.model == FITTED and run.stop]
-    verdict = max(verdicts, key=VERDICTS.index, default=UNDECIDED)
+    own_box += [measure.BLOWS_UP for run in records if run.model == FITTED and run.stop]
+    verdict = _worst(own_box + larger_box)
+    verdicts = {"verdict": verdict, "verdict_in_own_box": _worst(own_box)}
     entries = [{"eta": eta} | entry(trial) for eta in tests for trial in tests[eta].values()]
     section = Section(
         "The fit in detail",
@@ -75,7 +79,7 @@ def sweep_report(fit: SweepFit, records: Sequence[Record]) -> tuple[Section, Ove
         ],
         tables=[replace(tests_table(tests[eta]), caption=f"At η = {eta:g}") for eta in tests],
         warnings=fit.warnings,
-        summary={"fit": {"verdict": verdict, **vars(fit), "terms": [], "tests": entries}},
+        summary={"fit": {**verdicts, **vars(fit), "terms": [], "tests": entries}},
     )
     opening = Overview(
         headline=HEADLINES[verdict],
@@ -83,12 +87,13 @@ def sweep_report(fit: SweepFit, records: Sequence[Record]) -> tuple[Section, Ove
         setting=[setting(fit), f"That was done at {len(fit.points)} noises together."],
         symbols=f"{SYMBOLS} “Derived” has the coefficients of kinetic theory, where there are any.",
         verdicts=[
+            *([MET_IN_OWN_BOX] if _worst(own_box) == MEETS != verdict else []),
             *(
                 f"At η = {eta:g}: {detail(trial)}"
                 for eta, trials in tests.items()
                 for trial in measure.deciding(trials)
                 if trial.verdict == verdict != MEETS
-            )
+            ),
         ],
         findings=[_bare_sentence(fit)],
         table=_verdict_table(tests),
@@ -96,6 +101,10 @@ def sweep_report(fit: SweepFit, records: Sequence[Record]) -> tuple[Section, Ove
         rule=f"The worst test gives the verdict. {RULE}",
     )
     return section, opening
+
+
+def _worst(verdicts: Sequence[str]) -> str:
+    return max(verdicts, key=VERDICTS.index, default=UNDECIDED)
 
 
 def _bare_sentence(fit: SweepFit) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from amplitude_pde import Coefficients, Flock, paper_coefficients
+from amplitude_pde import Coefficients, Flock, GeneralCoefficients, paper_coefficients
 from amplitude_pde.equations.coefficients import general_form
 from comparisons.fields import frames, periodic_tree, settled_snapshots
 from comparisons.records import UsableFlock
@@ -114,10 +114,12 @@ def budget_rates(record: UsableFlock) -> Budget | None:
     Itô term, these rates sum to zero in a steady run as dt → 0. That term is taken at the mean
     density, which leaves out a share of it of less than noise_slope² ⟨r²⟩.
 
-    The keys are those of `TERMS`, and `sum`. The result is None unless the run recorded the
-    budget at a constant noise, and has a mean current.
+    The keys are those of `TERMS`, and `sum`. The result is None unless the run solves the full
+    equations at a constant noise, recorded the budget, and has a mean current.
     """
-    if record.schedule or not (record.coefficients and "budget_linear" in record.series):
+    is_general = isinstance(record.coefficients, GeneralCoefficients) and not record.schedule
+    has_budget = (record.traits.full_equations or is_general) and "budget_linear" in record.series
+    if not (has_budget and record.coefficients):
         return None
     flock = record.flock
     coefficients = general_form(record.coefficients, noise=flock.rho0 / 2)
