@@ -23,6 +23,11 @@ models:
     snapshot_every: 500
     store_digits: null
     replicas: 1
+  pde_fitted:              # coefficients that nearflock fit fit-sweep measured on other particles
+    label: fitted amplitude equations
+    kind: amplitude
+    coefficients: {from: fitted-M7-rho5}
+    fluctuations: true
   kinetic_noisy:           # the kinetic equation with shot noise, which has no free parameter
     label: fluctuating kinetic equation
     kind: kinetic
