@@ -310,11 +310,16 @@ def _on_variance(point: list[UsableFlock]) -> Iterator[str]:
     key, base, measured = "mode_variance", reference(point), means(point)
     fields = [record for record in point if record.r2]
     rivals = [record for record in fields if key in measured[record] and record is not base]
-    if key in measured[base] and len(rivals) > 1:
-        best = min(rivals, key=lambda run: abs(measured[run][key].mean - measured[base][key].mean))
+    # A filter takes much of ⟨r²⟩ away, however well the long waves agree.
+    unfiltered = [record for record in rivals if not record.filter_length]
+    kind = "model" if unfiltered == rivals else "unfiltered model"
+    if key in measured[base] and len(unfiltered) > 1:
+        best = min(
+            unfiltered, key=lambda run: abs(measured[run][key].mean - measured[base][key].mean)
+        )
         yield (
-            f"⟨r²⟩ is {best.r2} in {best.model}, the model whose long-wave ⟨r²⟩ is nearest to "
-            f"that of {base.model}."
+            f"⟨r²⟩ is {best.r2} in {best.model}, the {kind} whose long-wave ⟨r²⟩ is nearest "
+            f"to that of {base.model}."
         )
     elif fields:
         yield f"⟨r²⟩ is {', '.join(f'{record.r2} in {record.model}' for record in fields)}."

@@ -29,7 +29,7 @@ from ..reporting import print_gist, write_report
 from ..store.branches import Branch, Equations, as_json, write_branch
 from ..store.folder import Manifest, write_manifest
 from ..store.output import TOP_FIGURES, is_guest, writing
-from .given import along_noise
+from .given import along_noise, extrapolated
 
 # Where stderr is no terminal, lines of progress are at least this many seconds apart.
 LOG_SECONDS = 3
@@ -105,6 +105,10 @@ def _compute(options: BranchOptions, progress: Progress) -> Branch:
             f"points; the longest for this flock is about {0.9 * longest:.2g}",
         )
     found = band_branch(equations, progress)
+    if isinstance(options.coefficients, dict):
+        keys = GeneralKeys(**options.coefficients)
+        noises = [band.eta for band in found.points] + [limit.eta for limit in found.binodals]
+        assumptions += extrapolated(keys, "a band or binodal", max(noises, default=None))
     return replace(found, warnings=[*assumptions, *found.warnings])
 
 

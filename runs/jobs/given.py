@@ -81,8 +81,7 @@ def along_noise(keys: GeneralKeys, flock: Flock, at: float | None) -> tuple[Give
     fitted, notes = keys.flock or FittedFlock(), []
     if keys.has_formulas:
         given = Given.of(flock, partial(keys.general, flock), fitted.eta_range)
-        if given.eta_c and (outside := fitted.outside(given.eta_c)):
-            notes.append(f"the onset is extrapolated: the coefficients were fitted at {outside}")
+        notes += extrapolated(keys, "the onset", given.eta_c)
     else:
         numbers = keys.general(flock, math.nan)
         at = fitted.single_eta if _is_angle(fitted) and fitted.single_eta else at
@@ -107,6 +106,12 @@ def along_noise(keys: GeneralKeys, flock: Flock, at: float | None) -> tuple[Give
     if keys.verdict not in (None, "meets"):
         notes.append(f"the verdict of the fit's own test is {keys.verdict}")
     return given, notes
+
+
+def extrapolated(keys: GeneralKeys, result: str, eta: float | None) -> list[str]:
+    """A warning if a `result` lies at a noise outside the range of the formulas."""
+    outside = keys.has_formulas and keys.flock and eta and keys.flock.outside(eta)
+    return [f"{result} is extrapolated: the formulas were fitted at {outside}"] if outside else []
 
 
 def _is_angle(fitted: FittedFlock) -> bool:

@@ -28,6 +28,7 @@ models:
     kind: amplitude
     coefficients: {from: fitted-M7-rho5}
     fluctuations: true
+    duration: 3000
   kinetic_noisy:           # the kinetic equation with shot noise, which has no free parameter
     label: fluctuating kinetic equation
     kind: kinetic

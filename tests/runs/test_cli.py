@@ -56,7 +56,7 @@ def test_list_and_copy_the_bundled_scenarios(nearflock, here):
 def test_without_dedalus(nearflock):
     outcome = nearflock("run", "demo", "--dry-run")
     assert outcome.status == 0
-    note = "pde, pde_paper: using the native engine, since Dedalus is not installed"
+    note = "pde, pde_paper, pde_fitted: using the native engine, since Dedalus is not installed"
     assert outcome.err.splitlines()[1:] == [note]
     outcome = nearflock("run", "demo", "--set", "models.pde.engine=dedalus")
     assert (outcome.status, "pip install dedalus" in outcome.err) == (2, True)

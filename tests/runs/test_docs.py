@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,7 @@ from scripts import key_tables
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+FITTED = ROOT / "runs/coefficients/fitted-M7-rho5.yaml"  # stands in for the result of a fit
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
 
 
@@ -53,6 +55,9 @@ def test_examples(page, nearflock, here, request):
                 if language == "console" and arguments[0] == "run":
                     arguments += shortened(arguments, block)
                 if arguments[0] == "fit":  # it takes a minute, and has tests of its own
+                    folder = here / f"results/{Path(arguments[1]).stem}-fit"
+                    folder.mkdir(parents=True, exist_ok=True)
+                    shutil.copy(FITTED, folder / "coefficients.yaml")
                     arguments = ["run", arguments[1], "--dry-run"]
                 outcome = nearflock(*arguments)
                 assert outcome.status == 0, (arguments, outcome.err)

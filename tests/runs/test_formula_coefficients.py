@@ -38,7 +38,7 @@ def exact_as_formulas():
 
 @pytest.fixture
 def exact_file(here):
-    about = {"noise": 2.5, "flock": {"M": 7, "rho0": 5, "eta": [2, 4.5]}}
+    about = {"noise": 2.5, "flock": {"M": 7, "rho0": 5, "eta": [2, 4.25]}}
     (here / "c.yaml").write_text(json.dumps(exact_as_formulas() | about))
     return "c.yaml"
 
@@ -159,6 +159,7 @@ def test_branch_finds_the_derived_folds_in_their_formulas(nearflock, exact_file)
     assert np.array(given) == pytest.approx(np.array(derived), abs=1e-5)
     assert "are bare" in said
     assert "only growth is varied" not in said
+    assert "a band or binodal is extrapolated: the formulas were fitted at eta = 2 to 4.25" in said
 
 
 @pytest.mark.parametrize("command", [("theory", "--eta", 3), ("branch", "--L", 14)])
@@ -185,3 +186,29 @@ def test_the_budget_of_the_general_form_adds_up(here):
     budget = nf.run(weak, jobs=1, report=False).summary["runs"][0]["budget"]
     # Without growth, it is the noise that keeps up a mean current.
     assert abs(budget["sum"]["mean"]) < 3 * budget["sum"]["error"] < budget["noise"]["mean"] / 5
+
+
+BUNDLED = {"from": "fitted-M7-rho5"}
+
+
+def test_a_file_of_ones_own_hides_the_bundled_one(here):
+    def description():
+        return load_plan(scenario(BUNDLED)).runs[0].model.traits().description
+
+    assert "with fitted coefficients" in description()
+    (here / BUNDLED["from"]).write_text(json.dumps(OWN))
+    assert "with your own coefficients" in description()
+
+
+@pytest.mark.slow
+def test_the_bundled_equation_follows_particles_that_it_has_not_seen(here):
+    fields = {"kind": "amplitude", "engine": "native", "fluctuations": True}
+    keys = {"flock": {"N": 1000, "M": 7, "rho0": 5}, "duration": 30000, "seed": 9, "modes": 0}
+    keys["models"] = {"particles": {"kind": "vicsek"}, "m": fields | {"coefficients": BUNDLED}}
+    noises = 3, 3.4, 4
+    results = nf.run(keys | {"sweep": {"flock.eta": noises}}, jobs=1, report=False)
+    for eta in noises:
+        ours, theirs = (results[model, {"eta": eta}] for model in ("m", "particles"))
+        gap = ours.W - theirs.W
+        assert abs(gap.mean) + 2 * gap.error < 0.012
+        assert not {*map(kind_of, ours.warnings)} - {"negative density"}
