@@ -101,7 +101,8 @@ def _smoothed(name: str, x: Array, values: Array, errors: Array) -> list[float]:
     if 2 * np.count_nonzero(values) <= len(values):  # the regressions mostly left the term out
         return [0.0]
     allowed = 2 * errors + CLOSE_ENOUGH * abs(values).max()
-    highest = min(DEGREE_OF_GROWTH if name == "growth" else DEGREE, len(x) - 1)
+    # Curves that all pass through every noise would be separate fits, and swing between them.
+    highest = min(DEGREE_OF_GROWTH, len(x) - 1) if name == "growth" else min(DEGREE, len(x) // 2)
     best: Array = np.zeros(1)
     for degree in range(highest + 1):
         found = polynomial.polyfit(x, values, degree, w=1 / allowed)

@@ -80,6 +80,11 @@ def test_a_growth_that_nears_zero_keeps_its_slope():
     )
 
 
+def test_with_three_noises_only_growth_can_pass_through_them_all():
+    polynomials = Curves.through(NOISES[::2], [START] * 3, [{}] * 3).polynomials
+    assert [len(polynomials[name]) for name in ("growth", "cubic", "noise")] == [3, 2, 2]
+
+
 def test_the_formulas_are_short_and_give_the_curves():
     growth = [0.13724, -0.25137, 0.00021]
     exact = Curves(3.5, {"growth": growth, "cubic": [0.022341], "noise": [2.8612, 1.234, 0.5]}, 1)
