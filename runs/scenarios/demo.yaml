@@ -28,7 +28,8 @@ models:
     kind: amplitude
     coefficients: {from: fitted-M7-rho5}
     fluctuations: true
-    duration: 3000
+    duration: 2700
+    snapshot_every: 25
   kinetic_noisy:           # the kinetic equation with shot noise, which has no free parameter
     label: fluctuating kinetic equation
     kind: kinetic
