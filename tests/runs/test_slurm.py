@@ -14,7 +14,7 @@ import pytest
 from runs.store.parts import find_replica
 
 pytestmark = pytest.mark.dedalus
-MANUAL = Path(__file__).parents[2] / "docs/running.md"
+MANUAL = Path(__file__).parents[2] / "docs/guide/running.md"
 NEARFLOCK = Path(sys.executable).with_name("nearflock")
 CONFIGURATION = """
 ClusterName=test
