@@ -26,6 +26,9 @@ REACHES, STEPS = (2.2, 2.6, CUT_OFF), (1 / 2, 1 / 3)
 # grids share their noise, and so need only short runs to tell a small difference.
 GRID_LIMITS, GRID_STEPS = Limits(W=0.002, spectrum=0.5), 4096
 STEP_LIMITS, STEP_STEPS = Limits(W=0.005, spectrum=0.5), 32768
+# Above this mean W, the longest step shifts that of matched equations by 0.005 or more. The weaker
+# growth of the regressed equations would hide that, so there it is not tried.
+WELL_ORDERED_W = 0.5
 BURN_IN = 500
 BATCHES = 2  # of tasks, if the cheapest choices pass
 
@@ -48,11 +51,15 @@ def _with_reach(numerics: Numerics, reach: float, smooth: Filter) -> Numerics:
 
 
 def choose(
-    smooth: Filter, solve: Callable[[Numerics, int, int], Record | None], run_tasks: RunTasks
+    smooth: Filter,
+    W: float,
+    solve: Callable[[Numerics, int, int], Record | None],
+    run_tasks: RunTasks,
 ) -> Economy:
     """Take the cheapest grid, and then the longest step, that do not clearly change the results.
 
-    `solve(numerics, burn_in, steps)` solves the equations, always with the same random numbers.
+    `W` is the particles' mean polarisation. `solve(numerics, burn_in, steps)` solves the equations,
+    always with the same random numbers.
     """
 
     def first_good(
@@ -72,7 +79,7 @@ def choose(
     fine = finest(smooth)
     grids = [_with_reach(replace(fine, dealias=1.0), reach, smooth) for reach in REACHES]
     grid = first_good(fine, grids, GRID_LIMITS, GRID_STEPS)
-    steps = [replace(grid.numerics, dt=dt) for dt in STEPS]
+    steps = [replace(grid.numerics, dt=dt) for dt in (STEPS[1:] if W > WELL_ORDERED_W else STEPS)]
     step = first_good(grid.numerics, steps, STEP_LIMITS, STEP_STEPS)
     return Economy(step.numerics, grid.shift and step.shift and grid.shift + step.shift)
 

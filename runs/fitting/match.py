@@ -138,7 +138,7 @@ def economy_for(
 ) -> Economy:
     """The cheapest numerics that solve these equations well enough, in the observed box."""
     solve = partial(economy.solved, seen.smooth, coefficients, terms, seen.mean_W, seed, stream)
-    return economy.choose(seen.smooth, solve, run_tasks)
+    return economy.choose(seen.smooth, seen.mean_W, solve, run_tasks)
 
 
 def trial_task(

@@ -11,16 +11,16 @@ from runs.fitting.economy import Economy, choose, safest
 SMOOTH = Filter(nf.Flock.square(1000, 7, 5, 3.5), 1)
 
 
-def chosen(bias, scatter=0.02):
+def chosen(bias, scatter=0.02, W=0.3):
     """The choice where `bias(numerics)` is added to W; None stands for a run that blows up."""
 
     def solve(numerics, burn_in, steps):
         # As in the solvers, runs share their noise if they share their time step.
         noise = np.random.default_rng(round(1 / numerics.dt)).normal(0, scatter, (1, steps))
         shift = bias(numerics)
-        return None if shift is None else nf.Record("run", range(steps), {"W": 0.5 + shift + noise})
+        return None if shift is None else nf.Record("run", range(steps), {"W": W + shift + noise})
 
-    return choose(SMOOTH, solve, lambda tasks: [task() for task in tasks])
+    return choose(SMOOTH, W, solve, lambda tasks: [task() for task in tasks])
 
 
 @pytest.mark.parametrize(
@@ -41,6 +41,10 @@ def test_the_cheapest_numerics_that_keep_W_are_chosen(bias, expected):
 
 def test_a_large_error_does_not_excuse_a_large_shift():
     assert chosen(lambda numerics: 0.04 * (numerics.dt > 0.25), scatter=3).numerics.dt == 1 / 4
+
+
+def test_a_well_ordered_flock_is_spared_the_longest_step():
+    assert chosen(lambda numerics: 0, W=0.6).numerics.dt == 1 / 3
 
 
 def test_equations_that_blow_up_get_the_finest_numerics():
