@@ -1,4 +1,4 @@
-# Particles to fit the amplitude equations to, in about a minute: nearflock fit fit-demo
+# Particles to fit the amplitude equations to, in under a minute: nearflock fit fit-demo
 # With derived coefficients, the equations put this flock's polarisation W far too low.
 description: An ordered flock, for nearflock fit
 flock: {N: 1000, M: 7, rho0: 5, eta: 3.5}
