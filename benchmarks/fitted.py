@@ -24,7 +24,7 @@ DENSE = {"M": 20, "rho0": 5, "eta": 4.3}
 NOISY = {"kind": "amplitude", "engine": "native", "fluctuations": True}
 QUINTIC = {"terms": {"w": "-0.0001*dot(w, w)**2*w"}}
 # For each number of particles: the steps that are timed at once, and those of a test of accuracy.
-SIZES = {1000: (1000, 200_000), 64_000: (20, 8_000)}
+SIZES = {1000: (1000, 200_000), 64_000: (20, 40_000)}
 
 
 def planned(flock: dict, model: dict, **keys: Any) -> Run:
