@@ -1,11 +1,12 @@
 """The nonlinear terms for which the engines have no code of their own, such as a user's.
 
-The formulas are translated once into a list of NumPy calls on fixed arrays. Derivatives are
-taken among the Fourier modes. An expression that occurs twice is computed once, and one that
-depends on neither the fields nor the time is computed beforehand.
+The formulas are translated once into a list of calls on fixed arrays. Derivatives are taken among
+the Fourier modes. Arithmetic on the grid is put off until a transform or a function needs its
+result, and is then done in one pass. An expression that occurs twice is planned once, and a
+function or transform that depends on neither the fields nor the time is computed beforehand.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial, reduce
 from typing import Protocol
 
@@ -16,16 +17,21 @@ from ..equations.formulas import UNIT_VECTORS
 from ..equations.problem import Problem, explicit_terms
 from ..numerics.compiled import Call
 from ..numerics.formulas import FUNCTIONS, MOST_DEGREE, Term
+from .pointwise import array_for, computing, reading
 
-_ARITHMETIC = {"add": np.add, "sub": np.subtract, "mul": np.multiply, "truediv": np.divide}
+_ARITHMETIC: dict[str, Callable[..., NDArray]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "truediv": np.divide,
+    "dot": np.dot,
+}
 _DERIVATIVES = ("grad", "div", "lap", "curl")
 _LEFT_TURN = np.reshape([-1.0, 1.0], (2, 1, 1))
 
 
 class Space(Protocol):
     """An engine's grid and Fourier modes. Arrays have their tensor indices first, then two axes.
-
-    Each method returns the calls that write its result to `out`.
 
     Attributes:
         x: The coordinate x of the grid's points, in a shape that broadcasts to the grid.
@@ -38,13 +44,16 @@ class Space(Protocol):
     k2: NDArray
 
     def derivative(self, modes: NDArray, axis: int, out: NDArray) -> list[Call]:
-        """The modes of the derivative per unit length, along x if `axis` is 0, else y."""
+        """The calls that write the derivative per unit length: along x if `axis` is 0, else y."""
 
-    def to_grid(self, modes: NDArray, out: NDArray) -> list[Call]:
-        """The values on the grid."""
+    def to_grid(self, modes: NDArray) -> tuple[NDArray, list[Call]]:
+        """An array on the grid, and the calls that transform `modes` into it."""
 
-    def to_modes(self, values: NDArray, out: NDArray) -> list[Call]:
-        """The modes of `values`, which broadcast to the grid."""
+    def to_modes(self, modes: NDArray) -> tuple[NDArray, list[Call]]:
+        """An array on the grid, and the calls that transform it into `modes` and spoil it."""
+
+    def release(self) -> None:
+        """Let the arrays on the grid that were handed out so far be handed out again."""
 
 
 class AddedTerms:
@@ -69,6 +78,7 @@ class AddedTerms:
     def __init__(
         self, problem: Problem, space: Space, modes: NDArray, values: NDArray | None
     ) -> None:
+        space.release()
         self._space, self._modes, self.reads_modes = space, modes, False
         self.time = np.zeros(())
         self.calls: list[Call] = []
@@ -81,33 +91,30 @@ class AddedTerms:
         source, force = explicit_terms(problem, "r"), explicit_terms(problem, "w")
         spectral = [summand for summand in force if _ends_in_derivative(summand[1])]
         pointwise = [summand for summand in force if summand not in spectral]
+        self.force_on_grid: NDArray | None = None
         with np.errstate(all="ignore"):  # the first sample reports a divergence
-            self.source = self._sum(source, self._in_modes)
-            self.force = self._sum(spectral, self._in_modes)
-            self.force_on_grid = self._sum(pointwise, self._on_grid)
-            if values is None and self.force_on_grid is not None:
-                rest = self._transformed(self.force_on_grid, self.calls)
-                self.force = rest if self.force is None else self._apply("add", [self.force, rest])
-                self.force_on_grid = None
+            self.source = self._total([self._scaled(*summand) for summand in source])
+            forces = [self._scaled(*summand) for summand in spectral]
+            if pointwise:
+                rest = reduce(np.add, (reading(n) * self._on_grid(term) for n, term in pointwise))
+                if values is None:
+                    space.release()  # the last result may overwrite its inputs, which saves cache
+                    forces.append(self._transformed(rest, self.calls))
+                else:
+                    self.force_on_grid = _computed(rest, self.calls)
+            self.force = self._total(forces)
 
-    def _sum(
-        self, summands: list[tuple[float, Term]], place: Callable[[Term], NDArray]
-    ) -> NDArray | None:
-        """The array for the sum of (number, term), or None if there are no summands.
+    def _scaled(self, number: float, term: Term) -> NDArray:
+        """The array for the modes of a number times a term."""
+        modes = self._in_modes(term)
+        return modes if number == 1 else _apply("mul", np.array(float(number)), modes, self.calls)
 
-        `place` gives the array for each term, either on the grid or among the modes.
-        """
-        # A lone field is copied too, since the engine overwrites it before it reads the sum.
-        parts = [
-            place(term)
-            if number == 1 and term.parts
-            else self._apply("mul", [np.array(float(number)), place(term)])
-            for number, term in summands
-        ]
-        return reduce(lambda a, b: self._apply("add", [a, b]), parts) if parts else None
+    def _total(self, summands: list[NDArray]) -> NDArray | None:
+        """The array for the sum of these modes, or None if there are none."""
+        return reduce(lambda a, b: _apply("add", a, b, self.calls), summands) if summands else None
 
     def _on_grid(self, term: Term) -> NDArray:
-        """The array that holds the term's values on the grid."""
+        """The term's values on the grid, as a tensor of `pointwise` formulas."""
         return self._once(term, self._in_grid, self._plan_on_grid)
 
     def _in_modes(self, term: Term) -> NDArray:
@@ -121,7 +128,7 @@ class AddedTerms:
         if term not in known:
             calls: list[Call] = []
             known[term] = plan(term, calls)
-            if term.variables.isdisjoint(("r", "w", "t")):
+            if _is_constant(term):
                 for call in calls:
                     call()
             else:
@@ -130,21 +137,28 @@ class AddedTerms:
 
     def _plan_on_grid(self, term: Term, calls: list[Call]) -> NDArray:
         if isinstance(term.head, float):
-            return np.array(term.head)
+            return reading(term.head)
         if term.head in self._variables:
-            return self._variables[str(term.head)]
+            return reading(self._variables[term.head])
         if term.head in (*_DERIVATIVES, "r", "w"):
-            modes = self._in_modes(term)
-            out = np.zeros(modes.shape[:-2] + np.broadcast(self._space.x, self._space.y).shape)
-            calls += self._space.to_grid(modes, out)
-            return out
+            values, transform = self._space.to_grid(self._in_modes(term))
+            calls += transform
+            # What is transformed only once must outlast the array that the space has lent.
+            return reading(_computed(reading(values), calls) if _is_constant(term) else values)
         operands = [self._on_grid(part) for part in term.parts]
+        if term.head == "skew":
+            return reading(_LEFT_TURN) * operands[0][::-1]
+        if term.head in _ARITHMETIC:
+            return np.asarray(_ARITHMETIC[term.head](*operands))
         exponent = term.parts[-1].head
         if term.head == "pow" and exponent in range(2, MOST_DEGREE + 1):
-            # Products are many times as fast as NumPy's general power.
-            factors = operands[:1] * int(exponent)
-            return reduce(lambda a, b: self._apply("mul", [a, b], calls), factors)
-        return self._apply(str(term.head), operands, calls)
+            # Products are many times as fast as the general power.
+            return np.asarray(reduce(np.multiply, operands[:1] * int(exponent)))
+        function = np.power if term.head == "pow" else FUNCTIONS[term.head]
+        arrays = [_computed(operand, calls) for operand in operands]
+        out = np.zeros(np.broadcast(*arrays).shape)
+        calls.append(lambda: np.copyto(out, function(*arrays)))
+        return reading(out)
 
     def _plan_in_modes(self, term: Term, calls: list[Call]) -> NDArray:
         if term.head in ("r", "w"):
@@ -152,62 +166,59 @@ class AddedTerms:
             return self._modes[0] if term.head == "r" else self._modes[1:3]
         if term.head in _DERIVATIVES:
             return self._derivative(str(term.head), self._in_modes(term.parts[0]), calls)
-        if term.linear or _ends_in_derivative(term):
-            operands = [
-                self._on_grid(part) if _is_uniform_scalar(part) else self._in_modes(part)
-                for part in term.parts
-            ]
-            return self._apply(str(term.head), operands, calls)
-        return self._transformed(self._on_grid(term), calls)
+        if not (term.linear or _ends_in_derivative(term)):
+            return self._transformed(self._on_grid(term), calls)
+        if term.head == "skew":
+            return _apply("mul", _LEFT_TURN, self._in_modes(term.parts[0])[::-1], calls)
+        a, b = (
+            _computed(self._on_grid(part), calls)
+            if _is_uniform_scalar(part)
+            else self._in_modes(part)
+            for part in term.parts
+        )
+        return _apply(str(term.head), a, b, calls)
 
-    def _transformed(self, values: NDArray, calls: list[Call]) -> NDArray:
-        out = np.zeros(values.shape[:-2] + self._space.k2.shape, self._modes.dtype)
-        calls += self._space.to_modes(values, out)
-        return out
+    def _transformed(self, tensor: NDArray, calls: list[Call]) -> NDArray:
+        """The array for the modes of a tensor of formulas."""
+        modes = np.zeros(np.shape(tensor) + self._space.k2.shape, self._modes.dtype)
+        values, transform = self._space.to_modes(modes)
+        calls += [computing(tensor, values), *transform]
+        return modes
 
     def _derivative(self, name: str, modes: NDArray, calls: list[Call]) -> NDArray:
         """The array for the modes of one of the `_DERIVATIVES` of a field."""
         if name == "lap":
-            return self._apply("mul", [-self._space.k2, modes], calls)
+            return _apply("mul", -self._space.k2, modes, calls)
         parts = [modes, modes] if name == "grad" else [*(modes if name == "div" else modes[::-1])]
         both = np.zeros((2, *parts[0].shape), modes.dtype)
         for axis in 0, 1:
             calls += self._space.derivative(parts[axis], axis, both[axis])
         if name == "grad":
             return both
-        return self._apply("add" if name == "div" else "sub", both, calls)
-
-    def _apply(
-        self, name: str, operands: Iterable[NDArray], calls: list[Call] | None = None
-    ) -> NDArray:
-        """Return an array for a pointwise operation, and add the calls that fill it to `calls`."""
-        calls = self.calls if calls is None else calls
-        a, *others = operands
-        if name == "skew":
-            return self._apply("mul", [_LEFT_TURN, a[::-1]], calls)
-        if name == "dot":
-            # The last index of a is contracted with the first of b.
-            (b,), a = others, a.swapaxes(0, -3)
-            a, b = a[:, ..., None, :, :] if b.ndim > 3 else a, b[:, None] if a.ndim > 3 else b
-            return self._apply("add", self._apply("mul", [a, b], calls), calls)
-        arrays = a, *others
-        out = np.zeros(np.broadcast(*arrays).shape, np.result_type(*arrays))
-        if name not in _ARITHMETIC:
-            function = np.power if name == "pow" else FUNCTIONS[name]
-            calls.append(lambda: np.copyto(out, function(*arrays)))
-        else:
-            calls += by_component(_ARITHMETIC[name], a, others[0], out)
-        return out
+        return _apply("add" if name == "div" else "sub", both[0], both[1], calls)
 
 
-def by_component(function: np.ufunc, a: NDArray, b: NDArray, out: NDArray) -> list[Call]:
-    """The calls that write `function(a, b)` to `out`, one for each component of that tensor.
+def _computed(tensor: NDArray, calls: list[Call]) -> NDArray:
+    """Return an array for a tensor of formulas, and add the call that fills it to `calls`."""
+    out = array_for(tensor)
+    calls.append(computing(tensor, out))
+    return out
 
-    On a small grid NumPy takes four times as long if it must broadcast over the components.
-    """
+
+def _apply(name: str, a: NDArray, b: NDArray, calls: list[Call]) -> NDArray:
+    """Return an array for an operation on modes, and add the calls that fill it to `calls`."""
+    out = np.zeros(np.broadcast(a, b).shape, np.result_type(a, b))
+    # On a small grid NumPy takes four times as long if it must broadcast over the components.
     indices = out.shape[:-2]
     a, b = (np.broadcast_to(x, indices + x.shape[-2:]) for x in (a, b))
-    return [partial(function, a[*i, ...], b[*i, ...], out[*i, ...]) for i in np.ndindex(indices)]
+    for i in np.ndindex(indices):
+        calls.append(partial(_ARITHMETIC[name], a[*i, ...], b[*i, ...], out[*i, ...]))
+    return out
+
+
+def _is_constant(term: Term) -> bool:
+    """Whether the term depends on neither the fields nor the time."""
+    return term.variables.isdisjoint(("r", "w", "t"))
 
 
 def _is_uniform_scalar(term: Term) -> bool:

@@ -52,7 +52,7 @@ class DedalusSpace:
         return field
 
     def derivative(self, modes: NDArray, axis: int, out: NDArray) -> list[Call]:
-        """The modes of the derivative per unit length, along x if `axis` is 0, else y."""
+        """The calls that write the derivative per unit length: along x if `axis` is 0, else y."""
         # In both views the axis of the derivative is the last.
         given, out = (array.swapaxes(axis - 2, -1) for array in (modes, out))
         k = (self.kx, self.ky)[axis] / self._v0
@@ -61,13 +61,21 @@ class DedalusSpace:
             partial(np.multiply, k, given[..., 0::2], out[..., 1::2]),
         ]
 
-    def to_grid(self, modes: NDArray, out: NDArray) -> list[Call]:
-        """The values on the grid."""
-        return [lambda: np.copyto(out, self.transformed(modes, "c", "g"))]
+    def to_grid(self, modes: NDArray) -> tuple[NDArray, list[Call]]:
+        """A new array on the grid, and the calls that transform `modes` into it."""
+        values = self._values_for(modes)
+        return values, [lambda: np.copyto(values, self.transformed(modes, "c", "g"))]
 
-    def to_modes(self, values: NDArray, out: NDArray) -> list[Call]:
-        """The modes of `values`, which broadcast to the grid."""
-        return [lambda: np.copyto(out, self.transformed(values, "g", "c"))]
+    def to_modes(self, modes: NDArray) -> tuple[NDArray, list[Call]]:
+        """A new array on the grid, and the calls that transform it into `modes`."""
+        values = self._values_for(modes)
+        return values, [lambda: np.copyto(modes, self.transformed(values, "g", "c"))]
+
+    def release(self) -> None:
+        """Do nothing, since each array on the grid is new."""
+
+    def _values_for(self, modes: NDArray) -> NDArray:
+        return np.zeros(modes.shape[:-2] + np.broadcast(self.x, self.y).shape)
 
     def transformed(self, data: NDArray, layout: str, wanted: str) -> NDArray:
         """Take `data` from one of Dedalus's layouts to the `wanted` one. The array is reused."""

@@ -8,6 +8,7 @@ A step is a list of calls whose arguments are bound beforehand, and allocates no
 """
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -29,9 +30,10 @@ from ..flock import Flock
 from ..numerics import etd
 from ..numerics.arrays import Complex
 from ..numerics.compiled import Call, Share, alone, bound, direct, shared, team
-from .added_terms import AddedTerms, by_component
+from .added_terms import AddedTerms
 from .grid import Grid, Lattice, transforms
 from .native_kernels import ENTRIES, UNCOUPLED_ENTRIES, begin, expand, finish_stage
+from .pointwise import computing, reading
 from .products import NO_NOISE, product_constants, products
 from .solver import Solver
 
@@ -189,14 +191,17 @@ class NativeSolver(Solver):
         calls = [grid.reading(modes.reshape(3, -1))] if terms.reads_modes else []
         calls += [*to_grid, *terms.calls, *on_grid]
         if terms.force_on_grid is not None:
-            calls += by_component(np.add, grid.planes[2:4], terms.force_on_grid, grid.planes[2:4])
+            own_force = grid.planes[2:4]
+            calls.append(computing(reading(own_force) + reading(terms.force_on_grid), own_force))
         added = self._xi
         if terms.force is not None or terms.source is not None:
             joined = np.zeros((2 if terms.source is None else 3, *shape), complex)
-            force = 0.0 if terms.force is None else terms.force
-            calls.append(partial(np.add, self._xi.reshape(2, *shape), force, joined[:2]))
+            parts = reading(self._xi.reshape(2, *shape).view(float))
+            if terms.force is not None:
+                parts = parts + reading(terms.force.view(float))
             if terms.source is not None:
-                calls.append(partial(np.copyto, joined[2], terms.source))
+                parts = np.append(parts, reading(terms.source.view(float)))
+            calls.append(computing(parts, joined.view(float)))
             added = joined.reshape(len(joined), -1)
         has_time = any("t" in term.variables for term in self.problem.parsed_terms().values())
         return calls, added, terms.time if has_time else None
@@ -247,7 +252,9 @@ class NativeSpace:
 
     def __init__(self, flock: Flock, lattice: Lattice, dealias: float) -> None:
         self._lattice, self._dealias = lattice, dealias
-        self._grids: dict[int, Grid] = {}
+        # Planning a grid's transforms is slow, so grids are kept, by their number of fields.
+        self._grids: defaultdict[int, list[Grid]] = defaultdict(list)
+        self._lent: Counter[int] = Counter()
         nx, ny = lattice.finer_grid(dealias)
         self.x = flock.Lx / nx * np.arange(nx)[None, :]
         self.y = flock.Ly / ny * np.arange(ny)[:, None]
@@ -255,26 +262,30 @@ class NativeSpace:
         self._ik, self.k2 = 1j * k, (k**2).sum(axis=0)
 
     def derivative(self, modes: NDArray, axis: int, out: NDArray) -> list[Call]:
-        """The modes of the derivative per unit length, along x if `axis` is 0, else y."""
+        """The calls that write the derivative per unit length: along x if `axis` is 0, else y."""
         return [partial(np.multiply, self._ik[axis], modes, out)]
 
-    def to_grid(self, modes: NDArray, out: NDArray) -> list[Call]:
-        """The values on the grid."""
-        grid, planes = self._grid_for(out)
-        spectrum = modes.reshape(-1, self._lattice.size)
-        return [*grid.loading(spectrum), partial(np.copyto, out, planes)]
+    def to_grid(self, modes: NDArray) -> tuple[NDArray, list[Call]]:
+        """An array on the grid, and the calls that transform `modes` into it."""
+        grid, values = self._grid_for(modes)
+        return values, grid.loading(modes.reshape(-1, self._lattice.size))
 
-    def to_modes(self, values: NDArray, out: NDArray) -> list[Call]:
-        """The modes of `values`, which broadcast to the grid."""
-        grid, planes = self._grid_for(out)
-        spectrum = out.reshape(-1, self._lattice.size)
-        return [partial(np.copyto, planes, values), *grid.unloading(spectrum)]
+    def to_modes(self, modes: NDArray) -> tuple[NDArray, list[Call]]:
+        """An array on the grid, and the calls that transform it into `modes` and spoil it."""
+        grid, values = self._grid_for(modes)
+        return values, grid.unloading(modes.reshape(-1, self._lattice.size))
+
+    def release(self) -> None:
+        """Let the arrays on the grid that were handed out so far be handed out again."""
+        self._lent.clear()
 
     def _grid_for(self, tensor: NDArray) -> tuple[Grid, NDArray]:
         """A grid with a field for each component of a tensor, and its points with those indices."""
         indices = tensor.shape[:-2]
         count = math.prod(indices)
-        if count not in self._grids:
-            self._grids[count] = Grid(self._lattice, count, self._dealias)
-        grid = self._grids[count]
+        grids = self._grids[count]
+        if self._lent[count] == len(grids):
+            grids.append(Grid(self._lattice, count, self._dealias))
+        grid = grids[self._lent[count]]
+        self._lent[count] += 1
         return grid, grid.planes.reshape(indices + grid.planes.shape[1:])

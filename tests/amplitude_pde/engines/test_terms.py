@@ -44,6 +44,8 @@ def solved(engine):
         ("-b*r**2*w*exp(r)/exp(r/2)**2*(rho0 + r)/sqrt((5 + r)**2)", {"beta": C.beta + 0.03}),
         ("diffusion*lap(w) + lambda_*w", {"delta": 2 * C.delta, "lambda_": 2 * C.lambda_}),
         ("0*r*w + grad(0*r*r) - 0*w", {}),
+        # A constant's derivative is taken once, on a grid that later transforms use too.
+        ("dot(w, w)**2*(grad(sin(2*pi*x/Lx)) - 2*pi/Lx*cos(2*pi*x/Lx)*ex)", {}),
     ],
 )
 def test_a_term_equals_a_change_of_coefficients(solved, text, change):
