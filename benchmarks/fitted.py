@@ -22,6 +22,7 @@ from .timing import best_times
 
 DENSE = {"M": 20, "rho0": 5, "eta": 4.3}
 NOISY = {"kind": "amplitude", "engine": "native", "fluctuations": True}
+THROUGH_THE_TRANSITION = NOISY | {"coefficients": {"from": "fitted-M7-rho5"}}
 QUINTIC = {"terms": {"w": "-0.0001*dot(w, w)**2*w"}}
 # For each number of particles: the steps that are timed at once, and those of a test of accuracy.
 SIZES = {1000: (1000, 200_000), 64_000: (20, 40_000)}
@@ -61,18 +62,18 @@ def print_costs(folder: Path) -> None:
 
 
 def print_extras() -> None:
-    """With derived coefficients: a quintic term, and a ramp that changes η at every sample."""
-    for N, steps in (1000, 100), (16_000, 5):
-        flock = PAPER | {"N": N, "eta": 3.9}
-        runs = {
-            "plain": planned(flock, NOISY),
-            "quintic": planned(flock, NOISY | QUINTIC),
-            "quintic at dealias 2": planned(flock, NOISY | QUINTIC | {"dealias": 2}),
-            "ramp": planned(flock, NOISY, schedule={"eta": [[10**5, 3.7]]}),
-        }
-        t = microseconds(runs, steps)
-        ratios = (f"{name} {t[name] / t['plain']:.2f}" for name in [*runs][1:])
-        print(f"derived, N = {N}, over the plain run:", ", ".join(ratios))
+    """A quintic term, and a ramp that changes η at every sample, over the plain run."""
+    print("| coefficients | N | quintic term | ramp |")
+    for name, model in ("derived", NOISY), ("fitted", THROUGH_THE_TRANSITION):
+        for N, steps in (1000, 200), (16_000, 10):
+            flock = PAPER | {"N": N, "eta": 3.9}
+            runs = {
+                "plain": planned(flock, model),
+                "quintic": planned(flock, model | QUINTIC),
+                "ramp": planned(flock, model, schedule={"eta": [[10**4, 3.0]]}),
+            }
+            plain, *others = microseconds(runs, steps).values()
+            print(f"| {name} | {N} |", *(f"{time / plain:.2f} |" for time in others))
 
 
 def recorded(run: Run, steps: int) -> Record:

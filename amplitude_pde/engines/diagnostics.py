@@ -33,7 +33,8 @@ class Observer:
     def __init__(
         self, problem: Problem, lattice: Lattice, dealias: float, modes: NDArray, budget: bool
     ) -> None:
-        self._sound_terms, self._factors = np.zeros(3), np.zeros(len(BUDGET_TERMS))
+        self.coefficients = np.zeros(3 + len(BUDGET_TERMS))
+        self._sound_terms, self._factors = np.split(self.coefficients, [3])
         self.set_coefficients(problem)
         grid = Grid(lattice, 4 if budget else 1, dealias)
         # The solver writes r, wx and wy to `spectrum`. The fourth field is ∇·w, for the budget.

@@ -36,15 +36,15 @@ class Noise:
         self._parts = np.array([np.where(sign == 0, np.sqrt(2), 1), sign])
         modes = (n.astype(np.int64) << 32) + sign * m.astype(np.int64)
         labels = mix(np.array([2 * modes, 2 * modes + 1]).view(np.uint64))
-        self._scale, self.values = np.zeros((2, n.size)), np.zeros((2, n.size), complex)
+        self.scale, self.values = np.zeros((2, n.size)), np.zeros((2, n.size), complex)
         self.set_coefficients(problem)
         key, scratch = stream_key(seed, replica), np.zeros((2, n.size))
-        self._arguments = key, labels, self._scale, _PHASES, scratch, self.values
+        self._arguments = key, labels, self.scale, _PHASES, scratch, self.values
 
     def set_coefficients(self, problem: Problem) -> None:
         """Take the strength and the length from this problem, from now on."""
         power = problem.general.noise / self._volume * np.exp(-self._k2 * problem.noise_length**2)
-        np.multiply(np.sqrt(power), self._parts, self._scale)
+        np.multiply(np.sqrt(power), self._parts, self.scale)
 
     def draw(self, step: int) -> Complex:
         """The noise during time step number `step`, shaped (2, mode). The array is reused."""

@@ -308,6 +308,7 @@ class AmplitudeModel(FieldModel):
     ) -> Solver:
         """Build one replica's solver on the chosen engine; Dedalus shares the box over `comm`."""
         from amplitude_pde.engines import DedalusSolver, NativeSolver
+        from amplitude_pde.engines.ramp import RampSolver
 
         problem, fields = self.problem(setting), self.given_fields(setting, replica, start)
         if not fields and self.initial == "ordered":
@@ -321,10 +322,11 @@ class AmplitudeModel(FieldModel):
             "budget": self.budget,
             "dealias": self.dealias,
         }
+        native = RampSolver if setting.schedule else NativeSolver
         engine = (
             DedalusSolver(problem, fields, comm=comm, **options)
             if self.engine == "dedalus"
-            else NativeSolver(problem, fields, **options)
+            else native(problem, fields, **options)
         )
         return following_schedule(engine, setting, self.steps_per_sample(setting))
 

@@ -1,6 +1,7 @@
 """Making a flock's solver follow the scenario's `schedule` of noise."""
 
 import math
+from bisect import bisect_left, bisect_right
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -11,8 +12,8 @@ from amplitude_pde import Flock
 from ..setting import Setting
 from .base import Arrays, Solver
 
-# A stretch of constant noise is cut after so many samples, which keeps their number finite.
-_MOST_HELD_SAMPLES = 10**12
+# A line of the schedule is cut after so many samples, which keeps their number finite.
+_MOST_SAMPLES = 10**12
 
 
 class FlockSolver(Solver, Protocol):
@@ -60,7 +61,8 @@ class _ScheduledSolver:
     """A solver whose noise η is set at each sample, and kept until the next.
 
     η depends only on the number of steps taken, so that resuming is exact. A stretch of constant
-    η goes to the wrapped solver in one call. Other attributes are the wrapped solver's.
+    η goes to the wrapped solver in one call, and so does a stretch of a ramp if it has `ramp_eta`.
+    Other attributes are the wrapped solver's.
     """
 
     def __init__(self, solver: FlockSolver, setting: Setting, steps_per_sample: int) -> None:
@@ -69,6 +71,8 @@ class _ScheduledSolver:
         self._setting, self._schedule = setting, setting.schedule
         self._steps, self._steps_per_sample = 0, steps_per_sample
         self._eta = math.nan
+        # The samples of the present stretch of a ramp, and whether the solver follows it by itself.
+        self._stretch, self._is_following = range(0), False
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._solver, name)
@@ -108,16 +112,41 @@ class _ScheduledSolver:
     def restore(self, state: Arrays) -> None:
         """Continue from a `state` that was saved earlier."""
         self._solver.restore(state)
-        self._steps = int(state["schedule_steps"])
+        self._steps, self._stretch = int(state["schedule_steps"]), range(0)
 
     def _update_eta(self) -> int:
-        """Set η to its value at the latest sample, and return how many more steps it will hold."""
+        """Set η to its value at the latest sample, and return how many steps need no other call."""
         sample = self._steps // self._steps_per_sample
-        t = float(self._setting.times(sample))
+        if sample not in self._stretch and hasattr(self._solver, "ramp_eta"):
+            self._begin_stretch(sample)
+        end = self._stretch.stop if self._is_following else self._hold(sample)
+        return end * self._steps_per_sample - self._steps
+
+    def _hold(self, sample: int) -> int:
+        """Set η to its value at this sample, and return the next sample at which it may change."""
+        t = self._time(sample)
         eta = self._schedule.eta_at(t)
         if eta != self._eta:
             self._solver.change_eta(eta)
             self._eta = eta
         held_samples = (self._schedule.held_until(t) - t) / self._setting.sample_every
-        next_change = sample + max(1, math.floor(min(held_samples, _MOST_HELD_SAMPLES)))
-        return next_change * self._steps_per_sample - self._steps
+        return sample + max(1, math.floor(min(held_samples, _MOST_SAMPLES)))
+
+    def _begin_stretch(self, sample: int) -> None:
+        """Cut the schedule's present line into short stretches, and offer the solver this one."""
+        solver: Any = self._solver
+        knots = *self._schedule.knots, (math.inf, self._schedule.knots[-1][1])
+        following = bisect_right(knots, self._time(sample), key=lambda knot: knot[0])
+        times, etas = zip(*knots[following - 1 : following + 1], strict=True)
+        line = range(*(bisect_left(range(_MOST_SAMPLES), t, key=self._time) for t in times))
+        parts = math.ceil(abs(etas[1] - etas[0]) / solver.WIDEST_RAMP)
+        length = math.ceil(len(line) / max(parts, 1))
+        stretch = line[(sample - line.start) // length * length :][:length]
+        ends = (self._schedule.eta_at(self._time(stretch[i])) for i in (0, -1))
+        every = self._steps_per_sample
+        steps = range(stretch.start * every, stretch.stop * every, every)
+        self._stretch, self._eta = stretch, math.nan
+        self._is_following = parts > 0 and solver.ramp_eta(*ends, steps)
+
+    def _time(self, sample: int) -> float:
+        return float(self._setting.times(sample))

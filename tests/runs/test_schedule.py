@@ -8,6 +8,7 @@ import pytest
 
 import runs
 from amplitude_pde import exact_coefficients
+from amplitude_pde.engines import NativeSolver
 from amplitude_pde.kinetic import fixed_point
 from particles import Vicsek
 from runs.scenario.plan import load_plan
@@ -174,3 +175,68 @@ def test_a_term_follows_the_coefficient_that_it_names():
     W, doubled = (solver.record(20, every)["W"] for solver in (plain, with_term))
     # With twice the growth rate, the steady current at eta = 3 is √2 times as large.
     assert doubled[-1] / W[-1] == pytest.approx(math.sqrt(2), rel=1e-3)
+
+
+NOISY = {"kind": "amplitude", "engine": "native", "fluctuations": True, "resolution": 8, "dt": 0.25}
+FITTED = NOISY | {"coefficients": {"from": "fitted-M7-rho5"}}
+# A plateau, a ramp of three stretches that ends between two samples, a steep ramp, and a plateau.
+RAMPS = [[5, 3.7], [65.5, 3.45], [70, 4.0]]
+
+
+def stepped_by_hand(model, samples):
+    """The series of a plain solver whose η is changed exactly, before each sample."""
+    solver, every = solver_of(model, None, duration=80)
+    times, etas = np.transpose([[0, 3.7], *RAMPS])
+    rows = []
+    for eta in np.interp(range(samples), times, etas):
+        solver.change_eta(eta)
+        rows.append(solver.record(1, every))
+    return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        NOISY | {"coefficients": "local", "budget": True},
+        FITTED | {"budget": True},
+        FITTED | {"terms": {"w": "-0.01*eta*lap(lap(w)) - 0.001*dot(w, w)**2*w"}},
+    ],
+    ids=["derived", "fitted", "linear term in eta"],
+)
+def test_a_ramp_is_interpolated_to_eight_digits(model, monkeypatch):
+    expected, noises = stepped_by_hand(model, 80), []
+    exact = NativeSolver.change_eta
+    monkeypatch.setattr(NativeSolver, "change_eta", lambda s, x: (noises.append(x), exact(s, x)))
+    solver, every = solver_of(model, RAMPS, duration=80)
+    for name, values in solver.record(80, every).items():
+        np.testing.assert_allclose(values, expected[name], rtol=1e-7, atol=1e-8, err_msg=name)
+    assert len(noises) == 1 + 3 * 5 + 4 + 1
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"terms": {"w": "-0.001*eta*dot(w, w)**2*w"}},
+        {"coefficients": {"from": "fitted-M7-rho5", "growth": "0.1 + 0.1*heaviside(3.6 - eta)"}},
+        {"coefficients": {"from": "fitted-M7-rho5", "growth": "0.1 + abs(eta - 3.58)"}},
+        {"coefficients": {"from": "fitted-M7-rho5", "quintic": "0.01*max(0, 3.58 - eta)"}},
+    ],
+    ids=["nonlinear term in eta", "jump", "kink", "a term sets in"],
+)
+def test_a_ramp_is_not_interpolated_where_that_would_be_wrong(keys):
+    solver, every = solver_of(FITTED | keys, RAMPS, duration=80)
+    expected = stepped_by_hand(FITTED | keys, 80)["W"]
+    np.testing.assert_allclose(solver.record(80, every)["W"], expected, rtol=1e-7)
+
+
+def test_resuming_is_exact_within_an_interpolated_ramp():
+    whole, every = solver_of(FITTED, RAMPS, duration=80)
+    whole.advance(75 * every)
+    state = None
+    for first, last in pairwise([0, 9 * every + 1, 26 * every, 40 * every - 1, 75 * every]):
+        solver, _ = solver_of(FITTED, RAMPS, duration=80)
+        if state:
+            solver.restore(state)
+        solver.advance(last - first)
+        state = solver.state()
+    np.testing.assert_array_equal(state["u"], whole.state()["u"])
