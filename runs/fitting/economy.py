@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from amplitude_pde import GeneralCoefficients, Problem
 from amplitude_pde.equations.defaults import LONGEST_STEP, Numerics
@@ -16,6 +17,9 @@ from comparisons.verdicts import Check, Limits, Verdict
 
 from ..store.fits import MODES, SERIES, record_of
 from .observation import RunTasks
+
+if TYPE_CHECKING:
+    from amplitude_pde.engines import NativeSolver
 
 # Particles have W ≤ 1. Equations far above that have run away to another state, even if finite.
 RUNAWAY_W = 1.25
@@ -111,6 +115,26 @@ def safest(choices: Sequence[Economy]) -> Economy:
     return Economy(numerics, max(shifts, key=lambda shift: abs(shift.mean), default=None))
 
 
+def solver(
+    smooth: Filter,
+    coefficients: GeneralCoefficients,
+    terms: Mapping[str, str],
+    W: float,
+    seed: int,
+    stream: int,
+    numerics: Numerics,
+) -> "NativeSolver":
+    """The equations with their noise in the filter's box, as a uniform flock of polarisation W."""
+    from amplitude_pde.engines import NativeSolver
+
+    flock, grid = smooth.flock, numerics.grid(smooth.flock)
+    problem = Problem(flock, coefficients, fluctuations=True, terms=terms)
+    dt, start = numerics.step(problem, grid), from_waves(grid, (flock.rho0 * W, 0))
+    return NativeSolver(
+        problem, start, dt=dt, seed=seed, replica=stream, modes=MODES, dealias=numerics.dealias
+    )
+
+
 def solved(
     smooth: Filter,
     coefficients: GeneralCoefficients,
@@ -122,19 +146,13 @@ def solved(
     burn_in: int,
     steps: int,
 ) -> Record | None:
-    """The record of a run from a uniform flock of polarisation W; None if it blows up."""
-    from amplitude_pde.engines import NativeSolver
-
-    flock, grid = smooth.flock, numerics.grid(smooth.flock)
-    problem = Problem(flock, coefficients, fluctuations=True, terms=terms)
-    dt, start = numerics.step(problem, grid), from_waves(grid, (flock.rho0 * W, 0))
-    solver = NativeSolver(
-        problem, start, dt=dt, seed=seed, replica=stream, modes=MODES, dealias=numerics.dealias
-    )
-    every = round(1 / dt)
-    solver.advance(burn_in * every)
-    series = solver.record(steps, every)
+    """The record of a run of that `solver`; None if it blows up."""
+    equations = solver(smooth, coefficients, terms, W, seed, stream, numerics)
+    every = round(1 / equations.dt)
+    equations.advance(burn_in * every)
+    series = equations.record(steps, every)
     if len(series["W"]) < steps or series["W"].max() > RUNAWAY_W:
         return None
     kept = {name: series[name][None] for name in (*SERIES, "r2")}
-    return replace(record_of("trial", "amplitude", flock, kept), filter_length=smooth.length)
+    record = record_of("trial", "amplitude", smooth.flock, kept)
+    return replace(record, filter_length=smooth.length)

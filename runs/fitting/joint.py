@@ -3,28 +3,33 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise, takewhile
 from typing import Any
 
+import numpy as np
 from numpy.polynomial import Polynomial
 
 from amplitude_pde import GeneralCoefficients
 from amplitude_pde.doubts import prefixed
+from amplitude_pde.equations.defaults import Numerics
 from amplitude_pde.fit.curves import Curves, JointSearch
 from amplitude_pde.fit.matching import PAIRS, Target
 from amplitude_pde.fit.regression import Candidate
 from amplitude_pde.given import Given
+from amplitude_pde.numerics.arrays import Array
 from comparisons.studies.fit.measure import FITTED, PARTICLES, REGRESSED, SweepFit
 
 from . import economy, match, outcome
 from .economy import Economy
+from .jumps import Jump, jumps_of
 from .match import Effort, Match
 from .observation import Observation, RunTasks
 
-# Factors on the values of a fit at one noise. Curves cannot meet every statistic, and would give up
-# the spectra first; their smoothness does part of the prior's work; and with both changes, the
-# slopes must be known better.
-CLOSER_POWERS, WIDER_PRIOR, LONGER_TRIALS = 0.6, 2, 2
+# Factors on the values of a fit at one noise. Curves cannot meet every statistic. They would give
+# up mean W and the powers first, and above all that of the longest density waves, which keep order
+# at the foot of the transition. Their smoothness does part of the prior's work; and with those
+# changes, the slopes must be known better.
+CLOSER, CLOSER_LONGEST_WAVES, WIDER_PRIOR, LONGER_TRIALS = 0.5, 0.35, 2, 2
 # The coefficients of one run of the equations, its length, and its stream of random numbers.
 TrialRun = tuple[GeneralCoefficients, Effort, int]
 
@@ -59,8 +64,8 @@ class JointMatch:
 
 
 def batches(seen: Observation) -> int:
-    """The number of batches of tasks in a match, which chooses its numerics at three noises."""
-    return match.batches(seen) + 2 * economy.BATCHES
+    """The number of batches of tasks in a match, with its jumps and numerics at three noises."""
+    return match.batches(seen) + 2 + 2 * economy.BATCHES
 
 
 def match_sweep(
@@ -68,13 +73,21 @@ def match_sweep(
 ) -> JointMatch:
     """Match curves to all the noises: from the plain regressions, or else from the best damped."""
     streams, numerics = match.new_streams(), match.probe_numerics(sweep[0])
+    jumps: list[Jump] = []
+
+    def task(seen: Observation, run: TrialRun) -> Callable[[], Array | None]:
+        """The task for the statistics of a steady run, and of the `jumps` that end at its noise."""
+        (after, effort, stream), parts = run, [match.trial_task(seen, seed, numerics, *run)]
+        for jump in jumps:
+            if jump.end is seen:
+                before = joint.curves.at(jump.start.eta)
+                parts.append(jump.of_equations(before, after, seed, stream, numerics, effort.steps))
+        return partial(_joined, parts)
 
     def run_at_each(runs: Callable[[Observation], list[TrialRun]]) -> list[list[Any]]:
         """Solve the `runs` of every noise as one batch, and return their statistics by noise."""
-        tasks = [
-            [match.trial_task(seen, seed, numerics, *run) for run in runs(seen)] for seen in sweep
-        ]
-        results = iter(run_tasks([task for at_one in tasks for task in at_one]))
+        tasks = [[task(seen, run) for run in runs(seen)] for seen in sweep]
+        results = iter(run_tasks([*chain(*tasks)]))
         return [[*islice(results, len(at_one))] for at_one in tasks]
 
     starts = [JointMatch.unmatched(sweep, [each[i] for each in options]) for i in (0, -1)]
@@ -90,7 +103,10 @@ def match_sweep(
 
     cheapest = economy.safest([economy_at(sweep[i]) for i in (0, len(sweep) // 2, -1)])
     numerics = cheapest.numerics
+    jumps = _survived(jumps_of(sweep), stable[0].curves, seed, next(streams), numerics, run_tasks)
     aims = {seen.eta: _aim(seen) for seen in sweep}
+    for jump, targets in zip(jumps, run_tasks([j.of_particles() for j in jumps]), strict=True):
+        aims[jump.end.eta][0].extend(targets)
     joint = JointSearch(stable[0].curves, sweep[0].smooth.flock.rho0, aims, seed)
 
     def trials(seen: Observation) -> list[TrialRun]:
@@ -117,13 +133,30 @@ def match_sweep(
     return _rounded(JointMatch(stable[0].starts, joint.curves, joint.errors, cheapest), sweep)
 
 
+def _joined(tasks: Sequence[Callable[[], Array | None]]) -> Array | None:
+    """The statistics of all the tasks in one array; None if any blows up."""
+    found = [*takewhile(lambda statistics: statistics is not None, (task() for task in tasks))]
+    return np.concatenate(found) if len(found) == len(tasks) else None
+
+
+def _survived(
+    jumps: list[Jump], curves: Curves, seed: int, stream: int, numerics: Numerics, run: RunTasks
+) -> list[Jump]:
+    """The jumps after which these equations do not blow up. Others would spoil every trial."""
+    effort = seed, stream, numerics, match.PROBE.steps
+    tasks = [j.of_equations(curves.at(j.start.eta), curves.at(j.end.eta), *effort) for j in jumps]
+    return [jump for jump, found in zip(jumps, run(tasks), strict=True) if found is not None]
+
+
 def _aim(seen: Observation) -> tuple[list[Target], float]:
-    """The statistics to be met at one noise, and the width of the prior there."""
-    targets, prior = match.aim_at(seen, seen.record)
-    return [
-        replace(target, tolerance=CLOSER_POWERS * target.tolerance) if target.is_power else target
-        for target in targets
-    ], WIDER_PRIOR * prior
+    """The statistics of the steady flock at one noise, and the width of the prior there."""
+    (W, speed, *bands, longest_waves, shorter_waves, r2), prior = match.aim_at(seen, seen.record)
+
+    def closer(target: Target, factor: float = CLOSER) -> Target:
+        return replace(target, tolerance=factor * target.tolerance)
+
+    waves = closer(longest_waves, CLOSER_LONGEST_WAVES), closer(shorter_waves)
+    return [closer(W), speed, *map(closer, bands), *waves, closer(r2)], WIDER_PRIOR * prior
 
 
 def _rounded(found: JointMatch, sweep: Sequence[Observation]) -> JointMatch:

@@ -153,7 +153,7 @@ def _settled_steps(run: Run) -> int:
     return round(run.setting.duration) - round(run.setting.settling_time)
 
 
-def _after_burn_in(run: Run, replica: int) -> Solver:
+def after_burn_in(run: Run, replica: int) -> Solver:
     """A replica of a scenario's particles, at the end of the burn-in."""
     setting, start_file = run.setting.model_copy(update={"modes": 1}), run.model.start_file
     start = read_start(Path(start_file), replica, setting) if start_file else None
@@ -164,7 +164,7 @@ def _after_burn_in(run: Run, replica: int) -> Solver:
 
 def _replica_series(run: Run, replica: int) -> dict[str, Array]:
     """The series after the burn-in, and the nematic order `S` at their end."""
-    particles = _after_burn_in(run, replica)
+    particles = after_burn_in(run, replica)
     series = dict(particles.record(_settled_steps(run), 1))
     if len(series["W"]) < _settled_steps(run):
         raise ValueError(run.model.early_stop(run.setting, particles)["message"])
@@ -173,7 +173,7 @@ def _replica_series(run: Run, replica: int) -> dict[str, Array]:
 
 def _replica_sums(terms: Sequence[str], run: Run, smooth: Filter, replica: int) -> list[Sums]:
     """The regression's sums, from the first steps after the burn-in."""
-    particles = _after_burn_in(run, replica)
+    particles = after_burn_in(run, replica)
     share = REGRESSION_WORK / min(max(smooth.flock.N, 1000), 5000) / run.setting.replicas
 
     def frames() -> Iterator[Array]:

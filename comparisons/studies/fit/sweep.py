@@ -37,7 +37,8 @@ from .measure import FITTED, LARGER, MEETS, PARTICLES, UNDECIDED, VERDICTS, Swee
 
 CURVES = (
     " The regression was made at each noise, and polynomials were passed through its results. Their"
-    " own factors were then adjusted to the statistics of all the noises at once."
+    " own factors were then adjusted to the statistics of all the noises at once, and to the change"
+    " of mean W in the first steps after a jump to each noise, from the lowest and the highest."
 )
 MET_IN_OWN_BOX = "In the box that was fitted, they meet the particles at every noise of the tests."
 DOTS: dict[str, Any] = {"color": style.PARTICLES, "marker": "o", "ls": "", "ms": 4.5, "zorder": 3}
