@@ -135,8 +135,7 @@ def is_drifting(x: Array) -> bool:
     if is_constant(x):
         return False
     means = block_means(x)
-    tests = _has_slope, _begins_apart, _replicas_move_together
-    if any(test(means) for test in tests):
+    if _has_slope(means) or _begins_apart(x) or _replicas_move_together(means):
         return True
     return kind_of(mean_with_error(x).doubt) == DRIFTING
 
@@ -230,10 +229,13 @@ def _has_slope(means: Array) -> bool:
     return bool(abs(slope) > TREND_SIGMAS * np.sqrt(covariance[0, 0]))
 
 
-def _begins_apart(means: Array) -> bool:
+def _begins_apart(x: Array) -> bool:
     """Whether the first block mean, averaged over replicas, lies far outside the later ones."""
-    first, *later = means.mean(axis=0)
-    return bool(abs(first - np.mean(later)) > TREND_SIGMAS * np.std(later, ddof=1))
+    first, *later = block_means(x).mean(axis=0)
+    # So few blocks may lie close together by chance, which their own samples then reveal.
+    rest, _ = _pooled_mean(x[:, x.shape[1] // BLOCKS :])
+    scatter = max(np.std(later, ddof=1), rest.error * math.sqrt(len(later)))
+    return bool(abs(first - np.mean(later)) > TREND_SIGMAS * scatter)
 
 
 def _replicas_move_together(means: Array) -> bool:

@@ -1,7 +1,13 @@
 import numpy as np
 import pytest
 
-from comparisons.stats.means import correlation_time, is_stationary, mean_with_error, ratio_of_means
+from comparisons.stats.means import (
+    correlation_time,
+    is_drifting,
+    is_stationary,
+    mean_with_error,
+    ratio_of_means,
+)
 from comparisons.verdicts import Verdict, within
 
 
@@ -62,6 +68,14 @@ def test_a_steady_ramp_is_drift_although_it_inflates_its_own_error(ar1, noise):
 def test_no_relaxation_passes_for_stationary(decays, copies):
     relaxation = 0.3 + 0.1 * np.exp(-np.linspace(0, decays, 1000))
     assert not is_stationary(np.tile(relaxation, (copies, 1)))
+
+
+@pytest.mark.parametrize(("errors", "drifts"), [(2, False), (8, True)])
+def test_a_first_tenth_stands_apart_only_beyond_its_own_error(errors, drifts):
+    tenths = np.random.default_rng(0).normal(size=(10, 400))
+    tenths -= 0.9 * tenths.mean(axis=1, keepdims=True)  # their means lie close, as if by chance
+    tenths[0] += errors / 20
+    assert is_drifting(tenths.reshape(1, -1)) == drifts
 
 
 def test_a_steady_oscillation_is_stationary():
