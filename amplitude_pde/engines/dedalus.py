@@ -146,7 +146,7 @@ class DedalusSolver(Solver):
         self._left.set_matrices(self.problem, self._solver)
         # The old timestepper would keep the inverses of the old matrices.
         self._solver.timestepper = self._scheme(self._solver)
-        self._right.set_coefficients(self.problem, self._w0)
+        self._right.set_coefficients(self.problem, self._w0, self.dt)
         if self._noise:
             self._noise.set_coefficients(self.problem)
 
@@ -298,10 +298,10 @@ class RightSide:
         self._modes = np.zeros_like(self.slopes)
         self._values = np.zeros((3, *np.broadcast(space.x, space.y).shape))
 
-    def set_coefficients(self, problem: Problem, initial_current: ArrayLike) -> None:
-        """Evaluate the terms of this problem from now on."""
+    def set_coefficients(self, problem: Problem, initial_current: ArrayLike, dt: float) -> None:
+        """Evaluate the terms of this problem from now on, for the time step `dt`."""
         self._problem, self._added = problem, None
-        self._constants = product_constants(problem, initial_current)
+        self._constants = product_constants(problem, initial_current, dt)
         if has_explicit_terms(problem):
             self._added = AddedTerms(problem, self._space, self._modes, self._values)
 

@@ -110,7 +110,7 @@ class NativeSolver(Solver):
         solution = self._grid.packed, self._geometry, self._terms
         self._begin = bound(begin, *solution)
         self._expand = partial(direct(expand, *solution, self._xi), *solution)
-        self._constants, self._explicit = product_constants(self.problem, self._w0), None
+        self._constants, self._explicit = product_constants(self.problem, self._w0, self.dt), None
         self._set_coefficients()
 
         r, wx, wy = spectrum
@@ -128,7 +128,7 @@ class NativeSolver(Solver):
     def _set_coefficients(self) -> None:
         # The numbers are changed in place, so that a ramp need not bind the calls again.
         problem = self.problem
-        self._constants[:] = product_constants(problem, self._w0)
+        self._constants[:] = product_constants(problem, self._w0, self.dt)
         if self._noise:
             self._noise.set_coefficients(problem)
         found = etd.stage_weights(self._tableau, self._linear_operator(), self.dt)

@@ -1,6 +1,10 @@
 """The table's `tuned` nonlinear terms, which both engines form on a grid in one compiled loop.
 
 A term that is added to the loop must be marked `tuned`, or it would be counted twice.
+
+An explicit step is unstable where the current is damped faster than 2/dt. However short the step,
+noise will some time make a spot so dense and so ordered, and the sooner the larger the box. So with
+fluctuations the gain at such a spot is scaled down to that rate, which hardly moves its balance.
 """
 
 import numpy as np
@@ -13,8 +17,8 @@ from ..numerics.compiled import lean
 NO_NOISE = np.zeros((2, 0))
 
 
-def product_constants(problem: Problem, initial_current: ArrayLike) -> NDArray:
-    """Return the coefficients in the order that `products` unpacks them.
+def product_constants(problem: Problem, initial_current: ArrayLike, dt: float) -> NDArray:
+    """Return the coefficients in the order that `products` unpacks them, for the time step `dt`.
 
     The last is the forcing's present rate of turning, which is 0 until the engine sets it. Only
     the linear equations use the initial mean current.
@@ -25,7 +29,10 @@ def product_constants(problem: Problem, initial_current: ArrayLike) -> NDArray:
         drift = problem.general.coupling * np.array(initial_current)
     gain = c.coupling, c.saturation, c.cubic, c.quintic, c.compression
     pressure = c.pressure_r2, c.pressure_w2 - c.advection / 2
-    return np.array([*gain, *pressure, c.advection, c.mobility, c.noise_slope, *drift, 0.0])
+    shortest_time = dt / 2 if problem.fluctuations else 0.0
+    return np.array(
+        [*gain, shortest_time, *pressure, c.advection, c.mobility, c.noise_slope, *drift, 0.0]
+    )
 
 
 @lean
@@ -37,8 +44,8 @@ def products(values: NDArray, xi: NDArray, constants: NDArray, part: int, parts:
     `parts` of the points is treated.
     (w·∇)w = ½∇|w|² + (∇×w)(−wy, wx) spares two transforms.
     """
-    coupling, saturation, cubic, quintic, compression = constants[:5]
-    pressure_r2, pressure_w2, advection, mobility, slope, drift_x, drift_y, turn = constants[5:]
+    coupling, saturation, cubic, quintic, compression, shortest_time = constants[:6]
+    pressure_r2, pressure_w2, advection, mobility, slope, drift_x, drift_y, turn = constants[6:]
     own = slice(values.shape[1] * part // parts, values.shape[1] * (part + 1) // parts)
     f0, f1, f2, f3, f4 = (
         values[0][own],
@@ -54,6 +61,8 @@ def products(values: NDArray, xi: NDArray, constants: NDArray, part: int, parts:
         gain = (
             compression * divergence + (coupling - saturation * r) * r - (cubic + quintic * w2) * w2
         )
+        damping = (2 * cubic + 4 * quintic * w2) * w2 - gain  # of a change in |w|
+        gain /= max(1.0, shortest_time * damping)
         spin = advection * curl + turn
         along_x, along_y = drift_x, drift_y
         if len(xi_x):

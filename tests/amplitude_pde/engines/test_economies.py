@@ -78,3 +78,22 @@ def test_the_weights_of_a_step_are_blocks_of_a_matrix_exponential(size):
     expected = scipy.linalg.expm(larger)[:, :3].reshape(20, 3, 4, 3).transpose(2, 0, 1, 3)
     (found,) = etd.stage_weights([(1, [(2, 0, 0), (0, 2, 0), (0, 0, 2)])], L, 1 / 2)
     np.testing.assert_allclose(found, expected, atol=1e-13)
+
+
+def test_a_dense_stripe_does_not_upset_a_long_step_with_noise(engine):
+    # Where r = 40, the current is damped at 2·coupling·r = 8 a step: twice what dt = ½ can follow.
+    keys = {"coupling": 0.1, "cubic": 0.03, "diffusion": 0.15, "noise": 1e-12, "noise_length": 1}
+    c = GeneralCoefficients(**keys, growth=0.2, sound=0)  # so that the stripe stays
+    r = 40 * np.cos(np.arange(24) * np.pi / 12)[None]
+    start = Fields(r, 0 * r, 15 * (r > 0) * r / 40)
+
+    def W(dt, fluctuations):
+        problem = Problem(Flock(7, 5, 3.5, 24, 24), c, fluctuations=fluctuations)
+        solver = engine(problem, start.resampled((24, 4)), dt=dt, high_order=False)
+        return solver.record(20, round(1 / dt))["W"]
+
+    exact = W(0.05, False)[-1]
+    assert W(0.5, False).min() < exact / 2
+    # The linear growth is not slowed. So it counts twice at the crest, where |w|² is then too large
+    # by growth/(growth + coupling·r), and by less elsewhere.
+    np.testing.assert_allclose(W(0.5, True)[10:], exact, rtol=0.2 / 4.2 / 2)
