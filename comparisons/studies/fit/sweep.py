@@ -33,14 +33,26 @@ from . import (
     setting,
     tests_table,
 )
-from .measure import FITTED, LARGER, MEETS, PARTICLES, UNDECIDED, VERDICTS, SweepFit, Trial, ending
+from .measure import (
+    FITTED,
+    LARGER,
+    MEETS,
+    MISSES,
+    PARTICLES,
+    UNDECIDED,
+    VERDICTS,
+    SweepFit,
+    Trial,
+    ending,
+)
 
 CURVES = (
     " The regression was made at each noise, and polynomials were passed through its results. Their"
     " own factors were then adjusted to the statistics of all the noises at once, and to the change"
     " of mean W in the first steps after a jump to each noise, from the lowest and the highest."
 )
-MET_IN_OWN_BOX = "In the box that was fitted, they meet the particles at every noise of the tests."
+# How a headline ends if the larger box alone keeps the equations from meeting the particles.
+IN_LARGER_BOX = {UNDECIDED: "the test is undecided", MISSES: "they miss them"}
 DOTS: dict[str, Any] = {"color": style.PARTICLES, "marker": "o", "ls": "", "ms": 4.5, "zorder": 3}
 # The tests at each noise, by the name of the equations' run.
 Tests = Mapping[float, Mapping[str, Trial]]
@@ -83,18 +95,15 @@ def sweep_report(fit: SweepFit, records: Sequence[Record]) -> tuple[Section, Ove
         summary={"fit": {**verdicts, **vars(fit), "terms": [], "tests": entries}},
     )
     opening = Overview(
-        headline=HEADLINES[verdict],
+        headline=headline(verdict, _worst(own_box)),
         equations=equation.rows_of(fit),
         setting=[setting(fit), f"That was done at {len(fit.points)} noises together."],
         symbols=f"{SYMBOLS} “Derived” has the coefficients of kinetic theory, where there are any.",
         verdicts=[
-            *([MET_IN_OWN_BOX] if _worst(own_box) == MEETS != verdict else []),
-            *(
-                f"At η = {eta:g}: {detail(trial)}"
-                for eta, trials in tests.items()
-                for trial in measure.deciding(trials)
-                if trial.verdict == verdict != MEETS
-            ),
+            f"At η = {eta:g}: {detail(trial)}"
+            for eta, trials in tests.items()
+            for trial in measure.deciding(trials)
+            if trial.verdict == verdict != MEETS
         ],
         findings=[_bare_sentence(fit)],
         table=_verdict_table(tests),
@@ -102,6 +111,14 @@ def sweep_report(fit: SweepFit, records: Sequence[Record]) -> tuple[Section, Ove
         rule=f"The worst test gives the verdict. {RULE}",
     )
     return section, opening
+
+
+def headline(verdict: str, in_own_box: str) -> str:
+    """The verdict as a sentence, which tells the two boxes apart if only the fitted one meets."""
+    if in_own_box == MEETS and verdict in IN_LARGER_BOX:
+        met = "The fitted equations meet unseen particles in the box that was fitted"
+        return f"{met}, but in a larger one {IN_LARGER_BOX[verdict]}."
+    return HEADLINES[verdict]
 
 
 def _worst(verdicts: Sequence[str]) -> str:

@@ -9,7 +9,7 @@ from amplitude_pde import Flock, GeneralCoefficients
 from amplitude_pde.series import half_plane
 from comparisons.pairs import compare
 from comparisons.records import Record
-from comparisons.studies.fit import equation, fit_report
+from comparisons.studies.fit import equation, fit_report, sweep
 from comparisons.studies.fit.measure import Fit, turning_rate, wave_speed_along_flock
 
 MODES = half_plane(1)
@@ -185,3 +185,17 @@ def test_own_terms_that_blow_up_are_further(run):
     blown = replace(run("fitted"), status="diverged", stop={"time": 5})
     summary, _ = reported(run("particles"), run("without"), blown, terms={"ex": [1, 0.1]})
     assert (summary["verdict"], summary["effect_of_terms"]) == ("blows up", "further")
+
+
+@pytest.mark.parametrize(
+    ("verdict", "in_own_box", "words"),
+    [
+        ("meets", "meets", "meet particles that the fit has not seen."),
+        ("undecided", "meets", "but in a larger one the test is undecided."),
+        ("misses", "meets", "but in a larger one they miss them."),
+        ("misses", "undecided", "should not be used in their place."),
+        ("blows up", "meets", "cannot be used."),
+    ],
+)
+def test_a_sweep_s_headline_says_in_which_box_the_equations_fall_short(verdict, in_own_box, words):
+    assert sweep.headline(verdict, in_own_box).endswith(words)
