@@ -212,3 +212,27 @@ def test_the_bundled_equation_follows_particles_that_it_has_not_seen(here):
         gap = ours.W - theirs.W
         assert abs(gap.mean) + 2 * gap.error < 0.012
         assert not {*map(kind_of, ours.warnings)} - {"negative density"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("before", "after"), [(3.9, 3.0), (3.0, 3.9)])
+def test_the_bundled_equation_follows_a_jump_between_noises_that_it_has_not_seen(before, after):
+    fields = {"kind": "amplitude", "engine": "native", "fluctuations": True}
+    keys = {"flock": {"N": 1000, "M": 7, "rho0": 5, "eta": before}, "duration": 100, "seed": 9}
+    courses = []
+    for model in {"kind": "vicsek"}, fields | {"coefficients": BUNDLED}:
+        (run,) = load_plan(keys | {"models": {"m": model | {"initial": "ordered"}}}).runs
+        solver = run.model.solver(run.setting, 0, None)
+        every, W = run.model.steps_per_sample(run.setting), []
+        solver.advance(200 * every)
+        for _ in range(10_000):
+            solver.advance(30 * every)  # so that two jumps are nearly independent
+            start = solver.state()
+            solver.change_eta(after)
+            W.append(solver.record(30, every)["W"])
+            solver.change_eta(before)
+            solver.restore(start)
+        courses.append(np.array(W))
+    gap = courses[1].mean(axis=0) - courses[0].mean(axis=0)
+    error = np.sqrt(sum(each.var(axis=0) / len(each) for each in courses))
+    assert (abs(gap) + 2 * error < 0.03).all()
