@@ -26,6 +26,8 @@ THROUGH_THE_TRANSITION = NOISY | {"coefficients": {"from": "fitted-M7-rho5"}}
 QUINTIC = {"terms": {"w": "-0.0001*dot(w, w)**2*w"}}
 # For each number of particles: the steps that are timed at once, and those of a test of accuracy.
 SIZES = {1000: (1000, 200_000), 64_000: (20, 40_000)}
+# At this N and η the order wanders so slowly that its test needs more steps.
+LONGER = {(64_000, 3.5): 400_000}
 
 
 def planned(flock: dict, model: dict, **keys: Any) -> Run:
@@ -84,9 +86,9 @@ def recorded(run: Run, steps: int) -> Record:
 
 def print_accuracy(folder: Path) -> None:
     print("| N | η | modes, dt | W, fully dealiased with dt = ¼ | the defaults minus that | dB |")
-    for N, (_, steps) in SIZES.items():
+    for N, (_, usual) in SIZES.items():
         for eta in 3.0, 3.5, 3.9:
-            flock = PAPER | {"eta": eta}
+            flock, steps = PAPER | {"eta": eta}, LONGER.get((N, eta), usual)
             fields = with_fit(folder, flock) | {"initial": "ordered"}
             cheap = planned(flock | {"N": N}, fields)
             fine = {"dt": 0.25, "dealias": 2, "resolution": 16 * round((N / 1000) ** 0.5)}
