@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, islice, pairwise, takewhile
+from itertools import chain, islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -77,7 +77,8 @@ def match_sweep(
 
     def task(seen: Observation, run: TrialRun) -> Callable[[], Array | None]:
         """The task for the statistics of a steady run, and of the `jumps` that end at its noise."""
-        (after, effort, stream), parts = run, [match.trial_task(seen, seed, numerics, *run)]
+        after, effort, stream = run
+        parts: list[Callable[[], Array | None]] = [match.trial_task(seen, seed, numerics, *run)]
         for jump in jumps:
             if jump.end is seen:
                 before = joint.curves.at(jump.start.eta)
@@ -135,8 +136,12 @@ def match_sweep(
 
 def _joined(tasks: Sequence[Callable[[], Array | None]]) -> Array | None:
     """The statistics of all the tasks in one array; None if any blows up."""
-    found = [*takewhile(lambda statistics: statistics is not None, (task() for task in tasks))]
-    return np.concatenate(found) if len(found) == len(tasks) else None
+    found = []
+    for task in tasks:
+        if (statistics := task()) is None:
+            return None
+        found.append(statistics)
+    return np.concatenate(found)
 
 
 def _survived(

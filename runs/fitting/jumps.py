@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -47,7 +48,9 @@ class Jump:
     def of_particles(self) -> Callable[[], list[Target]]:
         """The task that gives the particles' mean changes of W, as statistics to be met."""
         count = max(FEWEST_JUMPS, round(JUMP_WORK / self.start.smooth.flock.N))
-        return partial(_targets, self.start.particles, self.end.particles, self._lags, count)
+        # Only a scenario can sweep the noise, so both have their runs.
+        start, end = cast(Run, self.start.particles), cast(Run, self.end.particles)
+        return partial(_targets, start, end, self._lags, count)
 
     def of_equations(
         self,
@@ -59,9 +62,12 @@ class Jump:
         steps: int,
     ) -> Callable[[], Array | None]:
         """The task that gives those means, beside a steady run of `steps`; None if it blows up."""
-        shared = {}, self.start.mean_W, seed, stream, numerics
-        solvers = (partial(economy.solver, self.start.smooth, c, *shared) for c in (before, after))
-        return partial(_mean_changes, *solvers, self._lags, math.ceil(steps / STEPS_PER_JUMP))
+        smooth, W = self.start.smooth, self.start.mean_W
+        first, second = (
+            partial(economy.solver, smooth, coefficients, {}, W, seed, stream, numerics)
+            for coefficients in (before, after)
+        )
+        return partial(_mean_changes, first, second, self._lags, math.ceil(steps / STEPS_PER_JUMP))
 
 
 def jumps_of(sweep: Sequence[Observation]) -> list[Jump]:
