@@ -1,8 +1,8 @@
-"""Fitted equations beside their particles: what they cost, and what their economies change.
+"""Fitted equations beside their particles: what they cost, also with a term or a ramp.
 
 python -m benchmarks.fitted [FOLDER]
 
-It makes four fits first. Those that the folder already holds are kept.
+It makes two fits first. Those that the folder already holds are kept.
 """
 
 import sys
@@ -12,8 +12,6 @@ from typing import Any
 
 import numba
 
-from comparisons.pairs import compare
-from comparisons.records import Record
 from runs.run import Run
 from runs.scenario.plan import load_plan
 
@@ -24,10 +22,8 @@ DENSE = {"M": 20, "rho0": 5, "eta": 4.3}
 NOISY = {"kind": "amplitude", "engine": "native", "fluctuations": True}
 THROUGH_THE_TRANSITION = NOISY | {"coefficients": {"from": "fitted-M7-rho5"}}
 QUINTIC = {"terms": {"w": "-0.0001*dot(w, w)**2*w"}}
-# For each number of particles: the steps that are timed at once, and those of a test of accuracy.
-SIZES = {1000: (1000, 200_000), 64_000: (20, 40_000)}
-# At this N and η the order wanders so slowly that its test needs more steps.
-LONGER = {(64_000, 3.5): 400_000}
+# For each number of particles, the steps that are timed at once.
+SIZES = {1000: 1000, 64_000: 20}
 
 
 def planned(flock: dict, model: dict, **keys: Any) -> Run:
@@ -54,7 +50,7 @@ def print_costs(folder: Path) -> None:
     for flock in PAPER | {"eta": 3.5}, DENSE:
         fields = with_fit(folder, flock) | {"initial": "ordered"}
         models = {"particles": {"kind": "vicsek"}, "fields": fields, "quintic": fields | QUINTIC}
-        for N, (steps, _) in SIZES.items():
+        for N, steps in SIZES.items():
             runs = {name: planned(flock | {"N": N}, model) for name, model in models.items()}
             t, model = microseconds(runs, steps), runs["fields"].model
             print(
@@ -78,34 +74,10 @@ def print_extras() -> None:
             print(f"| {name} | {N} |", *(f"{time / plain:.2f} |" for time in others))
 
 
-def recorded(run: Run, steps: int) -> Record:
-    solver, every = run.model.solver(run.setting, 0, None), run.model.steps_per_sample(run.setting)
-    solver.advance(1000 * every)
-    return Record(run.name, range(steps), {"W": solver.record(steps, every)["W"][None]})
-
-
-def print_accuracy(folder: Path) -> None:
-    print("| N | η | modes, dt | W, fully dealiased with dt = ¼ | the defaults minus that | dB |")
-    for N, (_, usual) in SIZES.items():
-        for eta in 3.0, 3.5, 3.9:
-            flock, steps = PAPER | {"eta": eta}, LONGER.get((N, eta), usual)
-            fields = with_fit(folder, flock) | {"initial": "ordered"}
-            cheap = planned(flock | {"N": N}, fields)
-            fine = {"dt": 0.25, "dealias": 2, "resolution": 16 * round((N / 1000) ** 0.5)}
-            reference = recorded(planned(flock | {"N": N}, fields | fine), steps)
-            pair = compare(recorded(cheap, 2 * steps), reference)
-            print(
-                f"| {N} | {eta} | {cheap.model.grid[0]}², {cheap.model.dt:.2g} | {reference.W} | "
-                f"{pair.W_difference} | {pair.distance.db:.2f} ({pair.distance.chance:.2f}) |",
-                flush=True,
-            )
-
-
 def main(folder: str = FOLDER) -> None:
     numba.set_num_threads(1)
     print_costs(Path(folder))
     print_extras()
-    print_accuracy(Path(folder))
 
 
 if __name__ == "__main__":
