@@ -95,6 +95,8 @@ def test_a_sweep_gives_one_equation_that_is_tested_between_its_noises(hasty, nea
     (here / "s.yaml").write_text(json.dumps(SMALL | {"sweep": {"flock.eta": [4, 3, 3.4]}}))
     done = nearflock("fit", "s.yaml", "-o", "out", "--jobs", 1)
     assert (done.status, "bare" in done.out) == (0, True), done.err
+    assert "0.015, 1, 2, " in done.out
+    assert "0.025, 1.5, 3, " in done.out
     fit = nf.load("out")
     tests = fit.verdict_table().query("model != 'derived'")
     assert [*zip(tests.eta, tests.model, strict=True)] == [

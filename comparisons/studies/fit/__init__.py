@@ -186,9 +186,7 @@ def tests_table(trials: Mapping[str, Trial]) -> Table:
         rows.append((particles.model, particles.W, *[None] * 5))
         for trial in tests:
             rows.append((trial.pair.a.model, trial.pair.a.W, trial.verdict, *gaps(trial)))
-        limits = trial.judgement.limits
-        scaled = (limits.get(key, math.nan) * (1000 if key == "turning" else 1) for key in CHECKED)
-        rows.append(("limit", None, None, *(float(f"{limit:.2g}") for limit in scaled)))
+        rows.append(("limit", None, None, *limits_of(trial)))
     return Table("Tests against particles", ("model", "mean W", "verdict", *GAPS), rows)
 
 
@@ -197,6 +195,13 @@ def gaps(trial: Trial) -> tuple[Any, ...]:
     pair, turning = trial.pair, trial.turning_difference
     spectra = pair.distance and f"{pair.distance.db:.2f} ({pair.distance.chance:.2f})"
     return pair.W_difference, spectra, trial.density_db, turning and 1000 * turning
+
+
+def limits_of(trial: Trial) -> list[float]:
+    """The limit on each of the `gaps`, in its unit and to two digits."""
+    limits = trial.judgement.limits
+    scaled = (limits.get(key, math.nan) * (1000 if key == "turning" else 1) for key in CHECKED)
+    return [float(f"{limit:.2g}") for limit in scaled]
 
 
 def _coefficient_table(fit: Fit) -> Table:

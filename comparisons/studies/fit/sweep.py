@@ -28,6 +28,7 @@ from . import (
     entry,
     equation,
     gaps,
+    limits_of,
     measure,
     remarks,
     setting,
@@ -141,8 +142,10 @@ def _verdict_table(tests: Tests) -> Table:
     for eta, trials in tests.items():
         for trial in measure.deciding(trials):
             flock, W = trial.pair.b.flock, trial.pair.b.W
-            rows.append((eta, flock and round(flock.N), W and W.mean, trial.verdict, *gaps(trial)))
-    header = "η", "N", "particles' W", "verdict", *GAPS
+            particles = eta, flock and round(flock.N), W and W.mean
+            limits = ", ".join("–" if np.isnan(each) else f"{each:g}" for each in limits_of(trial))
+            rows.append((*particles, trial.verdict, *gaps(trial), limits))
+    header = "η", "N", "particles' W", "verdict", *GAPS, "their limits"
     return Table("Tests against particles", header, sorted(rows, key=lambda row: row[1]))
 
 
