@@ -10,6 +10,7 @@ from ..numerics.arrays import Complex
 from ..numerics.compiled import bound, lean
 from ..series import BUDGET_TERMS, amplitude_series
 from .grid import Grid, Lattice
+from .products import relieved
 
 # Modes beyond this share of the highest wave number, along either axis, make up the tail.
 OUTER = 0.8
@@ -17,7 +18,7 @@ OUTER = 0.8
 IN_BUDGET = (
     *("growth", "coupling", "saturation", "cubic", "advection", "compression", "noise"),
     *("sound", "pressure_r2", "pressure_w2", "diffusion", "mobility", "noise_length"),
-    "noise_slope",
+    *("noise_slope", "relief"),
 )
 
 
@@ -26,14 +27,14 @@ class Observer:
 
     The budget's series are the scalar products of the mean current ⟨w⟩ with the terms of
 
-        d⟨w⟩/dt = growth ⟨w⟩ + coupling ⟨r w⟩ − saturation ⟨r² w⟩ − cubic ⟨|w|² w⟩
+        d⟨w⟩/dt = growth ⟨w⟩ + coupling ⟨r w⟩ − saturation ⟨r² w⟩ − cubic ⟨f(r) |w|² w⟩
                   + (compression − advection) ⟨w ∇·w⟩ + ⟨ξ⟩
     """
 
     def __init__(
         self, problem: Problem, lattice: Lattice, dealias: float, modes: NDArray, budget: bool
     ) -> None:
-        self.coefficients = np.zeros(3 + len(BUDGET_TERMS))
+        self.coefficients = np.zeros(3 + len(BUDGET_TERMS) + 1)
         self._sound_terms, self._factors = np.split(self.coefficients, [3])
         self.set_coefficients(problem)
         grid = Grid(lattice, 4 if budget else 1, dealias)
@@ -73,6 +74,7 @@ class Observer:
             -c.saturation,
             -c.cubic,
             c.compression - c.advection,
+            c.relief,
         )
 
     def observe(self) -> NDArray | None:
@@ -135,8 +137,12 @@ def _add_divergence(fields: Complex, kx: NDArray, ky: NDArray) -> None:
 
 @lean
 def _budget(values: NDArray, points: int, mean: NDArray, factors: NDArray, out: NDArray) -> None:
-    """Write the budget's five terms, and ⟨|w|²⟩, for the `mean` current."""
+    """Write the budget's five terms, and ⟨|w|²⟩, for the `mean` current.
+
+    `factors` holds the factor of each term, and then the coefficient `relief`.
+    """
     mean_x, mean_y = mean
+    relief = factors[-1]
     linear = rw = r2w = cubic = compression = w2 = 0.0
     for i in range(values.shape[1]):
         r, wx, wy, divergence = values[0, i], values[1, i], values[2, i], values[3, i]
@@ -144,7 +150,7 @@ def _budget(values: NDArray, points: int, mean: NDArray, factors: NDArray, out: 
         linear += along
         rw += along * r
         r2w += along * r * r
-        cubic += along * square
+        cubic += relieved(along * square, relief, r)
         compression += along * divergence
         w2 += square
     for i, total in enumerate((linear, rw, r2w, cubic, compression)):

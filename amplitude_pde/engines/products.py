@@ -7,11 +7,13 @@ noise will some time make a spot so dense and so ordered, and the sooner the lar
 fluctuations the gain at such a spot is scaled down to that rate, which hardly moves its balance.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..equations.problem import Problem, kept_coefficients
-from ..numerics.compiled import lean
+from ..numerics.compiled import inlined, lean
 
 # Stands for the noise on the grid, in equations that do not multiply it by the density.
 NO_NOISE = np.zeros((2, 0))
@@ -27,12 +29,20 @@ def product_constants(problem: Problem, initial_current: ArrayLike, dt: float) -
     drift = np.zeros(2)
     if problem.equations == "linear":
         drift = problem.general.coupling * np.array(initial_current)
-    gain = c.coupling, c.saturation, c.cubic, c.quintic, c.compression
+    gain = c.coupling, c.saturation, c.cubic, c.relief, c.quintic, c.compression
     pressure = c.pressure_r2, c.pressure_w2 - c.advection / 2
     shortest_time = dt / 2 if problem.fluctuations else 0.0
     return np.array(
         [*gain, shortest_time, *pressure, c.advection, c.mobility, c.noise_slope, *drift, 0.0]
     )
+
+
+@inlined
+def relieved(value: float, relief: float, r: float) -> float:
+    """Multiply a value by the cubic term's factor f(r). Without relief, the root is spared."""
+    if relief:
+        return value * (math.sqrt(1 + (relief * r) ** 2) - relief * r)
+    return value
 
 
 @lean
@@ -44,8 +54,8 @@ def products(values: NDArray, xi: NDArray, constants: NDArray, part: int, parts:
     `parts` of the points is treated.
     (w·∇)w = ½∇|w|² + (∇×w)(−wy, wx) spares two transforms.
     """
-    coupling, saturation, cubic, quintic, compression, shortest_time = constants[:6]
-    pressure_r2, pressure_w2, advection, mobility, slope, drift_x, drift_y, turn = constants[6:]
+    coupling, saturation, mean_cubic, relief, quintic, compression, shortest_time = constants[:7]
+    pressure_r2, pressure_w2, advection, mobility, slope, drift_x, drift_y, turn = constants[7:]
     own = slice(values.shape[1] * part // parts, values.shape[1] * (part + 1) // parts)
     f0, f1, f2, f3, f4 = (
         values[0][own],
@@ -57,7 +67,7 @@ def products(values: NDArray, xi: NDArray, constants: NDArray, part: int, parts:
     xi_x, xi_y = xi[0][own], xi[1][own]
     for i in range(len(f0)):
         r, wx, wy, divergence, curl = f0[i], f1[i], f2[i], f3[i], f4[i]
-        w2 = wx * wx + wy * wy
+        w2, cubic = wx * wx + wy * wy, relieved(mean_cubic, relief, r)
         gain = (
             compression * divergence + (coupling - saturation * r) * r - (cubic + quintic * w2) * w2
         )

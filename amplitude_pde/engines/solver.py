@@ -188,7 +188,8 @@ class Solver(FlockSolver):
         return Noise(self.problem, n, m, self.dt, self._seed, self._replica)
 
     def _new_observer(self) -> Observer:
-        dealias = min(self._dealias or 2, 2)  # no series holds more than cubic terms
+        # The budget balances only on the step's own grid. No other series needs a factor above 2.
+        dealias = min(self._dealias or full_dealias(self.problem), math.inf if self._budget else 2)
         self._observer = Observer(self.problem, self._lattice, dealias, self._modes, self._budget)
         return self._observer
 

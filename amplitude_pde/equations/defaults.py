@@ -108,7 +108,8 @@ def step_divisor(problem: Problem, fields: Fields, dt: float) -> int:
     """
     c, r, w2 = kept_coefficients(problem), fields.r, fields.wx**2 + fields.wy**2
     growth = abs(c.coupling * r) + abs(c.saturation) * r**2
-    damping = 3 * abs(c.cubic) * w2 + 5 * abs(c.quintic) * w2**2
+    cubic = abs(c.cubic) * (np.hypot(1, c.relief * r) - c.relief * r)
+    damping = 3 * cubic * w2 + 5 * abs(c.quintic) * w2**2
     transport = math.sqrt(w2.max()) / problem.flock.rho0 if c.advection or c.mobility else 0
     untuned = _untuned_rate(problem, 0.0, abs(r).max(), math.sqrt(w2.max()))
     return math.ceil(max(1, dt * (np.max(growth + damping) + untuned), transport) - 1e-6)

@@ -209,4 +209,5 @@ def full_dealias(problem: Problem) -> int:
 
 def tuned_dealias(problem: Problem) -> int:
     """`full_dealias` for the terms for which the engines have code of their own."""
-    return 3 if kept_coefficients(problem).quintic else 2
+    kept = kept_coefficients(problem)
+    return 3 if kept.quintic or kept.relief else 2

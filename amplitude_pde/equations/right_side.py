@@ -62,10 +62,12 @@ def grid_evaluator(flock: Flock, r: Array, w: Array, **further: Any) -> Callable
     return evaluator(Derivatives(flock, r.shape), r, w, wx=w[0], wy=w[1], **known, **further)
 
 
-def current_terms(flock: Flock, r: Array, w: Array, names: Iterable[str]) -> dict[str, Array]:
-    """The terms of ∂t w that have these `names`, without their coefficients."""
+def current_terms(
+    flock: Flock, r: Array, w: Array, names: Iterable[str], relief: float = 0.0
+) -> dict[str, Array]:
+    """The terms of ∂t w that have these `names`, at this `relief`, without their coefficients."""
     evaluate = evaluator(Derivatives(flock, r.shape), r, w)
-    return {name: evaluate(TERMS[name].parsed(flock.v0)) for name in names}
+    return {name: evaluate(TERMS[name].parsed(flock.v0, relief)) for name in names}
 
 
 def right_side(

@@ -19,6 +19,10 @@ from typing import Any, Literal
 from ..numerics.formulas import Term
 from .formulas import FIELDS, parse
 
+# The factor f(r) of the cubic term. Near r = 0 it is 1/(1 + relief r), but unlike that it stays
+# finite and positive where the equations' density is negative.
+_RELIEVED = "(sqrt(1 + (relief*r)**2) - relief*r)"
+
 
 @dataclass(frozen=True)
 class BuiltInTerm:
@@ -26,7 +30,7 @@ class BuiltInTerm:
 
     Attributes:
         formula: What the coefficient multiplies, in the notation of a user's terms, with
-            derivatives per unit length. It is empty for the three numbers that describe the noise.
+            derivatives per unit length. It is empty for `relief` and for the numbers of the noise.
         latex: The formula in LaTeX, without its `prefactor`.
         symbols: The formula in plain symbols for a table, with its sign but without v0.
         meaning: A sentence for the manual and the schema of scenarios: the row's docstring.
@@ -36,9 +40,11 @@ class BuiltInTerm:
         lowest: The lowest value that the coefficient may have.
         fitted: Whether a fit measures the coefficient and keeps it: "always"; "if clear", only
             where it clearly differs from 0; "if needed", only where the equations blow up without
-            it; or "never". A fit measures the equation of w alone.
+            it; or "never". A fit measures the equation of w alone. "in a sweep" marks a
+            coefficient that is set, and not measured, by a fit to several noises alone.
         tuned: Whether the engines have code of their own for the term. They solve any other term
             from its formula, as they do a user's.
+        relieved: Whether the formula is multiplied by the factor f(r) of `relief`.
     """
 
     formula: str
@@ -49,11 +55,14 @@ class BuiltInTerm:
     field: Literal["r", "w"] = "w"
     default: float = 0.0
     lowest: float = -math.inf
-    fitted: Literal["always", "if clear", "if needed", "never"] = "if clear"
+    fitted: Literal["always", "if clear", "if needed", "in a sweep", "never"] = "if clear"
     tuned: bool = False
+    relieved: bool = False
 
-    def parsed(self, v0: float) -> Term:
-        """Return the formula as a tree, for the step length `v0`."""
+    def parsed(self, v0: float, relief: float = 0.0) -> Term:
+        """Return the formula as a tree, for the step length `v0` and the coefficient `relief`."""
+        if self.relieved and relief:
+            return _parsed(f"{self.formula}*{_RELIEVED}", self.field, v0, relief)
         return _parsed(self.formula, self.field, v0)
 
     def prefactor(self, v0: float) -> float:
@@ -63,8 +72,8 @@ class BuiltInTerm:
 
 
 @lru_cache(maxsize=256)
-def _parsed(formula: str, field: str, v0: float) -> Term:
-    return parse(formula, field, {"v0": v0}, FIELDS)
+def _parsed(formula: str, field: str, v0: float, relief: float = 0.0) -> Term:
+    return parse(formula, field, {"v0": v0, "relief": relief}, FIELDS)
 
 
 def _row(formula: str, latex: str, symbols: str, **options: Any) -> Any:
@@ -83,10 +92,11 @@ class GeneralCoefficients:
     For the density ρ0 + r and the current w, both in particles per unit area:
 
         ∂t r = −∇·[(1 + mobility r) w]
-        ∂t w = (growth + coupling r − saturation r² − cubic |w|² − quintic |w|⁴) w
+        ∂t w = (growth + coupling r − saturation r² − cubic f(r) |w|² − quintic |w|⁴) w
                − ∇(sound r + pressure_r2 r² + pressure_w2 |w|²)
                + advection (w·∇)w + compression w ∇·w + diffusion ∇²w
                + rotation (−w_y, w_x) + (1 + noise_slope r) ξ
+        f(r) = √(1 + (relief r)²) − relief r
 
     Time is in steps. Every ∇ but those of the diffusion is multiplied by the step length `v0`.
     The paper's amplitude equations (43–44) are one case of this form, and `nearflock.fit`
@@ -105,8 +115,11 @@ class GeneralCoefficients:
     """How much faster the current grows for each unit of excess density."""
     saturation: float = _tuned("-r**2*w", r"r^2\,\mathbf{w}", "−r² w")
     """How much of the gain from the density is lost at a large |r|."""
-    cubic: float = _tuned("-dot(w, w)*w", r"w^2\,\mathbf{w}", "−w² w")
+    cubic: float = _tuned("-dot(w, w)*w", r"w^2\,\mathbf{w}", "−w² w", relieved=True)
     """The damping that limits the current."""
+    relief: float = _tuned("", "", "f(r) in −w² w", fitted="in a sweep")
+    """The share by which the cubic damping falls for each unit of a small excess density. With
+    1/ρ0 it is about inversely proportional to the density, so dense places carry more current."""
     quintic: float = _tuned("-dot(w, w)**2*w", r"w^4\,\mathbf{w}", "−w⁴ w", fitted="if needed")
     """A damping of higher order, which limits the current where cubic is negative."""
     sound: float = _tuned("-v0*grad(r)", r"\nabla r", "−∇r", default=0.5)
@@ -185,7 +198,8 @@ def summands(
     for name, term in TERMS.items():
         value = getattr(coefficients, name)
         if value and term.formula and term.field == field and tuned in (None, term.tuned):
-            found += [(sign * value, part) for sign, part in term.parsed(v0).summands()]
+            parts = term.parsed(v0, coefficients.relief).summands()
+            found += [(sign * value, part) for sign, part in parts]
     return found
 
 

@@ -273,7 +273,7 @@ def _general_table(theory: Theory) -> Table:
     names = filter(theory.get, COEFFICIENT_SETS)
     sets = {name: asdict(general_form(Coefficients(**theory[name]))) for name in names}
     sets["given"] = theory["given"]
-    shown = [name for name, term in TERMS.items() if term.formula]
+    shown = [name for name in TERMS if not name.startswith("noise")]
     rows = [[name, *(_number_text(each[name]) for each in sets.values())] for name in shown]
     return Table("The amplitude equations, without noise", ["coefficient", *sets], rows)
 

@@ -40,7 +40,8 @@ from .schema import validate
 BUNDLED = Path(__file__).parents[1] / "coefficients"
 LARGEST_FILE = 64 * 1024
 # A fit leaves out the other terms unless it finds them, and so does a file that is older than they.
-_ALWAYS_WRITTEN = [name for name, term in TERMS.items() if term.fitted != "if clear"]
+_IN_A_SWEEP = [name for name, term in TERMS.items() if term.fitted != "if clear"]
+_AT_ONE_NOISE = [name for name in _IN_A_SWEEP if TERMS[name].fitted != "in a sweep"]
 # Arrays by their labels.
 SetAside = dict[str, GivenArray]
 
@@ -150,8 +151,9 @@ def _given(keys: GeneralKeys) -> dict[str, Any]:
 
 
 def _left_out(keys: GeneralKeys) -> list[str]:
-    """The coefficients that every fit writes, and that have no value among the `keys`."""
-    return [name for name in _ALWAYS_WRITTEN if getattr(keys, name) is None]
+    """The coefficients that every fit of its kind writes, and that are not among the `keys`."""
+    written = _IN_A_SWEEP if keys.verdict_in_own_box else _AT_ONE_NOISE
+    return [name for name in written if getattr(keys, name) is None]
 
 
 def locate_coefficients(name: str | os.PathLike[str], base: Path = Path()) -> Path:

@@ -220,6 +220,8 @@ def _coefficient_table(fit: Fit) -> Table:
             used, origin = regressed, "fitted: by regression"
         elif term.fitted == "never" or term.field == "r":
             origin = "not fitted" + _UNFITTED.get(name, "")
+        elif term.fitted == "in a sweep":
+            origin = "left out: only a sweep needs it"
         elif term.fitted == "if clear" and not used:
             origin = "left out: not shown to differ from 0"
         else:

@@ -41,9 +41,10 @@ def rows(
     v0 = float(v0)
 
     def summand(name: str, term: BuiltInTerm) -> str:
+        symbols = (r"f(r)\," if term.relieved and c["relief"] else "") + term.latex
         if name not in named:
-            return _signed(c[name] * term.prefactor(v0), term.latex)
-        text = _signed(term.prefactor(v0), rf"{_name(name)}\;{term.latex}")
+            return _signed(c[name] * term.prefactor(v0), symbols)
+        text = _signed(term.prefactor(v0), rf"{_name(name)}\;{symbols}")
         return text.replace(r" 1\,", " ", 1)
 
     def value(name: str) -> str:
@@ -63,10 +64,12 @@ def rows(
     first, *further = (
         "".join(of_w[i : i + TERMS_IN_A_ROW]) for i in range(0, len(of_w), TERMS_IN_A_ROW)
     )
+    relieved = rf"= \sqrt{{1 + ({_number(c['relief'])}\,r)^2}}" + _signed(-c["relief"], "r")
     return [
         (r"\partial_t r", rf"= -{speed}\nabla\cdot\mathbf{{w}}" + "".join(terms("r"))),
         (r"\partial_t \mathbf{w}", "=" + first.removeprefix(" +")),
         *(("", rf"\quad{row}") for row in further),
+        *([("f(r)", relieved)] if c["relief"] else []),
         (
             r"\langle\xi_a(t)\,\xi_b(s)\rangle_k",
             rf"= {value('noise')}\,\delta_{{ab}}\,\delta(t - s)\,"

@@ -28,6 +28,7 @@ GENERAL = GeneralCoefficients(
     coupling=0.09,
     saturation=0.011,
     cubic=0.025,
+    relief=0.02,  # so small that its series ends, and nothing aliases
     quintic=0.004,
     sound=0.56,
     pressure_r2=0.017,
@@ -80,6 +81,38 @@ def test_an_engine_follows_the_right_side(engine, rough, fields_at, further_term
     np.testing.assert_allclose(fields_at(solver, 0.5).ravel(), expected[:, -1], atol=1e-7)
 
 
+def test_a_strong_relief_is_the_term_written_out(engine, rough, fields_at):
+    written_out = {"w": "-0.025*dot(w, w)*w*exp(-log(0.7*r + sqrt(1 + 0.49*r**2)))"}
+    problems = (
+        Problem(FLOCK, replace(GENERAL, relief=0.7)),
+        Problem(FLOCK, replace(GENERAL, cubic=0), terms=written_out),
+        Problem(FLOCK, GENERAL),
+    )
+    found, expected, without = (
+        fields_at(engine(problem, Fields(*rough), dt=1 / 50, dealias=1.5), 0.5)
+        for problem in problems
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+    assert abs(found - without).max() > 0.01
+
+
+@pytest.mark.parametrize(("r", "factor"), [(0, 1), (3, 1 / 2), (-3, 2), (-9.6, 5), (9.6, 1 / 5)])
+def test_relief_weakens_the_damping_where_it_is_dense(r, factor):
+    only_cubic, ones = GeneralCoefficients(cubic=1, relief=0.25, v0=0.7), np.ones((2, 2))
+    _, (dwx_dt, _) = right_side(FLOCK, only_cubic, r * ones, np.array([2 * ones, 0 * ones]))
+    assert dwx_dt == pytest.approx(-8 * factor * ones)
+
+
+def test_the_budget_holds_the_relief(rough):
+    strong = replace(GENERAL, relief=0.7, quintic=0, rotation=0)
+    start = Fields(rough[0], rough[1] + 1, rough[2])
+    solver = NativeSolver(Problem(FLOCK, strong), start, dt=1e-4, budget=True)
+    series = solver.record(3, 1)
+    energy = (FLOCK.rho0 * series["W"]) ** 2 / 2
+    total = sum(values[1] for name, values in series.items() if name.startswith("budget"))
+    assert total == pytest.approx((energy[2] - energy[0]) / (2 * solver.dt), rel=1e-6)
+
+
 def test_the_noise_grows_with_the_density(engine, rough, fields_at):
     dt = 1e-12
 
@@ -109,6 +142,7 @@ def test_terms_may_be_switched_off(engine, rough, fields_at):
         ("skew(w)", {"rotation": 0, "growth": -0.01, "cubic": -0.03}),
         ("grad(div(w)) - lap(lap(w)) + dot(w, w)*lap(w)", {}),
         ("curl(w)*w", {}),
+        ("skew(w)", {"rotation": 0, "relief": 0.7}),
         ("-dot(w, w)**3*w/9", {}),
         ("w/(1 + dot(w, w) + r)", {"growth": -0.01}),
     ],
