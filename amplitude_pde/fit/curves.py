@@ -23,6 +23,10 @@ DEGREE, DEGREE_OF_GROWTH = 2, 3
 # errors, and this share of its largest value, of each regression.
 CLOSE_ENOUGH = 0.02
 DAMPINGS = "saturation", "cubic", "quintic"  # without which the equations may blow up
+# A power that misses by more than so many tolerances counts in proportion, and not by its square.
+# The equations cannot have the slowest swings of W near the transition, and would give up their
+# bands in trying. A much lower value spoils the spectra.
+OUT_OF_REACH = 7
 DIGITS = 3  # of a polynomial's largest term; rounding to them moves W by about 0.001
 
 
@@ -125,7 +129,11 @@ class _AtOneNoise(Search):
 
     def linearised(self) -> tuple[Array, Array, Array]:
         """The slopes of the misfits by the coordinates, the misfits, and each coordinate's unit."""
-        return self._design(), self._wanted(self.here), self._scale * np.cosh(self._position)
+        misfits, powers = self._wanted(self.here), np.flatnonzero(self._is_power)
+        weights = np.ones_like(misfits)
+        weights[powers] = np.hypot(1, misfits[powers] / OUT_OF_REACH) ** -0.5
+        units = self._scale * np.cosh(self._position)
+        return self._design() * weights[:, None], misfits * weights, units
 
     def move_to(self, coefficients: GeneralCoefficients) -> None:
         """Take the position that the curves have at this noise."""

@@ -90,16 +90,17 @@ class Candidate:
 
 
 def block_sums(
-    smooth: Filter, spectra: Iterable[Complex], own: Sequence[str] = ()
+    smooth: Filter, spectra: Iterable[Complex], own: Sequence[str] = (), relief: float = 0.0
 ) -> Iterator[Sums]:
     """The sums of each whole block of `BLOCK_STEPS`, from spectra of r, wx and wy a step apart.
 
-    `own` lists the formulas of the user's terms. Raises `ValueError` if one loses its value.
+    `relief` shapes the cubic term. `own` lists the formulas of the user's terms. Raises
+    `ValueError` if one loses its value.
     """
     parsed = {formula: own_terms.parse(formula, smooth.flock) for formula in own}
     block: list[Complex] = []
     r2 = 0.0
-    for terms, variance in _terms_of(smooth, iter(spectra), parsed):
+    for terms, variance in _terms_of(smooth, iter(spectra), parsed, relief):
         block.append(terms)
         if len(block) > BLOCK_STEPS:
             yield _sums(smooth, np.array(block), r2)
@@ -108,14 +109,14 @@ def block_sums(
 
 
 def _terms_of(
-    smooth: Filter, spectra: Iterator[Complex], own: dict[str, Term]
+    smooth: Filter, spectra: Iterator[Complex], own: dict[str, Term], relief: float
 ) -> Iterator[tuple[Complex, float]]:
     """Yield each step's spectra of the terms, shaped (term, axis, mode), and its ⟨r²⟩."""
     flock = smooth.flock
     while batch := [*islice(spectra, 1 + MODES_PER_BATCH // len(smooth.k))]:
         fields = smooth.on_grid(np.stack(batch, axis=1))
         r, w = fields[0], fields[1:]
-        terms = current_terms(flock, r, w, REGRESSED)
+        terms = current_terms(flock, r, w, REGRESSED, relief)
         for formula, term in own.items():
             with np.errstate(all="ignore"):
                 values = [grid_evaluator(flock, r[i], w[:, i])(term) for i in range(len(batch))]
@@ -225,11 +226,13 @@ def _solve(smooth: Filter, sums: Sums, chosen: list[int]) -> Array:
     return np.array([*coefficients, np.exp(intercept), np.sqrt(max(-slope, 0))])
 
 
-def candidates(smooth: Filter, blocks: Sequence[Sums], own: Sequence[str] = ()) -> list[Candidate]:
+def candidates(
+    smooth: Filter, blocks: Sequence[Sums], own: Sequence[str] = (), relief: float = 0.0
+) -> list[Candidate]:
     """Equations to start a match from, the plainest first. Later ones are better damped.
 
-    Each has the user's `own` terms, as `regress` takes them. Raises `ValueError` if the data cannot
-    tell these and the terms that are always fitted apart.
+    Each has the user's `own` terms and the `relief`, which must be those of `block_sums`. Raises
+    `ValueError` if the data cannot tell these terms and those that are always fitted apart.
     """
 
     def fitted(when: str) -> list[str]:
@@ -247,7 +250,8 @@ def candidates(smooth: Filter, blocks: Sequence[Sums], own: Sequence[str] = ()) 
         found = regress(smooth, blocks, names, own)
         measured = Regression(tried.values | found.values, tried.errors | found.errors)
         factors = {formula: found.values.pop(formula) for formula in own}
-        return Candidate(measured, *_tamed(smooth, _total(blocks), found.values), factors)
+        coefficients, notes = _tamed(smooth, _total(blocks), found.values)
+        return Candidate(measured, replace(coefficients, relief=relief), notes, factors)
 
     plain = damped = candidate(kept)
     with suppress(*([ValueError] if own else [])):  # the user's term may be that damping itself

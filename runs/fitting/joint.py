@@ -26,9 +26,9 @@ from .match import Effort, Match
 from .observation import Observation, RunTasks
 
 # Factors on the values of a fit at one noise. Curves cannot meet every statistic. They would give
-# up mean W and the powers first, and above all that of the longest density waves, which keep order
-# at the foot of the transition. Their smoothness does part of the prior's work; and with those
-# changes, the slopes must be known better.
+# up those of the steady flock first, and above all the power of the longest density waves, which
+# keep order at the foot of the transition. Their smoothness does part of the prior's work; and with
+# those changes, the slopes must be known better.
 CLOSER, CLOSER_LONGEST_WAVES, WIDER_PRIOR, LONGER_TRIALS = 0.5, 0.35, 2, 2
 # The coefficients of one run of the equations, its length, and its stream of random numbers.
 TrialRun = tuple[GeneralCoefficients, Effort, int]
@@ -155,13 +155,13 @@ def _survived(
 
 def _aim(seen: Observation) -> tuple[list[Target], float]:
     """The statistics of the steady flock at one noise, and the width of the prior there."""
-    (W, speed, *bands, longest_waves, shorter_waves, r2), prior = match.aim_at(seen, seen.record)
+    (*others, longest_waves, shorter_waves, r2), prior = match.aim_at(seen, seen.record)
 
     def closer(target: Target, factor: float = CLOSER) -> Target:
         return replace(target, tolerance=factor * target.tolerance)
 
     waves = closer(longest_waves, CLOSER_LONGEST_WAVES), closer(shorter_waves)
-    return [closer(W), speed, *map(closer, bands), *waves, closer(r2)], WIDER_PRIOR * prior
+    return [*map(closer, others), *waves, closer(r2)], WIDER_PRIOR * prior
 
 
 def _rounded(found: JointMatch, sweep: Sequence[Observation]) -> JointMatch:

@@ -24,7 +24,7 @@ from . import economy
 from .observation import Observation, after_burn_in
 
 # The steps after a jump at which W is compared. Order falls faster than it rises.
-FALLING, RISING = (1, 4), (4, 8)
+FALLING, RISING = (1, 4), (6, 24)
 APART = 8  # the steps between two jumps, through which the flock keeps its first noise
 # The particles jump so often that their number times this count is about JUMP_WORK.
 JUMP_WORK, FEWEST_JUMPS = 400_000, 64

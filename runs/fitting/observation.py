@@ -57,6 +57,7 @@ class Observation:
         whole: A trajectory's `record`, followed by the third that is held back from the first fit.
         trajectory: What was checked and seen in reading a trajectory.
         suspects: What the data show that the equations cannot describe, as phrases.
+        relief: The coefficient that shapes the cubic term in `blocks`.
     """
 
     source: str
@@ -68,6 +69,7 @@ class Observation:
     whole: Record | None = None
     trajectory: Followed | None = None
     suspects: list[str] = field(default_factory=list)
+    relief: float = 0.0
 
     @property
     def eta(self) -> float:
@@ -139,11 +141,16 @@ def observe_scenario(
         at = f"{place}: at eta = {flock.eta:g}" if runs[1:] else place
         suspects = _check_polar(series, flock, at) if "rule" in run.options else []
         warnings = _check_steady(record, at, "lengthen burn_in and duration")
-        source = f"the scenario {place}"
-        sweep.append(Observation(source, smooth, [], record, warnings, run, suspects=suspects))
-    pairs = zip(runs, sweep, strict=True)
-    sums = partial(_replica_sums, terms)
-    tasks = [partial(sums, run, seen.smooth, i) for run, seen in pairs for i in replicas]
+        seen = Observation(f"the scenario {place}", smooth, [], record, warnings, run)
+        # A jump of the noise needs a strong cubic damping, and a dense band a weak one. One
+        # equation for both has a damping that goes as 1/ρ, as |w| ≤ ρ suggests.
+        relief = 1 / flock.rho0 if runs[1:] else 0.0
+        sweep.append(replace(seen, suspects=suspects, relief=relief))
+    tasks = [
+        partial(_replica_sums, run, seen.smooth, replica, terms, seen.relief)
+        for run, seen in zip(runs, sweep, strict=True)
+        for replica in replicas
+    ]
     for index, blocks in enumerate(run_tasks(tasks)):
         sweep[index // len(replicas)].blocks += blocks
     return sweep
@@ -171,7 +178,9 @@ def _replica_series(run: Run, replica: int) -> dict[str, Array]:
     return series | {"S": abs(np.exp(2j * particles.snapshot()["theta"]).mean(keepdims=True))}
 
 
-def _replica_sums(terms: Sequence[str], run: Run, smooth: Filter, replica: int) -> list[Sums]:
+def _replica_sums(
+    run: Run, smooth: Filter, replica: int, terms: Sequence[str], relief: float
+) -> list[Sums]:
     """The regression's sums, from the first steps after the burn-in."""
     particles = after_burn_in(run, replica)
     share = REGRESSION_WORK / min(max(smooth.flock.N, 1000), 5000) / run.setting.replicas
@@ -182,7 +191,7 @@ def _replica_sums(terms: Sequence[str], run: Run, smooth: Filter, replica: int) 
             yield np.column_stack([snapshot["x"], snapshot["y"]])
             particles.advance(1)
 
-    return sums_of(smooth, pairwise(frames()), terms)
+    return sums_of(smooth, pairwise(frames()), terms, relief)
 
 
 def observe_trajectory(
@@ -225,10 +234,13 @@ def series_of(flock: Flock, steps: Iterable[tuple[Array, Array]]) -> dict[str, A
 
 
 def sums_of(
-    smooth: Filter, steps: Iterable[tuple[Array, Array]], terms: Sequence[str] = ()
+    smooth: Filter,
+    steps: Iterable[tuple[Array, Array]],
+    terms: Sequence[str] = (),
+    relief: float = 0.0,
 ) -> list[Sums]:
     """The regression's sums, from the positions before and after each step. No step is kept."""
-    return list(block_sums(smooth, starmap(smooth.of_particles, steps), terms))
+    return list(block_sums(smooth, starmap(smooth.of_particles, steps), terms, relief))
 
 
 def _stacked(all_series: list[dict[str, Array]]) -> dict[str, Array]:

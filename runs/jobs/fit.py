@@ -62,7 +62,8 @@ def fit(source: Any, options: FitOptions, read: ReadOptions) -> tuple[Path, Repo
                 sweep = observe_scenario(particles, place, options.filter_length, run_tasks, terms)
             else:
                 sweep = [_observe_trajectory(source, place, options, read)]
-            seen, starts = sweep[0], [candidates(each.smooth, each.blocks) for each in sweep]
+            seen = sweep[0]
+            starts = [candidates(each.smooth, each.blocks, relief=each.relief) for each in sweep]
             with_terms = candidates(seen.smooth, seen.blocks, terms) if terms else []
             # Tests that cannot be run, for lack of memory say, must not cost a whole match.
             trial = outcome.test_scenario(seen, Match.unmatched((with_terms or starts[0])[0]), seed)

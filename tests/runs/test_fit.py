@@ -117,7 +117,17 @@ def test_a_sweep_gives_one_equation_that_is_tested_between_its_noises(hasty, nea
     assert curve[curve.x == 4].y.iloc[0] == pytest.approx(growth, rel=1e-5)
     assert between.coefficients.growth > growth
     assert ["3 to 4, not" in str(run.warnings) for run in (end, beyond)] == [False, True]
-    assert r"x &= \eta - 3.5, \qquad 3 \le \eta \le 4" in (here / "out/equation.tex").read_text()
+    latex = (here / "out/equation.tex").read_text()
+    assert r"x &= \eta - 3.5, \qquad 3 \le \eta \le 4" in latex
+    assert between.coefficients.relief == 1 / FLOCK["rho0"]
+    assert r"f(r)\,w^2" in latex
+    assert r"f(r) &= \sqrt{1 + (0.2\,r)^2} - 0.2\,r" in latex
+
+    file = here / "out/coefficients.yaml"
+    text = file.read_text()
+    file.write_text(text.replace("relief:", "# relief:"))
+    assert "no line for relief" in str(load_plan(again).runs[0].warnings)
+    file.write_text(text)
 
     stored = fit.summary["fit"]
     assert nearflock("report", "out").status == 0

@@ -51,6 +51,8 @@ CURVES = (
     " The regression was made at each noise, and polynomials were passed through its results. Their"
     " own factors were then adjusted to the statistics of all the noises at once, and to the change"
     " of mean W in the first steps after a jump to each noise, from the lowest and the highest."
+    " The factor f(r), which weakens the cubic damping where the flock is dense, is not fitted:"
+    " near the mean density it is ρ0/ρ."
 )
 # How a headline ends if the larger box alone keeps the equations from meeting the particles.
 IN_LARGER_BOX = {UNDECIDED: "the test is undecided", MISSES: "they miss them"}
@@ -174,7 +176,7 @@ def coefficients_against_noise(fit: SweepFit) -> style.Figure:
     shown = [
         name
         for name, term in TERMS.items()
-        if term.fitted == "always" or (term.fitted != "never" and fit.coefficients.get(name))
+        if term.fitted == "always" or (term.fitted.startswith("if") and fit.coefficients.get(name))
     ]
     fig, axes = style.panels(len(shown), 1.5, sharex=True)
     noises, fine = [point["eta"] for point in fit.points], np.linspace(*fit.flock["eta"])

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from amplitude_pde import Flock, GeneralCoefficients
 from amplitude_pde.equations.coefficients import evaluated
-from amplitude_pde.fit.curves import Curves, JointSearch
+from amplitude_pde.fit.curves import OUT_OF_REACH, Curves, JointSearch
 from amplitude_pde.fit.matching import MATCHED, PRIOR, Target
 
 NOISES = [2.75, 3.125, 3.5, 3.875, 4.25]
@@ -57,6 +58,24 @@ def test_the_match_finds_the_coefficients_between_its_noises():
     # The diffusion is measured to 2% at each noise. The middle of a parabola through five even
     # points has 17/35 of the variance of one.
     assert joint.errors(3.5)["diffusion"] == pytest.approx(0.0032 * (17 / 35) ** 0.5, rel=0.02)
+
+
+def test_a_power_that_is_out_of_reach_pulls_with_a_bounded_force():
+    # Three statistics ask for the diffusion as it is, and one for 50 tolerances more.
+    wanted = [Target(0.16 * factor, 0.02, 10, is_power=True) for factor in (1, 1, 1, np.e)]
+    joint = JointSearch(through(), 5, dict.fromkeys(NOISES, (wanted, 10)), seed=0)
+    for _ in range(8):
+        for search in joint.searches.values():
+            assert search.learn([np.full(4, trial.diffusion) for trial in search.trials()])
+        joint.step()
+
+    def pull(misfit):
+        return misfit / np.hypot(1, misfit / OUT_OF_REACH)
+
+    balance = brentq(lambda shift: 3 * pull(shift) - pull(50 - shift), 0, 50)
+    shift = np.log(joint.curves.at(3.3).diffusion / 0.16) / 0.02
+    assert shift == pytest.approx(balance, rel=0.01)
+    assert shift < 3  # least squares would give 12.5
 
 
 def test_a_coefficient_that_is_only_regressed_gets_the_shortest_formula_that_its_errors_allow():

@@ -45,7 +45,7 @@ def solved_blocks(coefficients, steps, seed=0, terms=None, own=()):
             fields = Fields(**solver.snapshot()).resampled((24, 20))
             yield SMOOTH.spectra(np.array([fields.r, fields.wx, fields.wy]))
 
-    return list(block_sums(SMOOTH, spectra(), own))
+    return list(block_sums(SMOOTH, spectra(), own, coefficients.relief))
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +77,16 @@ def test_known_coefficients_are_recovered_within_their_errors(blocks):
         assert abs(found.values[name] - getattr(KNOWN, name)) < 3.5 * found.errors[name]
     assert found.errors["sound"] < 0.01 * KNOWN.sound
     assert found.errors["growth"] < 0.5 * KNOWN.growth
+
+
+@pytest.mark.slow
+def test_a_relieved_damping_is_recovered():
+    known = replace(KNOWN, relief=0.5)
+    first = candidates(SMOOTH, solved_blocks(known, 2600), relief=known.relief)[0]
+    assert first.coefficients.relief == known.relief
+    for name in "growth", "coupling", "saturation", "cubic":
+        measured, error = first.regression.values[name], first.regression.errors[name]
+        assert abs(measured - getattr(known, name)) < 3.5 * error
 
 
 @pytest.mark.slow
