@@ -118,11 +118,13 @@ def command(tree: Path, folder: Path, *arguments: str) -> partial[object]:
 
 
 def bundled_fit(old: Path, new: Path) -> None:
-    """The processor time of each tree's fit, which is left in that tree."""
+    """The processor time of each tree's fit, which is left in that tree, and of the new sweep."""
     words = "fit", "fit-demo", "--force", "--jobs", "1", "-o", "fit"
     tasks = {tree.name: command(tree, tree, *words) for tree in (old, new)}
-    then, now = best_times(tasks, 1, lambda: sum(os.times()[2:4])).values()
+    tasks["sweep"] = command(new, new, "fit", "fit-sweep", "--force", "--jobs", "1", "-o", "sweep")
+    then, now, sweep = best_times(tasks, 1, lambda: sum(os.times()[2:4])).values()
     print(f"\nfit-demo: {then:.1f} s of a processor then, {now:.1f} s now, ratio {then / now:.2f}")
+    print(f"fit-sweep: {sweep:.1f} s now, {sweep / then:.2f} times fit-demo then")
 
 
 def fitted_runs(servers: dict[Path, subprocess.Popen]) -> None:

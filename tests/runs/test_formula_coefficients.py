@@ -215,8 +215,9 @@ def test_the_bundled_equation_follows_particles_that_it_has_not_seen(here):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("before", "after"), [(3.9, 3.0), (3.0, 3.9)])
-def test_the_bundled_equation_follows_a_jump_between_noises_that_it_has_not_seen(before, after):
+@pytest.mark.parametrize(("before", "after", "jumps"), [(3.9, 3.0, 20_000), (3.0, 3.9, 2000)])
+def test_the_bundled_equation_follows_a_jump_between_unseen_noises(before, after, jumps):
+    # Rising order scatters more than falling order, and its lag peaks after about 30 steps.
     fields = {"kind": "amplitude", "engine": "native", "fluctuations": True}
     keys = {"flock": {"N": 1000, "M": 7, "rho0": 5, "eta": before}, "duration": 100, "seed": 9}
     courses = []
@@ -225,11 +226,11 @@ def test_the_bundled_equation_follows_a_jump_between_noises_that_it_has_not_seen
         solver = run.model.solver(run.setting, 0, None)
         every, W = run.model.steps_per_sample(run.setting), []
         solver.advance(200 * every)
-        for _ in range(10_000):
+        for _ in range(jumps):
             solver.advance(30 * every)  # so that two jumps are nearly independent
             start = solver.state()
             solver.change_eta(after)
-            W.append(solver.record(30, every)["W"])
+            W.append(solver.record(45, every)["W"])
             solver.change_eta(before)
             solver.restore(start)
         courses.append(np.array(W))

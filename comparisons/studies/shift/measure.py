@@ -112,7 +112,8 @@ def budget_rates(record: UsableFlock) -> Budget | None:
     Averaged over the box, the equation for the current (eq. 44) gives d⟨w⟩/dt as a sum of terms.
     Each is dotted with ⟨w⟩, averaged over time and divided by the mean of |⟨w⟩|². With the noise's
     Itô term, these rates sum to zero in a steady run as dt → 0. That term is taken at the mean
-    density, which leaves out a share of it of less than noise_slope² ⟨r²⟩.
+    density, which leaves out a share of it of less than noise_slope² ⟨r²⟩. What `relief` does to
+    the cubic term counts among that term's fluctuations.
 
     The keys are those of `TERMS`, and `sum`. The result is None unless the run solves the full
     equations at a constant noise, recorded the budget, and has a mean current.
