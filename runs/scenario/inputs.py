@@ -191,7 +191,7 @@ def fit_warnings(run: Run, beside: list[Run]) -> list[str]:
     flock, schedule = run.setting.flock, run.setting.schedule
     if keys.flock:
         warnings += other_flock(keys.flock, flock, schedule.eta_range if schedule else [flock.eta])
-        warnings += _other_rule(keys.flock, particles)
+        warnings += _other_rule(keys.flock, particles) + _untested_box(keys.flock, flock)
     own_box = keys.flock and keys.flock.L
     is_tested = own_box and np.allclose(own_box, (flock.Lx, flock.Ly), rtol=AGREEMENT)
     if keys.verdict not in (None, "meets") and not (
@@ -221,6 +221,17 @@ def other_flock(fitted: FittedFlock, flock: Flock, noises: Iterable[float]) -> l
         differences.append(f"{fitted.noise} noise, not {flock.noise.name}")
     text = f"the coefficients were fitted at {'; '.join(differences)}, and hold only there"
     return [Doubt("fitted to another flock", text)] if differences else []
+
+
+def _untested_box(fitted: FittedFlock, flock: Flock) -> list[str]:
+    """A warning if the box is longer than the largest in which a fit is tested."""
+    if not fitted.L or (times := max(flock.Lx, flock.Ly) / np.max(fitted.L)) <= 2 + AGREEMENT:
+        return []
+    text = (
+        f"the box is {times:.3g} times as long as the fitted one, and no fit is tested beyond "
+        "twice that; near the transition W can be far off, so fit in a box nearer to this one"
+    )
+    return [Doubt("box beyond the tests", text)]
 
 
 def _other_rule(fitted: FittedFlock, particles: list[VicsekModel]) -> list[str]:

@@ -217,6 +217,15 @@ def test_a_verdict_of_the_larger_box_alone_is_not_held_against_the_fitted_one(
 
 
 @pytest.mark.parametrize(
+    ("box", "words"), [("[6, 3]", ""), ("[12, 12]", ""), ("[4, 15]", "2.5 times as long")]
+)
+def test_a_box_beyond_the_tested_ones_is_warned_of(scenario, file, box, words):
+    file.write_text(FILE.replace("N: 1000", "L: 6"))
+    (run,) = load_plan(scenario(m=model()), ["flock.N=null", f"flock.L={box}"]).runs
+    assert [words in text for text in run.warnings] == ([True] if words else [])
+
+
+@pytest.mark.parametrize(
     ("keys", "text", "words"),
     [
         (model(", delta: 1"), FILE, "coefficients.delta: is for a derived set"),
