@@ -237,8 +237,8 @@ def test_neither_jobs_nor_the_unit_of_length_change_a_fit(hasty, here):
 
 @pytest.mark.slow
 def test_equations_that_blow_up_are_not_handed_over_as_good(hasty, nearflock, here, monkeypatch):
-    def unstable(*arguments, honest=job.candidates):
-        first = honest(*arguments)[0]
+    def unstable(*arguments, honest=job.candidates, **options):
+        first = honest(*arguments, **options)[0]
         return [replace(first, coefficients=replace(first.coefficients, cubic=-0.1))]
 
     monkeypatch.setattr(job, "candidates", unstable)
